@@ -1,0 +1,3 @@
+from stochcli.cli.main import main
+
+main()

@@ -1,0 +1,83 @@
+"""The one family of errors and warnings that users see."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+_LONGEST_EXCERPT = 160
+
+
+class Location(NamedTuple):
+    """A place in an input file. Lines and columns count from 1; 0 means unknown."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    text: str = ""  # the line itself
+
+    def __str__(self) -> str:
+        return ":".join(str(part) for part in (self.file, self.line, self.column) if part)
+
+    def excerpt(self) -> str:
+        """The line, or the part of a long one around the fault, with a mark under the column."""
+        if not self.text:
+            return ""
+        start = max(0, self.column - _LONGEST_EXCERPT // 2) if len(self.text) > _LONGEST_EXCERPT else 0
+        shown = "".join(c if c.isprintable() else " " for c in self.text[start : start + _LONGEST_EXCERPT])
+        mark = f"\n    {' ' * (self.column - 1 - start)}^" if self.column else ""
+        return f"\n    {shown.rstrip()}{mark}"
+
+
+class StochsimError(Exception):
+    """A fault that the user can act on. The message gives the cause and the remedy."""
+
+    exit_status = 1
+
+    def __init__(self, message: str, location: Location | None = None) -> None:
+        super().__init__(_placed(message, location))
+
+
+class InputError(StochsimError):
+    """A bad model, file or option, found before anything is written."""
+
+    exit_status = 2
+
+
+class InputErrors(InputError):
+    """Several faults of one file, reported together."""
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        super().__init__("\n".join(map(str, errors)))
+        self.errors = tuple(errors)
+
+
+class RunError(StochsimError):
+    """The run began and could not be completed."""
+
+
+class Interrupted(StochsimError):
+    """A signal ended the run."""
+
+    def __init__(self, message: str, signal_number: int) -> None:
+        super().__init__(message)
+        self.exit_status = 128 + signal_number
+
+
+class StochsimWarning(UserWarning):
+    """Something that the user should know, though the work goes on."""
+
+
+def warn(message: str, location: Location | None = None) -> None:
+    warnings.warn(_placed(message, location), StochsimWarning, stacklevel=2)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence naming the nearest known name, with a leading space; empty when none is near."""
+    by_folded_case = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold()[:200], by_folded_case, n=1, cutoff=0.5)
+    return f" Did you mean '{by_folded_case[nearest[0]]}'?" if nearest else ""
+
+
+def _placed(message: str, location: Location | None) -> str:
+    return message if location is None else f"{location}: {message}{location.excerpt()}"

@@ -1,0 +1,228 @@
+"""Reads BioNetGen's NET format into a `Network`."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from stochcli.errors import InputError, Location, suggestion, warn
+from stochcli.formats.net_grammar import NetGrammar, Rate
+from stochcli.formats.parsing import parse
+from stochcli.model.definitions import check_names
+from stochcli.model.expressions import Expression, number
+from stochcli.model.network import (
+    MOST_REACTIONS,
+    MOST_SPECIES,
+    Definition,
+    Group,
+    Law,
+    Network,
+    Reaction,
+    Species,
+)
+
+LONGEST_EXPRESSION = 1_000_000  # characters
+
+# The terminal that each block's lines match, and their form in words.
+_LINE_FORMS = {
+    "parameters": ("PARAMETER_LINE", "[index] name expression"),
+    "functions": ("FUNCTION_LINE", "[index] name() expression"),
+    "species": ("SPECIES_LINE", "[index] species amount"),
+    "reactions": ("REACTION_LINE", "index reactants products rate, as in '1 1,2 3 k'"),
+    "groups": ("GROUP_LINE", "[index] name members, as in '1 Total 1,2*3'"),
+}
+# BioNetGen may copy these into a network, where they have no effect.
+_RULE_BLOCKS = (
+    "compartments",
+    "energy patterns",
+    "molecule types",
+    "molecule_types",
+    "observables",
+    "population maps",
+    "population types",
+    "reaction rules",
+    "reaction_rules",
+    "reactions_text",
+)
+_MOST_LINES = {"species": MOST_SPECIES, "reactions": MOST_REACTIONS}
+
+
+def read_net(text: str, path: Path) -> Network:
+    network = _Reader(text, path).network()
+    check_names(network)
+    return network
+
+
+class _Reader:
+    def __init__(self, text: str, path: Path) -> None:
+        self.source = str(path)
+        self.lines = text.split("\n")
+        self.grammar = NetGrammar()
+        self.grammar.builder.folder = path.parent
+        self.number_pattern = self.grammar.terminal("NUMBER")
+        self.blocks = self.find_blocks()
+        self.parsed: dict[tuple[str, str], Any] = {}
+        self.species_positions: dict[int, int] = {}
+
+    def network(self) -> Network:
+        self.grammar.builder.defined = {
+            fields[1] for block in ("parameters", "functions", "groups") for _, fields in self.entries(block)
+        }
+        return Network(
+            source=self.source,
+            parameters=tuple(self.definitions("parameters")),
+            functions=tuple(self.definitions("functions")),
+            species=tuple(self.species()),
+            reactions=tuple(self.reactions()),
+            groups=tuple(self.groups()),
+        )
+
+    def at(self, line: int, offset: int | None = None) -> Location:
+        """`offset` counts from the line's first visible character."""
+        text = self.lines[line - 1]
+        column = 0 if offset is None else len(text) - len(text.lstrip()) + offset + 1
+        return Location(self.source, line, column, text)
+
+    def content(self, line: int) -> str:
+        return self.lines[line - 1].partition("#")[0].strip()
+
+    def find_blocks(self) -> dict[str, list[int]]:
+        """The numbers of the lines, other than blank ones, that each block holds."""
+        edge_pattern, setting_pattern = map(self.grammar.terminal, ("BLOCK_EDGE", "SETTING"))
+        blocks: dict[str, list[int]] = {}
+        block, opened, last = "", 0, 0
+        for line in range(1, len(self.lines) + 1):
+            content = self.content(line)
+            if not content:
+                continue
+            last = line
+            edge = edge_pattern.fullmatch(content)
+            word, name = (edge[1], " ".join(edge[2].split())) if edge else ("", "")
+            if name == "model":
+                continue
+            if block and edge:
+                if (word, name) != ("end", block):
+                    message = (
+                        f"the {block} block of line {opened} is still open. Close it with 'end {block}'."
+                    )
+                    raise InputError(message, self.at(line))
+                block = ""
+            elif block:
+                blocks[block].append(line)
+            elif word == "begin":
+                block, opened = name, line
+                blocks.setdefault(block, [])
+                self.check_block_name(block, line)
+            elif not setting_pattern.fullmatch(content):
+                message = "this line stands outside every block. Put it in one, or start it with '#'."
+                raise InputError(message, self.at(line))
+        if block:
+            raise InputError(
+                f"the file ends inside the {block} block of line {opened}. "
+                f"It is truncated, or lacks 'end {block}'.",
+                self.at(last),
+            )
+        for required in ("species", "reactions"):
+            if required not in blocks:
+                raise InputError(
+                    f"the file ends with no {required} block. It is truncated, or is not a NET file.",
+                    Location(self.source, last),
+                )
+        return blocks
+
+    def check_block_name(self, block: str, line: int) -> None:
+        if block not in _LINE_FORMS and block not in _RULE_BLOCKS:
+            warn(f"the unknown block '{block}' is skipped.{suggestion(block, _LINE_FORMS)}", self.at(line))
+
+    def entries(self, block: str) -> Iterator[tuple[int, re.Match[str]]]:
+        lines = self.blocks.get(block, [])
+        if len(lines) > _MOST_LINES.get(block, math.inf):
+            message = f"the network passes the limit of {_MOST_LINES[block]:,} {block}."
+            raise InputError(message, self.at(lines[_MOST_LINES[block]]))
+        terminal, form = _LINE_FORMS[block]
+        pattern = self.grammar.terminal(terminal)
+        for line in lines:
+            fields = pattern.fullmatch(self.content(line))
+            if fields is None:
+                raise InputError(f"a line of the {block} block has the form: {form}.", self.at(line))
+            yield line, fields
+
+    def parse_last_field(self, start: str, line: int, fields: re.Match[str], form: str) -> Any:
+        field = fields.re.groups
+        key = start, fields[field]
+        if key not in self.parsed:
+            location = self.at(line, fields.start(field))
+            if len(fields[field]) > LONGEST_EXPRESSION:
+                message = (
+                    f"this expression passes the limit of {LONGEST_EXPRESSION:,} characters. Split it up."
+                )
+                raise InputError(message, location)
+            self.parsed[key] = parse(self.grammar.parser, start, fields[field], location, form)
+        return self.parsed[key]
+
+    def expression(self, line: int, fields: re.Match[str]) -> Expression:
+        text = fields[fields.re.groups] or "0"
+        if self.number_pattern.fullmatch(text):
+            return number(float(text))
+        expression: Expression = self.parse_last_field("expression", line, fields, "an expression, as in 2*k")
+        return expression
+
+    def definitions(self, block: str) -> Iterator[Definition]:
+        for line, fields in self.entries(block):
+            yield Definition(fields[1], self.expression(line, fields), line)
+
+    def species(self) -> Iterator[Species]:
+        for position, (line, fields) in enumerate(self.entries("species")):
+            index = int(fields[1] or position + 1)
+            if index == 0 or index in self.species_positions:
+                message = f"species index {index} is {'used twice' if index else 'reserved for nothing'}."
+                raise InputError(f"{message} Number the species 1, 2, 3, ...", self.at(line, 0))
+            self.species_positions[index] = position
+            yield Species(fields[2].replace("$", ""), self.expression(line, fields), "$" in fields[2], line)
+
+    def position(self, index: str, line: int) -> int:
+        try:
+            return self.species_positions[int(index)]
+        except KeyError:
+            raise InputError(
+                f"species index {index} is out of range: the species block lists "
+                f"{len(self.species_positions)} species and not this one. Correct the index.",
+                self.at(line),
+            ) from None
+
+    def side(self, indices: str, line: int) -> tuple[int, ...]:
+        return () if indices == "0" else tuple([self.position(index, line) for index in indices.split(",")])
+
+    def reactions(self) -> Iterator[Reaction]:
+        rules_by_comment: dict[str, tuple[str, ...]] = {"": ()}
+        for line, fields in self.entries("reactions"):
+            reactants, products = self.side(fields[1], line), self.side(fields[2], line)
+            rate: Rate = self.parse_last_field("rate", line, fields, "a rate, as in k, 0.5*k or Sat k K")
+            if rate.law is not Law.MASS_ACTION:
+                self.check_reactant_count(rate, len(reactants), line)
+            comment = self.lines[line - 1].partition("#")[2].rstrip()
+            if comment not in rules_by_comment:
+                rules_by_comment[comment] = tuple(filter(None, comment.partition(" ")[0].split(",")))
+            yield Reaction(reactants, products, *rate, rules_by_comment[comment], line)
+
+    def check_reactant_count(self, rate: Rate, count: int, line: int) -> None:
+        if rate.law is Law.MICHAELIS_MENTEN and count != 2:
+            raise InputError("an MM rate needs two reactants: the substrate, then the enzyme.", self.at(line))
+        if rate.law is Law.HILL and count == 0:
+            raise InputError("a Hill rate needs a reactant. Use a function instead.", self.at(line))
+        if rate.law is Law.SATURATING and len(rate.constants) > count:
+            raise InputError("a Sat rate takes at most one constant K for each reactant.", self.at(line))
+
+    def groups(self) -> Iterator[Group]:
+        member_pattern = self.grammar.terminal("MEMBER")
+        for line, fields in self.entries("groups"):
+            species, weights = [], []
+            for item in fields[2].split(",") if fields[2] else ():
+                member = member_pattern.fullmatch(item.strip())
+                if member is None or not math.isfinite(float(member[1] or 1)):
+                    message = f"group '{fields[1]}' lists {item[:40]!r}. Write index or weight*index."
+                    raise InputError(message, self.at(line))
+                species.append(self.position(member[2], line))
+                weights.append(float(member[1] or 1))
+            yield Group(fields[1], tuple(species), tuple(weights), line)

@@ -1,0 +1,154 @@
+"""Turns a network into a `Structure`, once, however many parameter values it is then bound to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochcli.errors import InputError, Location, suggestion
+from stochcli.model.expressions import Expression
+from stochcli.model.network import Network
+from stochcli.model.program import Code, Program
+from stochcli.model.rate_laws import compile_law
+from stochcli.model.table import (
+    NO_FORMULA,
+    Flags,
+    Floats,
+    Indices,
+    Integers,
+    Structure,
+    gathered,
+    grouped,
+    owners,
+    ragged,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledNetwork:
+    network: Network
+    outputs: tuple[str, ...]
+    structure: Structure
+    program: Program
+    factor: Floats  # by reaction; the rate is this times the register below
+    rate_register: Indices
+    amount_register: Indices  # by species
+    species_indices: dict[str, int]
+
+
+def compile_network(
+    network: Network, outputs: Sequence[str] | None = None, stop: Expression | None = None
+) -> CompiledNetwork:
+    """`outputs` names groups, functions, parameters or species; by default, the model's observables."""
+    program = Program(network)
+    species_indices = {species.name: i for i, species in enumerate(network.species)}
+    outputs = network.observables if outputs is None else tuple(outputs)
+    stop_names = list(stop.names()) if stop else []
+    for name in (*outputs, *stop_names):
+        if name not in program.named and (name not in species_indices or name in stop_names):
+            remedy = suggestion(name, [*program.named, *species_indices])
+            raise InputError(f"the model has no observable '{name}'.{remedy}", Location(network.source))
+
+    laws = [compile_law(program, reaction) for reaction in network.reactions]
+    one = program.literal(1.0)
+    rate_formula = [program.formula(law) if program.varies(law) else NO_FORMULA for law, _ in laws]
+    output_formula = [
+        program.formula(
+            program.named[name] if name in program.named else program.species(species_indices[name])
+        )
+        for name in outputs
+    ]
+    stop_formula = program.formula(program.compile(stop)) if stop else NO_FORMULA
+    amount_register = [program.compile(species.amount) for species in network.species]
+
+    fixed = np.array([species.fixed for species in network.species], np.bool_)
+    reactants = _Tally([reaction.reactants for reaction in network.reactions])
+    products = _Tally([reaction.products for reaction in network.reactions])
+    change_start, change_species, change_amount = _net_changes(reactants, products, fixed)
+    formula_start, instructions = ragged([[n for step in steps for n in step] for steps in program.formulas])
+    formula_start //= 5
+    code, target, first, second, third = instructions.reshape(-1, 5).T.copy()
+    group_start, group_species = ragged([group.species for group in network.groups])
+    read_start, read_species = _species_read(formula_start, code, first, group_start, group_species, fixed)
+
+    structure = Structure(
+        species_count=len(network.species),
+        reaction_count=len(network.reactions),
+        reactant_start=reactants.start,
+        reactant_species=reactants.species,
+        reactant_copies=reactants.copies,
+        reactant_order=_Tally([multipliers for _, multipliers in laws]).copies_of(reactants.keys),
+        product_start=products.start,
+        product_species=products.species,
+        change_start=change_start,
+        change_species=change_species,
+        change_amount=change_amount,
+        rate_formula=np.array(rate_formula, np.int64),
+        formula_start=formula_start,
+        code=code,
+        target=target,
+        first=first,
+        second=second,
+        third=third,
+        read_start=read_start,
+        read_species=read_species,
+        reads_time=np.isin(np.arange(len(program.formulas)), owners(formula_start)[code == Code.TIME]),
+        group_start=group_start,
+        group_species=group_species,
+        group_weight=ragged([group.weights for group in network.groups], np.float64)[1],
+        output_formula=np.array(output_formula, np.uint32),
+        stop_formula=stop_formula,
+        fixed=fixed,
+        unexpanded=np.flatnonzero([species.unexpanded for species in network.species]).astype(np.uint32),
+    )
+    return CompiledNetwork(
+        network=network,
+        outputs=outputs,
+        structure=structure,
+        program=program,
+        factor=np.array([reaction.factor for reaction in network.reactions], np.float64),
+        rate_register=np.array([one if program.varies(law) else law for law, _ in laws], np.uint32),
+        amount_register=np.array(amount_register, np.uint32),
+        species_indices=species_indices,
+    )
+
+
+class _Tally:
+    """How often each species stands on one side of each reaction."""
+
+    def __init__(self, sides: Sequence[Sequence[int]]) -> None:
+        start, species = ragged(sides)
+        self.keys, self.copies = np.unique(owners(start).astype(np.int64) << 32 | species, return_counts=True)
+        self.start = np.searchsorted(self.keys >> 32, np.arange(len(sides) + 1)).astype(np.uint32)
+        self.species = self.keys.astype(np.uint32)
+
+    def copies_of(self, keys: Integers) -> Integers:
+        """`keys` is sorted, and holds all of ours."""
+        copies = np.zeros(len(keys), np.int64)
+        copies[np.searchsorted(keys, self.keys)] = self.copies
+        return copies
+
+
+def _net_changes(reactants: _Tally, products: _Tally, fixed: Flags) -> tuple[Indices, Indices, Integers]:
+    keys = np.union1d(reactants.keys, products.keys)
+    amount = products.copies_of(keys) - reactants.copies_of(keys)
+    reaction, species = keys >> 32, keys.astype(np.uint32)
+    kept = np.flatnonzero((amount != 0) & ~fixed[species])
+    kept = kept[np.lexsort((-amount[kept], reaction[kept]))]
+    start = np.searchsorted(reaction[kept], np.arange(len(reactants.start)))
+    return start.astype(np.uint32), species[kept], amount[kept]
+
+
+def _species_read(
+    formula_start: Indices,
+    code: Indices,
+    first: Indices,
+    group_start: Indices,
+    members: Indices,
+    fixed: Flags,
+) -> tuple[Indices, Indices]:
+    formula, is_group, is_species = owners(formula_start), code == Code.GROUP, code == Code.SPECIES
+    start, through_groups = gathered(group_start, members, first[is_group])
+    readers = np.concatenate([formula[is_group][owners(start)], formula[is_species]])
+    species = np.concatenate([through_groups, first[is_species]])
+    return grouped(readers[~fixed[species]], species[~fixed[species]], len(formula_start) - 1)

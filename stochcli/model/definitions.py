@@ -1,0 +1,100 @@
+"""The order in which parameters and functions depend on each other, and what is wrong with them."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+from stochcli.errors import InputError, Location, suggestion
+from stochcli.model.expressions import CLOCK, Expression
+from stochcli.model.network import Definition, Network
+
+_LONGEST_CYCLE_SHOWN = 12
+
+
+def dependency_order(definitions: Iterable[Definition], source: str) -> list[Definition]:
+    """Each definition after all that it uses. Names that are not among them are passed over."""
+    by_name = {definition.name: definition for definition in definitions}
+    ordered: dict[str, Definition] = {}
+    for root in by_name.values():
+        trail: dict[str, Iterator[str]] = {root.name: root.expression.names()}
+        while trail:
+            current = next(reversed(trail))
+            used = next((name for name in trail[current] if name in by_name and name not in ordered), None)
+            if used is None:
+                trail.popitem()
+                ordered[current] = by_name[current]
+            elif used in trail:
+                cycle = list(trail)[list(trail).index(used) :]
+                shown = (
+                    cycle if len(cycle) <= _LONGEST_CYCLE_SHOWN else [*cycle[:_LONGEST_CYCLE_SHOWN], "..."]
+                )
+                raise InputError(
+                    f"'{used}' has a circular definition: {' -> '.join([*shown, used])}. "
+                    "Give one of these a value of its own.",
+                    Location(source, by_name[used].line),
+                )
+            else:
+                trail[used] = by_name[used].expression.names()
+    return list(ordered.values())
+
+
+def varying_names(network: Network) -> set[str]:
+    """The groups, and the definitions that follow a group or the clock."""
+    varying = {group.name for group in network.groups}
+    for definition in dependency_order(network.parameters + network.functions, network.source):
+        if varies(definition.expression, varying):
+            varying.add(definition.name)
+    return varying
+
+
+def varies(expression: Expression, varying: Collection[str]) -> bool:
+    return CLOCK in expression.terms or any(name in varying for name in expression.names())
+
+
+def constant_values(network: Network, overrides: Mapping[str, float] | None = None) -> dict[str, float]:
+    """The value of every parameter, and of every function that stays constant during a run."""
+    varying = varying_names(network)
+    values = dict(overrides or {})
+    for name, expression, _ in dependency_order(network.parameters + network.functions, network.source):
+        if name not in varying and name not in values:
+            values[name] = expression.evaluate(values)
+    return values
+
+
+def check_names(network: Network) -> None:
+    """Refuse a name that is defined twice, undefined or circular, and a constant that would vary."""
+    lines: dict[str, int] = {}
+    for name, line in [
+        *((definition.name, definition.line) for definition in network.parameters + network.functions),
+        *((group.name, group.line) for group in network.groups),
+    ]:
+        if name in lines:
+            first, second = sorted((lines[name], line))
+            raise InputError(
+                f"'{name}' is already defined on line {first}. Rename or remove one of the two.",
+                network.at(second),
+            )
+        lines[name] = line
+
+    constants = [(f"parameter '{p.name}'", p.expression, p.line) for p in network.parameters]
+    constants += [(f"the amount of {s.name}", s.amount, s.line) for s in network.species]
+    others = [(f"function '{f.name}'", f.expression, f.line) for f in network.functions]
+    first_uses = {(r.rate, *r.constants): i for i, r in reversed(list(enumerate(network.reactions)))}
+    for parts, index in sorted(first_uses.items(), key=lambda item: item[1]):
+        others += [
+            (f"the rate of reaction {index + 1}", part, network.reactions[index].line) for part in parts
+        ]
+
+    for owner, expression, line in constants + others:
+        for name in expression.names():
+            if name not in lines:
+                remedy = suggestion(name, lines) or " Define it in the parameters block."
+                raise InputError(f"{owner} uses '{name}', which is not defined.{remedy}", network.at(line))
+
+    varying = varying_names(network)
+    for owner, expression, line in constants:
+        if varies(expression, varying):
+            culprit = next((name for name in expression.names() if name in varying), "time()")
+            raise InputError(
+                f"{owner} uses '{culprit}', which changes during a run. "
+                "Only functions and rates may depend on observables or on time.",
+                network.at(line),
+            )

@@ -1,0 +1,85 @@
+"""Expressions, kept flat in postfix order so that nothing recurses however deeply they nest."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from stochcli.model.operations import OPERATIONS, interpolate
+
+T = TypeVar("T")
+
+
+class Operation(NamedTuple):
+    """Applies one of `OPERATIONS`, or `time`, to the `arity` values before it."""
+
+    name: str
+    arity: int
+
+
+class Lookup(NamedTuple):
+    """A `tfun` table applied to the value before it. `x` increases strictly."""
+
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    stepwise: bool
+
+    @property
+    def arity(self) -> int:
+        return 1
+
+
+# A string names a parameter, a function or a group.
+Term = float | str | Operation | Lookup
+CLOCK = Operation("time", 0)
+
+
+@dataclass(frozen=True, slots=True)
+class Expression:
+    terms: tuple[Term, ...]
+
+    def names(self) -> Iterator[str]:
+        return (term for term in self.terms if isinstance(term, str))
+
+    def fold(self, visit: Callable[[Term, list[T]], T]) -> T:
+        """Combine from the leaves up: `visit` gets each term with the results of its operands."""
+        stack: list[T] = []
+        for term in self.terms:
+            first = len(stack) - (term.arity if isinstance(term, tuple) else 0)
+            stack[first:] = [visit(term, stack[first:])]
+        return stack[0]
+
+    def substitute(self, replacements: Mapping[str, "Expression"]) -> "Expression":
+        terms: list[Term] = []
+        for term in self.terms:
+            if isinstance(term, str) and term in replacements:
+                terms.extend(replacements[term].terms)
+            else:
+                terms.append(term)
+        return Expression(tuple(terms))
+
+    def evaluate(self, values: Mapping[str, float], time: float = 0.0) -> float:
+        """The value by IEEE rules: an undefined operation gives NaN or infinity, and never raises."""
+
+        def visit(term: Term, operands: list[float]) -> float:
+            if isinstance(term, str):
+                return values[term]
+            if isinstance(term, Lookup):
+                return interpolate(term.x, term.y, operands[0], term.stepwise)
+            if isinstance(term, Operation):
+                return time if term == CLOCK else OPERATIONS[term.name].apply(*operands)
+            return term
+
+        return self.fold(visit)
+
+
+def number(value: float) -> Expression:
+    return Expression((float(value),))
+
+
+def symbol(name: str) -> Expression:
+    return Expression((name,))
+
+
+def apply(operation: str, *operands: Expression) -> Expression:
+    terms = [term for operand in operands for term in operand.terms]
+    return Expression((*terms, Operation(operation, len(operands))))

@@ -1,0 +1,89 @@
+"""A reaction network with its parameters and amounts still symbolic.
+
+`line` is where a thing stands in `Network.source`, for messages; 0 when it stands nowhere.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from stochcli.errors import Location
+from stochcli.model.expressions import Expression
+
+MOST_SPECIES = 2_000_000
+MOST_REACTIONS = 10_000_000
+
+
+class Definition(NamedTuple):
+    """A parameter, or a function without arguments."""
+
+    name: str
+    expression: Expression
+    line: int = 0
+
+
+class Species(NamedTuple):
+    name: str  # without the `$` that marks a fixed species in a file
+    amount: Expression
+    fixed: bool = False
+    line: int = 0
+    unexpanded: bool = False  # rule expansion stopped before this species' own reactions were made
+
+
+class Law(StrEnum):
+    """How a reaction's flux follows from factor x rate; x1, x2, ... are its reactants' amounts."""
+
+    MASS_ACTION = "Ele"  # times every reactant, whether the rate is a constant or a function
+    SATURATING = "Sat"  # times xi / (Ki + xi) for each constant Ki, and the other reactants if there is a K
+    HILL = "Hill"  # constants K, n: times x1^n / (K^n + x1^n), and the other reactants
+    MICHAELIS_MENTEN = "MM"  # constant Km: times the complex of substrate x1 and enzyme x2
+
+
+class Reaction(NamedTuple):
+    reactants: tuple[int, ...]  # indices from 0, repeated for stoichiometry
+    products: tuple[int, ...]
+    rate: Expression
+    factor: float = 1.0  # symmetry and multiplicity
+    law: Law = Law.MASS_ACTION
+    constants: tuple[Expression, ...] = ()
+    rules: tuple[str, ...] = ()  # the rules that made it
+    line: int = 0
+
+
+class Group(NamedTuple):
+    """A weighted sum of species."""
+
+    name: str
+    species: tuple[int, ...]
+    weights: tuple[float, ...]
+    line: int = 0
+    internal: bool = False  # made for a rate law, and not one of the model's observables
+
+
+@dataclass(frozen=True)
+class Network:
+    """Parameters, functions and groups share one namespace, and may refer to each other in any order."""
+
+    source: str  # the file's name, for messages
+    parameters: tuple[Definition, ...]
+    functions: tuple[Definition, ...]
+    species: tuple[Species, ...]
+    reactions: tuple[Reaction, ...]
+    groups: tuple[Group, ...]
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return tuple(group.name for group in self.groups if not group.internal)
+
+    def at(self, line: int) -> Location:
+        return Location(self.source, line)
+
+    def describe_reaction(self, index: int) -> str:
+        """As in `reaction 3 (A() + B() -> C(), rule Bind)`, numbered from 1."""
+        reaction = self.reactions[index]
+        left, right = (
+            " + ".join(self.species[i].name for i in side) or "0"
+            for side in (reaction.reactants, reaction.products)
+        )
+        rules = f", rule {', '.join(reaction.rules)}" if reaction.rules else ""
+        return f"reaction {index + 1} ({left} -> {right}{rules})"

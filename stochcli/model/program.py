@@ -1,0 +1,198 @@
+"""Compiles expressions into instructions on numbered registers. Kernels interpret these.
+
+What depends on parameters alone goes into the set-up, which runs once for each set of values. The rest
+makes up formulas, which run whenever a rate or an observable is wanted.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from stochcli.errors import InputError, Location
+from stochcli.model.definitions import dependency_order
+from stochcli.model.expressions import CLOCK, Expression, Lookup, Operation, Term
+from stochcli.model.network import Network
+from stochcli.model.operations import FUNCTIONS, OPERATIONS, interpolate
+
+MOST_INSTRUCTIONS = 20_000_000  # in all formulas together
+
+
+class Code(IntEnum):
+    """What an instruction does. Its operands are registers, unless said otherwise."""
+
+    GROUP = 0  # the group with index `first`
+    SPECIES = 1  # the species with index `first`
+    TIME = 2
+    COPY = 3
+    ADD = 4
+    SUBTRACT = 5
+    MULTIPLY = 6
+    DIVIDE = 7
+    POWER = 8
+    NEGATE = 9
+    LESS = 10
+    AT_MOST = 11
+    GREATER = 12
+    AT_LEAST = 13
+    EQUAL = 14
+    UNEQUAL = 15
+    AND = 16
+    OR = 17
+    NOT = 18
+    MIN = 19
+    MAX = 20
+    IF = 21
+    MRATIO = 22
+    LINEAR_TABLE = 23  # at `first`; from register `second` on come `third` values of x, then those of y
+    STEP_TABLE = 24
+    ABS = 25
+    SIN = 26
+    COS = 27
+    TAN = 28
+    COSH = 29
+    ACOS = 30
+    # From here on, functions of one value that never fall.
+    EXP = 31
+    LN = 32
+    LOG10 = 33
+    LOG2 = 34
+    SQRT = 35
+    RINT = 36
+    ASIN = 37
+    ATAN = 38
+    SINH = 39
+    TANH = 40
+    ASINH = 41
+    ACOSH = 42
+    ATANH = 43
+
+
+CODES = {
+    "+": Code.ADD,
+    "-": Code.SUBTRACT,
+    "*": Code.MULTIPLY,
+    "/": Code.DIVIDE,
+    "^": Code.POWER,
+    "<": Code.LESS,
+    "<=": Code.AT_MOST,
+    ">": Code.GREATER,
+    ">=": Code.AT_LEAST,
+    "==": Code.EQUAL,
+    "!=": Code.UNEQUAL,
+    **{name: Code[name.upper()] for name in ("negate", "and", "or", "not", *FUNCTIONS)},
+}
+_PRIMITIVES = {code: OPERATIONS[name] for name, code in CODES.items()}
+
+
+class Instruction(NamedTuple):
+    code: Code
+    target: int
+    first: int = 0
+    second: int = 0
+    third: int = 0
+
+    @property
+    def inputs(self) -> tuple[int, ...]:
+        """The registers that it reads, a table's apart."""
+        if self.code in _PRIMITIVES:
+            return self[2 : 2 + _PRIMITIVES[self.code].arity]
+        return () if self.code <= Code.TIME else (self.first,)
+
+    def value(self, registers: list[float]) -> float:
+        """Run a set-up instruction."""
+        operands = [registers[i] for i in self.inputs]
+        if self.code in _PRIMITIVES:
+            return _PRIMITIVES[self.code].apply(*operands)
+        if self.code is Code.COPY:
+            return operands[0]
+        x, y, end = (self.second + part * self.third for part in range(3))
+        return interpolate(registers[x:y], registers[y:end], operands[0], self.code is Code.STEP_TABLE)
+
+
+class Program:
+    """Grows as expressions are compiled. Equal subexpressions share a register."""
+
+    def __init__(self, network: Network) -> None:
+        self.literals: list[float] = [0.0]  # the first contents of every register
+        self.setup: list[Instruction] = []
+        self.formulas: list[list[Instruction]] = []  # the last instruction of each gives its value
+        self._source = network.source
+        self._varying: dict[int, Instruction] = {}
+        self._known: dict[object, int] = {}
+        self._formula_of: dict[int, int] = {}
+        self._length = 0
+        self.named = {group.name: self._emit(Code.GROUP, i) for i, group in enumerate(network.groups)}
+        for name, expression, _ in dependency_order(network.parameters + network.functions, network.source):
+            register = self.compile(expression)
+            self.named[name] = register if self.varies(register) else self._settable(register)
+
+    def compile(self, expression: Expression) -> int:
+        """The register that will hold the expression's value."""
+        if expression not in self._known:
+            self._known[expression] = expression.fold(self._visit)
+        return self._known[expression]
+
+    def apply(self, operation: str, *registers: int) -> int:
+        return self._emit(CODES[operation], *registers)
+
+    def literal(self, value: float) -> int:
+        key = float(value).hex()  # which tells -0 from 0
+        if key not in self._known:
+            self._known[key] = self._new_register(value)
+        return self._known[key]
+
+    def species(self, index: int) -> int:
+        return self._emit(Code.SPECIES, index)
+
+    def varies(self, register: int) -> bool:
+        return register in self._varying
+
+    def formula(self, register: int) -> int:
+        """The index of a formula that computes the register from the amounts and the time."""
+        if register not in self._formula_of:
+            needed: set[int] = set()
+            waiting = [register]
+            while waiting:
+                current = waiting.pop()
+                if current in self._varying and current not in needed:
+                    needed.add(current)
+                    waiting += self._varying[current].inputs
+            self._length += len(needed)
+            if self._length > MOST_INSTRUCTIONS:
+                message = f"the functions, written out for each rate, pass {MOST_INSTRUCTIONS:,} operations."
+                raise InputError(message, Location(self._source))
+            self._formula_of[register] = len(self.formulas)
+            steps = [self._varying[target] for target in sorted(needed)]
+            self.formulas.append(steps or [Instruction(Code.COPY, register, register)])
+        return self._formula_of[register]
+
+    def _visit(self, term: Term, operands: list[int]) -> int:
+        if isinstance(term, str):
+            return self.named[term]
+        if isinstance(term, Lookup):
+            start = len(self.literals)
+            self.literals += term.x + term.y
+            code = Code.STEP_TABLE if term.stepwise else Code.LINEAR_TABLE
+            return self._emit(code, operands[0], start, len(term.x))
+        if isinstance(term, Operation):
+            return self._emit(Code.TIME) if term == CLOCK else self.apply(term.name, *operands)
+        return self.literal(term)
+
+    def _new_register(self, value: float = 0.0) -> int:
+        self.literals.append(value)
+        return len(self.literals) - 1
+
+    def _settable(self, source: int) -> int:
+        """A register of a parameter's own, so that it can be set without touching its equals."""
+        self.setup.append(Instruction(Code.COPY, self._new_register(), source))
+        return self.setup[-1].target
+
+    def _emit(self, code: Code, *operands: int) -> int:
+        key = (code, *operands)
+        if key not in self._known:
+            instruction = Instruction(code, self._new_register(), *operands)
+            if code <= Code.TIME or any(map(self.varies, instruction.inputs)):
+                self._varying[instruction.target] = instruction
+            else:
+                self.setup.append(instruction)
+            self._known[key] = instruction.target
+        return self._known[key]
