@@ -1,0 +1,1 @@
+"""The simulation methods. They read no files and print nothing."""

@@ -1,0 +1,125 @@
+"""What goes into a simulator and what comes out. Importing this compiles nothing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.model.table import Floats, ReactionTable
+
+# Raised whenever a seed's numbers change, for any method.
+STREAM_VERSION = 1
+
+
+class Status(IntEnum):
+    """How far a replicate is. Result files store these numbers."""
+
+    PENDING = 0
+    DONE = 1
+    STOPPED = 2  # it met its stop condition
+    FAILED = 3
+
+
+class Failure(IntEnum):
+    """Why a replicate failed. Result files store these numbers."""
+
+    NONE = 0
+    NEGATIVE_RATE = 1
+    UNDEFINED_RATE = 2
+    INFINITE_RATE = 3
+    COUNT_OVERFLOW = 4
+    UNBOUNDED_RATE = 5
+    SOLVER_FAILED = 6
+
+    def explain(self, reaction: str) -> str:
+        """The cause and the remedy, given the words for the reaction at fault."""
+        return _EXPLANATIONS[self].format(reaction)
+
+
+_EXPLANATIONS = {
+    Failure.NONE: "",
+    Failure.NEGATIVE_RATE: "the rate of {} turned negative. Keep it at 0 or more, as with max(0, ...).",
+    Failure.UNDEFINED_RATE: "the rate of {} is NaN. Guard the 0/0, root or logarithm in it with if().",
+    Failure.INFINITE_RATE: "the rate of {} is infinite. Guard the division or the growth in it.",
+    Failure.COUNT_OVERFLOW: "{} took a count past 2^63. Limit the growth, or end the run sooner.",
+    Failure.UNBOUNDED_RATE: "the rate of {} has no finite bound over time. Remove its pole or its mratio.",
+    Failure.SOLVER_FAILED: "the solver could not go on. Look for a rate that blows up, or loosen --rtol.",
+}
+
+# One record for each replicate that has ended.
+ENDING = np.dtype(
+    [
+        ("status", np.int8),
+        ("failure", np.int8),
+        ("failed_reaction", np.int32),  # counted from 0; -1 for none
+        ("steps", np.int64),
+        ("end_time", np.float64),
+        ("beyond_network", np.bool_),  # it populated a species whose reactions were never generated
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """What to record of every replicate."""
+
+    times: Floats  # increasing, and none before `start`
+    start: float = 0.0
+    amounts: bool = False  # every species, at every output time
+    final_amounts: bool = False  # every species, when the replicate ends
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Replicates of one point, run one after another.
+
+    A replicate's random stream follows from `seed`, `stage`, `point` and its own index, and nothing else.
+    """
+
+    table: ReactionTable
+    seed: int  # from 0 to 2^63 - 1
+    point: int
+    replicates: range
+    stage: int = 0  # tells apart the successive simulations of one protocol
+    initial: Floats | None = None  # (replicate, species), in place of the table's amounts
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Consecutive rows of a batch, in the order (replicate, time). They may begin and end mid-replicate.
+
+    The rows after a stop or a failure are there, as NaN. The arrays belong to the receiver.
+    """
+
+    first: int  # the position in the batch of the first row's replicate
+    row: int  # the first row's position in the output times
+    observables: Floats  # (row, output)
+    amounts: Floats  # (row, species); no columns unless asked for
+    endings: NDArray[np.void]  # ENDING, for the replicates from `first` on whose last row is here
+    final_amounts: Floats  # (ending, species); no columns unless asked for
+    progress: float  # replicates' worth of simulated time that this block adds
+    steps: int  # events or leaps that this block adds
+    last: bool  # the batch is complete
+
+
+Checkpoint = Mapping[str, NDArray[Any]]
+
+
+class Simulator(Protocol):
+    """One method on one structure, for one thread at a time. `advance` releases the GIL."""
+
+    def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
+        """Drop the work in hand. With a checkpoint, the batch's first replicate goes on from it."""
+
+    def advance(self) -> Block:
+        """Work for some hundredths of a second, or until a few megabytes of rows are ready."""
+
+    def checkpoint(self) -> Checkpoint | None:
+        """A copy of the state of the replicate under way, or None if there is none.
+
+        Rows that earlier blocks held are not made again after a restore.
+        """

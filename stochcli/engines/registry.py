@@ -1,0 +1,142 @@
+"""Every simulation method, with its options. The command line, the docs and the tests loop over this.
+
+A method's module is imported only when the method runs. It has one entry point:
+
+    def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory
+
+which refuses, with an `InputError`, a model that the method cannot take.
+"""
+
+import importlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from stochcli.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from stochcli.engines.interface import Sampling, Simulator
+    from stochcli.model.compiler import CompiledNetwork
+
+Options = Mapping[str, Any]
+SimulatorFactory = Callable[["Sampling"], "Simulator"]
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str  # its flag has hyphens for the underscores
+    kind: type[int] | type[float] | type[str] | type[bool]
+    help: str
+    allowed: str  # the values that it takes, in words
+    allows: Callable[[Any], bool]
+    default: Any = None  # None leaves the choice to the method
+    required: bool = False
+    affects_result: bool = True
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    module: str  # in stochcli.engines.methods
+    paper: str
+    best_for: str
+    exact: bool
+    options: tuple[Option, ...] = ()
+    stochastic: bool = True
+    grid_independent: bool = True  # a seed's path is the same whatever the output times
+
+    def resolve(self, given: Options) -> dict[str, Any]:
+        """Check the options that are given (not None), and add the defaults."""
+        own = {option.name: option for option in self.options}
+        for name, value in given.items():
+            if value is None:
+                continue
+            if name not in OPTIONS:
+                raise InputError(f"there is no option '{name}'.{suggestion(name, OPTIONS)}")
+            if name not in own:
+                takers = [m.name for m in METHODS.values() if any(o.name == name for o in m.options)]
+                raise InputError(
+                    f"--method {self.name} does not take {OPTIONS[name].flag}. "
+                    f"Drop it, or use --method {' or '.join(takers)}."
+                )
+            if not own[name].allows(value):
+                raise InputError(f"{own[name].flag} must be {own[name].allowed}, not {value}.")
+        resolved = {name: o.default if given.get(name) is None else given[name] for name, o in own.items()}
+        for option in self.options:
+            if option.required and resolved[option.name] is None:
+                raise InputError(f"--method {self.name} needs {option.flag}: {option.allowed}.")
+        return resolved
+
+    def prepare(self, compiled: "CompiledNetwork", options: Options) -> SimulatorFactory:
+        """Compile or load the kernels. The factory then makes one simulator for each thread."""
+        module = importlib.import_module(f"stochcli.engines.methods.{self.module}")
+        factory: SimulatorFactory = module.prepare(compiled, self.resolve(options))
+        return factory
+
+
+def find_method(name: str) -> Method:
+    if name not in METHODS:
+        remedy = suggestion(name, METHODS) or f" The methods are {', '.join(METHODS)}."
+        raise InputError(f"there is no method '{name}'.{remedy}")
+    return METHODS[name]
+
+
+POPLEVEL = Option(
+    "poplevel",
+    float,
+    "The critical population: a reaction is scaled once all its species have twice as many molecules.",
+    "1 or more",
+    lambda value: 1 <= value < math.inf,
+    default=100.0,
+)
+SCALE = Option(
+    "scale",
+    float,
+    "The share of the volume that is simulated.",
+    "above 0 and at most 1",
+    lambda value: 0 < value <= 1,
+    required=True,
+)
+
+_LIN_2019 = "Lin, Feng and Hlavacek, J. Chem. Phys. 150:244101 (2019)"
+
+_ALL = (
+    Method(
+        "ssa",
+        "ssa",
+        paper="that of the engine it picks",
+        best_for="exact results, fast: the default",
+        exact=True,
+    ),
+    Method(
+        "direct",
+        "direct",
+        paper="Gillespie, J. Phys. Chem. 81:2340 (1977)",
+        best_for="a plain reference to check other methods against",
+        exact=True,
+    ),
+    Method(
+        "psa",
+        "psa",
+        paper=_LIN_2019,
+        best_for="means, when some species number thousands and others few",
+        exact=False,
+        options=(POPLEVEL,),
+    ),
+    Method(
+        "scaled",
+        "scaled",
+        paper=_LIN_2019,
+        best_for="means, when every species is abundant",
+        exact=False,
+        options=(SCALE,),
+    ),
+)
+
+METHODS = {method.name: method for method in _ALL}
+OPTIONS = {option.name: option for method in _ALL for option in method.options}

@@ -1,0 +1,16 @@
+"""Public models and reference outputs, which live outside the project, under STOCHSIM_DATA."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+DATA = Path(os.environ["STOCHSIM_DATA"]).resolve() if os.environ.get("STOCHSIM_DATA") else None
+CASES = Path(__file__).parent / "cases"
+
+needs_data = pytest.mark.skipif(DATA is None, reason="STOCHSIM_DATA is not set")
+
+
+def data_files(pattern):
+    """The matching paths; none without the data, which skips a test parametrised over them."""
+    return sorted(DATA.glob(pattern)) if DATA else []
