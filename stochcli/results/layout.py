@@ -1,0 +1,71 @@
+"""The names in a result file. Scripts outside the project rely on them: add, and never rename.
+
+A run in progress is written to in place, rows before status. Only the rows of a replicate whose status was
+read first, and was not pending, are final.
+"""
+
+FORMAT_VERSION = 1
+
+# Coordinates: each is its own axis. `point` and `replicate` hold the whole run's indices, in a shard too.
+POINT = "point"
+REPLICATE = "replicate"
+TIME = "time"
+OBSERVABLE = "observable"
+SPECIES = "species"
+PARAMETER = "parameter"  # the scanned names; empty without a scan
+
+OBSERVABLES = "observables"
+AMOUNTS = "amounts"  # optional
+INITIAL_AMOUNTS = "initial_amounts"  # optional: when each replicate began from a state of its own
+FINAL_AMOUNTS = "final_amounts"  # optional
+POINTS = "points"
+STEPS = "steps"
+END_TIME = "end_time"
+STATUS = "status"  # a `Status`
+FAILURE = "failure"  # a `Failure`
+FAILED_REACTION = "failed_reaction"  # counted from 0; -1 for none
+BEYOND_NETWORK = "beyond_network"  # 1 if it populated a species whose reactions were never generated
+
+AXES = {
+    OBSERVABLES: (POINT, REPLICATE, TIME, OBSERVABLE),
+    AMOUNTS: (POINT, REPLICATE, TIME, SPECIES),
+    INITIAL_AMOUNTS: (POINT, REPLICATE, SPECIES),
+    FINAL_AMOUNTS: (POINT, REPLICATE, SPECIES),
+    POINTS: (POINT, PARAMETER),
+    STEPS: (POINT, REPLICATE),
+    END_TIME: (POINT, REPLICATE),
+    FAILURE: (POINT, REPLICATE),
+    FAILED_REACTION: (POINT, REPLICATE),
+    BEYOND_NETWORK: (POINT, REPLICATE),
+    STATUS: (POINT, REPLICATE),
+}
+
+
+class Attribute:
+    """Attributes of the root group."""
+
+    FORMAT_VERSION = "format_version"
+    STREAM_VERSION = "stream_version"
+    STOCHSIM_VERSION = "stochsim_version"
+    NUMBA_VERSION = "numba_version"
+    MODEL = "model"  # the model's name
+    METHOD = "method"
+    OPTIONS = "options"  # the method's, as a JSON object
+    SEED = "seed"
+    STAGE = "stage"
+    T_START = "t_start"
+    REPLICATES = "replicates"  # of the whole run
+    SETTINGS = "settings"  # the values of --set, as a JSON object
+    SHARD = "shard"  # as in "2/8"; only in a shard
+    COMMAND = "command"
+    CREATED = "created"  # ISO 8601
+    WARNINGS = "warnings"  # a JSON list
+    IDENTIFIER = "identifier"  # ties checkpoints to their file
+
+
+# A group of its own, which xarray passes over, holds the rest of what repeats the run.
+PROVENANCE = "provenance"
+MODEL_TEXT = "model_text"
+NETWORK = "network"  # JSON
+DESIGN = "design"  # JSON: the stop condition, and the names and lengths of the scan's tables
+SCAN_VALUES = "scan_values"  # those tables, end to end
