@@ -15,7 +15,7 @@ from stochcli.errors import StochsimError, StochsimWarning, suggestion
 from stochcli.notices import LOGGER
 
 # Each is the `command` of the module of that name.
-COMMANDS = ("models",)
+COMMANDS = ("summary", "plot", "models")
 
 
 class _Commands(click.Group):

@@ -1,0 +1,94 @@
+"""Cutting an array too large for memory into blocks, and reading chosen indices of an HDF5 dataset."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+MOST_VALUES = 2**22  # in memory at once; the work on a block needs a few times its 32 MB
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Indices: TypeAlias = range | Integers  # along one axis; a range costs no memory however long the axis is
+
+
+class Dataset(Protocol):
+    """An HDF5 dataset, or a numpy array in its place."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+def boxes(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
+    """Boxes of at most `most` cells that cover an array, in the order in which its cells are stored."""
+    if 0 in shape:
+        return
+    sides: list[int] = []
+    for length in reversed(shape):
+        sides.insert(0, min(length, max(1, most)))
+        most //= length
+    yield from _boxes(shape, sides)
+
+
+def _boxes(shape: Sequence[int], sides: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+    if not shape:
+        yield ()
+        return
+    for start in range(0, shape[0], sides[0]):
+        for rest in _boxes(shape[1:], sides[1:]):
+            yield (slice(start, min(start + sides[0], shape[0])), *rest)
+
+
+def as_array(indices: Indices) -> Integers:
+    return np.arange(indices.start, indices.stop, indices.step) if isinstance(indices, range) else indices
+
+
+def thinned(indices: Indices, most: int) -> Indices:
+    """At most `most` of the indices, evenly spaced, and the last among them."""
+    if len(indices) <= most:
+        return indices
+    if most <= 1:
+        return indices[-1:]
+    step = -(-(len(indices) - 1) // (most - 1))
+    return np.append(as_array(indices[:-1:step]), indices[-1])
+
+
+def read(dataset: Dataset, *leading: Indices) -> Floats:
+    """The given indices of the first axes, and the whole of the others."""
+    values = np.empty([len(indices) for indices in leading] + list(dataset.shape[len(leading) :]))
+    if values.size:
+        for pieces in itertools.product(*map(_runs, leading)):
+            source, target = zip(*pieces)
+            values[target] = dataset[source]
+    return values
+
+
+def read_columns(dataset: Dataset, leading: Sequence[Indices], columns: Integers) -> Floats:
+    """As `read`, with any columns of the last axis: one sweep over their span, not one for each."""
+    span = range(int(columns.min()), int(columns.max()) + 1)
+    if np.array_equal(columns, as_array(span)):
+        return read(dataset, *leading, span)
+    values = np.empty([*map(len, leading), len(columns)])
+    for box in boxes(values.shape[:-1], MOST_VALUES // 4 // len(span)):
+        part = [indices[side] for indices, side in zip(leading, box)]
+        values[box] = read(dataset, *part, span)[..., columns - span.start]
+    return values
+
+
+def _runs(indices: Indices) -> list[tuple[slice, slice]]:
+    """The evenly rising stretches, which HDF5 reads in one call: each in the file and in `indices`."""
+    if isinstance(indices, range):
+        return [(slice(indices.start, indices[-1] + 1, indices.step), slice(0, len(indices)))]
+    runs, start, items = [], 0, indices.tolist()
+    while start < len(items):
+        end = start + 1
+        step = max(1, items[end] - items[start]) if end < len(items) else 1
+        while end < len(items) and items[end] - items[end - 1] == step:
+            end += 1
+        runs.append((slice(items[start], items[end - 1] + 1, step), slice(start, end)))
+        start = end
+    return runs

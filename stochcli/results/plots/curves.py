@@ -1,0 +1,155 @@
+"""What a plot is asked to show, and the label and colour of each result and point in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
+
+from stochcli.errors import InputError, warn
+from stochcli.results.blocks import Floats, Integers
+from stochcli.results.plots.sheet import Sheet, shortened
+from stochcli.results.plots.style import COLOURS, DASHES, ORDERED, Dash, spans_decades
+from stochcli.results.selection import Selection
+
+MOST_PENS = len(COLOURS) * len(DASHES)
+MOST_BANDS = 8  # more would hide each other
+
+_MOST_SHADES = 64
+_MOST_SHADES_IN_KEY = 10
+
+
+@dataclass(frozen=True)
+class Request:
+    selections: Sequence[Selection]  # one for each result, with the same names
+    at_time: bool  # the times were chosen, or there is only one
+    paths: int | None
+    parameter: str | None
+    log: bool
+
+    @property
+    def names(self) -> list[str]:
+        return self.selections[0].names
+
+    def result_labels(self) -> list[str]:
+        """Empty for a lone result; otherwise as little of each path as tells them apart."""
+        paths = [selection.store.name for selection in self.selections]
+        stems = [Path(path).stem for path in paths]
+        return [""] if len(paths) == 1 else stems if len(set(stems)) == len(stems) else paths
+
+
+class Pen(NamedTuple):
+    label: str
+    colour: ColorType
+    dash: Dash
+
+
+class Curve(NamedTuple):
+    selection: Selection  # of one point
+    pen: Pen
+
+
+def curves(request: Request, sheet: Sheet | None, most: int = _MOST_SHADES) -> list[Curve]:
+    """One for each result and point. The sheet, if given, gets their key."""
+    results = len(request.selections)
+    most = most if results == 1 else max(1, min(most, MOST_PENS) // results)
+    selections = [fewer_points(selection, most, sheet) for selection in request.selections]
+    points: list[Selection] = []
+    labels = []
+    for selection, result in zip(selections, request.result_labels()):
+        points += selection.each_point()
+        labels += [joined(result, label) for label in point_labels(selection)]
+    first = selections[0]
+    shown = varying(first)
+    if results == 1 and len(shown) == 1:
+        pens = shades(labels, first.store.parameters[shown[0]], first.parameter_values[:, shown[0]], sheet)
+    elif results == 1 and len(labels) > MOST_PENS:
+        pens = shades(labels, "point", first.point_numbers.astype(float), sheet)
+    else:
+        pens = distinct_pens(labels, sheet)
+    return list(map(Curve, points, pens))
+
+
+def fewer_points(selection: Selection, most: int, sheet: Sheet | None) -> Selection:
+    fewer = selection.with_most_points(most)
+    if len(fewer.points) < len(selection.points):
+        told = f"Showing {len(fewer.points)} of {len(selection.points)} points."
+        warn(f"{told} Choose with --point.")
+        if sheet:
+            sheet.caption.append(told)
+    return fewer
+
+
+def varying(selection: Selection) -> list[int]:
+    """The scanned parameters that differ among the points."""
+    values = selection.parameter_values
+    return [int(at) for at in np.flatnonzero((values != values[0]).any(axis=0))]
+
+
+def point_labels(selection: Selection) -> list[str]:
+    shown = varying(selection) or list(range(len(selection.store.parameters)))
+    names = [selection.store.parameters[at] for at in shown]
+    return [settings_label(names, values) for values in selection.parameter_values[:, shown]]
+
+
+def settings_label(names: Sequence[str], values: Floats) -> str:
+    return joined(*(f"{name} = {value:g}" for name, value in zip(names, values)))
+
+
+def joined(*labels: str) -> str:
+    return ", ".join(filter(None, labels))
+
+
+def distinct_pens(labels: Sequence[str], sheet: Sheet | None) -> list[Pen]:
+    """Neighbours differ in both colour and dash, so that one curve cannot hide another."""
+    pens = [
+        Pen(label, COLOURS[at % len(COLOURS)], DASHES[at % len(DASHES)]) for at, label in enumerate(labels)
+    ]
+    _add_key(pens, sheet)
+    return pens
+
+
+def shades(labels: Sequence[str], name: str, values: Floats, sheet: Sheet | None) -> list[Pen]:
+    """Pens in the order of one quantity: with a key for a few, and a colour scale for many."""
+    if len(labels) <= _MOST_SHADES_IN_KEY:
+        places = values.argsort().argsort() / max(1, len(values) - 1)
+        pens = [Pen(label, ORDERED(place), "-") for label, place in zip(labels, places)]
+        _add_key(pens, sheet)
+        return pens
+    norm = (LogNorm if spans_decades(values) else Normalize)(values.min(), values.max())
+    if sheet:
+        sheet.scale = ScalarMappable(norm, ORDERED), shortened(name, 50)
+    return [Pen(label, ORDERED(norm(value)), "-") for label, value in zip(labels, values)]
+
+
+def _add_key(pens: Sequence[Pen], sheet: Sheet | None) -> None:
+    if sheet:
+        sheet.key += [
+            (shortened(pen.label, 70), Line2D([], [], color=pen.colour, linestyle=pen.dash))
+            for pen in pens
+            if pen.label
+        ]
+
+
+def one_time(request: Request, selection: Selection) -> Selection:
+    """At the chosen time, or else the last."""
+    if request.at_time and len(selection.times) > 1:
+        raise InputError("this kind of plot shows one time. Give --time once.")
+    return selection.with_most_times(1)
+
+
+def time_words(selections: Sequence[Selection]) -> str:
+    times = dict.fromkeys(f"{selection.time_values[0]:g}" for selection in selections)
+    return f"at time {' or '.join(times)}"
+
+
+def sample_words(sizes: Sequence[Integers]) -> str:
+    least, greatest = min(n.min() for n in sizes), max(n.max() for n in sizes)
+    if least == greatest:
+        return f"n = {least} replicate{'s' * int(least != 1)}"
+    return f"n = {least} to {greatest} replicates"

@@ -1,0 +1,97 @@
+"""From results to a saved figure: picks the kind of plot and the observables that fit on it."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from stochcli.engines.interface import Status
+from stochcli.errors import InputError, Location, warn
+from stochcli.results.plots import courses, distributions, scans, survival
+from stochcli.results.plots.curves import Request, varying
+from stochcli.results.plots.sheet import MOST_PANELS, Sheet
+from stochcli.results.plots.style import styled
+from stochcli.results.selection import Selection
+
+KINDS: dict[str, Callable[[Request, Sheet], object]] = {
+    "bands": courses.bands,
+    "paths": courses.paths,
+    "histogram": distributions.histogram,
+    "density": distributions.density,
+    "phase": courses.phase,
+    "dose": scans.dose,
+    "heatmap": scans.heatmap,
+    "passage": survival.passage,
+}
+
+_MOST_CURVES_OF_A_GRID = 12
+_MOST_PIXELS = 12e6
+_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def render(request: Request, kind: str | None, file_format: str) -> bytes:
+    """The figure as a PNG, SVG or PDF file."""
+    file = io.BytesIO()
+    with styled(), np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Data has no positive values")  # the empty panel says as much
+        figure = draw(request, kind)
+        dots_per_inch = min(130, int((_MOST_PIXELS / figure.get_size_inches().prod()) ** 0.5))
+        figure.savefig(file, format=file_format, dpi=dots_per_inch, metadata=_UNDATED.get(file_format))
+    return file.getvalue()
+
+
+def draw(request: Request, kind: str | None) -> Figure:
+    """Without a kind, the one that suits the result."""
+    stores = [selection.store for selection in request.selections]
+    for store in stores:
+        if store.tally[Status.PENDING] == store.status.size:
+            raise InputError(
+                "has no finished replicate yet. Wait for the run, or resume it.", Location(store.name)
+            )
+    sheet = Sheet()
+    if kind != "passage":
+        request = replace(request, selections=_shared_columns(request.selections, sheet))
+    if (
+        kind is None
+        and _suited_kind(request) == "bands"
+        and any(store.tally[Status.STOPPED] for store in stores)
+    ):
+        survival.add_passage_panel(courses.bands(request, sheet), sheet)
+    else:
+        KINDS[kind or _suited_kind(request)](request, sheet)
+    for store, label in zip(stores, request.result_labels()):
+        if kind != "passage":
+            sheet.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]
+    return sheet.finish()
+
+
+def _suited_kind(request: Request) -> str:
+    first = request.selections[0]
+    parameters = len(varying(first))
+    if request.parameter is not None:
+        return "dose"
+    if parameters == 2 and (request.at_time or len(first.points) > _MOST_CURVES_OF_A_GRID):
+        return "heatmap"
+    if request.at_time:
+        return "dose" if parameters else "histogram"
+    return "bands"
+
+
+def _shared_columns(selections: Sequence[Selection], sheet: Sheet) -> list[Selection]:
+    """The observables that every result has, as many as a figure can hold."""
+    places = [dict(zip(selection.names, selection.columns)) for selection in selections]
+    names = [name for name in places[0] if all(name in place for place in places)]
+    if not names:
+        raise InputError("these results have no observable in common. Plot them one at a time.")
+    if len(names) < len(set().union(*places)):
+        warn("Showing only the observables that all the results have.")
+    if len(names) > MOST_PANELS:
+        sheet.caption.append(f"Showing the first {MOST_PANELS} of {len(names)} observables.")
+        warn(f"{sheet.caption[-1]} Choose with --observable.")
+    return [
+        replace(selection, columns=np.array([place[name] for name in names[:MOST_PANELS]]))
+        for selection, place in zip(selections, places)
+    ]

@@ -1,0 +1,188 @@
+"""The points, times and observables that a user asks for, and their samples."""
+
+import bisect
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stochcli.errors import InputError, Location, suggestion, warn
+from stochcli.results import blocks, layout
+from stochcli.results.blocks import Floats, Indices, Integers
+from stochcli.results.store import Store
+
+_SAME = 1e-5  # relative: a number typed as a table shows it, to six digits, is the stored one
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Positions in a store. Every replicate belongs to it."""
+
+    store: Store
+    points: Indices
+    times: Indices
+    columns: Integers
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.points), len(self.times), len(self.columns)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def names(self) -> list[str]:
+        return [self.store.columns[column] for column in self.columns]
+
+    @property
+    def point_numbers(self) -> Integers:
+        """The whole run's indices, which in a shard are not the positions."""
+        return self.store.coordinate(layout.POINT, self.points).astype(np.int64)
+
+    @property
+    def parameter_values(self) -> Floats:
+        return self.store.parameter_values(self.points)
+
+    @property
+    def time_values(self) -> Floats:
+        return self.store.coordinate(layout.TIME, self.times)
+
+    def part(self, box: tuple[slice, ...]) -> "Selection":
+        return Selection(self.store, self.points[box[0]], self.times[box[1]], self.columns[box[2]])
+
+    def each_point(self) -> Iterator["Selection"]:
+        return (replace(self, points=self.points[at : at + 1]) for at in range(len(self.points)))
+
+    def with_most_times(self, most: int) -> "Selection":
+        return replace(self, times=blocks.thinned(self.times, most))
+
+    def with_most_points(self, most: int) -> "Selection":
+        return replace(self, points=blocks.thinned(self.points, most))
+
+    def values(self, replicates: Indices) -> Floats:
+        """By point, replicate, time and column."""
+        return self.store.values(self.points, replicates, self.times, self.columns)
+
+    def samples(self) -> Iterator[Floats]:
+        """Every replicate, in chunks of bounded size that have a row for each cell."""
+        replicates = range(self.store.replicate_count)
+        for (chunk,) in blocks.boxes([len(replicates)], blocks.MOST_VALUES // self.size):
+            yield np.ascontiguousarray(np.moveaxis(self.values(replicates[chunk]), 1, -1)).reshape(
+                self.size, -1
+            )
+
+    def paths(self, most: int) -> Floats:
+        """The first finished replicates of the first point, by replicate, time and column."""
+        status = self.store.status[self.points[0]]
+        found = np.empty(0, np.int64)
+        for (chunk,) in blocks.boxes(status.shape, blocks.MOST_VALUES):
+            found = np.append(found, chunk.start + np.flatnonzero(status[chunk])[: most - len(found)])
+        paths: Floats = self.store.values(self.points[:1], found, self.times, self.columns)[0]
+        return paths
+
+
+def select(
+    store: Store,
+    observables: Sequence[str] = (),
+    points: Sequence[int | str] = (),
+    times: Sequence[float] = (),
+    species: bool = False,
+) -> Selection:
+    """What is not named is taken whole. A point is an index, or `NAME=VALUE` for all with that value."""
+    return Selection(
+        store, _points(store, points), _times(store, times), _columns(store, observables, species)
+    )
+
+
+def _columns(store: Store, names: Sequence[str], species: bool) -> Integers:
+    where = Location(store.name)
+    if species and not store.species:
+        raise InputError("holds no species' amounts. Simulate with --save-species.", where)
+    if not store.columns:
+        raise InputError("holds neither observables nor amounts. Simulate with --save-species.", where)
+    first = len(store.observables) if species else 0
+    if not names:
+        return np.arange(first, len(store.columns) if species else len(store.observables or store.species))
+    known = {name: column for column, name in reversed(list(enumerate(store.columns))) if column >= first}
+    for name in names:
+        if name not in known:
+            shown = ", ".join(store.columns[first : first + 8]) + (", ..." if len(known) > 8 else ".")
+            raise InputError(
+                f"has no observable '{name}'.{suggestion(name, known) or f' It has {shown}'}", where
+            )
+    return np.array([known[name] for name in dict.fromkeys(names)])
+
+
+def _times(store: Store, wanted: Sequence[float]) -> Indices:
+    if not wanted:
+        return range(store.time_count)
+    return np.unique([_nearest_time(store, time) for time in wanted])
+
+
+def _nearest_time(store: Store, time: float) -> int:
+    times, last = store.datasets[layout.TIME], store.time_count - 1
+    after = bisect.bisect_left(range(last), time, key=times.__getitem__)
+    nearest = min(max(after - 1, 0), after, key=lambda at: abs(times[at] - time))
+    if not math.isclose(times[nearest], time, rel_tol=_SAME):
+        if not times[0] <= time <= times[last]:
+            raise InputError(
+                f"has no time {time:g}. Choose one from {times[0]:g} to {times[last]:g}.",
+                Location(store.name),
+            )
+        warn(f"{time:g} is not an output time; taking the nearest, {times[nearest]:g}.")
+    return nearest
+
+
+def _points(store: Store, wanted: Sequence[int | str]) -> Indices:
+    """Values of one parameter, or indices, add points; values of different parameters narrow them."""
+    if not wanted:
+        return range(store.point_count)
+    matches: dict[str, Integers] = {}
+    for text in map(str, wanted):
+        name, _, value = (word.strip() for word in text.rpartition("="))
+        found = _points_with(store, name, value) if name else _point_numbered(store, value)
+        matches[name] = np.union1d(matches.get(name, found), found)
+    points, *others = matches.values()
+    for other in others:
+        points = np.intersect1d(points, other)
+    if not points.size:
+        raise InputError(f"has no point with {' and '.join(map(str, wanted))}.", Location(store.name))
+    return points
+
+
+def _point_numbered(store: Store, text: str) -> Integers:
+    numbers = store.datasets[layout.POINT][...]
+    found = np.flatnonzero(numbers == _number(text))
+    if not found.size:
+        raise InputError(
+            f"has no point {text}. Give an index from {numbers[0]} to {numbers[-1]}, or NAME=VALUE.",
+            Location(store.name),
+        )
+    return found
+
+
+def _points_with(store: Store, name: str, text: str) -> Integers:
+    column, value = np.array([parameter_index(store, name)]), _number(text)
+    values = blocks.read_columns(store.datasets[layout.POINTS], [range(store.point_count)], column)[:, 0]
+    nearest = values[np.abs(values - value).argmin()]
+    if not math.isclose(nearest, value, rel_tol=_SAME):
+        raise InputError(
+            f"has no point with {name}={text}. The nearest is {nearest:g}.", Location(store.name)
+        )
+    return np.flatnonzero(values == nearest)
+
+
+def parameter_index(store: Store, name: str) -> int:
+    if name not in store.parameters:
+        scanned = f"It scans {', '.join(store.parameters) or 'nothing'}."
+        raise InputError(f"has no scanned parameter '{name}'. {scanned}", Location(store.name))
+    return store.parameters.index(name)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"'{text}' is not a number. Give a point as its index or as NAME=VALUE.") from None

@@ -1,0 +1,175 @@
+"""A result opened for reading: checked against the layout, and fixed at the moment it was opened."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.interface import Status
+from stochcli.errors import InputError, Location
+from stochcli.results import blocks, layout
+from stochcli.results.blocks import Dataset, Floats, Indices, Integers
+from stochcli.results.layout import Attribute
+
+# HDF5 reads this much around each piece of a strided selection; its default, 64 kB, makes narrow tiles slow.
+_SIEVE_BYTES = 8192
+_REQUIRED = (layout.POINT, layout.REPLICATE, layout.TIME, layout.STATUS, layout.END_TIME)
+
+
+class Store:
+    """Datasets by their names in the layout: those of a file, or arrays in memory.
+
+    `status` is read once, before anything else, and a replicate that was pending then reads as NaN. So
+    every pass over a run in progress sees the same numbers. A column is an observable or, after
+    those, a saved species.
+    """
+
+    def __init__(self, name: str, datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> None:
+        self.name = name
+        self.datasets = datasets
+        self.attributes = attributes
+        self.status: NDArray[np.int8] = datasets[layout.STATUS][...]
+        self.point_count, self.replicate_count = self.status.shape
+        self.time_count = datasets[layout.TIME].shape[0]
+        self.parameters = self._names(layout.PARAMETER) if layout.POINTS in datasets else ()
+        self.observables = self._names(layout.OBSERVABLE) if layout.OBSERVABLES in datasets else ()
+        self.species = self._names(layout.SPECIES) if layout.AMOUNTS in datasets else ()
+        self.columns = self.observables + self.species
+
+    def _names(self, axis: str) -> tuple[str, ...]:
+        names = self.datasets[axis][...].tolist()
+        return tuple(
+            name.decode(errors="replace") if isinstance(name, bytes) else str(name) for name in names
+        )
+
+    @property
+    def start_time(self) -> float:
+        return float(self.attributes.get(Attribute.T_START, min(0.0, self.datasets[layout.TIME][0])))
+
+    @cached_property
+    def tally(self) -> dict[Status, int]:
+        """How many replicates have each status."""
+        tally = dict.fromkeys(Status, 0)
+        for box in blocks.boxes(self.status.shape, blocks.MOST_VALUES):
+            for status in Status:
+                tally[status] += int(np.count_nonzero(self.status[box] == int(status)))
+        return tally
+
+    def caveats(self) -> list[str]:
+        """What a reader of statistics must know about the replicates that did not run to the end."""
+        sentences = {
+            Status.PENDING: "{} not finished: left out.",
+            Status.STOPPED: "{} met the stop condition: counted only at the times before that.",
+            Status.FAILED: "{} failed: counted only at the times before the failure.",
+        }
+        caveats = [
+            sentence.format(f"{self.tally[status]} of {self.status.size} replicates")
+            for status, sentence in sentences.items()
+            if self.tally[status]
+        ]
+        if Attribute.SHARD in self.attributes:
+            shard = self.attributes[Attribute.SHARD]
+            caveats.append(f"This is only shard {shard} of a run: join the shards with `stochsim merge`.")
+        return caveats
+
+    def coordinate(self, axis: str, indices: Indices) -> Floats:
+        return blocks.read(self.datasets[axis], indices)
+
+    def parameter_values(self, points: Indices) -> Floats:
+        """By point and scanned parameter."""
+        if not self.parameters:
+            return np.empty((len(points), 0))
+        return blocks.read(self.datasets[layout.POINTS], points)
+
+    def values(self, points: Indices, replicates: Indices, times: Indices, columns: Integers) -> Floats:
+        """A block small enough to hold."""
+        leading, first_species = (points, replicates, times), len(self.observables)
+        species = columns >= first_species
+        if species.all():
+            values = blocks.read_columns(self.datasets[layout.AMOUNTS], leading, columns - first_species)
+        elif not species.any():
+            values = blocks.read_columns(self.datasets[layout.OBSERVABLES], leading, columns)
+        else:
+            values = np.empty([*map(len, leading), len(columns)])
+            for part in (species, ~species):
+                values[..., part] = self.values(*leading, columns[part])
+        values[self.status_of(points, replicates) == int(Status.PENDING)] = np.nan
+        return values
+
+    def status_of(self, points: Indices, replicates: Indices) -> NDArray[np.int8]:
+        return self.status[np.ix_(blocks.as_array(points), blocks.as_array(replicates))]
+
+
+@contextmanager
+def open_store(path: Path) -> Iterator[Store]:
+    with _open_file(path) as file:
+        try:
+            datasets = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
+            attributes = {name: _plain(value) for name, value in file.attrs.items()}
+            _check(path, datasets, attributes)
+            store = Store(str(path), datasets, attributes)
+        except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+            raise _damaged(path, str(error)) from None
+        if sum(store.tally.values()) != store.status.size:
+            raise _damaged(path, "'status' holds unknown values")
+        yield store
+
+
+def _open_file(path: Path) -> h5py.File:
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}. Check the path.", Location(str(path))) from None
+    if not h5py.is_hdf5(path):
+        raise _not_a_result(path)
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_sieve_buf_size(_SIEVE_BYTES)
+    access.set_fclose_degree(h5py.h5f.CLOSE_WEAK)
+    access.set_file_locking(False, True)  # a run may be writing, and cluster file systems refuse locks
+    try:
+        return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
+    except OSError as error:
+        if "flag values don't match" in str(error):  # this process has it open already, with locks
+            return h5py.File(path, "r")
+        raise _damaged(path, str(error)) from None
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic | np.ndarray) and value.size == 1 else value
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def _check(path: Path, datasets: Mapping[str, h5py.Dataset], attributes: Mapping[str, Any]) -> None:
+    if Attribute.FORMAT_VERSION not in attributes:
+        raise _not_a_result(path)
+    if int(version := attributes[Attribute.FORMAT_VERSION]) > layout.FORMAT_VERSION:
+        raise InputError(
+            f"has format version {version}, and this stochsim reads up to {layout.FORMAT_VERSION}. "
+            "Upgrade stochsim.",
+            Location(str(path)),
+        )
+    for name in _REQUIRED:
+        if name not in datasets or not datasets[name].size:
+            raise _damaged(path, f"it has no '{name}'")
+    for name, axes in layout.AXES.items():
+        lengths = tuple(len(datasets[axis]) if axis in datasets else None for axis in axes)
+        if name in datasets and (datasets[name].shape != lengths or datasets[name].dtype.kind not in "biuf"):
+            raise _damaged(path, f"'{name}' does not fit its axes")
+
+
+def _not_a_result(path: Path) -> InputError:
+    return InputError(
+        "is not a stochsim result. Give the .h5 file that `stochsim simulate` wrote.", Location(str(path))
+    )
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"is damaged or truncated: {cause}. Copy it again, or repeat the run.", Location(str(path))
+    )
