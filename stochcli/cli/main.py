@@ -15,7 +15,7 @@ from stochcli.errors import StochsimError, StochsimWarning, suggestion
 from stochcli.notices import LOGGER
 
 # Each is the `command` of the module of that name.
-COMMANDS = ("summary", "plot", "models")
+COMMANDS = ("simulate", "run", "summary", "plot", "info", "merge", "rerun", "models")
 
 
 class _Commands(click.Group):
@@ -54,13 +54,14 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
+    arguments = sys.argv[1:] if arguments is None else arguments
     LOGGER.handlers, LOGGER.propagate = [_Notices()], False
     LOGGER.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", StochsimWarning)
             warnings.showwarning = _show_warning
-            status = stochsim.main(arguments, prog_name="stochsim", standalone_mode=False)
+            status = stochsim.main(arguments, prog_name="stochsim", standalone_mode=False, obj=arguments)
         sys.stdout.flush()
     except StochsimError as error:
         _fail(str(error), error.exit_status)

@@ -1,0 +1,33 @@
+"""`stochsim merge`."""
+
+from pathlib import Path
+
+import click
+
+from stochcli.cli.options import PATH, output_option, overwrite_option, quiet_option
+from stochcli.ensemble.signals import watch_signals
+from stochcli.errors import RunError, warn
+from stochcli.notices import notice
+
+
+@click.command()
+@click.argument("parts", nargs=-1, required=True, type=PATH, metavar="PART.h5...")
+@output_option("The whole result.", required=True)
+@overwrite_option
+@quiet_option
+def command(parts: tuple[Path, ...], output: Path, overwrite: bool, quiet: bool) -> None:
+    """Join the shards of a run, in any order, into one result."""
+    with watch_signals() as control:
+        from stochcli.ensemble.merge import merge
+        from stochcli.ensemble.outcome import check_outcome
+        from stochcli.ensemble.runner import IfExists
+        from stochcli.results.tally import tally_result
+
+        run = merge(parts, output, IfExists.OVERWRITE if overwrite else IfExists.REFUSE, control)
+        tally = tally_result(output)
+    if not quiet:
+        notice(f"Wrote {output}: {tally.total:,} replicates from {len(parts):,} shards.")
+    try:
+        check_outcome(run, tally, output)
+    except RunError as failures:  # of the run, and not of the merge
+        warn(str(failures))

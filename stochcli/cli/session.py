@@ -1,0 +1,86 @@
+"""What a command that simulates sets up: signals, an executor, progress and a record of warnings."""
+
+import logging
+import shlex
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stochcli.cli.progress import ProgressDisplay, duration
+from stochcli.engines.registry import OPTIONS
+from stochcli.ensemble.executors import open_executor
+from stochcli.ensemble.signals import watch_signals
+from stochcli.errors import InputError
+from stochcli.notices import LOGGER, notice
+
+if TYPE_CHECKING:
+    from stochcli.ensemble.description import Run
+    from stochcli.ensemble.request import Request
+    from stochcli.ensemble.runner import IfExists, Means
+    from stochcli.results.tally import Tally
+
+_SESSION_OPTIONS = ("overwrite", "resume", "jobs", "executor", "scheduler", "quiet")
+
+
+@dataclass(frozen=True)
+class Session:
+    means: "Means"
+    if_exists: "IfExists"
+    warnings: list[str]
+    display: ProgressDisplay
+
+    def resumed(self, request: "Request", path: Path) -> "Request":
+        """Under --resume, the seed and the number of replicates default to the file's."""
+        from stochcli.ensemble.runner import IfExists
+
+        return request.continuing(path) if self.if_exists is IfExists.RESUME and path.exists() else request
+
+    def write(self, run: "Run", model: str, text: str, path: Path) -> "Tally":
+        """Run into a result file. `model` and `text` are the model's name and source."""
+        from stochcli.ensemble.provenance import Origin
+        from stochcli.ensemble.runner import run_to_file
+
+        began = time.monotonic()
+        origin = Origin(
+            model, text, shlex.join(["stochsim", *click.get_current_context().obj]), self.warnings
+        )
+        try:
+            tally = run_to_file(run, origin, path, self.if_exists, self.means)
+        finally:
+            self.display.close()
+        notice(
+            f"Wrote {path}: {tally.finished:,} replicate{'s' * (tally.finished != 1)}, "
+            f"{tally.steps:,} steps, in {duration(time.monotonic() - began)}."
+        )
+        return tally
+
+
+@contextmanager
+def open_session(options: dict[str, Any]) -> Iterator[Session]:
+    """Takes the values of `session_options` out of `options`."""
+    overwrite, resume, jobs, executor_name, scheduler, quiet = map(options.pop, _SESSION_OPTIONS)
+    if overwrite and resume:
+        raise InputError("--overwrite starts afresh and --resume goes on. Give one of them.")
+    if quiet:
+        LOGGER.setLevel(logging.WARNING)
+    with watch_signals() as control, open_executor(executor_name, control, jobs, scheduler) as executor:
+        from stochcli.ensemble.provenance import recording_warnings
+        from stochcli.ensemble.runner import IfExists, Means
+
+        if_exists = IfExists.RESUME if resume else IfExists.OVERWRITE if overwrite else IfExists.REFUSE
+        display = ProgressDisplay()
+        with recording_warnings() as warnings:
+            yield Session(Means(executor, control, None if quiet else display), if_exists, warnings, display)
+
+
+def request_from(options: dict[str, Any]) -> "Request":
+    """`options` holds the values of `request_options`."""
+    from stochcli.ensemble.request import Request
+
+    own = {name: value for name, value in options.items() if name not in OPTIONS}
+    return Request(options={name: options[name] for name in OPTIONS}, **own)

@@ -1,0 +1,38 @@
+"""`stochsim simulate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stochcli.cli.options import METHOD_TABLE, output_option, request_options, session_options
+from stochcli.cli.session import Session, open_session, request_from
+
+if TYPE_CHECKING:
+    from stochcli.ensemble.request import Request
+    from stochcli.formats.load import LoadedModel
+
+
+@click.command(epilog=METHOD_TABLE)
+@click.argument("model")
+@request_options
+@output_option("The result. [default: the model's name, with .h5]")
+@session_options
+def command(model: str, output: Path | None, **options: Any) -> None:
+    """Simulate MODEL, a file or a shipped model, into an HDF5 file."""
+    with open_session(options) as session:
+        from stochcli.formats.load import load_model
+
+        simulate(session, load_model(model), request_from(options), output)
+
+
+def simulate(
+    session: Session, model: "LoadedModel", request: "Request", output: Path | None, folder: Path = Path()
+) -> None:
+    from stochcli.ensemble.outcome import check_outcome
+    from stochcli.ensemble.runner import check_destination
+
+    path = folder / (output or request.default_name(model.name))
+    check_destination(path, session.if_exists)
+    run = session.resumed(request, path).describe(model)
+    check_outcome(run, session.write(run, model.name, model.text, path), path)

@@ -1,0 +1,57 @@
+"""The states of replicates under way: a file for each, in a folder beside the result."""
+
+import io
+import re
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from stochcli.ensemble.worker import Piece
+
+_NAME = re.compile(r"([0-9]+)-([0-9]+)\.npz")
+_STATE = "state."
+
+
+class Checkpoints:
+    """A `seal` is any text that must be the same when a checkpoint is taken up again."""
+
+    def __init__(self, result: Path) -> None:
+        self._folder = Path(f"{result.resolve()}.checkpoints")
+        names = (_NAME.fullmatch(path.name) for path in self._folder.glob("*.npz"))
+        self.held = {(int(name[1]), int(name[2])) for name in names if name}  # (point, replicate)
+
+    def save(self, piece: Piece, seal: str) -> None:
+        assert piece.checkpoint is not None
+        content = io.BytesIO()
+        state = {_STATE + name: array for name, array in piece.checkpoint.items()}
+        np.savez(content, seal=seal, rows=piece.rows, progress=piece.progress, **state)  # type: ignore[arg-type]
+        self._folder.mkdir(exist_ok=True)
+        draft = self._folder / "draft"
+        draft.write_bytes(content.getbuffer())
+        draft.replace(self._path(piece.point, piece.replicates[0]))
+        self.held.add((piece.point, piece.replicates[0]))
+
+    def load(self, point: int, replicate: int) -> tuple[Piece, str] | None:
+        """The replicate and its seal; None if the file is damaged."""
+        try:
+            with self._path(point, replicate).open("rb") as file, np.load(file, allow_pickle=False) as saved:
+                state = {name.removeprefix(_STATE): saved[name] for name in saved if name.startswith(_STATE)}
+                rows, progress, seal = int(saved["rows"]), float(saved["progress"]), str(saved["seal"])
+        except (EOFError, KeyError, OSError, ValueError, zipfile.BadZipFile):
+            return None
+        return Piece(
+            point, range(replicate, replicate + 1), checkpoint=state, rows=rows, progress=progress
+        ), seal
+
+    def drop(self, point: int, replicate: int) -> None:
+        self.held.discard((point, replicate))
+        self._path(point, replicate).unlink(missing_ok=True)
+        if not self.held:
+            with suppress(OSError):
+                (self._folder / "draft").unlink(missing_ok=True)
+                self._folder.rmdir()
+
+    def _path(self, point: int, replicate: int) -> Path:
+        return self._folder / f"{point}-{replicate}.npz"

@@ -1,0 +1,133 @@
+"""Hands out a run's replicates as workers come free, and passes what they report to a sink."""
+
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.signals import Control
+from stochcli.ensemble.worker import Order, Piece, Report, Rows
+
+CHECKPOINT_SECONDS = 180.0
+_MOST_INITIAL_AMOUNTS = 2**20  # in one order
+
+
+class Sink(Protocol):
+    """Where results go. The dispatcher makes one call at a time."""
+
+    finished: int  # the replicates that it held at the start
+
+    def pending(self) -> Iterator[Piece]:
+        """What is left to simulate."""
+
+    def store(self, rows: Rows) -> None: ...
+
+    def keep(self, piece: Piece) -> None:
+        """Save the checkpoint of a replicate whose earlier rows it has stored."""
+
+
+class Progress(NamedTuple):
+    finished: int  # replicates
+    under_way: float  # replicates' worth
+    total: int
+    steps: int  # since this process began
+
+
+@dataclass
+class _Seat:
+    """What is known of one worker."""
+
+    appetite: int = 1
+    under_way: Piece | None = None
+    order: Order | None = None  # unanswered
+    saved: tuple[int, int, bool] = (0, 0, False)  # the last occasion for a checkpoint that it has met
+
+
+class Dispatcher:
+    """Threads may share it. A worker goes by any key, and has one order at a time."""
+
+    def __init__(
+        self, run: Run, sink: Sink, control: Control, show: Callable[[Progress], None] | None = None
+    ) -> None:
+        self.control = control
+        self.left = run.share.size - sink.finished
+        self._run, self._sink, self._show = run, sink, show
+        self._pending = sink.pending()
+        self._returned: deque[Piece] = deque()
+        self._seats: defaultdict[Hashable, _Seat] = defaultdict(_Seat)
+        self._steps = 0
+        self._began = time.monotonic()
+        self._halted = False
+        self._lock = threading.Lock()
+
+    @property
+    def stopping(self) -> bool:
+        return self._halted or self.control.stop_signal != 0
+
+    @property
+    def done(self) -> bool:
+        """Nothing more will be ordered or reported."""
+        with self._lock:
+            busy = any(seat.order or seat.under_way for seat in self._seats.values())
+            return not busy and (self.stopping or not self.left)
+
+    @property
+    def all_begun(self) -> bool:
+        """No work is left that an idle worker could be given."""
+        with self._lock:
+            return self.left <= sum(bool(seat.order or seat.under_way) for seat in self._seats.values())
+
+    def order(self, worker: Hashable, seconds: float) -> Order | None:
+        """None if there is nothing for it at present. Others may yet hand work back."""
+        with self._lock:
+            seat = self._seats[worker]
+            periods = int((time.monotonic() - self._began) / CHECKPOINT_SECONDS)
+            occasion = periods, self.control.checkpoint_requests, self.stopping
+            stopping = occasion[2]
+            if seat.under_way:
+                seat.order = Order((), 0.0 if stopping else seconds, checkpoint=seat.saved != occasion)
+            elif not stopping and (pieces := self._take(seat.appetite)):
+                seat.order = Order(pieces, seconds)
+            seat.saved = occasion
+            return seat.order
+
+    def accept(self, worker: Hashable, report: Report) -> None:
+        with self._lock:
+            seat = self._seats[worker]
+            for rows in report.rows:
+                self._sink.store(rows)
+                self.left -= len(rows.block.endings)
+                self._steps += rows.block.steps
+            self._returned.extend(report.returned)
+            assert seat.order is not None
+            if seat.order.checkpoint and report.under_way and report.under_way.checkpoint:
+                self._sink.keep(report.under_way)
+            seat.under_way = report.under_way if seat.order.seconds else None
+            seat.appetite, seat.order = report.appetite, None
+            if self._show:
+                under_way = sum(s.under_way.progress for s in self._seats.values() if s.under_way)
+                total = self._run.share.size
+                self._show(Progress(total - self.left, under_way, total, self._steps))
+
+    def halt(self, *workers: Hashable) -> None:
+        """These workers will not report again. The others save what they have, and the run ends."""
+        with self._lock:
+            self._halted = True
+            for worker in workers:
+                self._seats.pop(worker, None)
+
+    def _take(self, count: int) -> tuple[Piece, ...]:
+        if self._run.initial:
+            count = min(count, 1 + _MOST_INITIAL_AMOUNTS // (1 + len(self._run.network.species)))
+        pieces = []
+        while count and (piece := self._returned.popleft() if self._returned else next(self._pending, None)):
+            if len(piece.replicates) > count:
+                self._returned.appendleft(piece.part(count))
+                piece = piece.part(0, count)
+            count -= len(piece.replicates)
+            initial = self._run.initial(piece.point, piece.replicates) if self._run.initial else None
+            pieces.append(replace(piece, settings=self._run.settings_at(piece.point), initial=initial))
+        return tuple(pieces)

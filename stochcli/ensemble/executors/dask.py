@@ -1,0 +1,184 @@
+"""Workers in a Dask cluster.
+
+Each turn is one task, which carries all that it needs: a long replicate travels as its checkpoint. So Dask
+can run a lost worker's task again anywhere.
+"""
+
+import logging
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import dask
+import distributed
+
+from stochcli.ensemble.dispatcher import Dispatcher
+from stochcli.ensemble.executors import Executor, Work
+from stochcli.ensemble.executors.local import usable_cores
+from stochcli.ensemble.job import Job
+from stochcli.ensemble.worker import Order, Piece, Report, Worker
+from stochcli.errors import InputError, RunError, StochsimError, warn
+from stochcli.notices import notice
+
+_TURN_SECONDS = 0.4
+_CONNECT_SECONDS = 10
+_PARTING_SECONDS = 0.45  # after a signal, tasks that take longer are dropped
+_CENSUS_SECONDS = 1.0
+_TASKS_PER_THREAD = 2  # the next is there when one ends
+
+
+@contextmanager
+def open_dask(jobs: int | None, scheduler: str | None) -> Iterator[Executor]:
+    if scheduler and jobs:
+        warn("--jobs has no effect with --scheduler: every thread of the cluster is used.")
+    with ExitStack() as stack:
+        yield _Dask(stack, jobs, scheduler)
+
+
+class _Installed(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Brings a job to every worker, those that join later too."""
+
+    def __init__(self, job: Job) -> None:
+        self.name = f"stochsim-{uuid.uuid4().hex}"
+        self.job = job
+
+    def setup(self, worker: Any) -> None:
+        self.workers: dict[int, Worker] = {}  # by thread
+        self.lock = threading.Lock()
+
+    def thread_worker(self) -> Worker:
+        with self.lock:
+            if threading.get_ident() not in self.workers:
+                self.workers[threading.get_ident()] = Worker(self.job, self.job.prepare()(self.job.sampling))
+            return self.workers[threading.get_ident()]
+
+
+def _turn(plugin: str, order: Order) -> Report:
+    installed = distributed.get_worker().plugins[plugin]
+    assert isinstance(installed, _Installed)
+    worker = installed.thread_worker()
+    report = worker.work(order)
+    while report.under_way and not report.under_way.checkpoint:  # it cannot travel, so it ends here
+        more = worker.work(order._replace(pieces=()))
+        report = more._replace(rows=report.rows + more.rows, returned=report.returned + more.returned)
+    return report
+
+
+class _Dask:
+    def __init__(self, stack: ExitStack, jobs: int | None, scheduler: str | None) -> None:
+        self._stack, self._jobs, self._scheduler = stack, jobs, scheduler
+        self._client: Any = None
+
+    def prepare(self, job: Job) -> Work:
+        job.prepare()  # refuses what the method cannot take, and fills a shared cache of kernels
+        client = self._client = self._client or self._connect()
+        plugin = _Installed(job)
+        with _explained("the Dask cluster cannot take the run", "Install this stochsim on all its machines."):
+            client.register_plugin(plugin)
+            self._stack.callback(_uninstall, client, plugin.name)
+            if not client.nthreads():
+                notice("Waiting for a Dask worker to join.")
+            client.submit(_turn, plugin.name, Order((), 0.0), pure=False).result()
+        return lambda dispatcher: _Turns(client, plugin.name, dispatcher).run()
+
+    def _connect(self) -> Any:
+        # Results wait in memory only for a moment, so Dask's watch over it costs more than it gives.
+        self._stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+        if self._scheduler:
+            try:
+                client = distributed.Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError) as error:
+                message = f"no Dask scheduler answers at {self._scheduler}: {error}. Check the address."
+                raise InputError(message) from None
+            return self._stack.enter_context(client)
+        with _explained("a local Dask cluster cannot start", "Use --executor local."):
+            cluster = distributed.LocalCluster(
+                n_workers=self._jobs or usable_cores(),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+            )
+            self._stack.enter_context(cluster)
+            return self._stack.enter_context(distributed.Client(cluster, set_as_default=False))
+
+
+def _uninstall(client: Any, plugin: str) -> None:
+    if client.status == "running":
+        with suppress(OSError):
+            client.unregister_worker_plugin(plugin)
+
+
+@contextmanager
+def _explained(what: str, remedy: str) -> Iterator[None]:
+    """Dask hands on whatever was raised, anywhere in the cluster."""
+    try:
+        yield
+    except StochsimError:
+        raise
+    except Exception as error:
+        raise RunError(f"{what}: {str(error).rstrip('.') or type(error).__name__}. {remedy}") from None
+
+
+class _Turns:
+    """To the dispatcher, each of a number of seats is a worker."""
+
+    def __init__(self, client: Any, plugin: str, dispatcher: Dispatcher) -> None:
+        self._client, self._plugin, self._dispatcher = client, plugin, dispatcher
+        self._seats = 0
+        self._tasks: dict[int, Any] = {}
+        self._carried: dict[int, Piece | None] = {}
+        self._ended: queue.SimpleQueue[int] = queue.SimpleQueue()
+
+    def run(self) -> None:
+        counted = active = 0.0
+        while not self._dispatcher.done:
+            now = time.monotonic()
+            if not self._dispatcher.stopping:
+                active = now
+            elif now - active > _PARTING_SECONDS:
+                self._drop_tasks()
+            with _explained("the Dask cluster failed", "The finished replicates are kept: use --resume."):
+                if now - counted > _CENSUS_SECONDS:
+                    threads = sum(self._client.nthreads().values())
+                    counted, self._seats = now, max(self._seats, _TASKS_PER_THREAD * threads, 1)
+                self._submit()
+                answer = self._collect()
+            if answer:
+                self._dispatcher.accept(*answer)
+
+    def _submit(self) -> None:
+        for seat in range(self._seats):
+            if seat in self._tasks or not (order := self._dispatcher.order(seat, _TURN_SECONDS)):
+                continue
+            if not order.seconds:
+                self._answer_for(seat)
+                continue
+            order = Order(order.pieces or (self._carried[seat],), order.seconds, checkpoint=True)  # type: ignore[arg-type]
+            self._tasks[seat] = self._client.submit(_turn, self._plugin, order, pure=False)
+            self._tasks[seat].add_done_callback(lambda _, seat=seat: self._ended.put(seat))
+
+    def _collect(self) -> tuple[int, Report] | None:
+        try:
+            seat = self._ended.get(timeout=0.05)
+        except queue.Empty:
+            return None
+        if seat not in self._tasks:
+            return None
+        report: Report = self._tasks.pop(seat).result()
+        self._carried[seat] = report.under_way
+        return seat, report
+
+    def _answer_for(self, seat: int) -> None:
+        """With the replicate as the seat's last task left it."""
+        self._dispatcher.accept(seat, Report([], [], self._carried.get(seat), 1))
+
+    def _drop_tasks(self) -> None:
+        for seat in self._tasks:
+            self._answer_for(seat)
+        self._tasks.clear()

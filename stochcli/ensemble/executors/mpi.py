@@ -1,0 +1,163 @@
+"""A worker on every MPI rank. Rank 0 also reads the model, hands out the work and writes the file."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from stochcli.ensemble.dispatcher import Dispatcher
+from stochcli.ensemble.executors import Executor, Work, launched_ranks
+from stochcli.ensemble.executors.local import LocalExecutor
+from stochcli.ensemble.job import Job
+from stochcli.ensemble.signals import Control
+from stochcli.ensemble.worker import Report, Worker
+from stochcli.errors import InputError, RunError, warn
+
+_TURN_SECONDS = 0.5
+# A blocking receive would spin on a core that a worker needs, so ranks poll.
+_NAP_SECONDS = 0.0001, 0.002  # at first, and at most
+_SILENCE_SECONDS = 120.0  # a rank that owes a report for this long is given up
+_PREPARING_SECONDS = 900.0
+_PARTING_SECONDS = 2.0
+
+
+class _Answer(NamedTuple):
+    """To a job or to an order."""
+
+    report: Report | None
+    fault: str
+    control: Control  # a signal may reach one rank alone
+
+
+@contextmanager
+def open_mpi(control: Control, jobs: int | None) -> Iterator[Executor]:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        message = (
+            f"mpi4py finds no MPI library: {str(error).splitlines()[0]}. Load one, or `pip install mpich`."
+        )
+        raise InputError(message) from None
+    world = MPI.COMM_WORLD
+    if world.size == 1 < launched_ranks():
+        raise InputError("the ranks cannot see each other. Use the mpiexec of the MPI that mpi4py loads.")
+    if world.rank:
+        control.guards += 1  # rank 0 decides when to stop
+        _serve(world, control)
+        sys.exit(0)
+    if (jobs or 1) > 1:
+        warn("--jobs has no effect under MPI, where each rank uses one core. Start more ranks instead.")
+    executor = _Root(world, control)
+    try:
+        yield executor
+    except BaseException as error:
+        executor.close(error)
+        raise
+    executor.close(None)
+
+
+def _receive(world: Any, source: int) -> Any:
+    nap, longest = _NAP_SECONDS
+    while (message := world.improbe(source)) is None:
+        time.sleep(nap)
+        nap = min(1.2 * nap, longest)
+    return message.recv()
+
+
+def _serve(world: Any, control: Control) -> None:
+    while (message := _receive(world, 0)) is not None:
+        report, fault = None, ""
+        try:
+            if isinstance(message, Job):
+                worker = Worker(message, message.prepare()(message.sampling))
+            else:
+                report = worker.work(message)
+        except Exception as error:
+            fault = str(error) or type(error).__name__
+        world.send(_Answer(report, fault, control), 0)
+
+
+class _Root:
+    def __init__(self, world: Any, control: Control) -> None:
+        self._world, self._control = world, control
+        self._ranks = range(1, world.size)
+        self._deadlines: dict[int, float] = {}  # of the ranks that owe an answer
+        self._sending: dict[int, Any] = {}
+        self._clock = 0.0  # counts only the time spent listening, so a suspended job does not time out
+        self._faults: list[str] = []
+
+    def prepare(self, job: Job) -> Work:
+        own_work = LocalExecutor(1).prepare(job)  # first, so that the others find the kernels compiled
+        for rank in self._ranks:
+            self._send(rank, job, _PREPARING_SECONDS)
+        while self._deadlines and not self._faults:
+            self._listen()
+        self._raise_faults()
+
+        def work(dispatcher: Dispatcher) -> None:
+            with ThreadPoolExecutor(1) as pool:
+                own = pool.submit(own_work, dispatcher)
+                try:
+                    self._coordinate(dispatcher)
+                finally:
+                    dispatcher.halt(*self._ranks)
+            own.result()
+            self._raise_faults()
+
+        return work
+
+    def _coordinate(self, dispatcher: Dispatcher) -> None:
+        while not dispatcher.done:
+            for rank in self._ranks:
+                if rank not in self._deadlines and (order := dispatcher.order(rank, _TURN_SECONDS)):
+                    self._send(rank, order, _SILENCE_SECONDS)
+            for rank, report in self._listen():
+                if report is None:
+                    dispatcher.halt(rank)
+                else:
+                    dispatcher.accept(rank, report)
+
+    def _send(self, rank: int, message: object, patience: float) -> None:
+        self._sending[rank] = self._world.isend(message, rank)
+        self._deadlines[rank] = self._clock + patience
+
+    def _listen(self) -> list[tuple[int, Report | None]]:
+        """An answer, if one comes within a moment. A rank that has failed answers None."""
+        status = sys.modules["mpi4py.MPI"].Status()
+        message = self._world.improbe(status=status)
+        if message is None:
+            time.sleep(_NAP_SECONDS[1])
+            self._clock += _NAP_SECONDS[1]
+            late = [rank for rank, deadline in self._deadlines.items() if deadline < self._clock]
+            for rank in late:
+                self._faults.append(f"rank {rank} has stopped answering")
+                self._deadlines[rank] = float("inf")
+            return [(rank, None) for rank in late]
+        rank, (report, fault, control) = status.source, message.recv()
+        self._sending.pop(rank).wait()
+        given_up = self._deadlines.pop(rank) == float("inf")
+        self._control.stop_signal = self._control.stop_signal or control.stop_signal
+        self._control.checkpoint_requests = max(
+            self._control.checkpoint_requests, control.checkpoint_requests
+        )
+        if fault:
+            self._faults.append(f"rank {rank} failed: {fault.rstrip('.')}")
+        return [] if given_up else [(rank, report)]
+
+    def _raise_faults(self) -> None:
+        if self._faults:
+            raise RunError(f"{self._faults[0]}. The finished replicates are kept: use --resume to go on.")
+
+    def close(self, error: BaseException | None) -> None:
+        """Let the other ranks go. MPI would wait for ever for one that is stuck, so then abort."""
+        end = self._clock + _PARTING_SECONDS
+        while self._deadlines and self._clock < end:
+            self._listen()
+        if self._deadlines:
+            os.write(2, f"error: {error}\n".encode())
+            self._world.Abort(getattr(error, "exit_status", 1))
+        for rank in self._ranks:
+            self._world.send(None, rank)

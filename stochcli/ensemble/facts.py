@@ -1,0 +1,50 @@
+"""How a result was made and how far it is, as plain data."""
+
+from pathlib import Path
+from typing import Any
+
+from stochcli.ensemble.checkpoints import Checkpoints
+from stochcli.ensemble.outcome import describe_beyond_network, describe_failures
+from stochcli.ensemble.provenance import origin_of, run_of
+from stochcli.results.header import read_header
+from stochcli.results.layout import Attribute
+from stochcli.results.tally import tally_result
+
+
+def facts_of(path: Path) -> dict[str, Any]:
+    """`stochsim info --json` prints these: add keys, and never rename them."""
+    header = read_header(path)
+    run, origin, tally = run_of(header, path), origin_of(header), tally_result(path)
+    return {
+        "model": origin.model,
+        "species": len(run.network.species),
+        "reactions": len(run.network.reactions),
+        "method": run.method,
+        "options": run.options,
+        "seed": run.seed,
+        "settings": run.settings,
+        "scanned": run.scan.names,
+        "points": run.scan.count,
+        "replicates": run.replicates,
+        "shard": run.shard and str(run.shard),
+        "times": {
+            "count": len(header.times),
+            "first": float(header.times[0]),
+            "last": float(header.times[-1]),
+        },
+        "observables": header.observables,
+        "also_saved": header.optional,
+        "status": {status.name.lower(): count for status, count in tally.counts.items()},
+        "checkpoints": len(Checkpoints(path).held),
+        "steps": tally.steps,
+        "created": header.attributes[Attribute.CREATED],
+        "versions": {
+            "stochsim": header.attributes[Attribute.STOCHSIM_VERSION],
+            "numba": header.attributes[Attribute.NUMBA_VERSION],
+            Attribute.FORMAT_VERSION: header.attributes[Attribute.FORMAT_VERSION],
+            Attribute.STREAM_VERSION: header.attributes[Attribute.STREAM_VERSION],
+        },
+        "command": origin.command,
+        "warnings": [*origin.warnings, *[describe_beyond_network(tally)] * bool(tally.beyond_network)],
+        "failures": describe_failures(run, tally),
+    }

@@ -1,0 +1,68 @@
+"""Lists of numbers, for output times and scans. They come out the same on every machine."""
+
+import decimal
+import math
+from fractions import Fraction
+from itertools import accumulate, repeat
+
+import numpy as np
+
+from stochcli.errors import InputError
+from stochcli.model.table import Floats
+
+MOST_VALUES = 10_000_001
+
+_FORMS = "Write values as 1,2,5, or a range as lin:FIRST:LAST:COUNT or log:FIRST:LAST:COUNT."
+
+
+def linear(first: float, last: float, steps: int) -> Floats:
+    """`steps` + 1 values, each rounded once from the exact decimal: 0.3, not 0.30000000000000004."""
+    low, high = Fraction(repr(float(first))), Fraction(repr(float(last)))
+    unit = math.lcm(low.denominator, high.denominator)
+    start, rise, divisor = int(low * unit) * steps, int((high - low) * unit), unit * steps
+    return np.fromiter(((start + rise * i) / divisor for i in range(steps + 1)), np.float64, steps + 1)
+
+
+def logarithmic(first: float, last: float, steps: int) -> Floats:
+    with decimal.localcontext(decimal.Context(prec=40)):
+        low, high = decimal.Decimal(repr(float(first))), decimal.Decimal(repr(float(last)))
+        ratio = (high / low) ** (decimal.Decimal(1) / steps)
+        values = accumulate(repeat(ratio, steps), lambda value, factor: value * factor, initial=low)
+        return np.fromiter(map(float, values), np.float64, steps + 1)
+
+
+def parse_number(text: str, owner: str) -> float:
+    """`owner` is the option that the text belongs to, for messages."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{owner}: {text[:40]!r} is not a finite number. Write one such as 0.5 or 1e-3.")
+    return value
+
+
+def parse_values(text: str, owner: str) -> Floats:
+    """Numbers and ranges, separated by commas."""
+    items = [item.strip() for item in text.strip().removesuffix(",").split(",")]
+    if not all(items):
+        raise InputError(f"{owner}: a value is missing. {_FORMS}")
+    return np.concatenate([_range(i, owner) if ":" in i else [parse_number(i, owner)] for i in items])
+
+
+def _range(text: str, owner: str) -> Floats:
+    kind, *fields = text.split(":")
+    if kind not in ("lin", "log") or len(fields) != 3:
+        raise InputError(f"{owner}: {text[:40]!r} is not a range. {_FORMS}")
+    first, last, count = (parse_number(field, owner) for field in fields)
+    if not count.is_integer() or not 2 <= count <= MOST_VALUES:
+        raise InputError(
+            f"{owner}: a range's COUNT is a whole number from 2 to {MOST_VALUES:,}, not {count:g}."
+        )
+    if kind == "lin":
+        return linear(first, last, int(count) - 1)
+    if not (min(first, last) > 0 or max(first, last) < 0):
+        raise InputError(
+            f"{owner}: a log range cannot reach 0. Give its ends as values, as in log:0.01:100:5."
+        )
+    return logarithmic(first, last, int(count) - 1)

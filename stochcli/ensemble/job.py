@@ -1,0 +1,78 @@
+"""A run that is checked and compiled, in the form that workers get."""
+
+import re
+import warnings
+from dataclasses import dataclass
+
+from stochcli import __version__
+from stochcli.engines.interface import STREAM_VERSION, Sampling
+from stochcli.engines.registry import Options, SimulatorFactory, find_method
+from stochcli.ensemble.description import Run
+from stochcli.errors import InputError, RunError, warn
+from stochcli.model.binding import bind, check_values
+from stochcli.model.compiler import CompiledNetwork, compile_network
+
+_MOST_WARNINGS = 5
+_NUMBERS = re.compile(r"[-+.e0-9]+")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    compiled: CompiledNetwork
+    method: str
+    options: Options
+    sampling: Sampling
+    seed: int
+    stage: int
+    versions: tuple[str, int] = (__version__, STREAM_VERSION)
+
+    def prepare(self) -> SimulatorFactory:
+        if self.versions != (__version__, STREAM_VERSION):
+            raise RunError(
+                f"a worker has stochsim {__version__}, and the run was started by {self.versions[0]}. "
+                "Install the same version everywhere."
+            )
+        return find_method(self.method).prepare(self.compiled, self.options)
+
+
+def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
+    """Refuses a run with a bad value at any of its points. `compiled` saves compiling the network again."""
+    compiled = compiled or compile_network(run.network, run.outputs, run.stop)
+    _check_names(run, compiled)
+    _check_points(run, compiled)
+    return Job(compiled, run.method, run.options, run.sampling, run.seed, run.stage)
+
+
+def _check_names(run: Run, compiled: CompiledNetwork) -> None:
+    bind(compiled, run.settings_at(0))
+    seen = set()
+    for name in (*run.settings, *run.scan.names):
+        meaning = name if name in compiled.program.named else name.replace("$", "").removesuffix("()") + "()"
+        if meaning in seen:
+            raise InputError(f"'{name}' is set or scanned twice. Give it once.")
+        seen.add(meaning)
+
+
+def _check_points(run: Run, compiled: CompiledNetwork) -> None:
+    """A warning that differs between points only in its numbers is given once."""
+    stochastic = find_method(run.method).stochastic
+    first_of_kind: dict[str, str] = {}
+
+    def placed(message: object, point: int) -> str:
+        return f"{message} This is at {run.scan.describe(point)}." if run.scan.names else str(message)
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for point in run.share.points:
+            settings = run.settings_at(point)
+            try:
+                check_values(compiled, bind(compiled, settings), stochastic=stochastic, settings=settings)
+            except InputError as error:
+                raise InputError(placed(error, point)) from None
+            for warning in caught:
+                kind = _NUMBERS.sub("", str(warning.message))
+                if kind not in first_of_kind and len(first_of_kind) < _MOST_WARNINGS:
+                    first_of_kind[kind] = placed(warning.message, point)
+            caught.clear()
+    for message in first_of_kind.values():
+        warn(message)

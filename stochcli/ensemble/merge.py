@@ -1,0 +1,108 @@
+"""Joins the shards of a run into the file that one process would have written."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from stochcli.engines.interface import Status
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.differences import differences
+from stochcli.ensemble.provenance import run_of
+from stochcli.ensemble.runner import IfExists, check_destination
+from stochcli.ensemble.shards import parse_shard
+from stochcli.ensemble.signals import Control
+from stochcli.errors import InputError, Location
+from stochcli.results.copying import Source, copy_replicates
+from stochcli.results.header import Header, read_header
+from stochcli.results.layout import Attribute
+from stochcli.results.lock import locked
+from stochcli.results.tally import tally_result
+from stochcli.results.writer import check_space, create
+
+
+def merge(parts: Sequence[Path], path: Path, if_exists: IfExists, control: Control) -> Run:
+    check_destination(path, if_exists, remedy="")
+    if path.resolve() in (part.resolve() for part in parts):
+        raise InputError("is one of the parts. Give -o another name.", Location(str(path)))
+    first = read_header(parts[0])
+    run = replace(run_of(first, parts[0]), shard=None, only=None)
+    sources, warnings = _gather(parts, first, run)
+    attributes = {name: value for name, value in first.attributes.items() if name != Attribute.SHARD}
+    attributes[Attribute.WARNINGS] = json.dumps(warnings)
+    header = replace(first, points=run.share.points, replicates=run.share.replicates, attributes=attributes)
+    with control.guard(), locked(path, control.pause):
+        check_destination(path, if_exists, remedy="")
+        check_space(path, header)
+        with create(path, header, run.scan.values, control.pause) as writer:
+            copy_replicates(sources, writer, control.pause)
+            writer.sync()  # the parts may be deleted next
+    return run
+
+
+def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source], list[str]]:
+    """Check that the parts are all the finished shards of one run. Returns them, and their warnings."""
+    sources: dict[int, Source] = {}
+    warnings: dict[str, None] = {}
+    unfinished = []
+    for part in parts:
+        location = Location(str(part))
+        header = read_header(part)
+        if Attribute.SHARD not in header.attributes:
+            raise InputError("is not a shard. Only the results of --shard can be merged.", location)
+        _check_same_run(header, part, first, parts[0])
+        shard = parse_shard(header.attributes[Attribute.SHARD])
+        if shard.number in sources:
+            message = (
+                f"is a duplicate: {sources[shard.number].path} is shard {shard} too. Give each shard once."
+            )
+            raise InputError(message, location)
+        if (header.points, header.replicates) != shard.share(run.scan.count, run.replicates):
+            raise InputError(
+                f"does not hold the replicates of shard {shard}. Run that shard again.", location
+            )
+        sources[shard.number] = Source(part, header.points, header.replicates)
+        warnings |= dict.fromkeys(json.loads(header.attributes[Attribute.WARNINGS]))
+        if tally_result(part).counts[Status.PENDING]:
+            unfinished.append(shard.number)
+    _check_complete(sources, shard.total, unfinished)
+    return list(sources.values()), list(warnings)
+
+
+def _check_same_run(header: Header, part: Path, first: Header, first_part: Path) -> None:
+    found = differences(header, first)
+    pair = header.attributes, first.attributes
+    counts = [attributes[Attribute.REPLICATES] for attributes in pair]
+    totals = [parse_shard(attributes[Attribute.SHARD]).total for attributes in pair]
+    for label, (one, other) in (("--replicates", counts), ("the number of shards", totals)):
+        if one != other:
+            found.append(f"{label}: {one} against {other}")
+    if found:
+        raise InputError(
+            f"{part} and {first_part} are parts of different runs. What differs:"
+            + "".join(f"\n  {difference}" for difference in found)
+            + "\nMerge only shards that were made by one command."
+        )
+
+
+def _check_complete(sources: dict[int, Source], total: int, unfinished: list[int]) -> None:
+    faults = []
+    if missing := [number for number in range(total) if number not in sources]:
+        faults.append(
+            f"missing shard{'s' * (len(missing) > 1)} {_spans(missing)} of {total} (counted from 0)"
+        )
+    if unfinished:
+        named = f"{sources[unfinished[0]].path}{', ...' * (len(unfinished) > 1)}"
+        faults.append(f"unfinished shard{'s' * (len(unfinished) > 1)} {_spans(sorted(unfinished))} ({named})")
+    if faults:
+        raise InputError(f"cannot merge: {'; '.join(faults)}. Run each with --shard I/{total} --resume.")
+
+
+def _spans(numbers: list[int]) -> str:
+    """As Slurm's --array takes them: 1,2,4-7."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if not runs or number != runs[-1][-1] + 1:
+            runs.append([])
+        runs[-1].append(number)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs)

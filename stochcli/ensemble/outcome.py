@@ -1,0 +1,42 @@
+"""What there is to say of a result's replicates."""
+
+from pathlib import Path
+
+from stochcli.engines.interface import Status
+from stochcli.ensemble.description import Run
+from stochcli.errors import RunError, warn
+from stochcli.results.tally import FailedReplicate, Tally
+
+
+def check_outcome(run: Run, tally: Tally, path: Path) -> None:
+    """Warns of doubtful replicates, and raises if any failed."""
+    if tally.beyond_network:
+        warn(describe_beyond_network(tally))
+    if failed := tally.counts[Status.FAILED]:
+        others = f" The others are kept in {path}." if failed < tally.total else ""
+        head = f"{failed:,} of {tally.total:,} replicates failed.{others}"
+        raise RunError("\n  ".join([head, *describe_failures(run, tally)]))
+
+
+def describe_beyond_network(tally: Tally) -> str:
+    return (
+        f"{tally.beyond_network:,} of {tally.total:,} replicates reached species whose reactions were never "
+        "generated, so they may be wrong. Raise the limits of generate_network."
+    )
+
+
+def describe_failures(run: Run, tally: Tally) -> list[str]:
+    more = tally.counts[Status.FAILED] - len(tally.first_failures)
+    return [_describe(run, failed) for failed in tally.first_failures] + [f"And {more:,} more."] * (more > 0)
+
+
+def _describe(run: Run, failed: FailedReplicate) -> str:
+    which = f"replicate {failed.replicate}"
+    if run.scan.names:
+        which += f" of {run.scan.describe(failed.point)}"
+    if not failed.failure:
+        return f"{which} had failed in an earlier stage."
+    network, known = run.network, failed.reaction >= 0
+    cause = failed.failure.explain(network.describe_reaction(failed.reaction) if known else "a reaction")
+    location = network.at(network.reactions[failed.reaction].line if known else 0)
+    return f"{location}: {which} failed at time {failed.time:.9g}: {cause}"

@@ -1,0 +1,153 @@
+"""From a run to the header of its result file, and back: the file alone repeats the run."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochcli import __version__
+from stochcli.engines.interface import STREAM_VERSION, Sampling
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.scan import Scan, Table
+from stochcli.ensemble.shards import Share, parse_shard
+from stochcli.errors import InputError, Location, StochsimWarning
+from stochcli.formats import network_json
+from stochcli.model.definitions import check_names
+from stochcli.results import layout
+from stochcli.results.header import OPTIONAL, Header
+from stochcli.results.layout import Attribute
+
+
+class Origin(NamedTuple):
+    """What a result says of itself, beyond what decides its numbers."""
+
+    model: str = ""  # its name
+    text: str = ""
+    command: str = ""
+    warnings: Sequence[str] = ()  # read when the file is made
+
+
+@contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    """Collects our warnings, which are still shown."""
+    recorded: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def record(message: Warning | str, category: type[Warning], *details: Any, **named: Any) -> None:
+            if issubclass(category, StochsimWarning):
+                recorded.append(str(message))
+            show(message, category, *details, **named)
+
+        warnings.showwarning = record
+        yield recorded
+
+
+def header_of(run: Run, origin: Origin) -> Header:
+    attributes = {
+        Attribute.FORMAT_VERSION: layout.FORMAT_VERSION,
+        Attribute.STREAM_VERSION: STREAM_VERSION,
+        Attribute.STOCHSIM_VERSION: __version__,
+        Attribute.NUMBA_VERSION: version("numba"),
+        Attribute.MODEL: _storable(origin.model),
+        Attribute.METHOD: run.method,
+        Attribute.OPTIONS: json.dumps(dict(run.options)),
+        Attribute.SEED: run.seed,
+        Attribute.STAGE: run.stage,
+        Attribute.T_START: float(run.sampling.start),
+        Attribute.REPLICATES: run.replicates,
+        Attribute.SETTINGS: json.dumps(dict(run.settings)),
+        Attribute.COMMAND: _storable(origin.command),
+        Attribute.CREATED: datetime.now(UTC).isoformat(timespec="seconds"),
+        Attribute.WARNINGS: json.dumps(list(origin.warnings)),
+        Attribute.IDENTIFIER: os.urandom(16).hex(),
+        **({Attribute.SHARD: str(run.shard)} if run.shard else {}),
+    }
+    design = {
+        "stop": run.stop and network_json.expression_to_data(run.stop),
+        "scan": [{"names": table.names, "rows": len(table.values)} for table in run.scan.tables],
+    }
+    wanted = {
+        layout.AMOUNTS: run.sampling.amounts,
+        layout.INITIAL_AMOUNTS: run.initial is not None,
+        layout.FINAL_AMOUNTS: run.sampling.final_amounts,
+    }
+    return Header(
+        points=run.share.points,
+        replicates=run.share.replicates,
+        times=np.asarray(run.sampling.times, np.float64),
+        observables=run.observables,
+        species=tuple(species.name for species in run.network.species),
+        parameters=run.scan.names,
+        optional=tuple(name for name in OPTIONAL if wanted[name]),
+        attributes=attributes,
+        texts={
+            layout.MODEL_TEXT: _storable(origin.text),
+            layout.NETWORK: network_json.network_to_json(run.network),
+            layout.DESIGN: json.dumps(design),
+        },
+        scan_values=np.concatenate([np.empty(0), *(table.values.ravel() for table in run.scan.tables)]),
+    )
+
+
+def origin_of(header: Header) -> Origin:
+    attributes = header.attributes
+    return Origin(
+        attributes[Attribute.MODEL],
+        header.texts[layout.MODEL_TEXT],
+        attributes[Attribute.COMMAND],
+        json.loads(attributes[Attribute.WARNINGS]),
+    )
+
+
+def run_of(header: Header, path: Path) -> Run:
+    """The run, but for initial amounts of each replicate's own: those are data, which `amounts_in` reads."""
+    try:
+        run = _run(header)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+        message = "its record of the run is damaged, or is from a newer stochsim. Check the file, or upgrade."
+        raise InputError(message, Location(str(path))) from None
+    held = Share(header.points, header.replicates)
+    return run if run.share == held else replace(run, only=held)
+
+
+def _run(header: Header) -> Run:
+    attributes, design = header.attributes, json.loads(header.texts[layout.DESIGN])
+    network = network_json.network_from_json(header.texts[layout.NETWORK])
+    check_names(network)
+    tables, values = [], header.scan_values
+    for table in design["scan"]:
+        own, values = np.split(values, [table["rows"] * len(table["names"])])
+        tables.append(Table(tuple(table["names"]), own.reshape(table["rows"], -1)))
+    return Run(
+        network=network,
+        sampling=Sampling(
+            header.times,
+            attributes[Attribute.T_START],
+            amounts=layout.AMOUNTS in header.optional,
+            final_amounts=layout.FINAL_AMOUNTS in header.optional,
+        ),
+        seed=attributes[Attribute.SEED],
+        method=attributes[Attribute.METHOD],
+        options=json.loads(attributes[Attribute.OPTIONS]),
+        replicates=attributes[Attribute.REPLICATES],
+        settings=json.loads(attributes[Attribute.SETTINGS]),
+        scan=Scan(tuple(tables)),
+        outputs=header.observables,
+        stop=design["stop"] and network_json.expression_from_data(design["stop"]),
+        stage=attributes[Attribute.STAGE],
+        shard=parse_shard(attributes[Attribute.SHARD]) if Attribute.SHARD in attributes else None,
+    )
+
+
+def _storable(text: str) -> str:
+    """A file name may hold bytes that are not text."""
+    return text.encode(errors="replace").decode()

@@ -1,0 +1,172 @@
+"""From the options as a user gives them to the description of a run."""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from stochcli.engines.interface import Sampling
+from stochcli.engines.registry import Options, find_method
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.grids import MOST_VALUES, linear, parse_number, parse_values
+from stochcli.ensemble.scan import Scan, Table
+from stochcli.ensemble.shards import Shard, parse_shard
+from stochcli.errors import InputError, warn
+from stochcli.formats.load import LoadedModel
+from stochcli.formats.points_table import read_points
+from stochcli.model.table import Floats
+from stochcli.notices import notice
+from stochcli.results.header import open_result
+from stochcli.results.layout import Attribute
+
+DEFAULT_STEPS = 100
+MOST_REPLICATES = 10**12  # at all points together
+_CONTINUED = (Attribute.SEED, Attribute.REPLICATES)
+_SEED_LIMIT = 2**63
+_DRAWN_SEED_BYTES = 6  # few enough digits to survive a spreadsheet
+
+
+@dataclass(frozen=True)
+class Request:
+    """None, or empty, stands for an option that is not given."""
+
+    method: str | None = None
+    options: Options = field(default_factory=dict)  # of the method
+    t_start: float | None = None
+    t_end: float | None = None
+    n_steps: int | None = None
+    times: str | None = None
+    replicates: int | None = None
+    seed: int | None = None
+    settings: Sequence[str] = ()  # NAME=VALUE
+    scans: Sequence[str] = ()  # NAME=VALUES
+    points: Path | None = None
+    observe: Sequence[str] = ()
+    save_species: bool = False
+    shard: str | None = None
+
+    def describe(self, model: LoadedModel) -> Run:
+        method = find_method(self.method or "ssa")
+        start, times = self.output_times(model.times)
+        outputs = self.outputs()
+        amounts = self.save_species or not (outputs or model.network.observables)
+        scan = self.scan()
+        return Run(
+            network=model.network,
+            sampling=Sampling(times, start, amounts),
+            method=method.name,
+            options=method.resolve(self.options),
+            replicates=self._replicates(scan, method.stochastic),
+            settings=self.set_values(),
+            scan=scan,
+            outputs=outputs,
+            shard=self.parsed_shard(),
+            seed=self.chosen_seed(method.stochastic),
+        )
+
+    def default_name(self, model: str) -> str:
+        """Shards get names of their own, so that an array job needs no -o."""
+        shard = self.parsed_shard()
+        return f"{model}.shard-{shard.number}-of-{shard.total}.h5" if shard else f"{model}.h5"
+
+    def continuing(self, path: Path) -> "Request":
+        self.parsed_shard()
+        with open_result(path) as file:
+            stored = {name: int(file.attrs[name]) for name in _CONTINUED if name in file.attrs}
+        return replace(self, **{n: value for n, value in stored.items() if getattr(self, n) is None})  # type: ignore[arg-type]
+
+    def output_times(self, own: Sequence[float] | None) -> tuple[float, Floats]:
+        """The start, and the times. `own` are the times that the model asks for."""
+        for flag, value in (("--t-start", self.t_start), ("--t-end", self.t_end)):
+            if value is not None and not math.isfinite(value):
+                raise InputError(f"{flag} must be a finite number, not {value}.")
+        if self.times is not None:
+            return self.t_start or 0.0, self._listed_times(self.times)
+        if self.t_end is not None:
+            start, end = self.t_start or 0.0, self.t_end
+        elif not own:
+            raise InputError("the model does not say how long to run. Give --t-end, as in --t-end 100.")
+        elif self.t_start is None and self.n_steps is None:
+            return own[0], np.array(own, np.float64)
+        else:
+            start, end = own[0] if self.t_start is None else self.t_start, own[-1]
+        steps = (max(1, len(own) - 1) if own else DEFAULT_STEPS) if self.n_steps is None else self.n_steps
+        if not 1 <= steps < MOST_VALUES:
+            raise InputError(f"--n-steps must be from 1 to {MOST_VALUES - 1:,}, not {steps}.")
+        if end <= start:
+            raise InputError(f"--t-end must be later than the start, {start:.15g}, not {end:.15g}.")
+        times = linear(start, end, steps)
+        if (times[1:] <= times[:-1]).any():
+            raise InputError("the output times are too close to tell apart. Lower --n-steps.")
+        return start, times
+
+    def _listed_times(self, text: str) -> Floats:
+        if self.t_end is not None or self.n_steps is not None:
+            raise InputError("--times takes the place of --t-end and --n-steps. Give one or the other.")
+        times, start = parse_values(text, "--times"), self.t_start or 0.0
+        for i in np.flatnonzero(times[1:] <= times[:-1])[:1]:
+            raise InputError(f"--times must increase, but {times[i + 1]:.15g} follows {times[i]:.15g}.")
+        if times[0] < start:
+            raise InputError(f"--times begins at {times[0]:g}, before the start, {start:g}. Set --t-start.")
+        return times
+
+    def outputs(self) -> tuple[str, ...] | None:
+        """Commas separate names, except within a species' brackets."""
+        names = [name.strip() for text in self.observe for name in re.split(r",(?![^()]*\))", text)]
+        return tuple(dict.fromkeys(names)) or None
+
+    def set_values(self) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for name, text in (_assignment(setting, "--set", "VALUE") for setting in self.settings):
+            if name in values:
+                raise InputError(f"--set gives '{name}' twice. Give it once.")
+            values[name] = parse_number(text, f"--set {name}")
+        return values
+
+    def scan(self) -> Scan:
+        tables = [Table(*read_points(self.points))] if self.points else []
+        for name, text in (_assignment(scan, "--scan", "V1,V2,...") for scan in self.scans):
+            tables.append(Table((name,), parse_values(text, f"--scan {name}")[:, np.newaxis]))
+        return Scan(tuple(tables))
+
+    def parsed_shard(self) -> Shard | None:
+        shard = None if self.shard is None else parse_shard(self.shard)
+        if shard and self.seed is None:
+            raise InputError("--shard needs --seed, the same for every shard, so that they make one run.")
+        return shard
+
+    def chosen_seed(self, stochastic: bool = True) -> int:
+        if self.seed is not None:
+            if not 0 <= self.seed < _SEED_LIMIT:
+                raise InputError(f"--seed must be from 0 to 2^63 - 1, not {self.seed}.")
+            return self.seed
+        if not stochastic:
+            return 0
+        seed = int.from_bytes(os.urandom(_DRAWN_SEED_BYTES))
+        notice(f"Drew seed {seed}.")
+        return seed
+
+    def _replicates(self, scan: Scan, stochastic: bool) -> int:
+        replicates = 1 if self.replicates is None else self.replicates
+        if replicates < 1:
+            raise InputError(f"--replicates must be 1 or more, not {replicates}.")
+        if replicates > 1 and not stochastic:
+            warn(f"--method {self.method} is deterministic, so one replicate stands for all {replicates:,}.")
+            replicates = 1
+        if replicates * scan.count > MOST_REPLICATES:
+            raise InputError(
+                f"{replicates:,} replicates at {scan.count:,} points pass the limit of {MOST_REPLICATES:,} "
+                "in all, and any disk's free space. Ask for fewer."
+            )
+        return replicates
+
+
+def _assignment(text: str, flag: str, form: str) -> tuple[str, str]:
+    name, _, value = text.rpartition("=")
+    if not name.strip():
+        raise InputError(f"{flag} takes NAME={form}, not {text[:60]!r}.")
+    return name.strip(), value

@@ -1,0 +1,123 @@
+"""Runs an ensemble into a sink, or into a result file that can be resumed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from pathlib import Path
+
+from stochcli.engines.interface import Status
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.differences import differences
+from stochcli.ensemble.dispatcher import Dispatcher, Progress, Sink
+from stochcli.ensemble.executors import Executor
+from stochcli.ensemble.executors.local import LocalExecutor
+from stochcli.ensemble.file_sink import FileSink
+from stochcli.ensemble.job import Job, make_job
+from stochcli.ensemble.provenance import Origin, header_of
+from stochcli.ensemble.signals import Control
+from stochcli.errors import InputError, Interrupted, Location, RunError
+from stochcli.results.copying import Source, copy_replicates
+from stochcli.results.header import Header, read_header
+from stochcli.results.layout import Attribute
+from stochcli.results.lock import locked
+from stochcli.results.tally import Tally, tally_result
+from stochcli.results.writer import check_space, create, reopen
+
+
+class IfExists(Enum):
+    REFUSE = auto()
+    OVERWRITE = auto()
+    RESUME = auto()
+
+
+@dataclass(frozen=True)
+class Means:
+    """How a run is carried out. None of this changes its numbers."""
+
+    executor: Executor = field(default_factory=LocalExecutor)
+    control: Control = field(default_factory=Control)
+    show: Callable[[Progress], None] | None = None
+
+
+def run_into(run: Run, job: Job, sink: Sink, means: Means) -> None:
+    """`job` comes from `make_job`."""
+    means.executor.prepare(job)(Dispatcher(run, sink, means.control, means.show))
+    means.control.pause()
+
+
+def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, means: Means) -> Tally:
+    """Failed replicates are for the caller to report. An earlier file stays until the new run can start."""
+    check_destination(path, if_exists)
+    job = make_job(run)
+    header = header_of(run, origin)
+    _plan(header, path, if_exists)
+    work = means.executor.prepare(job)
+    with means.control.guard(), locked(path, means.control.pause):
+        make_file, header = _plan(header, path, if_exists)
+        if make_file:
+            check_space(path, header)
+            with create(path, header, run.scan.values, means.control.pause) as writer:
+                if if_exists is IfExists.RESUME and path.exists():
+                    old = read_header(path)
+                    copy_replicates([Source(path, old.points, old.replicates)], writer, means.control.pause)
+                    writer.sync()
+        try:
+            with reopen(path, header) as writer:
+                work(Dispatcher(run, FileSink(run, writer), means.control, means.show))
+        except OSError as error:
+            message = f"{error.strerror}. The finished replicates are kept: mend that, then use --resume."
+            raise RunError(message, Location(str(path))) from None
+        tally = tally_result(path)
+    if means.control.stop_signal:
+        kept = f"interrupted. {path} holds {tally.finished:,} of {tally.total:,} replicates"
+        remedy = "; add --resume to go on." if tally.counts[Status.PENDING] else "."
+        raise Interrupted(kept + remedy, means.control.stop_signal)
+    return tally
+
+
+def check_destination(path: Path, if_exists: IfExists, remedy: str = "--resume to go on with it, ") -> None:
+    location = Location(str(path))
+    try:
+        exists = path.exists()
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}. Choose another with -o.", location) from None
+    if exists and not path.is_file():
+        raise InputError("is not a regular file. Give -o the name of a file.", location)
+    if exists and if_exists is IfExists.REFUSE:
+        raise InputError(f"already exists. Use {remedy}--overwrite to replace it, or another -o.", location)
+
+
+def _plan(header: Header, path: Path, if_exists: IfExists) -> tuple[bool, Header]:
+    """Whether a file has to be made, and the header that it will have."""
+    check_destination(path, if_exists)
+    if if_exists is not IfExists.RESUME or not path.exists():
+        return True, header
+    old = read_header(path)
+    _check_resumable(old, header, path)
+    if old.attributes[Attribute.REPLICATES] == header.attributes[Attribute.REPLICATES]:
+        return False, old
+    lasting = {name: old.attributes[name] for name in (Attribute.IDENTIFIER, Attribute.CREATED)}
+    return True, replace(header, attributes={**header.attributes, **lasting})
+
+
+def _check_resumable(old: Header, new: Header, path: Path) -> None:
+    found = differences(old, new)
+    shards = [header.attributes.get(Attribute.SHARD, "none") for header in (old, new)]
+    counts = [header.attributes[Attribute.REPLICATES] for header in (old, new)]
+    if shards[0] != shards[1]:
+        found.append(f"--shard: {shards[0]} against {shards[1]}")
+    if counts[0] > counts[1]:
+        found.append(f"--replicates: {counts[0]} against {counts[1]}; a result can only grow")
+    elif not found and not (_within(old.points, new.points) and _within(old.replicates, new.replicates)):
+        found.append("its share of the points and replicates; to add replicates, merge the shards first")
+    if found:
+        raise InputError(
+            "cannot be resumed, as it was made by another run. What differs, the file against this command:"
+            + "".join(f"\n  {difference}" for difference in found)
+            + "\nRepeat the command that `stochsim info` shows, or use --overwrite or another -o.",
+            Location(str(path)),
+        )
+
+
+def _within(part: range, whole: range) -> bool:
+    return all(index in whole for index in (*part[:2], *part[-1:]))

@@ -1,0 +1,52 @@
+"""The points of a scan, worked out when they are wanted."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stochcli.model.table import Floats
+
+
+class Table(NamedTuple):
+    """Values that change together: one `--scan`, or the rows of `--points`."""
+
+    names: tuple[str, ...]
+    values: Floats  # (row, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Every combination of a row from each table, the last table changing fastest. No tables: one point."""
+
+    tables: tuple[Table, ...] = ()
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for table in self.tables for name in table.names)
+
+    @property
+    def count(self) -> int:
+        return math.prod(len(table.values) for table in self.tables)
+
+    def values(self, points: range) -> Floats:
+        """By (point, name)."""
+        rest = np.arange(points.start, points.stop, points.step)
+        columns = [np.empty((len(points), 0))]
+        for table in reversed(self.tables):
+            rest, rows = np.divmod(rest, len(table.values))
+            columns.append(table.values[rows])
+        return np.hstack(columns[::-1])
+
+    def settings(self, point: int) -> dict[str, float]:
+        values: list[float] = []
+        for table in reversed(self.tables):
+            point, row = divmod(point, len(table.values))
+            values[:0] = table.values[row].tolist()
+        return dict(zip(self.names, values))
+
+    def describe(self, point: int) -> str:
+        """As in `point 3 (k=0.1, A0=20)`."""
+        return f"point {point} ({', '.join(f'{n}={v:.15g}' for n, v in self.settings(point).items())})"

@@ -1,0 +1,88 @@
+"""Turns signals into requests that a run answers at a safe moment."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import NoReturn
+
+from stochcli.errors import Interrupted
+
+_GRACE_SECONDS = 20.0
+
+
+@dataclass
+class Control:
+    """Any thread may set `stop_signal` or raise `checkpoint_requests`."""
+
+    stop_signal: int = 0
+    checkpoint_requests: int = 0
+    guards: int = 0
+
+    def pause(self) -> None:
+        """A safe moment to stop."""
+        if self.stop_signal:
+            raise Interrupted("interrupted.", self.stop_signal)
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Work that heeds `stop_signal`, and has something to save or clear away first."""
+        self.guards += 1
+        try:
+            self.pause()
+            yield
+        finally:
+            self.guards -= 1
+
+
+@contextmanager
+def watch_signals() -> Iterator[Control]:
+    """For the command line, in the main thread.
+
+    Python runs a handler only between the main thread's own instructions, and compiling a kernel has few of
+    those. So a thread takes the signals, and outside `Control.guard` it ends the process on the spot.
+    """
+    control = Control()
+    watched = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        watched.append(signal.SIGHUP)
+    reading, writing = os.pipe()
+    os.set_blocking(writing, False)
+    watcher = threading.Thread(target=_watch, args=(reading, watched, control), daemon=True)
+    watcher.start()
+    previous_descriptor = signal.set_wakeup_fd(writing)
+    previous = {number: signal.signal(number, lambda *_: None) for number in watched}
+    try:
+        yield control
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+        signal.set_wakeup_fd(previous_descriptor)
+        os.write(writing, bytes(1))
+        watcher.join()
+        os.close(reading)
+        os.close(writing)
+
+
+def _watch(descriptor: int, watched: list[signal.Signals], control: Control) -> None:
+    deadlines = []
+    while number := os.read(descriptor, 1)[0]:
+        if number == signal.SIGUSR1:
+            control.checkpoint_requests += 1
+        elif number in watched:
+            insistent = number == control.stop_signal == signal.SIGINT
+            control.stop_signal = number
+            if insistent or not control.guards:
+                _exit_now(number)
+            deadlines.append(threading.Timer(_GRACE_SECONDS, _exit_now, [number]))
+            deadlines[-1].start()
+    for deadline in deadlines:
+        deadline.cancel()
+
+
+def _exit_now(number: int) -> NoReturn:
+    with suppress(OSError):
+        os.write(2, b"error: interrupted.\n")
+    os._exit(128 + number)

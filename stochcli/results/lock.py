@@ -1,0 +1,113 @@
+"""Keeps two runs from writing one result.
+
+The lock is on a small file beside the result, so readers never meet it, and it dies with its process.
+Some cluster file systems have no locks, or locks that only one node sees. So the holder also rewrites the
+small file every second, and a newcomer that cannot trust the lock watches for that.
+"""
+
+import errno
+import fcntl
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from stochcli.errors import InputError, Location
+from stochcli.notices import notice
+
+BEAT_SECONDS = 1.0
+_BEATS_UNTIL_DEAD = 10
+_RECORD_BYTES = 320
+
+
+@contextmanager
+def locked(path: Path, pause: Callable[[], None]) -> Iterator[None]:
+    """`pause` is called during a wait, and may raise to give up. Makes the folder if there is none."""
+    lock_path = Path(f"{path.resolve()}.stochsim-lock")
+    descriptor = _acquire(lock_path, path, pause)
+    released = threading.Event()
+    heart = threading.Thread(target=_keep_beating, args=(descriptor, released), daemon=True)
+    heart.start()
+    try:
+        yield
+    finally:
+        released.set()
+        heart.join()
+        with suppress(OSError):
+            lock_path.unlink()
+        os.close(descriptor)
+
+
+def _acquire(lock_path: Path, path: Path, pause: Callable[[], None]) -> int:
+    while True:
+        try:
+            lock_path.parent.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(lock_path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        except OSError as error:
+            message = f"cannot be written: {error.strerror}. Check the folder, or choose another with -o."
+            raise InputError(message, Location(str(path))) from None
+        try:
+            _claim(descriptor, lock_path, path, pause)
+            with suppress(FileNotFoundError):  # its last holder may have removed it meanwhile
+                if os.path.samestat(os.fstat(descriptor), lock_path.stat()):
+                    return descriptor
+        except BaseException:
+            os.close(descriptor)
+            raise
+        os.close(descriptor)
+
+
+def _claim(descriptor: int, lock_path: Path, path: Path, pause: Callable[[], None]) -> None:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        has_lock = True
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise _taken(lock_path, path) from None
+        has_lock = False
+    record = _record(lock_path)
+    if record and not (has_lock and record[0] == socket.gethostname()):
+        notice(f"Checking whether the run on {record[0]} still writes {path}.")
+        for _ in range(4 * _BEATS_UNTIL_DEAD):
+            time.sleep(BEAT_SECONDS / 4)
+            pause()
+            if _record(lock_path) not in (record, []):
+                raise _taken(lock_path, path)
+    _beat(descriptor, 0)
+    if not has_lock:  # of those that claim it in the same moment, the last wins
+        time.sleep(BEAT_SECONDS / 4)
+        if _record(lock_path)[:2] not in ([socket.gethostname(), str(os.getpid())], []):
+            raise _taken(lock_path, path)
+
+
+def _record(lock_path: Path) -> list[str]:
+    """The holder's host, process and count of beats. Opening afresh gets past NFS's cache."""
+    try:
+        return lock_path.read_text(errors="replace").split()
+    except FileNotFoundError:
+        return []
+
+
+def _beat(descriptor: int, count: int) -> None:
+    with suppress(OSError):  # a full disk is for the writer to report
+        os.pwrite(
+            descriptor, f"{socket.gethostname()} {os.getpid()} {count}".ljust(_RECORD_BYTES).encode(), 0
+        )
+        os.close(os.dup(descriptor))  # NFS sends what was written on every close
+
+
+def _keep_beating(descriptor: int, released: threading.Event) -> None:
+    count = 0
+    while not released.wait(BEAT_SECONDS):
+        count += 1
+        _beat(descriptor, count)
+
+
+def _taken(lock_path: Path, path: Path) -> InputError:
+    record = _record(lock_path)
+    holder = f" (process {record[1]} on {record[0]})" if len(record) > 1 else ""
+    message = f"another run{holder} is writing this file. Wait for it, or choose another name with -o."
+    return InputError(message, Location(str(path)))

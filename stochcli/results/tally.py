@@ -1,0 +1,64 @@
+"""How far a result is, and what went wrong in it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from stochcli.engines.interface import Failure, Status
+from stochcli.results import layout
+from stochcli.results.header import open_result
+from stochcli.results.writer import tiles
+
+_MOST_LISTED = 5
+
+
+class FailedReplicate(NamedTuple):
+    point: int  # the whole run's indices
+    replicate: int
+    time: float
+    failure: Failure
+    reaction: int
+
+
+@dataclass
+class Tally:
+    counts: dict[Status, int] = field(default_factory=lambda: dict.fromkeys(Status, 0))
+    steps: int = 0
+    beyond_network: int = 0
+    first_failures: list[FailedReplicate] = field(default_factory=list)
+
+    @property
+    def total(self) -> int:
+        return sum(self.counts.values())
+
+    @property
+    def finished(self) -> int:
+        return self.total - self.counts[Status.PENDING]
+
+
+def tally_result(path: Path) -> Tally:
+    tally = Tally()
+    with open_result(path) as file:
+        for tile in tiles(file[layout.STATUS].shape):
+            status = file[layout.STATUS][tile]
+            for kind in Status:
+                tally.counts[kind] += int(np.count_nonzero(status == kind))
+            finished = status != Status.PENDING
+            tally.steps += int(file[layout.STEPS][tile][finished].sum())
+            tally.beyond_network += int(file[layout.BEYOND_NETWORK][tile][finished].sum())
+            failed = np.argwhere(status == Status.FAILED)[: _MOST_LISTED - len(tally.first_failures)]
+            tally.first_failures += [_failure(file, tile[0].start + p, tile[1].start + r) for p, r in failed]
+    return tally
+
+
+def _failure(file: h5py.File, point: int, replicate: int) -> FailedReplicate:
+    return FailedReplicate(
+        int(file[layout.POINT][point]),
+        int(file[layout.REPLICATE][replicate]),
+        float(file[layout.END_TIME][point, replicate]),
+        Failure(file[layout.FAILURE][point, replicate]),
+        int(file[layout.FAILED_REACTION][point, replicate]),
+    )

@@ -1,0 +1,141 @@
+"""Makes result files, and writes numbers into them as raw bytes, past the HDF5 library."""
+
+import math
+import os
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stochcli.errors import InputError, Location, RunError
+from stochcli.model.table import Floats
+from stochcli.results import layout
+from stochcli.results.header import Header, blank, open_result
+from stochcli.results.skeleton import build_skeleton, data_offsets
+
+TILE = 2**18  # numbers held in memory at a time
+
+
+def tiles(shape: tuple[int, ...], most: int = TILE) -> Iterator[tuple[slice, ...]]:
+    """Boxes of up to `most` items that cover an array in order, each contiguous in storage."""
+    if 0 in shape:
+        return
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= most)
+    step = most // math.prod(shape[axis + 1 :])
+    inner = [slice(0, length) for length in shape[axis + 1 :]]
+    for outer in product(*map(range, shape[:axis])):
+        for start in range(0, shape[axis], step):
+            yield (*(slice(i, i + 1) for i in outer), slice(start, min(start + step, shape[axis])), *inner)
+
+
+def in_bytes(size: float) -> str:
+    power = min(int(math.log10(max(size, 1))) // 3, 5)
+    return f"{size / 1000**power:,.{1 if power else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
+
+
+class ResultWriter:
+    """A `start` counts numbers from the beginning of the flattened dataset. Threads may share a writer."""
+
+    def __init__(self, path: Path, header: Header, descriptor: int, offsets: Mapping[str, int]) -> None:
+        self.path = path
+        self.header = header
+        self._descriptor = descriptor
+        self._places = {name: (offset, blank(name).dtype) for name, offset in offsets.items()}
+
+    def write(self, name: str, start: int, values: ArrayLike) -> None:
+        offset, kind = self._places[name]
+        self.write_bytes(offset + start * kind.itemsize, np.asarray(values, kind).tobytes())
+
+    def write_bytes(self, offset: int, content: bytes) -> None:
+        while content:
+            written = os.pwrite(self._descriptor, content, offset)
+            offset, content = offset + written, content[written:]
+
+    def read(self, name: str, start: int, count: int) -> NDArray[Any]:
+        offset, kind = self._places[name]
+        content = os.pread(self._descriptor, count * kind.itemsize, offset + start * kind.itemsize)
+        return np.frombuffer(content, kind)
+
+    def sync(self) -> None:
+        """Have what is written outlive this machine, and not only this process."""
+        os.fsync(self._descriptor)
+
+
+@contextmanager
+def reopen(path: Path, header: Header) -> Iterator[ResultWriter]:
+    """Open a result to go on with it. The caller holds its lock."""
+    with open_result(path) as file:
+        offsets = data_offsets(file, header)
+    if offsets is None:
+        message = "has been repacked or edited, and cannot be written to. Repeat it with `stochsim rerun`."
+        raise InputError(message, Location(str(path)))
+    with path.open("r+b", buffering=0) as stream:
+        yield ResultWriter(path, header, stream.fileno(), offsets)
+
+
+def check_space(path: Path, header: Header) -> None:
+    draft = _draft(path)
+    draft.unlink(missing_ok=True)
+    usage = shutil.disk_usage(draft.parent)
+    if usage.total and header.size > usage.free:  # some network file systems report no size at all
+        raise InputError(
+            f"the result needs {in_bytes(header.size)}, and the free space is {in_bytes(usage.free)}. "
+            "Write it elsewhere, or save fewer replicates, output times or species.",
+            Location(str(path)),
+        )
+
+
+@contextmanager
+def create(
+    path: Path, header: Header, point_values: Callable[[range], Floats], pause: Callable[[], None]
+) -> Iterator[ResultWriter]:
+    """A blank result, which takes the name `path` only when the block ends well. The caller holds its lock.
+
+    Every byte is written, so a disk that fills up later leaves the run its room. `pause` is called
+    often, and may raise to give up.
+    """
+    skeleton = build_skeleton(header)
+    draft, target = _draft(path), path.resolve()
+    try:
+        with draft.open("x+b", buffering=0) as stream:
+            writer = ResultWriter(path, header, stream.fileno(), skeleton.offsets)
+            stream.truncate(skeleton.size)
+            for offset, content in skeleton.pieces:
+                writer.write_bytes(offset, content)
+            _fill(writer, point_values, pause)
+            yield writer
+        with suppress(OSError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        message = f"cannot be written: {error.strerror}. Free some space, or write it elsewhere."
+        raise RunError(message, Location(str(path))) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _draft(path: Path) -> Path:
+    return Path(f"{path.resolve()}.stochsim-draft")
+
+
+def _fill(writer: ResultWriter, point_values: Callable[[range], Floats], pause: Callable[[], None]) -> None:
+    header = writer.header
+    shapes = header.shapes
+    for name, indices in ((layout.POINT, header.points), (layout.REPLICATE, header.replicates)):
+        for (tile,) in tiles(shapes.pop(name)):
+            pause()
+            part = indices[tile]
+            writer.write(name, tile.start, np.arange(part.start, part.stop, part.step))
+    count, width = shapes.pop(layout.POINTS)
+    for (tile,) in tiles((count,), TILE // (width + 1) + 1):
+        writer.write(layout.POINTS, tile.start * width, point_values(header.points[tile]))
+    for name, shape in shapes.items():
+        blanks = np.full(min(TILE, math.prod(shape)), blank(name))
+        for (tile,) in tiles((math.prod(shape),)):
+            pause()
+            writer.write(name, tile.start, blanks[: tile.stop - tile.start])
