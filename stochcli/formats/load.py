@@ -1,5 +1,6 @@
 """From a path, or the name of a shipped model, to a network."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,4 +54,10 @@ def load_model(model: str) -> LoadedModel:
     path = find_model(model)
     name, _ = name_and_suffix(path)
     text = read_text(path)
-    return LoadedModel(name, text, read_net(text, path))
+    return LoadedModel(name, text, read_net(text, path), _suggested_times(text))
+
+
+def _suggested_times(text: str) -> tuple[float, ...] | None:
+    """A NET file has no actions, so ours name an end time in a comment line: `# t_end: 10`."""
+    found = re.search(r"^# t_end: ([1-9][0-9]{0,15})$", text[:4096], re.MULTILINE)
+    return tuple(int(found[1]) * step / 100 for step in range(101)) if found else None

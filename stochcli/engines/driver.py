@@ -1,0 +1,157 @@
+"""The kernel that takes any engine through a batch: seeding, output times, stop conditions and failures."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.interface import ENDING, Status
+from stochcli.engines.jit.markers import helper, kernel
+from stochcli.engines.jit.primitives import call
+from stochcli.engines.jit.struct import Address, Struct
+from stochcli.engines.parts.conditions import false_until, holds
+from stochcli.engines.parts.formulas import evaluate
+from stochcli.engines.parts.path import NO_REACTION, Outcome, Path
+from stochcli.engines.parts.stream import seed_stream
+from stochcli.model.table import NO_FORMULA, Floats, Integers
+
+
+class Output(Struct):
+    """Room for the rows and endings of one block. An array that is not wanted is empty."""
+
+    capacity: int
+    rows: int
+    observables: Floats
+    amounts: Floats
+    ended: int
+    endings: Annotated[NDArray[np.void], ENDING]
+    final_amounts: Floats
+    steps: int
+
+
+class Driver(Struct):
+    path: Path
+    engine: Address
+    start_engine: Address
+    advance_engine: Address
+    output: Output
+    times: Floats
+    start_time: float
+
+    seed: int
+    stage: int
+    point: int
+    first_replicate: int
+    replicate_step: int
+    replicate_count: int
+    initial: Integers
+    initial_step: int  # from one replicate's counts to the next one's; 0 where they share them
+
+    position: int  # in the batch
+    under_way: int  # whether the replicate at that position has begun
+    row: int
+    status: int
+
+
+@kernel
+def drive(driver: Driver) -> int:
+    """Work until the batch is complete, the output is full or the path's budget is spent."""
+    path, output = driver.path, driver.output
+    while driver.position < driver.replicate_count:
+        if path.budget <= 0 or output.rows == output.capacity or output.ended == len(output.endings):
+            break
+        if not driver.under_way:
+            _begin(driver)
+        time, steps_before = driver.times[driver.row], path.steps
+        ready = _advance_to(driver, time)
+        output.steps += path.steps - steps_before
+        if not ready:
+            break
+        _record(driver, time)
+        driver.row += 1
+        if driver.row == len(driver.times):
+            _end(driver)
+    return 0
+
+
+@helper
+def _begin(driver: Driver) -> None:
+    path, stop = driver.path, driver.path.table.stop_formula
+    replicate = driver.first_replicate + driver.position * driver.replicate_step
+    seed_stream(path.stream, (driver.seed, driver.stage, driver.point, replicate))
+    for species in range(path.table.species_count):
+        path.counts[species] = driver.initial[driver.position * driver.initial_step + species]
+    path.time, path.steps = driver.start_time, 0
+    path.failure, path.reaction = 0, NO_REACTION
+    path.budget -= 10 + path.table.species_count // 16
+    driver.under_way = 1
+    if stop != NO_FORMULA and holds(path, stop):
+        driver.status = Status.STOPPED
+    else:
+        driver.status = Status.PENDING
+        call(driver.start_engine, driver.engine)
+
+
+@helper
+def _advance_to(driver: Driver, time: float) -> bool:
+    """True once the path is at that time or has ended; false if it paused first."""
+    path, stop = driver.path, driver.path.table.stop_formula
+    while driver.status == Status.PENDING:
+        clock_can_stop = stop != NO_FORMULA and path.table.reads_time[stop]
+        path.target = false_until(path, stop, time) if clock_can_stop else time
+        outcome = call(driver.advance_engine, driver.engine)
+        if outcome == Outcome.PAUSED:
+            return False
+        if outcome == Outcome.FAILED:
+            driver.status = Status.FAILED
+        elif stop != NO_FORMULA and holds(path, stop):
+            driver.status = Status.STOPPED
+        elif outcome == Outcome.REACHED and path.target == time:
+            break
+        elif path.budget <= 0:
+            return False
+    return True
+
+
+@helper
+def _record(driver: Driver, time: float) -> None:
+    path, table, output = driver.path, driver.path.table, driver.output
+    known = driver.status != Status.FAILED and time <= path.time
+    columns = len(table.output_formula)
+    for column in range(columns):
+        value = evaluate(table, table.output_formula[column], path.counts, time) if known else math.nan
+        output.observables[output.rows * columns + column] = value
+    if len(output.amounts):
+        _copy_amounts(path, output.amounts, output.rows, known)
+    output.rows += 1
+    path.budget -= 1 + columns + table.species_count // 16
+
+
+@helper
+def _copy_amounts(path: Path, rows: Floats, row: int, known: bool) -> None:
+    width, unit = path.table.species_count, path.table.unit if known else math.nan
+    for species in range(width):
+        rows[row * width + species] = path.counts[species] * unit
+
+
+@helper
+def _end(driver: Driver) -> None:
+    path, output = driver.path, driver.output
+    failed = driver.status == Status.FAILED
+    ending = output.endings[output.ended]
+    ending["status"] = Status.DONE if driver.status == Status.PENDING else driver.status
+    ending["failure"] = path.failure if failed else 0
+    ending["failed_reaction"] = path.reaction if failed else NO_REACTION
+    ending["steps"] = path.steps
+    ending["end_time"] = path.time
+    # No reaction consumes such a species, so one that was ever populated still is.
+    ending["beyond_network"] = False
+    for position in range(len(path.table.unexpanded)):
+        if path.counts[path.table.unexpanded[position]] > 0:
+            ending["beyond_network"] = True
+    if len(output.final_amounts):
+        _copy_amounts(path, output.final_amounts, output.ended, not failed)
+    output.ended += 1
+    driver.position += 1
+    driver.under_way, driver.row = 0, 0

@@ -1,0 +1,33 @@
+"""Which reactions' rates follow which species. Worked out once for a structure, before any kernel runs."""
+
+import numpy as np
+
+from stochcli.engines.jit.struct import constant
+from stochcli.model.table import NO_FORMULA, Flags, Indices, Structure, gathered, grouped, owners
+
+
+def timed_reactions(structure: Structure) -> Indices:
+    functional = np.flatnonzero(structure.rate_formula != NO_FORMULA)
+    return constant(functional[structure.reads_time[structure.rate_formula[functional]]].astype(np.uint32))
+
+
+def readers_of_species(structure: Structure, *, with_products: bool = False) -> tuple[Indices, Indices]:
+    """For each species, the reactions that have it as a reactant or read it in a formula."""
+    functional = np.flatnonzero(structure.rate_formula != NO_FORMULA)
+    start, read = gathered(structure.read_start, structure.read_species, structure.rate_formula[functional])
+    species = [structure.reactant_species, read]
+    reactions = [owners(structure.reactant_start), functional[owners(start)].astype(np.uint32)]
+    if with_products:
+        species.append(structure.product_species)
+        reactions.append(owners(structure.product_start))
+    start, readers = grouped(np.concatenate(species), np.concatenate(reactions), structure.species_count)
+    return constant(start), constant(readers)
+
+
+def reactions_changing(structure: Structure, formula: int) -> Flags:
+    """By reaction, whether it changes a species that the formula reads."""
+    changing = np.zeros(structure.reaction_count, np.bool_)
+    if formula != NO_FORMULA:
+        read = structure.read_species[structure.read_start[formula] : structure.read_start[formula + 1]]
+        changing[owners(structure.change_start)[np.isin(structure.change_species, read)]] = True
+    return changing

@@ -1,0 +1,149 @@
+"""The `Simulator` of every compiled engine: it feeds the driver and hands on what that records."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stochcli.engines.driver import Driver, Output, drive
+from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Sampling
+from stochcli.engines.jit.markers import kernel
+from stochcli.engines.jit.struct import Address, constant
+from stochcli.engines.parts.dependencies import reactions_changing
+from stochcli.engines.parts.path import Engine, Path
+from stochcli.engines.parts.stream import Stream
+from stochcli.engines.parts.table import make_table, set_values
+from stochcli.engines.registry import SimulatorFactory
+from stochcli.model.binding import whole_counts
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.table import Floats
+
+E = TypeVar("E", bound=Engine)
+
+_BLOCK_BYTES = 4 * 2**20
+_MOST_ENDINGS = 2**15
+_SECONDS_PER_BLOCK = 0.05
+_FIRST_BUDGET = 1_000_000
+_LARGEST_BUDGET = 50_000_000
+
+
+class KernelSimulator:
+    def __init__(
+        self,
+        compiled: CompiledNetwork,
+        sampling: Sampling,
+        make_engine: Callable[[Path], Engine],
+        start: Address,
+        advance: Address,
+    ) -> None:
+        structure = compiled.structure
+        self.compiled = compiled
+        self.path = Path(
+            table=make_table(compiled),
+            stream=Stream(),
+            counts=np.zeros(structure.species_count, np.int64),
+            watched=constant(reactions_changing(structure, structure.stop_formula)),
+        )
+        self.engine = make_engine(self.path)
+        self._widths = (
+            len(structure.output_formula),
+            structure.species_count * sampling.amounts,
+            structure.species_count * sampling.final_amounts,
+        )
+        self._driver = Driver(
+            path=self.path,
+            engine=self.engine.address,
+            start_engine=start,
+            advance_engine=advance,
+            output=_make_output(*self._widths),
+            times=constant(np.asarray(sampling.times, np.float64)),
+            start_time=sampling.start,
+            initial=np.zeros(0, np.int64),
+        )
+        self.budget = _FIRST_BUDGET
+
+    def load(self, rate: Floats, registers: Floats, initial: Floats) -> Floats:
+        """Take on a batch's numbers, and give the initial amounts in the engine's units."""
+        set_values(self.path.table, rate, registers)
+        return initial
+
+    def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
+        driver, table = self._driver, batch.table
+        initial = self.load(
+            table.rate, table.registers, table.initial if batch.initial is None else batch.initial
+        )
+        driver.initial = whole_counts(initial).ravel()
+        driver.initial_step = 0 if batch.initial is None else len(table.initial)
+        driver.seed, driver.stage, driver.point = batch.seed, batch.stage, batch.point
+        driver.first_replicate, driver.replicate_step = batch.replicates.start, batch.replicates.step
+        driver.replicate_count = len(batch.replicates)
+        driver.position = driver.under_way = driver.row = 0
+        if checkpoint is not None:
+            self.engine.restore(checkpoint)
+            driver.under_way = 1
+            driver.row, driver.status = map(int, checkpoint["driver"])
+
+    def checkpoint(self) -> Checkpoint | None:
+        driver = self._driver
+        if not driver.under_way:
+            return None
+        return {**self.engine.snapshot(), "driver": np.array([driver.row, driver.status])}
+
+    def advance(self) -> Block:
+        driver, output = self._driver, self._driver.output
+        first, row, progress = driver.position, driver.row, self._progress()
+        output.rows = output.ended = output.steps = 0
+        self.path.budget = self.budget
+        began = perf_counter()
+        drive(driver)
+        if self.path.budget <= 0:  # the clock decides only where a path pauses, and never where it goes
+            pace = _SECONDS_PER_BLOCK / max(perf_counter() - began, _SECONDS_PER_BLOCK / 2)
+            self.budget = int(min(max(self.budget * pace, 1000), _LARGEST_BUDGET))
+
+        def taken(array: Any, rows: int, width: int) -> Any:
+            return array[: rows * width].reshape(rows, width).copy()
+
+        return Block(
+            first=first,
+            row=row,
+            observables=taken(output.observables, output.rows, self._widths[0]),
+            amounts=taken(output.amounts, output.rows, self._widths[1]),
+            endings=output.endings[: output.ended].copy(),
+            final_amounts=taken(output.final_amounts, output.ended, self._widths[2]),
+            progress=self._progress() - progress,
+            steps=output.steps,
+            last=driver.position == driver.replicate_count,
+        )
+
+    def _progress(self) -> float:
+        driver = self._driver
+        duration = float(driver.times[-1]) - driver.start_time
+        if not driver.under_way or duration <= 0:
+            return driver.position
+        return driver.position + min((self.path.time - driver.start_time) / duration, 1.0)
+
+
+def _make_output(observables: int, amounts: int, final_amounts: int) -> Output:
+    rows = max(1, _BLOCK_BYTES // (8 * max(1, observables + amounts)))
+    endings = min(rows, _MOST_ENDINGS, max(1, _BLOCK_BYTES // (8 * max(1, final_amounts))))
+    return Output(
+        capacity=rows,
+        observables=np.empty(rows * observables),
+        amounts=np.empty(rows * amounts),
+        endings=np.empty(endings, ENDING),
+        final_amounts=np.empty(endings * final_amounts),
+    )
+
+
+def simulators(
+    compiled: CompiledNetwork,
+    make_engine: Callable[[Path], E],
+    start: kernel[E],
+    advance: kernel[E],
+    simulator: Callable[..., KernelSimulator] = KernelSimulator,
+) -> SimulatorFactory:
+    """What a compiled method's `prepare` returns. It loads the kernels, before any thread needs them."""
+    addresses = start.address, advance.address
+    _ = drive.address
+    return lambda sampling: simulator(compiled, sampling, make_engine, *addresses)

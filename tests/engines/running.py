@@ -1,0 +1,83 @@
+"""Runs an engine in memory, on a model written in a few words."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stochcli.engines.interface import Batch, Sampling
+from stochcli.engines.registry import METHODS
+from stochcli.errors import Location
+from stochcli.formats.net_grammar import NetGrammar
+from stochcli.formats.net_reader import read_net
+from stochcli.formats.parsing import parse
+from stochcli.model.binding import bind
+from stochcli.model.compiler import compile_network
+
+
+class Paths(NamedTuple):
+    amounts: np.ndarray  # replicate, time, species
+    observables: np.ndarray
+    endings: np.ndarray
+    final_amounts: np.ndarray
+
+
+def network(amounts, *reactions, functions=None):
+    """As in `network({"A": 3, "$B": 1}, "A + A -> B @ 0.5")`. Each species is also a group of that name."""
+    names = [name.lstrip("$") for name in amounts]
+
+    def side(text):
+        return ",".join(str(names.index(n.strip()) + 1) for n in text.split("+") if n.strip() != "0") or "0"
+
+    rows = []
+    for reaction in reactions:
+        scheme, rate = reaction.split("@")
+        rows.append(" ".join([*map(side, scheme.split("->")), rate.strip()]))
+    blocks = {
+        "functions": [f"{name}() {body}" for name, body in (functions or {}).items()],
+        "species": [f"{name}() {amount}" for name, amount in amounts.items()],
+        "reactions": rows,
+        "groups": [f"{name} {i}" for i, name in enumerate(names, 1)],
+    }
+    text = "".join(
+        f"begin {block}\n" + "".join(f"{i} {line}\n" for i, line in enumerate(lines, 1)) + f"end {block}\n"
+        for block, lines in blocks.items()
+    )
+    return read_net(text, Path("test.net"))
+
+
+def expression(text):
+    return parse(NetGrammar().parser, "expression", text, Location("test"), "an expression")
+
+
+def prepare(model, method, times, stop=None, **options):
+    """A simulator, and the table to give it."""
+    compiled = compile_network(model, stop=expression(stop) if stop else None)
+    sampling = Sampling(np.asarray(times, float), amounts=True, final_amounts=True)
+    return METHODS[method].prepare(compiled, options)(sampling), bind(compiled)
+
+
+def collect(blocks, time_count):
+    def joined(name):
+        return np.concatenate([getattr(block, name) for block in blocks])
+
+    endings = joined("endings")
+    amounts, observables = (
+        rows.reshape(len(endings), time_count, rows.shape[1])
+        for rows in map(joined, ("amounts", "observables"))
+    )
+    return Paths(amounts, observables, endings, joined("final_amounts"))
+
+
+def finish(simulator):
+    blocks = [simulator.advance()]
+    while not blocks[-1].last:
+        blocks.append(simulator.advance())
+    return blocks
+
+
+def simulate(model, method, times, replicates=1, seed=1, stop=None, **options):
+    simulator, table = prepare(model, method, times, stop, **options)
+    indices = replicates if isinstance(replicates, range) else range(replicates)
+    simulator.begin(Batch(table, seed, 0, indices))
+    return collect(finish(simulator), len(times))
