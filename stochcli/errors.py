@@ -36,6 +36,7 @@ class StochsimError(Exception):
 
     def __init__(self, message: str, location: Location | None = None) -> None:
         super().__init__(_placed(message, location))
+        self.location = location
 
 
 class InputError(StochsimError):

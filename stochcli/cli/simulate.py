@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from stochcli.cli.model_options import model_options, take_model_options
 from stochcli.cli.options import METHOD_TABLE, output_option, request_options, session_options
 from stochcli.cli.session import Session, open_session, request_from
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 @click.command(epilog=METHOD_TABLE)
 @click.argument("model")
 @request_options
+@model_options
 @output_option("The result. [default: the model's name, with .h5]")
 @session_options
 def command(model: str, output: Path | None, **options: Any) -> None:
@@ -23,7 +25,8 @@ def command(model: str, output: Path | None, **options: Any) -> None:
     with open_session(options) as session:
         from stochcli.formats.load import load_model
 
-        simulate(session, load_model(model), request_from(options), output)
+        loaded = load_model(model, **take_model_options(options))
+        simulate(session, loaded, request_from(options), output)
 
 
 def simulate(

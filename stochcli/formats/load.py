@@ -8,8 +8,10 @@ from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.text import read_text
 from stochcli.model.network import Network
 from stochcli.resources import MODELS
+from stochcli.rules.limits import DEFAULT_MAX_REACTIONS
+from stochcli.rules.model import Model
 
-SUFFIXES = (".net",)
+SUFFIXES = (".bngl", ".net")
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class LoadedModel:
     text: str
     network: Network
     times: tuple[float, ...] | None = None  # the output times that the file itself asks for
+    rules: Model | None = None  # what the network was generated from
 
 
 def shipped_models() -> dict[str, Path]:
@@ -48,12 +51,25 @@ def name_and_suffix(path: Path) -> tuple[str, str]:
     return unzipped.stem, unzipped.suffix.lower()
 
 
-def load_model(model: str) -> LoadedModel:
+def is_bngl(text: str, suffix: str) -> bool:
+    """The blocks decide, since BioNetGen reads either kind of text under either suffix."""
+    if re.search(r"^[ \t]*begin[ \t]+reactions[ \t]*(#.*)?$", text, re.MULTILINE):
+        return False
+    has_rules = re.search(r"^[ \t]*begin[ \t]+(reaction[ \t_]+)?rules\b", text, re.MULTILINE)
+    return suffix == ".bngl" or (suffix != ".net" and has_rules is not None)
+
+
+def load_model(
+    model: str, *, ignore_total_rate: bool = False, max_reactions: int = DEFAULT_MAX_REACTIONS
+) -> LoadedModel:
+    """The model as declared: none of its actions is run."""
+    path = find_model(model)
+    name, suffix = name_and_suffix(path)
+    text = read_text(path)
+    if is_bngl(text, suffix):
+        return _load_bngl(name, text, path, ignore_total_rate, max_reactions)
     from stochcli.formats.net_reader import read_net
 
-    path = find_model(model)
-    name, _ = name_and_suffix(path)
-    text = read_text(path)
     return LoadedModel(name, text, read_net(text, path), _suggested_times(text))
 
 
@@ -61,3 +77,19 @@ def _suggested_times(text: str) -> tuple[float, ...] | None:
     """A NET file has no actions, so ours name an end time in a comment line: `# t_end: 10`."""
     found = re.search(r"^# t_end: ([1-9][0-9]{0,15})$", text[:4096], re.MULTILINE)
     return tuple(int(found[1]) * step / 100 for step in range(101)) if found else None
+
+
+def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
+    from stochcli.formats.bngl.reader import read_bngl
+    from stochcli.formats.bngl.settings import first_limits, first_times, warn_of_skipped
+    from stochcli.rules.expansion import expand
+
+    rules, actions, _ = read_bngl(text, path)
+    if not rules.seeds and all(rule.reactants for rule in rules.rules):
+        reads_another = any(action.name == "readFile" for action in actions)
+        remedy = "`stochsim run` follows its readFile" if reads_another else "Add a seed species block"
+        raise InputError(f"the model has no species. {remedy}.", Location(str(path)))
+    limits = first_limits(actions, rules)._replace(max_reactions=max_reactions)
+    warn_of_skipped(actions)
+    times = first_times(actions, rules)
+    return LoadedModel(name, text, expand(rules, limits, ignore_total_rate=ignore_total_rate), times, rules)

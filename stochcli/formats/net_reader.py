@@ -62,6 +62,11 @@ class _Reader:
         self.grammar.builder.folder = path.parent
         self.number_pattern = self.grammar.terminal("NUMBER")
         self.blocks = self.find_blocks()
+        self.remarks = {
+            (topic, item)
+            for topic, items in self.grammar.terminal("REMARK").findall(text)
+            for item in items.split()
+        }
         self.parsed: dict[tuple[str, str], Any] = {}
         self.species_positions: dict[int, int] = {}
 
@@ -179,7 +184,8 @@ class _Reader:
                 message = f"species index {index} is {'used twice' if index else 'reserved for nothing'}."
                 raise InputError(f"{message} Number the species 1, 2, 3, ...", self.at(line, 0))
             self.species_positions[index] = position
-            yield Species(fields[2].replace("$", ""), self.expression(line, fields), "$" in fields[2], line)
+            name, unexpanded = fields[2].replace("$", ""), ("unexpanded", str(index)) in self.remarks
+            yield Species(name, self.expression(line, fields), "$" in fields[2], line, unexpanded)
 
     def position(self, index: str, line: int) -> int:
         try:
@@ -199,20 +205,14 @@ class _Reader:
         for line, fields in self.entries("reactions"):
             reactants, products = self.side(fields[1], line), self.side(fields[2], line)
             rate: Rate = self.parse_last_field("rate", line, fields, "a rate, as in k, 0.5*k or Sat k K")
-            if rate.law is not Law.MASS_ACTION:
-                self.check_reactant_count(rate, len(reactants), line)
+            if rate.law is not Law.MASS_ACTION and (
+                fault := rate.law.misfit(len(reactants), len(rate.constants))
+            ):
+                raise InputError(fault, self.at(line))
             comment = self.lines[line - 1].partition("#")[2].rstrip()
             if comment not in rules_by_comment:
                 rules_by_comment[comment] = tuple(filter(None, comment.partition(" ")[0].split(",")))
             yield Reaction(reactants, products, *rate, rules_by_comment[comment], line)
-
-    def check_reactant_count(self, rate: Rate, count: int, line: int) -> None:
-        if rate.law is Law.MICHAELIS_MENTEN and count != 2:
-            raise InputError("an MM rate needs two reactants: the substrate, then the enzyme.", self.at(line))
-        if rate.law is Law.HILL and count == 0:
-            raise InputError("a Hill rate needs a reactant. Use a function instead.", self.at(line))
-        if rate.law is Law.SATURATING and len(rate.constants) > count:
-            raise InputError("a Sat rate takes at most one constant K for each reactant.", self.at(line))
 
     def groups(self) -> Iterator[Group]:
         member_pattern = self.grammar.terminal("MEMBER")
@@ -225,4 +225,6 @@ class _Reader:
                     raise InputError(message, self.at(line))
                 species.append(self.position(member[2], line))
                 weights.append(float(member[1] or 1))
-            yield Group(fields[1], tuple(species), tuple(weights), line)
+            yield Group(
+                fields[1], tuple(species), tuple(weights), line, ("internal", fields[1]) in self.remarks
+            )

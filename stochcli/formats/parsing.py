@@ -1,5 +1,6 @@
 """Running a Lark grammar over one piece of a file, with errors that point at the fault."""
 
+from collections.abc import Callable
 from typing import Any
 
 from lark import Lark, Token, Transformer
@@ -22,8 +23,11 @@ def make_parser(grammar: str, starts: list[str], transformer: Transformer[Any, A
     return Lark.open(str(GRAMMARS / grammar), parser="lalr", start=starts, transformer=transformer)
 
 
-def parse(parser: Lark, start: str, text: str, location: Location, form: str) -> Any:
-    """Parse `text`, which begins at `location`. `form` shows what was expected, for the message."""
+def parse(parser: Lark, start: str, text: str, where: Location | Callable[[int], Location], form: str) -> Any:
+    """Parse `text`. `where` is its beginning, or gives the place of any offset in it.
+
+    `form` shows what was expected, for the message.
+    """
     try:
         return parser.parse(text, start=start)
     except Misread as error:
@@ -36,4 +40,6 @@ def parse(parser: Lark, start: str, text: str, location: Location, form: str) ->
             found = error.token if isinstance(error, UnexpectedToken) else text[offset]
             fault = f"unexpected {str(found)[:40]!r}"
         message = f"{fault}. Expected {form}."
-    raise InputError(message, location._replace(column=max(location.column, 1) + offset))
+    if isinstance(where, Location):
+        raise InputError(message, where._replace(column=max(where.column, 1) + offset))
+    raise InputError(message, where(offset))

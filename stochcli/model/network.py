@@ -38,6 +38,16 @@ class Law(StrEnum):
     HILL = "Hill"  # constants K, n: times x1^n / (K^n + x1^n), and the other reactants
     MICHAELIS_MENTEN = "MM"  # constant Km: times the complex of substrate x1 and enzyme x2
 
+    def misfit(self, reactants: int, constants: int) -> str:
+        """Why the law cannot serve that many reactants; empty if it can."""
+        if self is Law.MICHAELIS_MENTEN and reactants != 2:
+            return "an MM rate needs two reactants: the substrate, then the enzyme."
+        if self is Law.HILL and reactants == 0:
+            return "a Hill rate needs a reactant. Use a function instead."
+        if self is Law.SATURATING and constants > reactants:
+            return "a Sat rate takes at most one constant K for each reactant."
+        return ""
+
 
 class Reaction(NamedTuple):
     reactants: tuple[int, ...]  # indices from 0, repeated for stoichiometry

@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-import h5py
-
 from stochcli.errors import InputError, Location
 
 
 def check_target(path: Path, replace: bool = True) -> None:
     """To be called before the work, so that a slip in the path costs no time."""
+    import h5py  # not at the top, since `stochsim network` saves a file too and must start quickly
+
     where = Location(str(path))
     if not path.parent.is_dir():
         raise InputError(f"there is no folder '{path.parent}'. Create it, or choose another -o.", where)

@@ -1,0 +1,1 @@
+"""What a modeller should know of a model before a long run."""

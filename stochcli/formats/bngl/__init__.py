@@ -1,0 +1,1 @@
+"""BioNetGen's rule language, BNGL, with its actions."""

@@ -1,0 +1,133 @@
+"""Reads an action into plain data. Its arguments look like Perl, and are never run as code."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+from lark import Lark, Token, Transformer, v_args
+
+from stochcli.errors import InputError, Location, suggestion
+from stochcli.formats.bngl.grammar import LONGEST_STATEMENT
+from stochcli.formats.parsing import Misread, make_parser, parse
+from stochcli.model.operations import OPERATIONS
+from stochcli.rules.model import Statement
+
+Value: TypeAlias = "float | str | tuple[Value, ...] | Mapping[str, Value]"
+
+DEEPEST_NESTING = 20
+_FORM = 'an action, as in simulate({method=>"ode",t_end=>10})'
+_PERL_FUNCTIONS = {"abs": "abs", "cos": "cos", "exp": "exp", "log": "ln", "sin": "sin", "sqrt": "sqrt"}
+
+
+class Action(NamedTuple):
+    """As in `name(1, "text")` or `name({key=>value})`. A word without quotes is a string too."""
+
+    name: str
+    arguments: tuple[Value, ...]
+    location: Location
+    fault: InputError | None = None  # why the arguments could not be read; raise it if they are needed
+
+    def options(self) -> Mapping[str, Value]:
+        """The keys and values of an action that takes them."""
+        if self.fault:
+            raise self.fault
+        match self.arguments:
+            case ():
+                return {}
+            case (Mapping() as options,):
+                return options
+        raise InputError(f"{self.name} takes keys and values: {self.name}({{key=>value}}).", self.location)
+
+
+@v_args(inline=True)
+class _ActionBuilder(Transformer[Token, Any]):
+    def action(self, *parts: Any) -> Any:
+        return parts[-1]
+
+    def items(self, *values: Value) -> tuple[Value, ...]:
+        return values
+
+    def array(self, values: tuple[Value, ...]) -> Value:
+        return values
+
+    def hash(self, brace: Token, values: tuple[Value, ...]) -> Value:
+        if len(values) % 2 or not all(isinstance(key, str) for key in values[::2]):
+            raise Misread("these braces must hold pairs, as in {name=>value,name=>value}.", brace)
+        return {str(key): value for key, value in zip(values[::2], values[1::2])}
+
+    def number(self, token: Token) -> float:
+        return float(token.replace("_", ""))
+
+    def string(self, token: Token) -> str:
+        return token[1:-1]
+
+    def word(self, token: Token) -> str:
+        return str(token)
+
+    def sign(self, token: Token, operand: Value) -> float:
+        return _number(operand, token) * (-1 if token == "-" else 1)
+
+    def arithmetic(self, left: Value, token: Token, right: Value) -> float:
+        operation = OPERATIONS["^" if token.type == "POWER" else token]
+        return _finite(operation.apply(_number(left, token), _number(right, token)), token)
+
+    def call(self, token: Token, operand: Value) -> float:
+        if token == "int":
+            return float(math.trunc(_finite(_number(operand, token), token)))
+        if token not in _PERL_FUNCTIONS:
+            remedy = suggestion(token, [*_PERL_FUNCTIONS, "int"]) or " Quote an expression of the model."
+            raise Misread(f"there is no function '{token}' in an action.{remedy}", token)
+        return _finite(OPERATIONS[_PERL_FUNCTIONS[token]].apply(_number(operand, token)), token)
+
+
+def _number(value: Value, operator: Token) -> float:
+    try:
+        if isinstance(value, float | str):
+            return float(value)
+    except ValueError:
+        pass
+    raise Misread('arithmetic in an action needs numbers. Quote an expression, as in "2*k".', operator)
+
+
+def _finite(value: float, operator: Token) -> float:
+    if not math.isfinite(value):
+        raise Misread(f"this gives {value}, which is no finite number.", operator)
+    return value
+
+
+@cache
+def _parser() -> Lark:
+    return make_parser("actions.lark", ["action", "lines"], _ActionBuilder())
+
+
+def action_name(statement: Statement) -> str:
+    """The name of the action that the line begins with, if it does."""
+    start = re.match(_parser().get_terminal("ACTION_START").pattern.to_regexp(), statement.text)
+    return start[1] if start else ""
+
+
+def parse_action(statement: Statement) -> Action:
+    name, location = action_name(statement), statement.at()
+    try:
+        if len(statement.text) > LONGEST_STATEMENT:
+            raise InputError(f"this action passes the limit of {LONGEST_STATEMENT:,} characters.", location)
+        arguments = parse(_parser(), "action", statement.text, statement.at, _FORM)
+        if _depth(arguments) > DEEPEST_NESTING:
+            raise InputError(f"this action nests lists more than {DEEPEST_NESTING} deep.", location)
+    except InputError as error:
+        return Action(name, (), location, error)
+    return Action(name, arguments, location)
+
+
+def _depth(value: Value) -> int:
+    depth, layer = 0, [value]
+    while layer := [
+        item
+        for each in layer
+        if not isinstance(each, float | str)
+        for item in (each.values() if isinstance(each, Mapping) else each)
+    ]:
+        depth += 1
+    return depth

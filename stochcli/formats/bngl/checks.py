@@ -1,0 +1,163 @@
+"""What can be wrong with a model whose lines all parse: its compartments, seeds and rules."""
+
+from collections.abc import Iterator, Sequence
+
+from stochcli.errors import InputError, warn
+from stochcli.formats.bngl.faults import Faults
+from stochcli.formats.bngl.molecule_types import MoleculeTypes
+from stochcli.model.network import Law
+from stochcli.rules.compartments import Geometry
+from stochcli.rules.graph import Graph, connected
+from stochcli.rules.labels import canonical_graph
+from stochcli.rules.mapping import Transformation, tagged_parts, transformation_of
+from stochcli.rules.model import Compartment, Model, Pattern, Rule, Seed
+from stochcli.rules.species import seed_graph
+
+MOST_MOLECULES_IN_RULE = 200  # on one side
+
+
+class PatternChecks:
+    def __init__(self, model: Model, types: MoleculeTypes, faults: Faults) -> None:
+        self.model, self.types, self.faults = model, types, faults
+        self.geometry = Geometry(model.compartments)
+        self.seed_lines: dict[Graph, int] = {}
+
+    def run(self, compartments: Sequence[Compartment], *, infer_types: bool) -> None:
+        model, types = self.model, self.types
+        others = [
+            *((pattern, rule.statement) for rule in model.rules for pattern in _patterns(rule)),
+            *((pattern, each.statement) for each in model.observables for pattern in each.patterns),
+            *((each.pattern, each.statement) for each in model.energy_patterns),
+        ]
+        if infer_types:
+            types.infer((seed.pattern for seed in model.seeds), (pattern for pattern, _ in others))
+        unsound = {statement for pattern, statement in others if not types.check(pattern, statement)}
+        seeds = [
+            seed for seed in model.seeds if types.check(seed.pattern, seed.statement) and self.is_whole(seed)
+        ]
+        if not self.nesting_is_sound(compartments):
+            return
+        for seed in seeds:
+            with self.faults.gathered():
+                self.check_seed(seed)
+        for rule in model.rules:
+            if rule.statement not in unsound:
+                with self.faults.gathered():
+                    self.check_rule(rule)
+
+    def nesting_is_sound(self, compartments: Sequence[Compartment]) -> bool:
+        known = self.model.compartments
+        if len(known) < len(self.types.compartments):  # a line of that block has a fault
+            return False
+        faults = [(fault, each) for each in compartments if (fault := self.nesting_fault(each))]
+        for fault, compartment in faults:
+            self.faults.add(fault, compartment.statement.at())
+        return not faults
+
+    def nesting_fault(self, compartment: Compartment) -> str:
+        name, dimension, _, outside, _ = compartment
+        known = self.model.compartments
+        if known[name] is not compartment:
+            return f"the compartment {name} is declared twice. Remove one of the two."
+        if outside and known[outside].dimension == dimension:
+            return f"{name} cannot lie directly in {outside}. Surfaces (2) and volumes (3) must alternate."
+        if outside and dimension == 3 and self.geometry.inside(outside) != name:
+            return (
+                f"{outside} encloses {self.geometry.inside(outside)} already, and can hold one volume only."
+            )
+        for _ in known:
+            if (outside := outside and known[outside].outside) == name:
+                return f"{name} lies inside itself. Leave the outermost compartment without an outside."
+        return ""
+
+    def is_whole(self, seed: Seed) -> bool:
+        what = "a seed must be a full species."
+        at = [seed.statement.at(seed.pattern.offset + molecule.offset) for molecule in seed.pattern.molecules]
+        verdicts = [
+            self.types.check_complete(m, what, place, ()) for m, place in zip(seed.pattern.molecules, at)
+        ]
+        return all(verdicts)
+
+    def check_seed(self, seed: Seed) -> None:
+        pattern, at = seed.pattern, seed.statement.at(seed.pattern.offset)
+        if pattern.quantifier or pattern.match_once:
+            raise InputError("a seed is one species, and takes no quantifier or MatchOnce.", at)
+        graph = seed_graph(pattern, self.geometry)
+        if len(connected(graph.bonds, 0)) < len(graph.kinds):
+            raise InputError("a seed must be one complex. Bond its molecules, or give each a line.", at)
+        if self.model.compartments:
+            location = self.geometry.location(kind.compartment for kind in graph.kinds)
+            if not pattern.compartment and not any(molecule.compartment for molecule in pattern.molecules):
+                example = f"@{next(iter(self.model.compartments))}:{pattern.text}"
+                raise InputError(f"this seed is in no compartment. Give it one, as in {example}.", at)
+            if (
+                not location
+                or pattern.compartment not in ("", location)
+                or not self.geometry.bonds_fit(graph)
+            ):
+                raise InputError(
+                    "the compartments of this seed do not fit together. A complex lies in one volume, or on "
+                    "one surface and in the volumes beside it, and no bond crosses a surface.",
+                    at,
+                )
+        first = self.seed_lines.setdefault(canonical_graph(graph), seed.statement.line)
+        if first != seed.statement.line:
+            raise InputError(
+                f"this is the same species as the seed of line {first}. Keep one of the two.", at
+            )
+
+    def check_rule(self, rule: Rule) -> None:
+        at = rule.statement.at()
+        for side in (rule.reactants, rule.products):
+            if sum(len(pattern.molecules) for pattern in side) > MOST_MOLECULES_IN_RULE:
+                raise InputError(f"a side of a rule holds at most {MOST_MOLECULES_IN_RULE} molecules.", at)
+        for pattern in _patterns(rule):
+            if pattern.quantifier:
+                message = "a rule ignores a quantifier, which selects species for an observable only."
+                warn(message, rule.statement.at(pattern.offset))
+        if rule.total_rate and (rule.rate.law is not Law.MASS_ACTION or rule.rate.energy_share):
+            raise InputError("TotalRate takes a plain expression. Write the law as a function.", at)
+        if rule.total_rate and rule.rate.local_counts():
+            raise InputError("TotalRate is one rate for the whole rule, and cannot use a local function.", at)
+        self.check_new_states(transformation_of(rule, self.geometry))
+
+    def check_new_states(self, change: Transformation) -> None:
+        rule = change.rule
+        inherited = {tag for tag, place in tagged_parts(rule.reactants) if place in change.copies.values()}
+        for p, m, _ in change.created:
+            pattern = rule.products[p]
+            molecule, at = (
+                pattern.molecules[m],
+                rule.statement.at(pattern.offset + pattern.molecules[m].offset),
+            )
+            what = (
+                f"rule {rule.name} cannot be mapped: this {molecule.name} pairs with no reactant, since none "
+                "lists the same components, so it is created and must be complete."
+            )
+            self.types.check_complete(molecule, what, at, inherited)
+            placed = pattern.compartment or any(each.compartment for each in pattern.molecules)
+            if self.model.compartments and not rule.reactants and not placed:
+                example = f"@{next(iter(self.model.compartments))}:{pattern.text}"
+                self.faults.add(f"this product is in no compartment. Give it one, as in {example}.", at)
+        for product, origin in change.origins.items():
+            if origin in change.copies:
+                source = change.copies[origin]
+                offered, allowed = self.states(rule.reactants, *source), self.states(rule.products, *product)
+                if not offered <= allowed or (allowed and not offered):
+                    raise InputError(
+                        f"a tag of rule {rule.name} copies a state between components whose states differ. "
+                        "Declare the same states for both, or write a rule for each state.",
+                        rule.statement.at(rule.products[product.pattern].offset),
+                    )
+
+    def states(self, side: Sequence[Pattern], pattern: int, molecule: int, site: int) -> set[str]:
+        owner = side[pattern].molecules[molecule]
+        name, state = owner.sites[site][:2]
+        declared = set(self.types.types[owner.name].states.get(name, ()))
+        return declared & {state} or declared
+
+
+def _patterns(rule: Rule) -> Iterator[Pattern]:
+    yield from rule.reactants + rule.products
+    for test in rule.filters:
+        yield from test.patterns

@@ -1,0 +1,214 @@
+"""The parser of `grammars/bngl.lark`, and what it builds from a line."""
+
+import re
+from collections.abc import Collection
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lark import Lark, Token, v_args
+
+from stochcli.errors import InputError, warn
+from stochcli.formats.expression_builder import ExpressionBuilder, Terms
+from stochcli.formats.parsing import Misread, make_parser, parse
+from stochcli.model.expressions import Expression, Operation
+from stochcli.rules.model import Molecule, Pattern, Site, Statement
+
+LONGEST_STATEMENT = 1_000_000  # characters
+
+# What each of the grammar's start rules reads, in words.
+FORMS = {
+    "compartment": "a name, 2 or 3, a size and the compartment outside, as in PM 2 0.01 EC",
+    "expression": "an expression, as in 2*k",
+    "function": "a name and an expression, as in f() = k*Total",
+    "molecule_type": "one molecule, as in A(b,y~U~P)",
+    "observable": "Molecules or Species, a name and patterns, as in Molecules Bound A(b!+)",
+    "parameter": "a name and an expression, as in k 0.1",
+    "pattern": "a pattern, as in A(b!1,y~P).B(a!1)",
+    "rule": "reactants, an arrow, products and rates, as in A(b) + B(a) <-> A(b!1).B(a!1) kon, koff",
+    "valued_pattern": "a pattern and an expression, as in A(b,y~U) 100",
+}
+_MARK_NAMES = {"PLACE": "compartment", "STATE": "state", "TAG": "tag"}
+_TRUTH = {"": True, "1": True, "true": True, "0": False, "false": False}
+
+
+class WrittenRate(NamedTuple):
+    law: Token | None
+    arguments: tuple[Expression, ...]
+
+
+class Keyword(NamedTuple):
+    name: Token
+    value: float | None
+
+
+class WrittenFilter(NamedTuple):
+    name: Token
+    position: Token
+    patterns: tuple[Token, ...]
+
+
+class _Negated(Terms):
+    """Terms under a minus sign, and not in brackets."""
+
+
+@v_args(inline=True)
+class BnglBuilder(ExpressionBuilder):
+    def __init__(self) -> None:
+        super().__init__()
+        self.callable: Collection[str] = ()  # the names that take arguments
+        self.uses: list[Token] = []  # the names met in this line's expressions
+        self.signed_powers: list[Token] = []
+        self.state_lists = False  # a site may list several states, as in a molecule type
+
+    def _fields(self, *fields: Any) -> tuple[Any, ...]:
+        return fields
+
+    parameter = function = compartment = molecule_type = valued_pattern = observable = rule = side = _fields
+
+    def plain_rate(self, expression: Expression) -> WrittenRate:
+        return WrittenRate(None, (expression,))
+
+    def law_rate(self, law: Token, *arguments: Expression) -> WrittenRate:
+        return WrittenRate(law, arguments)
+
+    def keyword(self, name: Token, value: float | None) -> Keyword:
+        return Keyword(name, value)
+
+    def filter(self, name: Token, position: Token, *patterns: Token) -> WrittenFilter:
+        return WrittenFilter(name, position, patterns)
+
+    def name(self, token: Token) -> Terms:
+        terms: Terms = super().name(token)
+        if terms == [token]:
+            self.uses.append(token)
+        return terms
+
+    def call(self, token: Token, *arguments: Terms) -> Terms:
+        """A call of the model's own function or observable is the operation `name()`."""
+        if arguments and token in self.callable:
+            return [*(term for each in arguments for term in each), Operation(f"{token}()", len(arguments))]
+        terms: Terms = super().call(token, *arguments)
+        if not arguments and terms == [token]:
+            self.uses.append(token)
+        return terms
+
+    def bracketed(self, terms: Terms) -> Terms:
+        return list(terms) if isinstance(terms, _Negated) else terms
+
+    def sign(self, token: Token, operand: Terms) -> Terms:
+        terms: Terms = super().sign(token, operand)
+        return _Negated(terms) if token == "-" and not isinstance(terms, _Negated) else terms
+
+    def logical_not(self, _: Token, operand: Terms) -> Terms:
+        operand.append(Operation("not", 1))
+        return operand
+
+    def binary(self, left: Terms, token: Token, right: Terms) -> Terms:
+        terms: Terms = super().binary(left, token.update(value="!=") if token == "~=" else token, right)
+        return terms
+
+    def raised(self, base: Terms, token: Token, exponent: Terms) -> Terms:
+        is_odd = len(exponent) == 1 and isinstance(exponent[0], float) and exponent[0] % 2 == 1
+        if isinstance(base, _Negated) and not is_odd:
+            self.signed_powers.append(token)
+        terms: Terms = self.binary(self.bracketed(base), token.update(value="^"), exponent)
+        return terms
+
+    def site(self, name: Token, *marks: Token) -> Site:
+        bonds = [mark[1:] for mark in marks if mark.type == "BOND"]
+        wildcard = "+" if "+" in bonds else "?" if "?" in bonds else ""
+        labels = tuple(label for label in bonds if label not in "+?")
+        states = [mark[1:] for mark in marks if mark.type == "STATE"]
+        state = "~".join(states) if self.state_lists else _only("STATE", marks)
+        return Site(str(name), state, labels, wildcard, _only("TAG", marks), name.start_pos or 0)
+
+    def molecule(self, name: Token, *parts: Token | Site) -> Molecule:
+        marks = [part for part in parts if isinstance(part, Token)]
+        sites = tuple(part for part in parts if isinstance(part, Site))
+        return Molecule(str(name), sites, _only("PLACE", marks), _only("TAG", marks), name.start_pos or 0)
+
+    def pattern(self, *parts: Token | Molecule) -> Pattern:
+        fields: dict[str, Any] = {}
+        for part in parts:
+            if isinstance(part, Token):
+                fields |= _pattern_fields(part)
+        return Pattern(tuple(part for part in parts if isinstance(part, Molecule)), **fields)
+
+
+def _only(kind: str, marks: Collection[Token]) -> str:
+    found = [mark for mark in marks if mark.type == kind]
+    if len(found) > 1:
+        raise Misread(f"this is a second {_MARK_NAMES[kind]}, and there can be only one.", found[1])
+    return found[0][1:] if found else ""
+
+
+def _pattern_fields(token: Token) -> dict[str, Any]:
+    if token.type == "HEADER":
+        return {
+            {"@": "compartment", "%": "tag"}[mark]: name for mark, name in re.findall(r"([@%])(\w+)", token)
+        }
+    if token.type == "QUANTIFIER":
+        relation = token.rstrip("0123456789").strip()
+        return {"quantifier": ("==" if relation == "=" else relation, float(token[len(relation) :]))}
+    if token.type == "FIXED":
+        return {"fixed": True}
+    fields = {}
+    for attribute in token[1:-1].split(","):
+        name, _, value = (part.strip() for part in attribute.partition("="))
+        if name not in ("MatchOnce", "Fixed") or value.lower() not in _TRUTH:
+            raise Misread("a pattern's only attributes are {MatchOnce} and {Fixed}.", token)
+        fields["match_once" if name == "MatchOnce" else "fixed"] = _TRUTH[value.lower()]
+    return fields
+
+
+@cache
+def _parser() -> tuple[Lark, BnglBuilder]:
+    builder = BnglBuilder()
+    return make_parser("bngl.lark", [*FORMS, "lines"], builder), builder
+
+
+@cache
+def terminal(name: str) -> re.Pattern[str]:
+    return re.compile(_parser()[0].get_terminal(name).pattern.to_regexp())
+
+
+def lone_statement(text: str, source: str) -> Statement:
+    """For a text that is no line of a file, such as the value of an option."""
+    return Statement(source, text, ((0, 0, text),))
+
+
+class LineParser:
+    """Parses the lines of one model. `defined` holds all its names, and `callable` those with arguments."""
+
+    def __init__(self, defined: Collection[str] = (), callable: Collection[str] = ()) -> None:
+        self.defined, self.callable = defined, callable
+        self.uses: list[tuple[str, int]] = []  # the names in the last line's expressions, with offsets
+
+    def parse(self, start: str, statement: Statement, offset: int = 0, end: int | None = None) -> Any:
+        """The offsets of the tokens that come back count from the start of the statement."""
+        if len(statement.text) > LONGEST_STATEMENT:
+            message = f"this line passes the limit of {LONGEST_STATEMENT:,} characters. Split it up."
+            raise InputError(message, statement.at())
+        parser, builder = _parser()
+        builder.defined, builder.callable = self.defined, self.callable
+        builder.folder, builder.uses, builder.signed_powers = Path(statement.file).parent, [], []
+        result = parse(parser, start, " " * offset + statement.text[offset:end], statement.at, FORMS[start])
+        self.uses = [(str(token), token.start_pos or 0) for token in builder.uses]
+        for token in builder.signed_powers:
+            warn(
+                "in BNGL a sign binds tighter than ^, so -a^2 means (-a)^2, which is positive. "
+                "Write -(a^2) for the negative, or (-a)^2 to keep this meaning.",
+                statement.at(token.start_pos),
+            )
+        return result
+
+
+def parse_pattern(text: str, statement: Statement, offset: int = 0, *, state_lists: bool = False) -> Pattern:
+    """`text` stands at `offset` in the statement. The pattern 0 has no molecules."""
+    if text == "0":
+        return Pattern((), text="0", offset=offset)
+    parser, builder = _parser()
+    builder.state_lists = state_lists
+    pattern: Pattern = parse(parser, "pattern", text, lambda at: statement.at(offset + at), FORMS["pattern"])
+    return pattern._replace(text=str(text), offset=offset)

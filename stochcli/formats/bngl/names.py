@@ -1,0 +1,167 @@
+"""The parameters and functions of a BNGL model, and what each expression may refer to."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from stochcli.errors import InputError, suggestion, warn
+from stochcli.formats.bngl.expressions import Template, called, with_local_counts, written_out
+from stochcli.formats.bngl.faults import Faults
+from stochcli.formats.bngl.grammar import LineParser, terminal
+from stochcli.model.definitions import dependency_order, varies
+from stochcli.model.expressions import CLOCK, Expression
+from stochcli.model.network import Definition
+from stochcli.rules.model import Statement
+
+
+def label_of(statement: Statement) -> tuple[str, int]:
+    """A line's label, or else its index, and where it goes on after them."""
+    label, end = "", 0
+    for name in ("INDEX", "LABEL"):
+        if found := terminal(name).match(statement.text, end):
+            label, end = found[1], found.end()
+    return label, end
+
+
+def content_start(statement: Statement) -> int:
+    return label_of(statement)[1]
+
+
+def leading_names(statement: Statement) -> list[str]:
+    """The first two names of a line, which can be told even if it has a fault."""
+    matches = terminal("NAME").finditer(statement.text, content_start(statement))
+    return [match[0] for _, match in zip(range(2), matches)]
+
+
+class Names:
+    def __init__(self, blocks: Mapping[str, list[Statement]], faults: Faults) -> None:
+        self.faults = faults
+        self.lines: dict[str, Statement] = {}
+        declared = {
+            block: self._declare(blocks[block], position)
+            for block, position in (("parameters", 0), ("functions", 0), ("observables", 1))
+        }
+        self.observables = declared["observables"]
+        self.with_arguments = {name for name in declared["functions"] if self._has_arguments(name)}
+        self.parser = LineParser(self.lines, self.observables | self.with_arguments)
+        self.templates: dict[str, Template] = {}
+        self.parameters: list[Definition] = []
+        self.functions: list[Definition] = []
+        self.varying = set(self.observables)
+        self._read_definitions(blocks)
+
+    def _declare(self, statements: Iterable[Statement], position: int) -> set[str]:
+        names = set()
+        for statement in statements:
+            for name in leading_names(statement)[position : position + 1]:
+                names.add(name)
+                other = self.lines.setdefault(name, statement)
+                if other is not statement:
+                    first, second = sorted((other, statement), key=lambda each: each.line)
+                    message = (
+                        f"'{name}' is already defined on line {first.line}. Rename or remove one of the two."
+                    )
+                    self.faults.add(message, second.at())
+        return names
+
+    def _has_arguments(self, name: str) -> bool:
+        text = self.lines[name].text[content_start(self.lines[name]) :]
+        arguments = terminal("ARGUMENTS").match(text.partition(name)[2].lstrip())
+        return bool(arguments and arguments[0].strip("() \t"))
+
+    def parse(self, start: str, statement: Statement) -> Any:
+        return self.parser.parse(start, statement, content_start(statement))
+
+    def parse_valued_pattern(self, statement: Statement) -> Any:
+        """BioNetGen drops what follows the value, and published files keep remarks there."""
+        try:
+            return self.parse("valued_pattern", statement)
+        except InputError as error:
+            end = statement.offset_of(error.location)
+            if not statement.text[end - 1 : end].isspace() or not statement.text[end:]:
+                raise
+            try:
+                fields = self.parser.parse("valued_pattern", statement, content_start(statement), end)
+            except InputError:
+                raise error from None
+        message = (
+            "the rest of this line is skipped, as in BioNetGen. Put it on a line of its own, or after '#'."
+        )
+        warn(message, statement.at(end))
+        return fields
+
+    def check_uses(self, statement: Statement, local: Collection[str] = ()) -> None:
+        """Record each name of the line just parsed that stands for no value."""
+        for name, offset in self.parser.uses:
+            if name in self.with_arguments and name not in local:
+                self.faults.add(f"{name}() needs its arguments here.", statement.at(offset))
+            elif name not in self.lines and name not in local:
+                remedy = suggestion(name, self.lines) or " Define it in the parameters block."
+                self.faults.add(f"'{name}' is not defined.{remedy}", statement.at(offset))
+
+    def _read_definitions(self, blocks: Mapping[str, list[Statement]]) -> None:
+        written: dict[str, list[tuple[str, Expression, Statement]]] = {"parameter": [], "function": []}
+        templates: dict[str, Template] = {}
+        for start, definitions in written.items():
+            for statement in blocks[f"{start}s"]:
+                with self.faults.gathered():
+                    name, *header, body = self.parse(start, statement)
+                    arguments = tuple(terminal("NAME").findall(header[0] or "")) if header else ()
+                    self.check_uses(statement, arguments)
+                    if arguments:
+                        templates[str(name)] = Template(arguments, body)
+                    else:
+                        definitions.append((str(name), body, statement))
+        with self.faults.gathered():
+            self._write_out(templates)
+        for definitions, resolved in zip(written.values(), (self.parameters, self.functions)):
+            for name, body, statement in definitions:
+                with self.faults.gathered():
+                    resolved.append(Definition(name, self.resolved(body, statement), statement.line))
+        with self.faults.gathered():
+            for name, body, _ in dependency_order(self.parameters + self.functions, self._source()):
+                if varies(body, self.varying):
+                    self.varying.add(name)
+        for name, body, _ in self.parameters:
+            self.check_constant(f"the parameter '{name}'", body, self.lines[name])
+
+    def _source(self) -> str:
+        return next((statement.file for statement in self.lines.values()), "")
+
+    def _write_out(self, templates: Mapping[str, Template]) -> None:
+        calls = [
+            Definition(name, Expression(tuple(called(template.body))), self.lines[name].line)
+            for name, template in templates.items()
+        ]
+        for name, _, _ in dependency_order(calls, self._source()):
+            # Each argument gets a name of its own, so that none captures a name of a body put in here.
+            arguments, body = templates[name]
+            private = {argument: Expression((f"{name}:{argument}",)) for argument in arguments}
+            body = written_out(body.substitute(private), self.templates, self.lines[name].at())
+            self.templates[name] = Template(tuple(f"{name}:{argument}" for argument in arguments), body)
+
+    def resolved(
+        self, expression: Expression, statement: Statement, tags: Collection[str] = ()
+    ) -> Expression:
+        """With no call left but those of built-in functions."""
+        if not called(expression):
+            return expression
+        expression = written_out(expression, self.templates, statement.at())
+        if self.with_arguments.intersection(called(expression)):  # its own fault is on record
+            return Expression((0.0,))
+        return with_local_counts(expression, tags, statement.at())
+
+    def constant(self, owner: str, expression: Expression, statement: Statement) -> Expression:
+        """Check and resolve the expression of the line just parsed, which must not change during a run."""
+        self.check_uses(statement)
+        expression = self.resolved(expression, statement)
+        self.check_constant(owner, expression, statement)
+        return expression
+
+    def check_constant(self, owner: str, expression: Expression, statement: Statement) -> None:
+        if CLOCK in expression.terms or self.varying.intersection(expression.names()):
+            culprit = next((name for name in expression.names() if name in self.varying), "time()")
+            self.faults.add(
+                f"{owner} uses '{culprit}', which changes during a run. "
+                "Only functions and rates may depend on observables or on time.",
+                statement.at(),
+            )

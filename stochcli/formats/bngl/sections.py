@@ -1,0 +1,131 @@
+"""Sorts the lines of a BNGL file into its blocks and its actions."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stochcli.errors import InputError, suggestion, warn
+from stochcli.formats.bngl.actions import Action, action_name, parse_action
+from stochcli.formats.bngl.grammar import terminal
+from stochcli.rules.model import Statement
+
+MODEL_BLOCKS = (
+    "parameters",
+    "compartments",
+    "molecule types",
+    "seed species",
+    "observables",
+    "functions",
+    "energy patterns",
+    "reaction rules",
+)
+_ACTION_BLOCKS = ("actions", "protocol")
+_HYBRID_BLOCKS = ("population types", "population maps")  # these serve a network-free simulator only
+_NETWORK_BLOCKS = ("reactions", "groups")
+_ALIASES = {"molecules": "molecule types", "species": "seed species", "rules": "reaction rules"}
+_MOST_LINES_OF_ACTION = 1000
+_MOST_STRAY_WARNINGS = 10
+
+
+class Sections(NamedTuple):
+    blocks: dict[str, list[Statement]]  # for each of MODEL_BLOCKS
+    actions: list[Action]  # in the file's order, inside an actions block or not
+    protocol: list[Action]
+
+
+def statements(text: str, source: str) -> Iterator[Statement]:
+    """A comment goes first; a backslash that then ends the line joins the next one to it."""
+    parts: list[str] = []
+    pieces: list[tuple[int, int, str]] = []
+    length = 0
+    for number, line in enumerate([*text.split("\n"), ""], 1):
+        content = line.partition("#")[0]
+        continued = content.rstrip().endswith("\\")
+        if not (pieces or content.strip()):
+            continue
+        parts.append(content.rstrip()[:-1] if continued else content)
+        pieces.append((length, number, line))
+        length += len(parts[-1])
+        if not continued:
+            if joined := "".join(parts).rstrip():
+                yield Statement(source, joined, tuple(pieces))
+            parts, pieces, length = [], [], 0
+
+
+def split_sections(text: str, source: str) -> Sections:
+    """Raises InputError if the blocks are not properly opened and closed."""
+    lines: dict[str, list[Statement]] = {
+        name: [] for name in (*MODEL_BLOCKS, *_ACTION_BLOCKS, *_HYBRID_BLOCKS)
+    }
+    block, opened, model, last = "", 0, 0, None
+    for last in statements(text, source):
+        word, name = _edge(last)
+        if block and word:
+            if (word, name) != ("end", block):
+                message = f"the {block} block of line {opened} is still open. Close it with 'end {block}'."
+                raise InputError(message, last.at())
+            block = ""
+        elif name == "model":
+            model = last.line if word == "begin" else 0
+        elif word == "begin":
+            _check_block_name(name, last)
+            block, opened = name, last.line
+        elif word == "end":
+            warn(f"no {name} block is open here, so this line is skipped.", last.at())
+        elif not block and (keyword := terminal("LOOSE_PARAMETER").match(last.text)):
+            blanked = " " * keyword.end() + last.text[keyword.end() :]
+            lines["parameters"].append(last._replace(text=blanked))
+        else:
+            lines[block or "actions"].append(last)
+    if last and block:
+        message = f"the file ends inside the {block} block of line {opened}. It is truncated, or lacks "
+        raise InputError(f"{message}'end {block}'.", last.at())
+    if last and model:
+        warn(f"the 'begin model' of line {model} has no 'end model'. Is the file truncated?", last.at())
+    blocks = {name: lines[name] for name in MODEL_BLOCKS}
+    return Sections(blocks, _actions(lines["actions"]), _actions(lines["protocol"]))
+
+
+def _edge(statement: Statement) -> tuple[str, str]:
+    """As in `("begin", "seed species")`; empty for any other line."""
+    edge = terminal("BLOCK_EDGE").fullmatch(statement.text)
+    if edge is None:
+        return "", ""
+    name = " ".join(edge[2].replace("_", " ").lower().split())
+    return edge[1], _ALIASES.get(name, name)
+
+
+def _check_block_name(name: str, statement: Statement) -> None:
+    known = (*MODEL_BLOCKS, *_ACTION_BLOCKS, *_HYBRID_BLOCKS)
+    if name in _NETWORK_BLOCKS:
+        message = f"a {name} block belongs in a NET file. Write 'reaction rules', or name the file *.net."
+        raise InputError(message, statement.at())
+    if name not in known:
+        remedy = suggestion(name, known) or f" The blocks are: {', '.join(MODEL_BLOCKS)}."
+        raise InputError(f"there is no block called '{name[:40]}'.{remedy}", statement.at())
+
+
+def _actions(lines: list[Statement]) -> list[Action]:
+    """BioNetGen passes over any other line outside the blocks, and published files hold some."""
+    actions, strays, position = [], 0, 0
+    while position < len(lines):
+        statement, position = lines[position], position + 1
+        if action_name(statement):
+            for _ in range(_MOST_LINES_OF_ACTION):
+                if not _is_open(statement) or position == len(lines) or action_name(lines[position]):
+                    break
+                statement, position = _joined(statement, lines[position]), position + 1
+            actions.append(parse_action(statement))
+        elif (strays := strays + 1) <= _MOST_STRAY_WARNINGS:
+            warn("this line is in no block and is no action, so it is skipped.", statement.at())
+    return actions
+
+
+def _is_open(statement: Statement) -> bool:
+    unquoted = re.sub(r"\"[^\"]*\"|'[^']*'", "", statement.text)
+    return unquoted.count("(") > unquoted.count(")")
+
+
+def _joined(first: Statement, second: Statement) -> Statement:
+    pieces = [(len(first.text) + 1 + offset, number, line) for offset, number, line in second.pieces]
+    return Statement(first.file, f"{first.text} {second.text}", (*first.pieces, *pieces))

@@ -1,0 +1,135 @@
+"""Writes a `Network` in BioNetGen's NET format, in the layout that the strictest of its readers expect."""
+
+import gzip
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import count
+from pathlib import Path
+
+from stochcli import __version__
+from stochcli.formats.expression_text import expression_text, number_text
+from stochcli.model.definitions import dependency_order, varies, varying_names
+from stochcli.model.expressions import Expression
+from stochcli.model.network import Definition, Group, Law, Network, Reaction, Species
+
+_SIGNATURE = "# Created by stochsim"
+_ITEMS_PER_REMARK = 16
+
+
+def is_our_network(path: Path) -> bool:
+    try:
+        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+            return bool(file.read(len(_SIGNATURE)) == _SIGNATURE.encode())
+    except (OSError, EOFError, zlib.error):
+        return False
+
+
+def net_lines(network: Network) -> Iterator[str]:
+    """The lines of the file, each with its line end. Parameters and amounts stay symbolic."""
+    return (f"{line}\n" for line in _Writer(network).lines())
+
+
+class _Writer:
+    """A rate or an amount must be a number or a name, so each other expression gets a definition."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.groups = {group.name for group in network.groups}
+        self.definitions = {each.name: each for each in network.parameters + network.functions}
+        self.functions = _true_functions(network)
+        self.varying = varying_names(network)
+        self.made: dict[Expression, str] = {}
+        self.counters = {"_rateLaw": count(1), "_InitialConc": count(1)}
+        self.rates: dict[tuple[object, ...], str] = {}
+
+    def lines(self) -> Iterator[str]:
+        network = self.network
+        species = [self.species(each) for each in network.species]
+        reactions = [self.reaction(each) for each in network.reactions]
+        ordered = dependency_order(self.definitions.values(), network.source)
+        parameters = [each for each in ordered if each.name not in self.functions]
+        width = max((len(each.name) for each in parameters), default=0)
+
+        yield f"{_SIGNATURE} {__version__}"
+        yield from _remarks("unexpanded", [str(i) for i, s in enumerate(network.species, 1) if s.unexpanded])
+        yield from _remarks("internal", [group.name for group in network.groups if group.internal])
+        yield from _block("parameters", [_parameter(each, width) for each in parameters])
+        if self.functions:
+            functions = [each for each in ordered if each.name in self.functions]
+            texts = [f"{name}() {expression_text(body, self.functions)}" for name, body, _ in functions]
+            yield from _block("functions", texts)
+        yield from _block("species", species)
+        yield from _block("reactions", reactions)
+        if network.groups:
+            yield from _block("groups", map(_group, network.groups))
+
+    def name(self, expression: Expression, stem: str) -> str:
+        first = expression.terms[0]
+        if len(expression.terms) == 1 and isinstance(first, str) and first not in self.groups:
+            return first
+        if expression not in self.made:
+            names = (f"{stem}{number}" for number in self.counters[stem])
+            name = next(name for name in names if name not in self.definitions and name not in self.groups)
+            self.made[expression] = name
+            self.definitions[name] = Definition(name, expression)
+            if varies(expression, self.varying) or varies(expression, self.functions):
+                self.functions.add(name)
+        return self.made[expression]
+
+    def species(self, species: Species) -> str:
+        place, colons, rest = species.name.rpartition("::")
+        first, *others = species.amount.terms
+        is_number = isinstance(first, float) and not others
+        amount = expression_text(species.amount) if is_number else self.name(species.amount, "_InitialConc")
+        return f"{place}{colons}{'$' * species.fixed}{rest} {amount}"
+
+    def reaction(self, reaction: Reaction) -> str:
+        reactants, products, rate, factor, law, constants, rules, _ = reaction
+        key = id(rate), factor, law, id(constants)  # reactions share these objects, which are slow to hash
+        if key not in self.rates:
+            names = [self.name(part, "_rateLaw") for part in (rate, *constants)]
+            scale = "" if factor == 1 else f"{number_text(factor)}*"
+            self.rates[key] = scale + " ".join(names if law is Law.MASS_ACTION else [law.value, *names])
+        return f"{_side(reactants)} {_side(products)} {self.rates[key]} #{','.join(rules) or '_unnamed'}"
+
+
+def _true_functions(network: Network) -> set[str]:
+    """In a NET, no parameter or amount can use a function. One that they do use becomes a parameter."""
+    needed = {name for species in network.species for name in species.amount.names()}
+    needed.update(parameter.name for parameter in network.parameters)
+    for name, expression, _ in reversed(
+        dependency_order(network.parameters + network.functions, network.source)
+    ):
+        if name in needed:
+            needed.update(expression.names())
+    return {function.name for function in network.functions} - needed
+
+
+def _remarks(topic: str, items: Sequence[str]) -> Iterator[str]:
+    """What the format has no place for goes in comments, which our own reader understands."""
+    for start in range(0, len(items), _ITEMS_PER_REMARK):
+        yield f"# stochsim {topic}: {' '.join(items[start : start + _ITEMS_PER_REMARK])}"
+
+
+def _block(name: str, lines: Iterable[str]) -> Iterator[str]:
+    yield f"begin {name}"
+    yield from (f" {index:4} {line}" for index, line in enumerate(lines, 1))
+    yield f"end {name}"
+
+
+def _parameter(parameter: Definition, width: int) -> str:
+    text = expression_text(parameter.expression)
+    is_number = len(parameter.expression.terms) == 1 and not any(parameter.expression.names())
+    return f"{parameter.name:{width}}  {text}  # {'Constant' if is_number else 'ConstantExpression'}"
+
+
+def _side(species: Collection[int]) -> str:
+    return ",".join([str(index + 1) for index in species]) or "0"
+
+
+def _group(group: Group) -> str:
+    members = [
+        str(index + 1) if weight == 1 else f"{number_text(weight)}*{index + 1}"
+        for index, weight in zip(group.species, group.weights)
+    ]
+    return f"{group.name:20} {','.join(members)}".rstrip()

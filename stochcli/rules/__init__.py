@@ -1,0 +1,1 @@
+"""Rule-based models, and their expansion into a reaction network."""

@@ -1,0 +1,126 @@
+"""One spelling for each species, however it was written or made.
+
+As in BioNetGen, sites sort by name, state and then bound before free; molecules sort by name, compartment
+and then sites; and bonds are numbered as they first appear. A canonical order settles the remaining ties.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+from stochcli.rules.canonical import canonical_positions
+from stochcli.rules.graph import Bond, Graph, Kind, kind_of
+
+
+class Shape(NamedTuple):
+    """A molecule with the number of bonds at each site: all that can be seen without leaving it."""
+
+    kind: Kind
+    degrees: tuple[int, ...]
+
+
+def shapes_of(graph: Graph) -> list[Shape]:
+    return [_shape(kind, tuple([bond[0] for bond in bonds])) for kind, bonds in zip(*graph)]
+
+
+@cache
+def _shape(kind: Kind, bound: tuple[int, ...]) -> Shape:
+    return Shape(kind, tuple([bound.count(site) for site in range(len(kind.sites))]))
+
+
+class _Layout(NamedTuple):
+    colour: tuple[Any, ...]  # sorts molecules
+    order: tuple[int, ...]  # of the sites, ties apart
+    tied: bool  # some bound sites look alike
+    shared: tuple[int, ...]  # the sites with several bonds
+    sorted_kind: Kind
+
+
+@cache
+def _layout(shape: Shape) -> _Layout:
+    kind, degrees = shape
+    looks = [(name, state, -degree) for name, state, degree in zip(kind.sites, kind.states, degrees)]
+    order = tuple(sorted(range(len(looks)), key=looks.__getitem__))
+    bound = [look for look in looks if look[2]]
+    return _Layout(
+        (kind.name, len(looks), kind.compartment, tuple(sorted(looks))),
+        order,
+        len(set(bound)) < len(bound),
+        tuple(site for site, degree in enumerate(degrees) if degree > 1),
+        kind_of(kind.name, kind.compartment, kind.sites, tuple(kind.states[site] for site in order)),
+    )
+
+
+def canonical_graph(graph: Graph) -> Graph:
+    """The same graph for all that are isomorphic."""
+    kinds, bonds = graph
+    layouts = [_layout(shape) for shape in shapes_of(graph)]
+    positions, shared = _positions(graph, layouts)
+
+    def position(molecule: int, site: int) -> int:
+        return positions[shared.get((molecule, site), molecule)]
+
+    def site_order(molecule: int) -> list[int]:
+        partners: dict[int, tuple[Any, ...]] = {}
+        for site, distance, far in bonds[molecule]:
+            other = molecule + distance
+            # The last term orders bonds that are alike in the same way at both of their ends.
+            partner = position(other, far), kinds[other].ports[far], min((molecule, site), (other, far))
+            partners[site] = (position(molecule, site),) if (molecule, site) in shared else partner
+        looks = dict(zip(layouts[molecule].order, layouts[molecule].colour[3]))
+        return sorted(looks, key=lambda site: (looks[site], partners.get(site, ())))
+
+    orders = [site_order(m) if layout.tied else layout.order for m, layout in enumerate(layouts)]
+    new_bonds: list[tuple[Bond, ...]] = [()] * len(kinds)
+    new_kinds = list(kinds)
+    for old, order in enumerate(orders):
+        new = positions[old]
+        new_kinds[new] = layouts[old].sorted_kind
+        moved = [
+            (order.index(site), positions[old + distance] - new, orders[old + distance].index(far))
+            for site, distance, far in bonds[old]
+        ]
+        new_bonds[new] = tuple(sorted(moved))
+    return Graph(tuple(new_kinds), tuple(new_bonds))
+
+
+def _positions(graph: Graph, layouts: list[_Layout]) -> tuple[list[int], dict[tuple[int, int], int]]:
+    """The canonical positions of the molecules, then of a vertex for each site that has several bonds."""
+    kinds, bonds = graph
+    colours = [layout.colour for layout in layouts]
+    neighbours: list[list[tuple[tuple[int, int], int]]] = [[] for _ in kinds]
+    shared: dict[tuple[int, int], int] = {}
+    for molecule, layout in enumerate(layouts):
+        for site in layout.shared:
+            shared[molecule, site] = len(colours)
+            neighbours[molecule].append(((-1, -1), len(colours)))
+            neighbours.append([((-1, -1), molecule)])
+            colours.append(("~", kinds[molecule].ports[site]))  # "~" sorts after every name
+    for molecule, kind in enumerate(kinds):
+        for site, distance, far in bonds[molecule]:
+            near, other = molecule, molecule + distance
+            label = kind.ports[site], kinds[other].ports[far]
+            if shared:
+                near, other = shared.get((near, site), near), shared.get((other, far), other)
+            neighbours[near].append((label, other))
+    return canonical_positions(colours, neighbours), shared
+
+
+def species_string(graph: Graph, compartment: str) -> str:
+    """As in `@PM::L(r!1)@EC.R(l!1)`, in the graph's own order."""
+    numbers: dict[tuple[int, int, int, int], int] = {}
+    molecules = []
+    for molecule, (kind, bonds) in enumerate(zip(*graph)):
+        sites = list(_site_strings(kind))
+        for site, distance, far in bonds:
+            number = numbers.get((molecule + distance, far, molecule, site))
+            if number is None:
+                number = numbers[molecule, site, molecule + distance, far] = len(numbers) + 1
+            sites[site] += f"!{number}"
+        elsewhere = f"@{kind.compartment}" if kind.compartment != compartment else ""
+        molecules.append(f"{kind.name}({','.join(sites)}){elsewhere}")
+    return (f"@{compartment}::" if compartment else "") + ".".join(molecules)
+
+
+@cache
+def _site_strings(kind: Kind) -> tuple[str, ...]:
+    return tuple(f"{name}~{state}" if state else name for name, state in zip(kind.sites, kind.states))

@@ -1,0 +1,37 @@
+"""What bounds an expansion: the model's own limits, and ours on a network without end."""
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+DEFAULT_MAX_REACTIONS = 500_000
+
+# Work is counted, never timed, so that a model is accepted or refused alike on every machine. One unit
+# is about what it costs to handle one molecule of one reaction.
+_WORK_PER_REACTION = 40
+
+
+class Limits(NamedTuple):
+    """The first three cut a network, as in `generate_network`. One that passes the last is refused."""
+
+    max_iter: float = 100
+    max_agg: float = math.inf
+    max_stoich: Mapping[str, float] = MappingProxyType({})
+    max_reactions: int = DEFAULT_MAX_REACTIONS
+
+
+class OverBudget(Exception):
+    pass
+
+
+class Budget:
+    """The work of `max_reactions` ordinary reactions, which fewer reactions of large complexes use up too."""
+
+    def __init__(self, max_reactions: int = DEFAULT_MAX_REACTIONS) -> None:
+        self.left = max(max_reactions, DEFAULT_MAX_REACTIONS // 10) * _WORK_PER_REACTION
+
+    def spend(self, work: int) -> None:
+        self.left -= work
+        if self.left < 0:
+            raise OverBudget

@@ -1,0 +1,95 @@
+"""The symmetries of patterns and rules, counted without listing them."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+from stochcli.rules.canonical import canonical_form
+from stochcli.rules.mapping import WHOLE, Place, Transformation, bonds_of, molecules_of, sites_of
+from stochcli.rules.model import ANY_STATE, Pattern
+
+
+class _Diagram:
+    """Molecules and sites as the vertices of a coloured graph."""
+
+    def __init__(self, side: Sequence[Pattern]) -> None:
+        self.marks: dict[Place, list[Any]] = defaultdict(list)
+        self.edges: list[tuple[Place, str, Place]] = []
+        self.draw(side, "reactant", {})
+
+    def draw(self, side: Sequence[Pattern], role: str, places: dict[Place, Place]) -> None:
+        """Lay one side of a rule over what is there, with `places` saying where each part goes."""
+        for place, molecule in molecules_of(side).items():
+            self.marks[places.get(place, place)] += [role, molecule.name, molecule.compartment]
+        for place, site in sites_of(side).items():
+            place = places.get(place, place)
+            self.marks[place] += [role, site.name, site.state.strip(ANY_STATE), site.wildcard]
+            self.edges.append((place.owner, "site", place))
+        for ends in bonds_of(side):
+            first, second = (places.get(end, end) for end in ends)
+            self.edges += [(first, role, second), (second, role, first)]
+
+    def enclose(self, whole: Place, molecules: Iterable[Place], *marks: Any) -> None:
+        self.marks[whole] += marks
+        self.edges += [(whole, "holds", molecule) for molecule in molecules]
+
+    def form(self, singled_out: Sequence[Place] = ()) -> Hashable:
+        vertices = {place: vertex for vertex, place in enumerate(self.marks)}
+        ranks = {place: rank for rank, place in enumerate(singled_out)}
+        colours = [(repr(marks), ranks.get(place, -1)) for place, marks in self.marks.items()]
+        neighbours: list[list[tuple[tuple[str, bool], int]]] = [[] for _ in vertices]
+        for first, label, second in self.edges:
+            neighbours[vertices[first]].append(((label, True), vertices[second]))
+            neighbours[vertices[second]].append(((label, False), vertices[first]))
+        return canonical_form(colours, neighbours)
+
+    def images(self, places: Sequence[Place]) -> int:
+        """How many different lists the symmetries turn `places` into: a product of orbits."""
+        total = 1
+        for count, place in enumerate(places):
+            fixed = places[:count]
+            rivals = [
+                other
+                for other, marks in self.marks.items()
+                if marks == self.marks[place] and other != place and other not in fixed
+            ]
+            if rivals:
+                form = self.form([*fixed, place])
+                total *= 1 + sum(self.form([*fixed, rival]) == form for rival in rivals)
+        return total
+
+
+def automorphisms(pattern: Pattern) -> int:
+    diagram = _Diagram([pattern])
+    return diagram.images(list(diagram.marks))
+
+
+def statistical_divisor(change: Transformation, *, strict: bool = False) -> int:
+    """How many ordered lists of matches describe one and the same event.
+
+    BioNetGen takes each side of a rule as one graph, and so do we. `strict` also tells reactants apart
+    by how they are grouped into patterns, and by those patterns' compartments and filters.
+    """
+    rule, centre = change.rule, change.centre()
+    diagram = _Diagram(rule.reactants)
+    diagram.draw(rule.products, "product", change.origins)
+    for site, source in change.copies.items():
+        diagram.edges.append((source, "copies", site))
+    for place in change.origins.values():
+        if place.pattern == len(rule.reactants) and place not in change.copies:
+            diagram.marks[place].append(place)  # no symmetry moves what is created
+
+    idle: Counter[Hashable] = Counter()
+    for p, pattern in enumerate(rule.reactants):
+        filters = [
+            (test.include, sorted(repr(_Diagram([each]).form()) for each in test.patterns))
+            for test in rule.filters
+            if (test.of_products, test.position) == (False, p)
+        ]
+        marks = (pattern.compartment, pattern.match_once, sorted(filters)) if strict else ()
+        if strict or Place(p) in centre:
+            diagram.enclose(Place(p), (Place(p, m) for m in range(len(pattern.molecules))), WHOLE, *marks)
+        if all(place.pattern != p for place in centre) and len(rule.reactants) > 1:
+            idle[_Diagram([pattern]).form(), pattern.compartment, repr(marks)] += 1
+    return diagram.images(centre) * math.prod(map(math.factorial, idle.values()))
