@@ -1,22 +1,21 @@
 """What the commands that read a result share: the options that choose a part of it, and its caveats."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from stochcli.cli.options import together
 from stochcli.errors import Location, warn
 
 if TYPE_CHECKING:
     from stochcli.results.selection import Selection
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-
 FILE = click.Path(dir_okay=False, path_type=Path)
 
-_OPTIONS = (
+choice_options = together(
     click.option(
         "--observable",
         "observables",
@@ -43,15 +42,9 @@ _OPTIONS = (
 )
 
 
-def choice_options(command: Command) -> Command:
-    """Adds the options whose values `chosen` takes."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
-
-
 @contextmanager
 def chosen(path: Path, **choices: Any) -> Iterator["Selection"]:
+    """`choices` are the values of `choice_options`."""
     from stochcli.results.selection import select
     from stochcli.results.store import open_store
 

@@ -23,13 +23,13 @@ def command(result: Path, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(facts, indent=2))
         return
-    for label, text in _lines(facts):
+    for label, text in fact_lines(facts):
         if text:
             printable = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
             click.echo(f"{label:13}" + printable.replace("\n", "\n" + " " * 13))
 
 
-def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     counts, times = facts["status"], facts["times"]
     total = sum(counts.values())
     states = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)

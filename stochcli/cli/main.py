@@ -15,7 +15,19 @@ from stochcli.errors import StochsimError, StochsimWarning, suggestion
 from stochcli.notices import LOGGER
 
 # Each is the `command` of the module of that name.
-COMMANDS = ("simulate", "run", "network", "summary", "plot", "info", "merge", "rerun", "models")
+COMMANDS = (
+    "simulate",
+    "run",
+    "network",
+    "summary",
+    "plot",
+    "report",
+    "export",
+    "info",
+    "merge",
+    "rerun",
+    "models",
+)
 
 
 class _Commands(click.Group):

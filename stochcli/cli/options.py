@@ -13,7 +13,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
@@ -36,7 +36,7 @@ METHOD_TABLE = "\b\nMethods:\n" + "\n".join(
 )
 
 # Each is a field of `Request`, or an option of a method.
-request_options = _together(
+request_options = together(
     click.option("--method", metavar="NAME", help="One of the methods below. [default: ssa]"),
     *map(_method_option, OPTIONS.values()),
     click.option("--t-end", type=float, metavar="T", help="When to stop. [default: the model's own]"),
@@ -74,7 +74,7 @@ quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warn
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace the result if it exists.")
 
 # Each is an argument of `session`.
-session_options = _together(
+session_options = together(
     overwrite_option,
     click.option("--resume", is_flag=True, help="Finish or extend the result, or start it if there is none."),
     click.option("-j", "--jobs", type=int, metavar="J", help="Cores to use. [default: all that it may]"),

@@ -96,6 +96,25 @@ def select(
     )
 
 
+def select_replicates(store: Store, spans: Sequence[range]) -> Indices:
+    """The positions of those that the store holds in spans of the whole run's indices; by default, all."""
+    numbers, positions = store.datasets[layout.REPLICATE], range(store.replicate_count)
+    found = []
+    for span in spans:
+        start, stop = (
+            bisect.bisect_left(positions, at, key=numbers.__getitem__) for at in (span.start, span.stop)
+        )
+        if start >= stop:
+            raise InputError(
+                f"has no replicate {span.start}. Its replicates run from {numbers[0]} to {numbers[-1]}.",
+                Location(store.name),
+            )
+        found.append(positions[start:stop])
+    if len(found) > 1:
+        return np.unique(np.concatenate([blocks.as_array(span) for span in found]))
+    return found[0] if found else positions
+
+
 def _columns(store: Store, names: Sequence[str], species: bool) -> Integers:
     where = Location(store.name)
     if species and not store.species:

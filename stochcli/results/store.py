@@ -1,5 +1,6 @@
 """A result opened for reading: checked against the layout, and fixed at the moment it was opened."""
 
+import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,10 +16,12 @@ from stochcli.engines.interface import Status
 from stochcli.errors import InputError, Location
 from stochcli.results import blocks, layout
 from stochcli.results.blocks import Dataset, Floats, Indices, Integers
+from stochcli.results.header import open_result
 from stochcli.results.layout import Attribute
 
 # HDF5 reads this much around each piece of a strided selection; its default, 64 kB, makes narrow tiles slow.
 _SIEVE_BYTES = 8192
+_DESIGN = f"{layout.PROVENANCE}/{layout.DESIGN}"
 _REQUIRED = (layout.POINT, layout.REPLICATE, layout.TIME, layout.STATUS, layout.END_TIME)
 
 
@@ -60,6 +63,12 @@ class Store:
             for status in Status:
                 tally[status] += int(np.count_nonzero(self.status[box] == int(status)))
         return tally
+
+    @cached_property
+    def has_stop_condition(self) -> bool:
+        """Also when no replicate has met it."""
+        design = self.datasets.get(_DESIGN)
+        return bool(self.tally[Status.STOPPED] or (design is not None and json.loads(design[()]).get("stop")))
 
     def caveats(self) -> list[str]:
         """What a reader of statistics must know about the replicates that did not run to the end."""
@@ -106,38 +115,49 @@ class Store:
         return self.status[np.ix_(blocks.as_array(points), blocks.as_array(replicates))]
 
 
+class _Reopened:
+    """A dataset that is open only while it is read.
+
+    HDF5 caches some of an open dataset's bytes for every opening of its file in this process, so a
+    second look at a run in progress would otherwise see the first one's.
+    """
+
+    def __init__(self, file: h5py.File, name: str) -> None:
+        self._file, self._name = file, name
+        self.shape: tuple[int, ...] = file[name].shape
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._file[self._name][key]
+
+
 @contextmanager
 def open_store(path: Path) -> Iterator[Store]:
-    with _open_file(path) as file:
+    with open_result(path) as checked, _open_for_slicing(path) as file:
         try:
-            datasets = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
-            attributes = {name: _plain(value) for name, value in file.attrs.items()}
-            _check(path, datasets, attributes)
-            store = Store(str(path), datasets, attributes)
-        except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+            _check(path, checked)
+            datasets = {
+                name: _Reopened(file, name)
+                for name in (*file, _DESIGN)
+                if isinstance(file.get(name), h5py.Dataset)
+            }
+            store = Store(str(path), datasets, {name: _plain(value) for name, value in checked.attrs.items()})
+        except (AttributeError, KeyError, OSError, RuntimeError, TypeError, ValueError) as error:
             raise _damaged(path, str(error)) from None
         if sum(store.tally.values()) != store.status.size:
             raise _damaged(path, "'status' holds unknown values")
         yield store
 
 
-def _open_file(path: Path) -> h5py.File:
-    try:
-        path.open("rb").close()
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}. Check the path.", Location(str(path))) from None
-    if not h5py.is_hdf5(path):
-        raise _not_a_result(path)
+def _open_for_slicing(path: Path) -> h5py.File:
+    """Through HDF5's own driver: `open_result` would call Python for each piece of a strided selection."""
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_sieve_buf_size(_SIEVE_BYTES)
     access.set_fclose_degree(h5py.h5f.CLOSE_WEAK)
-    access.set_file_locking(False, True)  # a run may be writing, and cluster file systems refuse locks
+    access.set_file_locking(False, True)  # cluster file systems refuse locks
     try:
         return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
-    except OSError as error:
-        if "flag values don't match" in str(error):  # this process has it open already, with locks
-            return h5py.File(path, "r")
-        raise _damaged(path, str(error)) from None
+    except OSError:  # this process has it open already, and HDF5 wants the same locking as then
+        return h5py.File(path, "r")
 
 
 def _plain(value: Any) -> Any:
@@ -145,28 +165,18 @@ def _plain(value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
-def _check(path: Path, datasets: Mapping[str, h5py.Dataset], attributes: Mapping[str, Any]) -> None:
-    if Attribute.FORMAT_VERSION not in attributes:
-        raise _not_a_result(path)
-    if int(version := attributes[Attribute.FORMAT_VERSION]) > layout.FORMAT_VERSION:
-        raise InputError(
-            f"has format version {version}, and this stochsim reads up to {layout.FORMAT_VERSION}. "
-            "Upgrade stochsim.",
-            Location(str(path)),
-        )
+def _check(path: Path, file: h5py.File) -> None:
     for name in _REQUIRED:
-        if name not in datasets or not datasets[name].size:
+        if name not in file:
             raise _damaged(path, f"it has no '{name}'")
+    if not file[layout.STATUS].size or not file[layout.TIME].size:
+        raise InputError(
+            "is empty. If it is a shard, join it with the others: `stochsim merge`.", Location(str(path))
+        )
     for name, axes in layout.AXES.items():
-        lengths = tuple(len(datasets[axis]) if axis in datasets else None for axis in axes)
-        if name in datasets and (datasets[name].shape != lengths or datasets[name].dtype.kind not in "biuf"):
+        lengths = tuple(len(file[axis]) if axis in file else None for axis in axes)
+        if name in file and (file[name].shape != lengths or file[name].dtype.kind not in "biuf"):
             raise _damaged(path, f"'{name}' does not fit its axes")
-
-
-def _not_a_result(path: Path) -> InputError:
-    return InputError(
-        "is not a stochsim result. Give the .h5 file that `stochsim simulate` wrote.", Location(str(path))
-    )
 
 
 def _damaged(path: Path, cause: str) -> InputError:

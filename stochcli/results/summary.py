@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from stochcli.engines.interface import Status
 from stochcli.results import tables, tidy
 from stochcli.results.selection import Selection
 from stochcli.results.tables import Batch
@@ -26,7 +25,7 @@ def as_json(selection: Selection, levels: Sequence[float], passage: bool) -> Ite
     if not passage:
         yield ',\n"statistics": '
         yield from tables.json_text(tidy.statistics_table(selection, levels))
-    if passage or store.tally[Status.STOPPED]:
+    if passage or store.has_stop_condition:
         yield ',\n"first_passage": '
         yield from tables.json_text(tidy.passage_table(selection, levels))
     yield "}\n"
@@ -35,7 +34,7 @@ def as_json(selection: Selection, levels: Sequence[float], passage: bool) -> Ite
 def as_table(selection: Selection, levels: Sequence[float], passage: bool) -> Iterator[str]:
     if not passage:
         yield from _statistics_table(selection, levels)
-    if passage or selection.store.tally[Status.STOPPED]:
+    if passage or selection.store.has_stop_condition:
         yield "" if passage else "\n"
         yield "First-passage time (Kaplan-Meier; replicates that never stopped are censored)\n"
         yield from tables.terminal_text(_narrow(tidy.passage_table(selection, levels), selection))
@@ -67,6 +66,8 @@ def _round_count(times: int, room: int) -> int:
     most = min(room, _MOST_TIMES)
     if times <= most:
         return times
+    if most < 3:  # the first time tells little
+        return 1
     return next(
         (count for count in range(most, most // 2, -1) if count > 1 and (times - 1) % (count - 1) == 0), most
     )

@@ -34,14 +34,20 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "\ufffd" for character in text)
 
 
+def shortened(name: str, most: int) -> str:
+    """Cut in the middle: the names of species tend to differ at their ends."""
+    name = printable(name)
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[len(name) - (most - 1) // 2 :]}"
+
+
 def csv_text(batches: Iterable[Batch]) -> Iterator[str]:
     for number, batch in enumerate(batches):
         if not number:
-            yield ",".join(map(_csv_name, batch)) + "\n"
-        yield "".join(",".join(row) + "\n" for row in zip(*cells(batch, _csv_name, exact)))
+            yield ",".join(map(csv_name, batch)) + "\n"
+        yield "".join(",".join(row) + "\n" for row in zip(*cells(batch, csv_name, exact)))
 
 
-def _csv_name(name: str) -> str:
+def csv_name(name: str) -> str:
     """A spreadsheet would run a cell that opens like a formula, unless an apostrophe comes first."""
     if name.lstrip().startswith(_FORMULA_MARKS) or name.startswith(("\t", "\r")):
         name = "'" + name
@@ -76,13 +82,15 @@ def terminal_text(batches: Iterable[Batch]) -> Iterator[str]:
 
 
 def cells(batch: Batch, of_text: Callable[[str], str], of_number: Callable[[float], str]) -> list[list[str]]:
-    """Each column as text. Columns repeat themselves, so a value is formatted only once."""
-    columns = []
-    for column in batch.values():
-        if column.dtype == object:
-            texts = {name: of_text(name) for name in set(column.tolist())}
-            columns.append([texts[name] for name in column.tolist()])
-        else:
-            distinct, place = np.unique(column, return_inverse=True)
-            columns.append(np.array(list(map(of_number, distinct.tolist())), dtype=object)[place].tolist())
-    return columns
+    return [texts(column, of_text, of_number).tolist() for column in batch.values()]
+
+
+def texts(
+    column: NDArray[Any], of_text: Callable[[str], str] = csv_name, of_number: Callable[[float], str] = exact
+) -> NDArray[Any]:
+    """Columns repeat themselves, so each value is formatted only once."""
+    if column.dtype == object:
+        formatted = {name: of_text(name) for name in set(column.tolist())}
+        return np.array([formatted[name] for name in column.tolist()], dtype=object)
+    distinct, place = np.unique(column, return_inverse=True)
+    return np.array(list(map(of_number, distinct.tolist())), dtype=object)[place].reshape(column.shape)

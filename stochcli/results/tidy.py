@@ -1,16 +1,21 @@
 """A result as tidy tables: a row for each observation, opening with its point and scanned values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.results import blocks
+from stochcli.engines.interface import Status
+from stochcli.results import blocks, layout
+from stochcli.results.blocks import Floats, Indices
 from stochcli.results.passage import first_passage
 from stochcli.results.selection import Selection
 from stochcli.results.statistics import tiles
 from stochcli.results.tables import Batch
+
+SAMPLE_COLUMNS = ("replicate", "status", "time", "observable", "value")
+STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
 
 _PASSAGE_ROWS = 4096
 
@@ -50,6 +55,27 @@ def passage_table(selection: Selection, levels: Sequence[float]) -> Iterator[Bat
         yield _rows(part, (len(found),), columns)
 
 
+def samples_table(selection: Selection, replicates: Indices) -> Batch:
+    """A row for each value that was simulated."""
+    values, status = selection.values(replicates), selection.store.status_of(selection.points, replicates)
+    columns = (
+        selection.store.coordinate(layout.REPLICATE, replicates).astype(np.int64)[:, None, None],
+        STATUS_NAMES[status][..., None, None],
+        selection.time_values[:, None],
+        np.array(selection.names, dtype=object),
+        values,
+    )
+    kept = simulated(values, status).ravel()
+    rows = _rows(selection, values.shape, dict(zip(SAMPLE_COLUMNS, columns)))
+    return {name: column[kept] for name, column in rows.items()}
+
+
+def simulated(values: Floats, status: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """A NaN is a value of its own, such as 0/0, only in a replicate that ran to the end."""
+    kept: NDArray[np.bool_] = ~np.isnan(values) | (status == int(Status.DONE))[..., None, None]
+    return kept
+
+
 def _quantile_columns(levels: Sequence[float], quantiles: NDArray[Any]) -> Batch:
     """Named by per cent: q05, q50, q97.5."""
     return {f"q{100 * level:02.12g}": quantiles[..., at] for at, level in enumerate(levels)}
@@ -57,12 +83,18 @@ def _quantile_columns(levels: Sequence[float], quantiles: NDArray[Any]) -> Batch
 
 def _rows(part: Selection, shape: tuple[int, ...], columns: Batch) -> Batch:
     """Arrays that broadcast to `shape`, whose first axis is the point, as flat columns after the point's."""
-    by_point = {"point": part.point_numbers}
-    taken = {name.casefold() for name in (*by_point, *columns)}
-    for name, values in zip(part.store.parameters, part.parameter_values.T):
-        by_point[_unambiguous(name, taken, [*part.store.parameters, *by_point])] = values
+    by_point = point_columns(part, columns)
     upright = {name: values.reshape(-1, *[1] * (len(shape) - 1)) for name, values in by_point.items()}
     return {name: np.broadcast_to(values, shape).ravel() for name, values in (upright | columns).items()}
+
+
+def point_columns(part: Selection, others: Iterable[str]) -> Batch:
+    """Each point's index and scanned values, under names that differ from the other columns'."""
+    columns: Batch = {"point": part.point_numbers}
+    taken = {name.casefold() for name in (*columns, *others)}
+    for name, values in zip(part.store.parameters, part.parameter_values.T):
+        columns[_unambiguous(name, taken, [*part.store.parameters, *columns])] = values
+    return columns
 
 
 def _unambiguous(parameter: str, taken: set[str], others: Sequence[str]) -> str:

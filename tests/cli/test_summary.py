@@ -111,6 +111,12 @@ def test_first_passage_in_each_form(cli):
     assert (document["first_passage"][0]["q50"], document["first_passage"][0]["q95"]) == (2, None)
 
 
+def test_a_condition_that_was_never_met_leaves_all_censored(cli):
+    write_result("r.h5", counts(1, 5, 2, 1), **{"provenance/design": '{"stop": ["name", "X0"]}'})
+    (row,) = json.loads(cli("summary", "r.h5", "--json").out)["first_passage"]
+    assert (row["stopped"], row["censored"], row["q05"]) == (0, 5, None)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -138,7 +144,7 @@ def test_a_bad_choice_is_refused(cli, arguments, message):
     ("spoil", "message"),
     [
         (lambda path: path.unlink(), "No such file"),
-        (lambda path: path.write_text("begin model"), "not a stochsim result"),
+        (lambda path: path.write_text("begin model"), "not an HDF5 file"),
         (lambda path: h5py.File(path, "w").close(), "not a stochsim result"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "truncated"),
         (lambda path: write_result(path, counts(1, 2, 3, 1), attrs={"format_version": 99}), "Upgrade"),

@@ -13,9 +13,10 @@ from matplotlib.typing import ColorType
 
 from stochcli.errors import InputError, warn
 from stochcli.results.blocks import Floats, Integers
-from stochcli.results.plots.sheet import Sheet, shortened
+from stochcli.results.plots.sheet import Sheet
 from stochcli.results.plots.style import COLOURS, DASHES, ORDERED, Dash, spans_decades
 from stochcli.results.selection import Selection
+from stochcli.results.tables import shortened
 
 MOST_PENS = len(COLOURS) * len(DASHES)
 MOST_BANDS = 8  # more would hide each other

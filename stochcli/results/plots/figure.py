@@ -57,7 +57,7 @@ def draw(request: Request, kind: str | None) -> Figure:
     if (
         kind is None
         and _suited_kind(request) == "bands"
-        and any(store.tally[Status.STOPPED] for store in stores)
+        and any(store.has_stop_condition for store in stores)
     ):
         survival.add_passage_panel(courses.bands(request, sheet), sheet)
     else:

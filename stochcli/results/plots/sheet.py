@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from stochcli.results.plots.style import label_ticks
-from stochcli.results.tables import printable
+from stochcli.results.tables import printable, shortened
 
 MOST_PANELS = 120
 
@@ -88,12 +88,6 @@ class Sheet:
         labels = [f" {label}" for label, _ in self.key]  # matplotlib would drop one that begins with "_"
         handles = [handle for _, handle in self.key]
         self.figure.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, top), ncols=columns)
-
-
-def shortened(name: str, most: int) -> str:
-    """Cut in the middle: the names of species tend to differ at their ends."""
-    name = printable(name)
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[len(name) - (most - 1) // 2 :]}"
 
 
 def _title(title: str, width: int) -> str:

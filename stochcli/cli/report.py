@@ -1,0 +1,62 @@
+"""`stochsim report`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stochcli.cli.choices import FILE, choice_options, chosen
+from stochcli.cli.info import fact_lines
+from stochcli.errors import InputError
+from stochcli.notices import notice
+
+if TYPE_CHECKING:
+    from stochcli.results.report.page import About
+
+
+@click.command()
+@click.argument("result", type=FILE)
+@click.option("-o", "--output", type=FILE, help="The page.  [default: RESULT's name with .html]")
+@choice_options
+def command(result: Path, output: Path | None, **choices: Any) -> None:
+    """Write one HTML page about a result, with plots to explore. It needs no network."""
+    output = output or Path(f"{result.stem}.html")
+    if output.suffix.lower() not in (".html", ".htm", ""):
+        raise click.BadParameter(f"'{output}' must end in .html.", param_hint="-o")
+    from stochcli.results.output import check_target, save
+    from stochcli.results.report.page import report_page
+
+    check_target(output)
+    with chosen(result, **choices) as selection:
+        save(output, [report_page(selection, _about(result)).encode(errors="replace")])
+    notice(f"Wrote {output}")
+
+
+def _about(result: Path) -> "About":
+    from stochcli.ensemble.facts import facts_of
+    from stochcli.ensemble.provenance import origin_of
+    from stochcli.results.header import read_header
+    from stochcli.results.report.page import About
+
+    try:
+        facts = facts_of(result)
+    except InputError as error:  # the numbers are still worth a page
+        return About(result.name, warnings=[f"How this run was made is unknown. {error}"])
+    apart = ("command", "warning", "failed")
+    return About(
+        title=facts["model"] or result.name,
+        facts=[(label, text) for label, text in fact_lines(facts) if text and label not in apart],
+        commands=_repeating_commands(result, facts),
+        warnings=facts["warnings"],
+        failures=facts["failures"],
+        model_text=origin_of(read_header(result)).text,
+    )
+
+
+def _repeating_commands(result: Path, facts: dict[str, Any]) -> list[str]:
+    commands = [f"# From the result alone:\n{shlex.join(['stochsim', 'rerun', str(result)])}"]
+    if made_by := facts["command"]:
+        drew_seed = made_by.startswith("stochsim simulate ") and " --seed" not in made_by
+        commands.append(f"# As it was made:\n{made_by}" + f" --seed {facts['seed']}" * drew_seed)
+    return commands

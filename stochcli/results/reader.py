@@ -1,0 +1,195 @@
+"""A result in Python: opened lazily, and viewed through numpy, xarray or pandas."""
+
+import importlib
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.errors import InputError, Location, StochsimError, warn
+from stochcli.results import layout, tidy
+from stochcli.results.blocks import Floats, Indices, Integers
+from stochcli.results.selection import Selection, select, select_replicates
+from stochcli.results.statistics import QUANTILES
+from stochcli.results.store import Store, open_store
+from stochcli.results.tables import Batch
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+
+class Choices(TypedDict, total=False):
+    """A part of a result, as `stochsim summary` chooses it. What is not named is taken whole."""
+
+    observables: str | Iterable[str]  # or saved species
+    species: bool  # the saved species, in place of the observables
+    points: int | str | Iterable[int | str]  # indices, or "NAME=VALUE"
+    times: float | Iterable[float]  # each stands for the nearest output time
+
+
+class Result:
+    """The trajectories of a run, read from the file only when they are asked for.
+
+    A run in progress is seen as it was when it was opened. Values are NaN for a replicate that was not
+    finished then, and after a replicate stopped or failed.
+    """
+
+    def __init__(self, source: str | os.PathLike[str] | Store) -> None:
+        self._file = ExitStack()
+        self._open: Store | None = (
+            source if isinstance(source, Store) else self._file.enter_context(open_store(Path(source)))
+        )
+
+    def close(self) -> None:
+        self._open = None
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        if (store := self._open) is None:
+            return "<Result, closed>"
+        return (
+            f"<Result {store.name!r}: points={store.point_count}, replicates={store.replicate_count}, "
+            f"times={store.time_count}, observables={len(store.observables)}, species={len(store.species)}>"
+        )
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return self._store.observables
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """Those whose amounts were saved: all, or none."""
+        return self._store.species
+
+    @property
+    def times(self) -> Floats:
+        return self._store.coordinate(layout.TIME, range(self._store.time_count))
+
+    @property
+    def scan(self) -> dict[str, Floats]:
+        """Each scanned parameter's value at each point."""
+        store = self._store
+        return dict(zip(store.parameters, store.parameter_values(range(store.point_count)).T))
+
+    @property
+    def status(self) -> NDArray[np.int8]:
+        """By point and replicate: 0 pending, 1 done, 2 met its stop condition, 3 failed."""
+        return self._store.status.copy()
+
+    @property
+    def end_time(self) -> Floats:
+        """By point and replicate: when it ended, stopped or failed."""
+        return np.where(self._store.status != 0, self._store.datasets[layout.END_TIME][...], np.nan)
+
+    @property
+    def steps(self) -> Integers:
+        """By point and replicate: the events fired, or the leaps taken."""
+        return np.where(self._store.status != 0, self._store.datasets[layout.STEPS][...], 0)
+
+    @property
+    def attributes(self) -> Mapping[str, Any]:
+        """The method, options, seed and versions."""
+        return MappingProxyType(self._store.attributes)
+
+    def __getitem__(self, name: str) -> Floats:
+        """One observable or saved species, by point, replicate and time."""
+        return self.to_numpy(observables=name)[..., 0]
+
+    def to_numpy(self, *, replicates: int | Iterable[int] = (), **choices: Unpack[Choices]) -> Floats:
+        """By point, replicate, time and observable."""
+        return self._select(choices).values(self._replicates(replicates))
+
+    def to_xarray(
+        self, *, replicates: int | Iterable[int] = (), **choices: Unpack[Choices]
+    ) -> "xarray.DataArray":
+        """The same with labels: the scanned values and each replicate's status are coordinates."""
+        selection, positions = self._select(choices), self._replicates(replicates)
+        axes = layout.AXES[layout.OBSERVABLES]
+        coordinates: dict[str, Any] = {
+            layout.REPLICATE: self._store.coordinate(layout.REPLICATE, positions).astype(np.int64),
+            layout.TIME: selection.time_values,
+            layout.OBSERVABLE: selection.names,
+            layout.STATUS: (axes[:2], self._store.status_of(selection.points, positions)),
+        }
+        for name, values in tidy.point_columns(selection, coordinates).items():
+            coordinates[name] = layout.POINT, values
+        array: xarray.DataArray = _optional("xarray").DataArray(
+            selection.values(positions), coordinates, axes, attrs=dict(self.attributes)
+        )
+        return array
+
+    def to_pandas(
+        self, *, replicates: int | Iterable[int] = (), **choices: Unpack[Choices]
+    ) -> "pandas.DataFrame":
+        """The table of `stochsim export`: a row for each value that was simulated."""
+        return _frame([tidy.samples_table(self._select(choices), self._replicates(replicates))])
+
+    def summary(
+        self, *, quantiles: Sequence[float] = QUANTILES, **choices: Unpack[Choices]
+    ) -> "pandas.DataFrame":
+        """The table of `stochsim summary --csv`. The replicates need not fit in memory."""
+        selection = self._select(choices)
+        for caveat in self._store.caveats():
+            warn(caveat, Location(self._store.name))
+        return _frame(tidy.statistics_table(selection, _levels(quantiles)))
+
+    def first_passage(self, *, quantiles: Sequence[float] = QUANTILES) -> "pandas.DataFrame":
+        """The table of `stochsim summary --first-passage --csv`."""
+        return _frame(tidy.passage_table(self._select({}), _levels(quantiles)))
+
+    @property
+    def _store(self) -> Store:
+        if self._open is None:
+            raise StochsimError("this result is closed. Open it again.")
+        return self._open
+
+    def _select(self, choices: Choices) -> Selection:
+        if unknown := choices.keys() - Choices.__optional_keys__:
+            raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
+        return select(
+            self._store,
+            _several(choices.get("observables", ())),
+            _several(choices.get("points", ())),
+            _several(choices.get("times", ())),
+            choices.get("species", False),
+        )
+
+    def _replicates(self, wanted: int | Iterable[int]) -> Indices:
+        if isinstance(wanted, range) and wanted.step == 1:
+            return select_replicates(self._store, [wanted])
+        return select_replicates(self._store, [range(index, index + 1) for index in _several(wanted)])
+
+
+def _several(given: object) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _levels(quantiles: Sequence[float]) -> list[float]:
+    if not all(0 <= level <= 1 for level in quantiles):
+        raise InputError("quantiles must lie from 0 to 1, as in (0.025, 0.5, 0.975).")
+    return list(quantiles)
+
+
+def _frame(batches: Iterable[Batch]) -> "pandas.DataFrame":
+    library = _optional("pandas")
+    frame: pandas.DataFrame = library.concat(map(library.DataFrame, batches), ignore_index=True)
+    return frame
+
+
+def _optional(package: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise StochsimError(f"this needs {package}. Install it with: pip install {package}") from None
