@@ -172,25 +172,26 @@ def _points(store: Store, wanted: Sequence[int | str]) -> Indices:
 
 
 def _point_numbered(store: Store, text: str) -> Integers:
-    numbers = store.datasets[layout.POINT][...]
-    found = np.flatnonzero(numbers == _number(text))
-    if not found.size:
+    numbers, number = store.datasets[layout.POINT], _number(text)
+    position = bisect.bisect_left(range(store.point_count - 1), number, key=numbers.__getitem__)
+    if numbers[position] != number:
         raise InputError(
             f"has no point {text}. Give an index from {numbers[0]} to {numbers[-1]}, or NAME=VALUE.",
             Location(store.name),
         )
-    return found
+    return np.array([position])
 
 
 def _points_with(store: Store, name: str, text: str) -> Integers:
-    column, value = np.array([parameter_index(store, name)]), _number(text)
-    values = blocks.read_columns(store.datasets[layout.POINTS], [range(store.point_count)], column)[:, 0]
-    nearest = values[np.abs(values - value).argmin()]
+    table, column, value = store.datasets[layout.POINTS], parameter_index(store, name), _number(text)
+    chunks = [chunk for (chunk,) in blocks.boxes([store.point_count], blocks.MOST_VALUES)]
+    candidates = [values[np.abs(values - value).argmin()] for values in (table[at, column] for at in chunks)]
+    nearest = min(candidates, key=lambda candidate: abs(candidate - value))
     if not math.isclose(nearest, value, rel_tol=_SAME):
         raise InputError(
             f"has no point with {name}={text}. The nearest is {nearest:g}.", Location(store.name)
         )
-    return np.flatnonzero(values == nearest)
+    return np.concatenate([at.start + np.flatnonzero(table[at, column] == nearest) for at in chunks])
 
 
 def parameter_index(store: Store, name: str) -> int:

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from stochcli.errors import InputError, warn
+from stochcli.results import blocks
 from stochcli.results.blocks import Floats, Integers
 from stochcli.results.plots.sheet import Sheet
 from stochcli.results.plots.style import COLOURS, DASHES, ORDERED, Dash, spans_decades
@@ -88,8 +89,11 @@ def fewer_points(selection: Selection, most: int, sheet: Sheet | None) -> Select
 
 def varying(selection: Selection) -> list[int]:
     """The scanned parameters that differ among the points."""
-    values = selection.parameter_values
-    return [int(at) for at in np.flatnonzero((values != values[0]).any(axis=0))]
+    store, points = selection.store, selection.points
+    first, differs = store.parameter_values(points[:1]), np.zeros(len(store.parameters), bool)
+    for (chunk,) in blocks.boxes([len(points)], blocks.MOST_VALUES // max(1, first.size)):
+        differs |= (store.parameter_values(points[chunk]) != first).any(axis=0)
+    return [int(at) for at in np.flatnonzero(differs)]
 
 
 def point_labels(selection: Selection) -> list[str]:

@@ -46,9 +46,9 @@ class _Response(NamedTuple):
 
 
 def dose(request: Request, sheet: Sheet) -> None:
-    name = request.parameter or _finest_parameter(request.selections[0])
     most = min(_MOST_DOTS, _MOST_CELLS // (4 * len(request.names))) // len(request.selections)
     moments = [fewer_points(one_time(request, selection), most, sheet) for selection in request.selections]
+    name = request.parameter or _finest_parameter(moments[0])
     responses = [
         response
         for selection, label in zip(moments, request.result_labels())

@@ -22,6 +22,7 @@ HEAT = matplotlib.colormaps["viridis"]
 ORDERED = ListedColormap(HEAT(np.linspace(0, 0.82, 256)))
 
 _SETTINGS = {
+    "agg.path.chunksize": 20_000,  # or a long, noisy line overflows the renderer
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9.5,
