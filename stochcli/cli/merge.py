@@ -20,7 +20,7 @@ def command(parts: tuple[Path, ...], output: Path, overwrite: bool, quiet: bool)
     with watch_signals() as control:
         from stochcli.ensemble.merge import merge
         from stochcli.ensemble.outcome import check_outcome
-        from stochcli.ensemble.runner import IfExists
+        from stochcli.results.destination import IfExists
         from stochcli.results.tally import tally_result
 
         run = merge(parts, output, IfExists.OVERWRITE if overwrite else IfExists.REFUSE, control)

@@ -8,7 +8,6 @@ import click
 
 from stochcli.cli.options import PATH, output_option, session_options
 from stochcli.cli.session import open_session
-from stochcli.errors import InputError, Location
 
 
 @click.command()
@@ -30,11 +29,11 @@ def command(
     with open_session(options) as session:
         from stochcli.ensemble.outcome import check_outcome
         from stochcli.ensemble.repeat import repeated
+        from stochcli.results.destination import check_destination
 
         with repeated(result, point, replicate) as (run, origin):
             path = output or result.with_suffix(".rerun.h5")
-            if path.resolve() == result.resolve():
-                raise InputError("is the result to be repeated. Give -o another name.", Location(str(path)))
+            check_destination(path, session.if_exists, [result])
             if save_species:
                 run = replace(run, sampling=replace(run.sampling, amounts=True))
             check_outcome(run, session.write(run, origin.model, origin.text, path), path)

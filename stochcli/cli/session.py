@@ -13,15 +13,16 @@ import click
 
 from stochcli.cli.progress import ProgressDisplay, duration
 from stochcli.engines.registry import OPTIONS
-from stochcli.ensemble.executors import open_executor
+from stochcli.ensemble.executors import launched_ranks, open_executor
 from stochcli.ensemble.signals import watch_signals
-from stochcli.errors import InputError
+from stochcli.errors import InputError, warn
 from stochcli.notices import LOGGER, notice
 
 if TYPE_CHECKING:
     from stochcli.ensemble.description import Run
     from stochcli.ensemble.request import Request
-    from stochcli.ensemble.runner import IfExists, Means
+    from stochcli.ensemble.runner import Means
+    from stochcli.results.destination import IfExists
     from stochcli.results.tally import Tally
 
 _SESSION_OPTIONS = ("overwrite", "resume", "jobs", "executor", "scheduler", "quiet")
@@ -36,7 +37,7 @@ class Session:
 
     def resumed(self, request: "Request", path: Path) -> "Request":
         """Under --resume, the seed and the number of replicates default to the file's."""
-        from stochcli.ensemble.runner import IfExists
+        from stochcli.results.destination import IfExists
 
         return request.continuing(path) if self.if_exists is IfExists.RESUME and path.exists() else request
 
@@ -66,11 +67,14 @@ def open_session(options: dict[str, Any]) -> Iterator[Session]:
     overwrite, resume, jobs, executor_name, scheduler, quiet = map(options.pop, _SESSION_OPTIONS)
     if overwrite and resume:
         raise InputError("--overwrite starts afresh and --resume goes on. Give one of them.")
+    if launched_ranks() > 1 and executor_name != "mpi" and not options.get("shard"):
+        warn("each MPI rank runs this command by itself. Add --executor mpi, so that they share the work.")
     if quiet:
         LOGGER.setLevel(logging.WARNING)
     with watch_signals() as control, open_executor(executor_name, control, jobs, scheduler) as executor:
         from stochcli.ensemble.provenance import recording_warnings
-        from stochcli.ensemble.runner import IfExists, Means
+        from stochcli.ensemble.runner import Means
+        from stochcli.results.destination import IfExists
 
         if_exists = IfExists.RESUME if resume else IfExists.OVERWRITE if overwrite else IfExists.REFUSE
         display = ProgressDisplay()

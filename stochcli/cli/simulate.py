@@ -33,9 +33,10 @@ def simulate(
     session: Session, model: "LoadedModel", request: "Request", output: Path | None, folder: Path = Path()
 ) -> None:
     from stochcli.ensemble.outcome import check_outcome
-    from stochcli.ensemble.runner import check_destination
+    from stochcli.results.destination import check_destination
 
-    path = folder / (output or request.default_name(model.name))
-    check_destination(path, session.if_exists)
+    path = folder / (output or f"{model.name}.h5")
+    inputs = [Path(model.network.source), *filter(None, [request.points])]
+    check_destination(path, session.if_exists, inputs)
     run = session.resumed(request, path).describe(model)
     check_outcome(run, session.write(run, model.name, model.text, path), path)

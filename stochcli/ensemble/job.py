@@ -11,8 +11,10 @@ from stochcli.ensemble.description import Run
 from stochcli.errors import InputError, RunError, warn
 from stochcli.model.binding import bind, check_values
 from stochcli.model.compiler import CompiledNetwork, compile_network
+from stochcli.notices import notice
 
 _MOST_WARNINGS = 5
+_MANY_POINTS = 20_000
 _NUMBERS = re.compile(r"[-+.e0-9]+")
 
 
@@ -57,6 +59,9 @@ def _check_points(run: Run, compiled: CompiledNetwork) -> None:
     """A warning that differs between points only in its numbers is given once."""
     stochastic = find_method(run.method).stochastic
     first_of_kind: dict[str, str] = {}
+
+    if len(run.share.points) >= _MANY_POINTS:
+        notice(f"Checking the values at {len(run.share.points):,} points.")
 
     def placed(message: object, point: int) -> str:
         return f"{message} This is at {run.scan.describe(point)}." if run.scan.names else str(message)

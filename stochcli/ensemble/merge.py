@@ -8,31 +8,29 @@ from pathlib import Path
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.differences import differences
-from stochcli.ensemble.provenance import run_of
-from stochcli.ensemble.runner import IfExists, check_destination
+from stochcli.ensemble.provenance import run_of, with_warnings
 from stochcli.ensemble.shards import parse_shard
 from stochcli.ensemble.signals import Control
 from stochcli.errors import InputError, Location
 from stochcli.results.copying import Source, copy_replicates
+from stochcli.results.destination import IfExists, check_destination, check_space
 from stochcli.results.header import Header, read_header
 from stochcli.results.layout import Attribute
 from stochcli.results.lock import locked
 from stochcli.results.tally import tally_result
-from stochcli.results.writer import check_space, create
+from stochcli.results.writer import create
 
 
 def merge(parts: Sequence[Path], path: Path, if_exists: IfExists, control: Control) -> Run:
-    check_destination(path, if_exists, remedy="")
-    if path.resolve() in (part.resolve() for part in parts):
-        raise InputError("is one of the parts. Give -o another name.", Location(str(path)))
+    check_destination(path, if_exists, parts, resumable=False)
     first = read_header(parts[0])
     run = replace(run_of(first, parts[0]), shard=None, only=None)
     sources, warnings = _gather(parts, first, run)
     attributes = {name: value for name, value in first.attributes.items() if name != Attribute.SHARD}
-    attributes[Attribute.WARNINGS] = json.dumps(warnings)
     header = replace(first, points=run.share.points, replicates=run.share.replicates, attributes=attributes)
+    header = with_warnings(header, warnings)
     with control.guard(), locked(path, control.pause):
-        check_destination(path, if_exists, remedy="")
+        check_destination(path, if_exists, resumable=False)
         check_space(path, header)
         with create(path, header, run.scan.values, control.pause) as writer:
             copy_replicates(sources, writer, control.pause)

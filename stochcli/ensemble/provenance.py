@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -32,7 +32,7 @@ class Origin(NamedTuple):
     model: str = ""  # its name
     text: str = ""
     command: str = ""
-    warnings: Sequence[str] = ()  # read when the file is made
+    warnings: Sequence[str] = ()  # may grow until the file is made
 
 
 @contextmanager
@@ -67,7 +67,7 @@ def header_of(run: Run, origin: Origin) -> Header:
         Attribute.SETTINGS: json.dumps(dict(run.settings)),
         Attribute.COMMAND: _storable(origin.command),
         Attribute.CREATED: datetime.now(UTC).isoformat(timespec="seconds"),
-        Attribute.WARNINGS: json.dumps(list(origin.warnings)),
+        Attribute.WARNINGS: "[]",
         Attribute.IDENTIFIER: os.urandom(16).hex(),
         **({Attribute.SHARD: str(run.shard)} if run.shard else {}),
     }
@@ -96,6 +96,10 @@ def header_of(run: Run, origin: Origin) -> Header:
         },
         scan_values=np.concatenate([np.empty(0), *(table.values.ravel() for table in run.scan.tables)]),
     )
+
+
+def with_warnings(header: Header, messages: Iterable[str]) -> Header:
+    return replace(header, attributes={**header.attributes, Attribute.WARNINGS: json.dumps(list(messages))})
 
 
 def origin_of(header: Header) -> Origin:

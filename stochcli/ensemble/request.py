@@ -20,12 +20,11 @@ from stochcli.formats.load import LoadedModel
 from stochcli.formats.points_table import read_points
 from stochcli.model.table import Floats
 from stochcli.notices import notice
-from stochcli.results.header import open_result
+from stochcli.results.header import read_header
 from stochcli.results.layout import Attribute
 
 DEFAULT_STEPS = 100
 MOST_REPLICATES = 10**12  # at all points together
-_CONTINUED = (Attribute.SEED, Attribute.REPLICATES)
 _SEED_LIMIT = 2**63
 _DRAWN_SEED_BYTES = 6  # few enough digits to survive a spreadsheet
 
@@ -68,16 +67,15 @@ class Request:
             seed=self.chosen_seed(method.stochastic),
         )
 
-    def default_name(self, model: str) -> str:
-        """Shards get names of their own, so that an array job needs no -o."""
-        shard = self.parsed_shard()
-        return f"{model}.shard-{shard.number}-of-{shard.total}.h5" if shard else f"{model}.h5"
-
     def continuing(self, path: Path) -> "Request":
+        """With the seed and the number of replicates of that result, where they are not given."""
         self.parsed_shard()
-        with open_result(path) as file:
-            stored = {name: int(file.attrs[name]) for name in _CONTINUED if name in file.attrs}
-        return replace(self, **{n: value for n, value in stored.items() if getattr(self, n) is None})  # type: ignore[arg-type]
+        stored = read_header(path).attributes
+        return replace(
+            self,
+            seed=stored.get(Attribute.SEED) if self.seed is None else self.seed,
+            replicates=stored.get(Attribute.REPLICATES) if self.replicates is None else self.replicates,
+        )
 
     def output_times(self, own: Sequence[float] | None) -> tuple[float, Floats]:
         """The start, and the times. `own` are the times that the model asks for."""

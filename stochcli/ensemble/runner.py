@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
 from pathlib import Path
 
 from stochcli.engines.interface import Status
@@ -13,21 +12,16 @@ from stochcli.ensemble.executors import Executor
 from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.ensemble.file_sink import FileSink
 from stochcli.ensemble.job import Job, make_job
-from stochcli.ensemble.provenance import Origin, header_of
+from stochcli.ensemble.provenance import Origin, header_of, with_warnings
 from stochcli.ensemble.signals import Control
 from stochcli.errors import InputError, Interrupted, Location, RunError
 from stochcli.results.copying import Source, copy_replicates
+from stochcli.results.destination import IfExists, check_destination, check_space
 from stochcli.results.header import Header, read_header
 from stochcli.results.layout import Attribute
 from stochcli.results.lock import locked
 from stochcli.results.tally import Tally, tally_result
-from stochcli.results.writer import check_space, create, reopen
-
-
-class IfExists(Enum):
-    REFUSE = auto()
-    OVERWRITE = auto()
-    RESUME = auto()
+from stochcli.results.writer import create, reopen
 
 
 @dataclass(frozen=True)
@@ -47,20 +41,13 @@ def run_into(run: Run, job: Job, sink: Sink, means: Means) -> None:
 
 def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, means: Means) -> Tally:
     """Failed replicates are for the caller to report. An earlier file stays until the new run can start."""
-    check_destination(path, if_exists)
-    job = make_job(run)
     header = header_of(run, origin)
-    _plan(header, path, if_exists)
-    work = means.executor.prepare(job)
+    _plan(header, path, if_exists)  # refuses early; only the plan made under the lock counts
+    work = means.executor.prepare(make_job(run))
+    header = with_warnings(header, origin.warnings)
     with means.control.guard(), locked(path, means.control.pause):
-        make_file, header = _plan(header, path, if_exists)
-        if make_file:
-            check_space(path, header)
-            with create(path, header, run.scan.values, means.control.pause) as writer:
-                if if_exists is IfExists.RESUME and path.exists():
-                    old = read_header(path)
-                    copy_replicates([Source(path, old.points, old.replicates)], writer, means.control.pause)
-                    writer.sync()
+        earlier, has_room = _plan(header, path, if_exists)
+        header = earlier if earlier and has_room else _make_file(run, header, path, earlier, means.control)
         try:
             with reopen(path, header) as writer:
                 work(Dispatcher(run, FileSink(run, writer), means.control, means.show))
@@ -75,29 +62,32 @@ def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, means
     return tally
 
 
-def check_destination(path: Path, if_exists: IfExists, remedy: str = "--resume to go on with it, ") -> None:
-    location = Location(str(path))
-    try:
-        exists = path.exists()
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}. Choose another with -o.", location) from None
-    if exists and not path.is_file():
-        raise InputError("is not a regular file. Give -o the name of a file.", location)
-    if exists and if_exists is IfExists.REFUSE:
-        raise InputError(f"already exists. Use {remedy}--overwrite to replace it, or another -o.", location)
-
-
-def _plan(header: Header, path: Path, if_exists: IfExists) -> tuple[bool, Header]:
-    """Whether a file has to be made, and the header that it will have."""
+def _plan(header: Header, path: Path, if_exists: IfExists) -> tuple[Header | None, bool]:
+    """The header of the result to go on with, if any, and whether its file has room for the whole run."""
     check_destination(path, if_exists)
-    if if_exists is not IfExists.RESUME or not path.exists():
-        return True, header
-    old = read_header(path)
-    _check_resumable(old, header, path)
-    if old.attributes[Attribute.REPLICATES] == header.attributes[Attribute.REPLICATES]:
-        return False, old
-    lasting = {name: old.attributes[name] for name in (Attribute.IDENTIFIER, Attribute.CREATED)}
-    return True, replace(header, attributes={**header.attributes, **lasting})
+    earlier, has_room = None, False
+    if if_exists is IfExists.RESUME and path.exists():
+        earlier = read_header(path)
+        _check_resumable(earlier, header, path)
+        has_room = _extent(earlier) == _extent(header)
+    if not has_room:
+        check_space(path, header)
+    return earlier, has_room
+
+
+def _extent(header: Header) -> tuple[range, range, int]:
+    return header.points, header.replicates, header.attributes[Attribute.REPLICATES]
+
+
+def _make_file(run: Run, header: Header, path: Path, earlier: Header | None, control: Control) -> Header:
+    if earlier:
+        lasting = {name: earlier.attributes[name] for name in (Attribute.IDENTIFIER, Attribute.CREATED)}
+        header = replace(header, attributes={**header.attributes, **lasting})
+    with create(path, header, run.scan.values, control.pause) as writer:
+        if earlier:
+            copy_replicates([Source(path, earlier.points, earlier.replicates)], writer, control.pause)
+            writer.sync()
+    return header
 
 
 def _check_resumable(old: Header, new: Header, path: Path) -> None:

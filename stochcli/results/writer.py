@@ -33,11 +33,6 @@ def tiles(shape: tuple[int, ...], most: int = TILE) -> Iterator[tuple[slice, ...
             yield (*(slice(i, i + 1) for i in outer), slice(start, min(start + step, shape[axis])), *inner)
 
 
-def in_bytes(size: float) -> str:
-    power = min(int(math.log10(max(size, 1))) // 3, 5)
-    return f"{size / 1000**power:,.{1 if power else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
-
-
 class ResultWriter:
     """A `start` counts numbers from the beginning of the flattened dataset. Threads may share a writer."""
 
@@ -78,18 +73,6 @@ def reopen(path: Path, header: Header) -> Iterator[ResultWriter]:
         yield ResultWriter(path, header, stream.fileno(), offsets)
 
 
-def check_space(path: Path, header: Header) -> None:
-    draft = _draft(path)
-    draft.unlink(missing_ok=True)
-    usage = shutil.disk_usage(draft.parent)
-    if usage.total and header.size > usage.free:  # some network file systems report no size at all
-        raise InputError(
-            f"the result needs {in_bytes(header.size)}, and the free space is {in_bytes(usage.free)}. "
-            "Write it elsewhere, or save fewer replicates, output times or species.",
-            Location(str(path)),
-        )
-
-
 @contextmanager
 def create(
     path: Path, header: Header, point_values: Callable[[range], Floats], pause: Callable[[], None]
@@ -100,8 +83,9 @@ def create(
     often, and may raise to give up.
     """
     skeleton = build_skeleton(header)
-    draft, target = _draft(path), path.resolve()
+    draft, target = draft_of(path), path.resolve()
     try:
+        draft.unlink(missing_ok=True)  # of a run that was killed
         with draft.open("x+b", buffering=0) as stream:
             writer = ResultWriter(path, header, stream.fileno(), skeleton.offsets)
             stream.truncate(skeleton.size)
@@ -116,10 +100,11 @@ def create(
         message = f"cannot be written: {error.strerror}. Free some space, or write it elsewhere."
         raise RunError(message, Location(str(path))) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
-def _draft(path: Path) -> Path:
+def draft_of(path: Path) -> Path:
     return Path(f"{path.resolve()}.stochsim-draft")
 
 

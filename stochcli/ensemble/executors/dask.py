@@ -86,7 +86,7 @@ class _Dask:
         return lambda dispatcher: _Turns(client, plugin.name, dispatcher).run()
 
     def _connect(self) -> Any:
-        # Results wait in memory only for a moment, so Dask's watch over it costs more than it gives.
+        # Dask's profiler would interrupt every worker a hundred times a second.
         self._stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
         if self._scheduler:
             try:

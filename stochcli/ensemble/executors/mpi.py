@@ -3,10 +3,13 @@
 import os
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
+
+import mpi4py
 
 from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Executor, Work, launched_ranks
@@ -14,12 +17,12 @@ from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.ensemble.job import Job
 from stochcli.ensemble.signals import Control
 from stochcli.ensemble.worker import Report, Worker
-from stochcli.errors import InputError, RunError, warn
+from stochcli.errors import InputError, RunError, StochsimWarning, warn
 
 _TURN_SECONDS = 0.5
 # A blocking receive would spin on a core that a worker needs, so ranks poll.
 _NAP_SECONDS = 0.0001, 0.002  # at first, and at most
-_SILENCE_SECONDS = 120.0  # a rank that owes a report for this long is given up
+_SILENCE_SECONDS = 60.0  # a rank that owes a report for this long is given up
 _PREPARING_SECONDS = 900.0
 _PARTING_SECONDS = 2.0
 
@@ -35,6 +38,7 @@ class _Answer(NamedTuple):
 @contextmanager
 def open_mpi(control: Control, jobs: int | None) -> Iterator[Executor]:
     try:
+        mpi4py.rc.thread_level = "funneled"
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         message = (
@@ -46,11 +50,12 @@ def open_mpi(control: Control, jobs: int | None) -> Iterator[Executor]:
         raise InputError("the ranks cannot see each other. Use the mpiexec of the MPI that mpi4py loads.")
     if world.rank:
         control.guards += 1  # rank 0 decides when to stop
+        warnings.simplefilter("ignore", StochsimWarning)  # and has given them
         _serve(world, control)
         sys.exit(0)
     if (jobs or 1) > 1:
         warn("--jobs has no effect under MPI, where each rank uses one core. Start more ranks instead.")
-    executor = _Root(world, control)
+    executor = _Root(world, MPI.Status(), control)
     try:
         yield executor
     except BaseException as error:
@@ -81,8 +86,8 @@ def _serve(world: Any, control: Control) -> None:
 
 
 class _Root:
-    def __init__(self, world: Any, control: Control) -> None:
-        self._world, self._control = world, control
+    def __init__(self, world: Any, status: Any, control: Control) -> None:
+        self._world, self._status, self._control = world, status, control
         self._ranks = range(1, world.size)
         self._deadlines: dict[int, float] = {}  # of the ranks that owe an answer
         self._sending: dict[int, Any] = {}
@@ -126,8 +131,7 @@ class _Root:
 
     def _listen(self) -> list[tuple[int, Report | None]]:
         """An answer, if one comes within a moment. A rank that has failed answers None."""
-        status = sys.modules["mpi4py.MPI"].Status()
-        message = self._world.improbe(status=status)
+        message = self._world.improbe(status=self._status)
         if message is None:
             time.sleep(_NAP_SECONDS[1])
             self._clock += _NAP_SECONDS[1]
@@ -136,7 +140,7 @@ class _Root:
                 self._faults.append(f"rank {rank} has stopped answering")
                 self._deadlines[rank] = float("inf")
             return [(rank, None) for rank in late]
-        rank, (report, fault, control) = status.source, message.recv()
+        rank, (report, fault, control) = self._status.source, message.recv()
         self._sending.pop(rank).wait()
         given_up = self._deadlines.pop(rank) == float("inf")
         self._control.stop_signal = self._control.stop_signal or control.stop_signal

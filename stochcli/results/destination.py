@@ -1,0 +1,56 @@
+"""Whether a result may be written where it is asked for."""
+
+import math
+import os
+import shutil
+from collections.abc import Iterable
+from enum import Enum, auto
+from pathlib import Path
+
+from stochcli.errors import InputError, Location
+from stochcli.results.header import Header
+from stochcli.results.writer import draft_of
+
+
+class IfExists(Enum):
+    REFUSE = auto()
+    OVERWRITE = auto()
+    RESUME = auto()
+
+
+def check_destination(
+    path: Path, if_exists: IfExists, inputs: Iterable[Path] = (), resumable: bool = True
+) -> None:
+    location = Location(str(path))
+    try:
+        path.stat()
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}. Choose another with -o.", location) from None
+    if not path.is_file():
+        raise InputError("is not a regular file. Give -o the name of a file.", location)
+    if any(source.exists() and source.samefile(path) for source in inputs):
+        raise InputError("is an input of this command. Give -o another name.", location)
+    if if_exists is IfExists.REFUSE:
+        resume = "--resume to go on with it, " * resumable
+        raise InputError(f"already exists. Use {resume}--overwrite to replace it, or another -o.", location)
+    if not os.access(path, os.W_OK):
+        raise InputError("is read-only. Make it writable, or choose another with -o.", location)
+
+
+def check_space(path: Path, header: Header) -> None:
+    draft = draft_of(path)
+    usage = shutil.disk_usage(next(folder for folder in draft.parents if folder.exists()))
+    free = usage.free + (draft.stat().st_blocks * 512 if os.path.exists(draft) else 0)
+    if usage.total and header.size > free:  # some network file systems report no size at all
+        raise InputError(
+            f"the result needs {_in_bytes(header.size)}, and the disk's free space is {_in_bytes(free)}. "
+            "Write it elsewhere, or save fewer replicates, output times or species.",
+            Location(str(path)),
+        )
+
+
+def _in_bytes(size: float) -> str:
+    power = min(int(math.log10(max(size, 1))) // 3, 5)
+    return f"{size / 1000**power:,.{1 if power else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
