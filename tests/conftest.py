@@ -51,3 +51,12 @@ def spawn(tmp_path):
     for process in processes:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture
+def small_model(tmp_path):
+    """Saves `tests.ensembles.MODEL` as m.net, in the folder where commands run."""
+    from tests.ensembles import MODEL
+
+    (tmp_path / "m.net").write_text(MODEL)
+    return tmp_path / "m.net"

@@ -1,0 +1,60 @@
+import logging
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from tests.ensembles import LONG, MANY, ROOT, SCAN, assert_same, is_under_way, wait_until
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.usefixtures("small_model")
+RESULT = Path("m.h5")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+            env={"PYTHONPATH": str(ROOT)},
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def on(client):
+    return "--executor", "dask", "--scheduler", client.scheduler.address
+
+
+def test_a_local_cluster_gives_the_local_numbers(cli, spawn):
+    process = spawn("simulate", *SCAN, "--executor", "dask", "--jobs", 1, "--quiet")
+    assert (*process.communicate(timeout=120), process.returncode) == ("", "", 0)
+    cli("simulate", *SCAN, "-o", "local.h5")
+    assert_same("local.h5", RESULT)
+
+
+def test_a_long_replicate_is_checkpointed(cli, spawn, client):
+    process = spawn("simulate", *LONG, "--set", "g=2", *on(client))
+    wait_until(lambda: is_under_way(RESULT), process)
+    process.terminate()
+    assert process.wait(120) == 143
+    assert Path("m.h5.checkpoints/0-0.npz").exists()
+    assert cli("simulate", *LONG, "--set", "g=2", *on(client), "--resume").status == 0
+    cli("simulate", *LONG, "--set", "g=2", "-o", "local.h5")
+    assert_same("local.h5", RESULT)
+
+
+def test_a_lost_workers_share_is_run_again(cli, spawn, client):
+    victim = next(iter(client.run(os.getpid).values()))
+    process = spawn("simulate", *MANY, *on(client))
+    wait_until(lambda: is_under_way(RESULT), process)
+    os.kill(victim, signal.SIGKILL)
+    assert process.wait(120) == 0
+    cli("simulate", *MANY, "-o", "local.h5")
+    assert_same("local.h5", RESULT)

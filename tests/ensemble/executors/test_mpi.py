@@ -1,0 +1,108 @@
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.ensembles import ENDLESS, ENVIRONMENT, LONG, SCAN, SMALL, assert_same, is_under_way, wait_until
+
+psutil = pytest.importorskip("psutil")
+pytest.importorskip("mpi4py")
+MPIEXEC = shutil.which("mpiexec", path=ENVIRONMENT["PATH"])
+pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="there is no mpiexec")
+RESULT = Path("m.h5")
+
+FAULTY = """
+from stochcli.cli.main import main
+from stochcli.ensemble.executors import mpi
+def fail(*_):
+    raise MemoryError
+if __import__("os").environ["PMI_RANK"] == "1":
+    mpi.Worker.work = fail
+main()
+"""
+IMPATIENT = """
+from stochcli.cli.main import main
+from stochcli.ensemble.executors import mpi
+mpi._SILENCE_SECONDS, mpi._PARTING_SECONDS = 1.5, 0.1
+main()
+"""
+
+
+@pytest.fixture
+def mpiexec(cli, small_model):
+    started = []
+
+    def start(ranks, *options, program=("-m", "stochcli")):
+        command = [
+            MPIEXEC,
+            "-n",
+            str(ranks),
+            sys.executable,
+            *program,
+            "simulate",
+            *options,
+            "--executor",
+            "mpi",
+        ]
+        environment = {**ENVIRONMENT, "HYDRA_IFACE": "lo"} if sys.platform == "linux" else ENVIRONMENT
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        started.append(subprocess.Popen(command, env=environment, text=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        if process.poll() is None:
+            for child in psutil.Process(process.pid).children(recursive=True):
+                child.kill()
+            process.kill()
+        process.communicate()
+
+
+def rank(process, number):
+    children = psutil.Process(process.pid).children(recursive=True)
+    return next(child for child in children if child.environ().get("PMI_RANK") == str(number))
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_ranks_give_the_local_numbers(cli, mpiexec, ranks):
+    process = mpiexec(ranks, *SCAN)
+    assert process.wait(120) == 0
+    assert process.stdout.read().count("Wrote") == 1
+    cli("simulate", *SCAN, "-o", "local.h5")
+    assert_same("local.h5", RESULT)
+
+
+def test_bad_input_ends_every_rank_with_one_message(mpiexec):
+    process = mpiexec(2, *SMALL, "--set", "doze=1")
+    assert process.wait(120) == 2
+    assert process.stdout.read().count("Did you mean") == 1
+
+
+def test_every_rank_checkpoints_on_sigterm(cli, mpiexec):
+    options = (*LONG, "--replicates", "2")
+    process = mpiexec(2, *options)
+    wait_until(lambda: is_under_way(RESULT), process)
+    process.terminate()
+    assert process.wait(120) != 0
+    assert len(list(Path("m.h5.checkpoints").iterdir())) == 2
+    cli("simulate", *options, "--resume")
+    cli("simulate", *options, "-o", "local.h5")
+    assert_same("local.h5", RESULT)
+
+
+def test_an_error_on_a_rank_ends_the_job(mpiexec):
+    process = mpiexec(2, *ENDLESS, program=("-c", FAULTY))
+    assert process.wait(120) == 1
+    assert "rank 1 failed: MemoryError" in process.stdout.read()
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_lost_rank_does_not_hang_the_job(mpiexec, number):
+    process = mpiexec(2, *ENDLESS, program=("-c", IMPATIENT))
+    wait_until(lambda: is_under_way(RESULT), process)
+    rank(process, 1).send_signal(number)
+    assert process.wait(120) != 0
+    assert is_under_way(RESULT)

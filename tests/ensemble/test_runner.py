@@ -1,0 +1,125 @@
+import errno
+import os
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from stochcli.engines.interface import Status
+from stochcli.ensemble import dispatcher
+from stochcli.ensemble.executors import local
+from stochcli.ensemble.outcome import check_outcome
+from stochcli.ensemble.repeat import amounts_in, repeated
+from stochcli.ensemble.shards import Shard
+from stochcli.ensemble.signals import Control
+from stochcli.errors import Interrupted, RunError, StochsimWarning
+from stochcli.model.expressions import apply, number, symbol
+from stochcli.results.destination import IfExists
+from stochcli.results.writer import ResultWriter
+from tests.ensembles import FAILING, arrays, assert_same, describe, write
+
+
+@pytest.fixture
+def long_run(monkeypatch):
+    """One replicate, which takes several turns."""
+    monkeypatch.setattr(local, "_TURN_SECONDS", 1e-6)
+    return describe(method="direct", settings={"k": 8e6}, times=np.linspace(0, 1, 1001))
+
+
+def interrupt(run, path):
+    control = Control()
+    with pytest.raises(Interrupted):
+        write(run, path, control=control, show=lambda _: setattr(control, "stop_signal", signal.SIGTERM))
+
+
+def steps_to_finish(run, path):
+    shown = []
+    tally = write(run, path, IfExists.RESUME, show=shown.append)
+    return shown[-1].steps / tally.steps
+
+
+@pytest.mark.parametrize("harm", [None, "truncated checkpoint", "older result"])
+def test_a_checkpoint_is_used_only_if_it_is_sound(tmp_path, long_run, harm):
+    path, checkpoint = tmp_path / "a.h5", tmp_path / "a.h5.checkpoints/0-0.npz"
+    interrupt(long_run, path)
+    if harm == "truncated checkpoint":
+        checkpoint.write_bytes(checkpoint.read_bytes()[:-30])
+    if harm == "older result":
+        row = arrays(path)["observables"][0, 0, 1].tobytes()
+        path.write_bytes(path.read_bytes().replace(row, np.full(2, np.nan).tobytes()))
+    assert (steps_to_finish(long_run, path) == 1) == bool(harm)
+    write(long_run, tmp_path / "whole.h5")
+    assert_same(path, tmp_path / "whole.h5")
+
+
+def test_checkpoints_are_taken_as_time_passes(tmp_path, long_run, monkeypatch):
+    monkeypatch.setattr(dispatcher, "CHECKPOINT_SECONDS", 1e-6)
+    checkpoint, existed = tmp_path / "a.h5.checkpoints/0-0.npz", []
+    write(long_run, tmp_path / "a.h5", show=lambda _: existed.append(checkpoint.exists()))
+    assert any(existed) and not existed[-1]
+
+
+@pytest.mark.parametrize("good_writes", range(8, 16))
+def test_a_write_may_fail_anywhere(tmp_path, monkeypatch, good_writes):
+    run, path, original = describe(replicates=50), tmp_path / "a.h5", ResultWriter.write
+    allowed = iter(range(good_writes))
+
+    def failing(writer, *arguments):
+        if path.exists() and next(allowed, None) is None:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        original(writer, *arguments)
+
+    with monkeypatch.context() as disk, pytest.raises(RunError, match="No space left.*--resume"):
+        disk.setattr(ResultWriter, "write", failing)
+        write(run, path)
+    write(run, path, IfExists.RESUME)
+    write(run, tmp_path / "whole.h5")
+    assert_same(path, tmp_path / "whole.h5")
+
+
+def test_a_stop_condition_ends_a_replicate(tmp_path):
+    run = describe(replicates=40, stop=apply(">=", symbol("Made"), number(100)), final_amounts=True)
+    write(run, tmp_path / "a.h5")
+    result = arrays(tmp_path / "a.h5")
+    stopped = result["status"][0] == Status.STOPPED
+    assert 5 < stopped.sum() < 35
+    np.testing.assert_equal(result["final_amounts"][0, :, 0] == 100, stopped)
+    np.testing.assert_equal(result["end_time"][0] < 1, stopped)
+    with repeated(tmp_path / "a.h5", None, None) as (again, _):
+        write(again, tmp_path / "b.h5")
+    assert_same(tmp_path / "a.h5", tmp_path / "b.h5")
+
+
+@pytest.mark.parametrize("shard", [None, Shard(1, 3)])
+def test_a_stage_starts_where_each_replicate_of_the_last_one_ended(tmp_path, shard):
+    first, second = tmp_path / "1.h5", tmp_path / "2.h5"
+    write(describe(FAILING, replicates=90, final_amounts=True, shard=shard), first)
+    with amounts_in(first) as initial:
+        run = describe(replicates=90, times=(1, 2), start=1.0, stage=1, initial=initial, shard=shard)
+        tally = write(run, second)
+    before, after = arrays(first), arrays(second)
+    np.testing.assert_equal(after["observables"][:, :, 0], before["observables"][:, :, -1])
+    np.testing.assert_equal(after["status"], before["status"])
+    assert not np.array_equal(
+        np.diff(after["observables"][0, :, :, 0])[:, 0], before["final_amounts"][0, :, 0]
+    )
+    with pytest.raises(RunError, match="failed in an earlier stage"):
+        check_outcome(run, tally, second)
+    first.unlink()
+    with repeated(second, None, None) as (again, _):
+        write(again, tmp_path / "again.h5")
+    assert_same(second, tmp_path / "again.h5")
+
+
+def test_reaching_the_edge_of_the_network_is_a_warning(tmp_path):
+    run = describe()
+    made, left = run.network.species
+    run = replace(run, network=replace(run.network, species=(made._replace(unexpanded=True), left)))
+    with pytest.warns(StochsimWarning, match="1 of 1 replicates reached species"):
+        check_outcome(run, write(run, tmp_path / "a.h5"), tmp_path / "a.h5")
+
+
+def test_jobs_follow_the_affinity_mask(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3, 4, 9}, raising=False)
+    assert local.usable_cores() == 3

@@ -1,0 +1,94 @@
+"""Small models, and ways to look at a run, for the tests of ensembles."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from stochcli.engines.interface import Sampling
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.provenance import Origin
+from stochcli.ensemble.runner import Means, run_to_file
+from stochcli.formats.net_reader import read_net
+from stochcli.results.destination import IfExists
+
+ROOT = Path(__file__).resolve().parents[1]
+# For commands that other programs start, such as mpiexec and job scripts.
+ENVIRONMENT = {
+    **os.environ,
+    "PYTHONPATH": str(ROOT),
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+}
+
+# Made is Poisson(k t), and Left is Binomial(2 dose, exp(-g t)).
+MODEL = """\
+begin parameters
+  1 k 100
+  2 g 1
+  3 dose 10
+  4 A0 2*dose
+end parameters
+begin species
+  1 X() 0
+  2 A(s,t) A0
+end species
+begin reactions
+  1 0 1 k #Make
+  2 2 0 g #Decay
+end reactions
+begin groups
+  1 Made 1
+  2 Left 2
+end groups
+"""
+# The rate of Decay turns negative in the replicates that make more than 105.
+FAILING = MODEL.replace("2 2 0 g", "2 2 0 f").replace(
+    "begin species", "begin functions\n  1 f() if(Made>105,-1,0.1)\nend functions\nbegin species"
+)
+
+SMALL = ("m.net", "--t-end", "1", "--n-steps", "4", "--seed", "7")
+SCAN = (*SMALL, "--replicates", "30", "--scan", "k=10,3000,50", "--save-species")
+# Some tenths of a second of replicates that take milliseconds, and of one alone.
+MANY = (*SMALL, "--method", "direct", "--set", "k=1e5", "--replicates", "400")
+LONG = (*SMALL, "--method", "direct", "--set", "k=6e7")
+ENDLESS = (*SMALL, "--method", "direct", "--set", "k=1e14", "--replicates", "2")
+
+
+def describe(text=MODEL, *, times=(0, 0.5, 1), start=0.0, final_amounts=False, seed=7, **fields):
+    sampling = Sampling(np.array(times, float), start, final_amounts=final_amounts)
+    return Run(read_net(text, Path("m.net")), sampling, seed, **fields)
+
+
+def write(run, path, if_exists=IfExists.REFUSE, **means):
+    return run_to_file(run, Origin(), path, if_exists, Means(**means))
+
+
+def arrays(path):
+    """The status is read first, so the rows of finished replicates are final."""
+    with h5py.File(path) as file:
+        names = ["status", *(name for name in file if name not in ("status", "provenance"))]
+        return {name: file[name][:] for name in names}
+
+
+def assert_same(one, other):
+    np.testing.assert_equal(arrays(one), arrays(other))
+
+
+def finished(path):
+    return np.count_nonzero(arrays(path)["status"]) if path.exists() else 0
+
+
+def wait_until(condition, process=None):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process is None or process.poll() is None or condition(), process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def is_under_way(path):
+    """The first row of the first replicate is written."""
+    return path.exists() and not np.isnan(arrays(path)["observables"].flat[0])

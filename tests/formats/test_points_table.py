@@ -1,0 +1,55 @@
+import pytest
+
+from stochcli.errors import InputError
+from stochcli.formats.points_table import read_points
+
+
+def read(tmp_path, content):
+    (tmp_path / "p.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    names, values = read_points(tmp_path / "p.csv")
+    return names, values.tolist()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "k,A\n0.5,1\n2,3e2\n",
+        "\ufeffk;A\r\n0,5;1\r\n;\r\n\r\n2;3,0E+02\r\n;\r\n",
+        "k;A\n0.5;1\n2;300",
+        '"k","A"\n"0,5","1"\n"2","300"\n',
+        "k\tA\r0.5\t1\r2\t300\r".encode("utf-16"),
+        "sep=;\nk;A;;\n0,500;1;;\n2;300;;\n",
+        "\n# doses\n,k , A\n, .5 , 1\n,2,300,\n",
+    ],
+)
+def test_spreadsheets(tmp_path, content):
+    assert read(tmp_path, content) == (("k", "A"), [[0.5, 1], [2, 300]])
+
+
+def test_commas_in_names_and_in_a_lone_column(tmp_path):
+    assert read(tmp_path, "A(x,y),k\n1,2\n") == (("A(x,y)", "k"), [[1, 2]])
+    assert read(tmp_path, "A(x,y)\n0,5\n1,250\n") == (("A(x,y)",), [[0.5], [1.25]])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "first row must name"),
+        ("1,2\n3,4\n", ":1: the first row must name"),
+        ("k,A\n", "no points"),
+        ("k,k\n1,2\n", "two columns"),
+        ("k,A\n0,5,1\n", ":2: this row's cells"),
+        ("k,A\n1\n", ":2: this row's cells"),
+        ("k,A\n1,\n", "A is missing"),
+        ("k,A\n1,=B2\n", "A is '=B2'"),
+        ("k,A\n1,1e999\n", "finite"),
+        ("k;A\n1.000,5;1\n", "thousands"),
+        ("k;A\n0,5;1\n0.5;1\n", ":3: the file is ambiguous"),
+        ("k;A\n1.000;1\n", "1.000 is ambiguous"),
+        ('k,A\n"1,000",1\n', "1,000 is ambiguous"),
+        ("k\n1,000\n", "1,000 is ambiguous"),
+    ],
+)
+def test_refusals(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content)

@@ -1,0 +1,46 @@
+import errno
+import fcntl
+
+import pytest
+
+from stochcli.errors import InputError
+from stochcli.results import lock
+
+
+def hold(path):
+    return lock.locked(path, pause=lambda: None)
+
+
+@pytest.fixture(params=["locks", "no locks"])
+def file_system(request, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.03)
+    if request.param == "no locks":
+        monkeypatch.setattr(fcntl, "flock", unsupported)
+
+
+def test_one_writer_at_a_time_under_any_name(tmp_path, file_system, monkeypatch):
+    monkeypatch.setattr(lock, "_BEATS_UNTIL_DEAD", 1000)
+    (tmp_path / "link.h5").symlink_to("a.h5")
+    with hold(tmp_path / "a.h5"), pytest.raises(InputError, match="another run"), hold(tmp_path / "link.h5"):
+        pass
+    with hold(tmp_path / "a.h5"):
+        pass
+    assert [path.name for path in tmp_path.iterdir()] == ["link.h5"]
+
+
+def test_the_lock_of_a_dead_run_on_another_node_is_taken_over(tmp_path, file_system):
+    (tmp_path / "a.h5.stochsim-lock").write_text("elsewhere 123 45")
+    with hold(tmp_path / "a.h5"):
+        assert "elsewhere" not in (tmp_path / "a.h5.stochsim-lock").read_text()
+
+
+def test_a_live_run_is_seen_where_locks_do_not_cross_nodes(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.03)
+    record = tmp_path / "a.h5.stochsim-lock"
+    record.write_text("elsewhere 123 45")
+    beating = lock.locked(tmp_path / "a.h5", pause=lambda: record.write_text("elsewhere 123 46"))
+    with pytest.raises(InputError, match="process 123 on elsewhere"), beating:
+        pass

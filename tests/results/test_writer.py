@@ -1,0 +1,41 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis.strategies import integers, lists
+
+from stochcli.ensemble.provenance import Origin, header_of
+from stochcli.errors import Interrupted
+from stochcli.results.writer import create, tiles
+from tests.ensembles import arrays, describe
+
+
+@given(lists(integers(0, 5), min_size=1, max_size=4), integers(1, 40))
+def test_tiles_cover_an_array_in_order(shape, most):
+    array = np.arange(math.prod(shape)).reshape(shape)
+    parts = [array[tile].ravel().tolist() for tile in tiles(tuple(shape), most)]
+    assert [item for part in parts for item in part] == list(range(array.size))
+    assert all(0 < len(part) <= most for part in parts)
+
+
+def test_a_new_file_is_blank_and_owns_its_space(tmp_path):
+    run, path = describe(replicates=100_000), tmp_path / "a.h5"
+    header = header_of(run, Origin())
+    with create(path, header, run.scan.values, lambda: None):
+        assert not path.exists()
+    result = arrays(path)
+    assert np.isnan(result["observables"]).all() and not result["status"].any()
+    np.testing.assert_equal(result["replicate"], np.arange(100_000))
+    assert 0.98 * header.size < path.stat().st_size <= header.size
+
+
+def test_giving_up_while_filling_leaves_the_old_file(tmp_path):
+    def pause():
+        raise Interrupted("", 2)
+
+    run, path = describe(), tmp_path / "a.h5"
+    path.write_text("old")
+    with pytest.raises(Interrupted), create(path, header_of(run, Origin()), run.scan.values, pause):
+        pass
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
