@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -51,10 +52,9 @@ FAILING = MODEL.replace("2 2 0 g", "2 2 0 f").replace(
 
 SMALL = ("m.net", "--t-end", "1", "--n-steps", "4", "--seed", "7")
 SCAN = (*SMALL, "--replicates", "30", "--scan", "k=10,3000,50", "--save-species")
-# Some tenths of a second of replicates that take milliseconds, and of one alone.
-MANY = (*SMALL, "--method", "direct", "--set", "k=1e5", "--replicates", "400")
-LONG = (*SMALL, "--method", "direct", "--set", "k=6e7")
-ENDLESS = (*SMALL, "--method", "direct", "--set", "k=1e14", "--replicates", "2")
+MANY = (*SMALL, "--method", "direct", "--set", "k=1e5", "--replicates", "400")  # of milliseconds each
+_BUSY = ("m.net", "--seed", "7", "--method", "direct", "--set", "k=2.5e7", "--replicates", "2", "--times")
+ENDLESS = (*_BUSY, "lin:0:1:11,1e9")
 
 
 def describe(text=MODEL, *, times=(0, 0.5, 1), start=0.0, final_amounts=False, seed=7, **fields):
@@ -89,6 +89,22 @@ def wait_until(condition, process=None):
         time.sleep(0.01)
 
 
-def is_under_way(path):
-    """The first row of the first replicate is written."""
-    return path.exists() and not np.isnan(arrays(path)["observables"].flat[0])
+def has_row(path, row=0, replicates=1):
+    """The first replicates have been written as far as that output time."""
+    return path.exists() and not np.isnan(arrays(path)["observables"][0, :replicates, row]).any()
+
+
+def check_sigterm_and_resume(cli, start, checkpoints):
+    """`start(*options)` simulates into m.h5 in a process of its own. Returns its last exit status."""
+    path = Path("m.h5")
+    for row in (0, 10):
+        process = start(*ENDLESS, "--resume")
+        wait_until(partial(has_row, path, row, checkpoints), process)
+        wait_until(Path("m.h5.stochsim-lock").exists, process)
+        process.terminate()
+        process.wait(120)
+        assert len(list(Path("m.h5.checkpoints").iterdir())) == checkpoints
+    cli("simulate", *_BUSY, "lin:0:1:11", "--replicates", checkpoints, "-o", "unbroken.h5")
+    rows = arrays(path)["observables"][:, :checkpoints, :11]
+    np.testing.assert_equal(rows, arrays("unbroken.h5")["observables"])
+    return process.returncode

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from stochcli.errors import Interrupted
 
+WATCHED = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1)
 _GRACE_SECONDS = 20.0
 
 
@@ -45,9 +46,9 @@ def watch_signals() -> Iterator[Control]:
     those. So a thread takes the signals, and outside `Control.guard` it ends the process on the spot.
     """
     control = Control()
-    watched = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-        watched.append(signal.SIGHUP)
+    watched = list(WATCHED)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # as it is under nohup
+        watched.remove(signal.SIGHUP)
     reading, writing = os.pipe()
     os.set_blocking(writing, False)
     watcher = threading.Thread(target=_watch, args=(reading, watched, control), daemon=True)

@@ -4,6 +4,7 @@ import random
 import resource
 import signal
 import time
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -13,15 +14,15 @@ import xarray
 
 from tests.ensembles import (
     ENDLESS,
-    LONG,
     MANY,
     MODEL,
     SCAN,
     SMALL,
     arrays,
     assert_same,
+    check_sigterm_and_resume,
     finished,
-    is_under_way,
+    has_row,
     wait_until,
 )
 
@@ -89,20 +90,12 @@ def test_a_signal_keeps_the_finished_replicates(cli, spawn, number):
 
 
 def test_a_long_replicate_goes_on_from_its_checkpoint(cli, spawn):
-    process = spawn("simulate", *LONG)
-    wait_until(lambda: is_under_way(RESULT), process)
-    process.terminate()
-    assert process.wait() == 143
-    assert [path.name for path in CHECKPOINTS.iterdir()] == ["0-0.npz"]
-    assert cli("simulate", *LONG, "--resume").status == 0
-    cli("simulate", *LONG, "-o", "whole.h5")
-    assert_same("whole.h5", RESULT)
-    assert not CHECKPOINTS.exists()
+    assert check_sigterm_and_resume(cli, partial(spawn, "simulate", "--jobs", 1), checkpoints=1) == 143
 
 
 def test_a_run_in_progress_checkpoints_can_be_read_and_is_not_shared(cli, spawn):
     process = spawn("simulate", *ENDLESS, "--jobs", 1)
-    wait_until(lambda: is_under_way(RESULT), process)
+    wait_until(lambda: has_row(RESULT), process)
     process.send_signal(signal.SIGUSR1)
     wait_until((CHECKPOINTS / "0-0.npz").exists, process)
     assert "1 replicates under way" in cli("info", RESULT).out
@@ -138,9 +131,11 @@ def test_kills_at_random_moments_lose_nothing(cli, spawn, kills):
     seen = []
     for round in range(1, kills + 1):
         lock.unlink(missing_ok=True)
-        process = spawn(*options, "--replicates", 1000 + 30 * round)
-        wait_until(lock.exists, process)
+        process = spawn(*options, "--replicates", 200 + 60 * round)
+        wait_until(lambda process=process: lock.exists() or process.poll() == 0, process)
         time.sleep(0.2 * chance.random() ** 2)
+        if round == 2:  # so that there is something to lose, however slow the machine
+            wait_until(lambda: finished(RESULT), process)
         process.kill()
         process.communicate()
         if RESULT.exists():
@@ -151,8 +146,9 @@ def test_kills_at_random_moments_lose_nothing(cli, spawn, kills):
             seen.append((done, result["observables"][0, done, -1]))
         else:
             assert not seen
+    options += ("--replicates", 200 + 60 * kills)
     assert cli(*options).status == 0
-    cli(*options, "--replicates", arrays(RESULT)["status"].size, "-o", "whole.h5")
+    cli(*options, "-o", "whole.h5")
     assert_same("whole.h5", RESULT)
     assert len(seen[-1][0])
     for done, values in seen:

@@ -70,7 +70,7 @@ def test_a_write_may_fail_anywhere(tmp_path, monkeypatch, good_writes):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         original(writer, *arguments)
 
-    with monkeypatch.context() as disk, pytest.raises(RunError, match="No space left.*--resume"):
+    with monkeypatch.context() as disk, pytest.raises(RunError, match=r"No space left.*--resume"):
         disk.setattr(ResultWriter, "write", failing)
         write(run, path)
     write(run, path, IfExists.RESUME)

@@ -6,11 +6,13 @@ can run a lost worker's task again anywhere.
 
 import logging
 import queue
+import signal
 import threading
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -20,6 +22,7 @@ from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Executor, Work
 from stochcli.ensemble.executors.local import usable_cores
 from stochcli.ensemble.job import Job
+from stochcli.ensemble.signals import WATCHED
 from stochcli.ensemble.worker import Order, Piece, Report, Worker
 from stochcli.errors import InputError, RunError, StochsimError, warn
 from stochcli.notices import notice
@@ -95,7 +98,7 @@ class _Dask:
                 message = f"no Dask scheduler answers at {self._scheduler}: {error}. Check the address."
                 raise InputError(message) from None
             return self._stack.enter_context(client)
-        with _explained("a local Dask cluster cannot start", "Use --executor local."):
+        with _explained("a local Dask cluster cannot start", "Use --executor local."), _deaf_children():
             cluster = distributed.LocalCluster(
                 n_workers=self._jobs or usable_cores(),
                 threads_per_worker=1,
@@ -106,6 +109,17 @@ class _Dask:
             )
             self._stack.enter_context(cluster)
             return self._stack.enter_context(distributed.Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Ctrl-C reaches every process of ours, and only this one is to act on it. A signal mask is inherited."""
+    resource_tracker.ensure_running()  # starting it clears the mask
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, WATCHED)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 def _uninstall(client: Any, plugin: str) -> None:
@@ -159,7 +173,8 @@ class _Turns:
             if not order.seconds:
                 self._answer_for(seat)
                 continue
-            order = Order(order.pieces or (self._carried[seat],), order.seconds, checkpoint=True)  # type: ignore[arg-type]
+            carried = self._carried.get(seat)
+            order = Order((carried,) if carried else order.pieces, order.seconds, checkpoint=True)
             self._tasks[seat] = self._client.submit(_turn, self._plugin, order, pure=False)
             self._tasks[seat].add_done_callback(lambda _, seat=seat: self._ended.put(seat))
 

@@ -1,11 +1,12 @@
 import logging
 import os
 import signal
+from functools import partial
 from pathlib import Path
 
 import pytest
 
-from tests.ensembles import LONG, MANY, ROOT, SCAN, assert_same, is_under_way, wait_until
+from tests.ensembles import MANY, ROOT, SCAN, assert_same, check_sigterm_and_resume, has_row, wait_until
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("small_model")
@@ -40,20 +41,13 @@ def test_a_local_cluster_gives_the_local_numbers(cli, spawn):
 
 
 def test_a_long_replicate_is_checkpointed(cli, spawn, client):
-    process = spawn("simulate", *LONG, "--set", "g=2", *on(client))
-    wait_until(lambda: is_under_way(RESULT), process)
-    process.terminate()
-    assert process.wait(120) == 143
-    assert Path("m.h5.checkpoints/0-0.npz").exists()
-    assert cli("simulate", *LONG, "--set", "g=2", *on(client), "--resume").status == 0
-    cli("simulate", *LONG, "--set", "g=2", "-o", "local.h5")
-    assert_same("local.h5", RESULT)
+    assert check_sigterm_and_resume(cli, partial(spawn, "simulate", *on(client)), checkpoints=2) == 143
 
 
 def test_a_lost_workers_share_is_run_again(cli, spawn, client):
     victim = next(iter(client.run(os.getpid).values()))
     process = spawn("simulate", *MANY, *on(client))
-    wait_until(lambda: is_under_way(RESULT), process)
+    wait_until(lambda: has_row(RESULT), process)
     os.kill(victim, signal.SIGKILL)
     assert process.wait(120) == 0
     cli("simulate", *MANY, "-o", "local.h5")

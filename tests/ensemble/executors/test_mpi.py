@@ -2,11 +2,21 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
-from tests.ensembles import ENDLESS, ENVIRONMENT, LONG, SCAN, SMALL, assert_same, is_under_way, wait_until
+from tests.ensembles import (
+    ENDLESS,
+    ENVIRONMENT,
+    SCAN,
+    SMALL,
+    assert_same,
+    check_sigterm_and_resume,
+    has_row,
+    wait_until,
+)
 
 psutil = pytest.importorskip("psutil")
 pytest.importorskip("mpi4py")
@@ -15,11 +25,12 @@ pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="there is no mpiexec")
 RESULT = Path("m.h5")
 
 FAULTY = """
+import os
 from stochcli.cli.main import main
 from stochcli.ensemble.executors import mpi
 def fail(*_):
     raise MemoryError
-if __import__("os").environ["PMI_RANK"] == "1":
+if os.environ["PMI_RANK"] == "1":
     mpi.Worker.work = fail
 main()
 """
@@ -82,15 +93,7 @@ def test_bad_input_ends_every_rank_with_one_message(mpiexec):
 
 
 def test_every_rank_checkpoints_on_sigterm(cli, mpiexec):
-    options = (*LONG, "--replicates", "2")
-    process = mpiexec(2, *options)
-    wait_until(lambda: is_under_way(RESULT), process)
-    process.terminate()
-    assert process.wait(120) != 0
-    assert len(list(Path("m.h5.checkpoints").iterdir())) == 2
-    cli("simulate", *options, "--resume")
-    cli("simulate", *options, "-o", "local.h5")
-    assert_same("local.h5", RESULT)
+    assert check_sigterm_and_resume(cli, partial(mpiexec, 2), checkpoints=2) != 0
 
 
 def test_an_error_on_a_rank_ends_the_job(mpiexec):
@@ -102,7 +105,7 @@ def test_an_error_on_a_rank_ends_the_job(mpiexec):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_lost_rank_does_not_hang_the_job(mpiexec, number):
     process = mpiexec(2, *ENDLESS, program=("-c", IMPATIENT))
-    wait_until(lambda: is_under_way(RESULT), process)
+    wait_until(lambda: has_row(RESULT), process)
     rank(process, 1).send_signal(number)
     assert process.wait(120) != 0
-    assert is_under_way(RESULT)
+    assert has_row(RESULT)
