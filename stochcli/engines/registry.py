@@ -8,7 +8,6 @@ which refuses, with an `InputError`, a model that the method cannot take.
 """
 
 import importlib
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -90,8 +89,8 @@ POPLEVEL = Option(
     "poplevel",
     float,
     "The critical population: a reaction is scaled once all its species have twice as many molecules.",
-    "1 or more",
-    lambda value: 1 <= value < math.inf,
+    "a whole number, 1 or more",
+    lambda value: 1 <= value < 2**61 and value == int(value),
     default=100.0,
 )
 SCALE = Option(
@@ -118,6 +117,13 @@ _ALL = (
         "direct",
         paper="Gillespie, J. Phys. Chem. 81:2340 (1977)",
         best_for="a plain reference to check other methods against",
+        exact=True,
+    ),
+    Method(
+        "rejection",
+        "rejection",
+        paper="Thanh, Priami and Zunino, J. Chem. Phys. 141:134116 (2014)",
+        best_for="counts in the hundreds and above, and costly rate laws",
         exact=True,
     ),
     Method(

@@ -45,14 +45,16 @@ def _shortest_window(time: float) -> float:
 
 
 @helper
-def tight_until_horizon(path: Path, bounds: Interval, weight: float) -> bool:
+def _tight_until_horizon(path: Path, bounds: Interval, weight: float, ratio: float) -> bool:
     low, high = bounds
     waste = (high - low) * weight * (path.horizon - path.time)
-    return high < math.inf and (high <= TIGHT_RATIO * low or waste <= _WASTED_TRIALS)
+    return high < math.inf and (high <= ratio * low or waste <= _WASTED_TRIALS)
 
 
 @routine
-def bound_in_time(path: Path, reaction: int, floors: Integers, ceilings: Integers, weight: float) -> Interval:
+def bound_in_time(
+    path: Path, reaction: int, floors: Integers, ceilings: Integers, weight: float, ratio: float = TIGHT_RATIO
+) -> Interval:
     """Bounds on a formula over a box and until the horizon; the propensity is `weight` times the formula."""
     table, now = path.table, path.time
     formula = table.rate_formula[reaction]
@@ -74,7 +76,7 @@ def bound_in_time(path: Path, reaction: int, floors: Integers, ceilings: Integer
         if width <= 2 * _shortest_window(now):
             return low, high
         # Interval arithmetic can overshoot below 0. A rate that truly goes there is closed in on.
-        if tight_until_horizon(path, (low, high), weight) and (
+        if _tight_until_horizon(path, (low, high), weight, ratio) and (
             low >= 0
             or (-low * weight * width <= _UNSEEN_EVENTS and _valid_ahead(path, formula, floors, ceilings))
         ):

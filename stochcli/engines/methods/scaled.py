@@ -1,0 +1,39 @@
+"""Standard scaling (Lin, Feng and Hlavacek 2019, section III): an exact run in a share of the volume."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stochcli.engines.methods.ssa import exact_simulators
+from stochcli.engines.registry import Options, SimulatorFactory
+from stochcli.engines.simulator import KernelSimulator
+from stochcli.errors import warn
+from stochcli.model.binding import whole_counts
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.table import Floats, owners
+
+
+def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
+    return exact_simulators(compiled, partial(ScaledSimulator, scale=options["scale"]))
+
+
+class ScaledSimulator(KernelSimulator):
+    """Formulas and results see each count as 1 / scale molecules."""
+
+    def __init__(self, *arguments: Any, scale: float) -> None:
+        super().__init__(*arguments)
+        structure = self.compiled.structure
+        order = np.bincount(
+            owners(structure.reactant_start), structure.reactant_order, structure.reaction_count
+        )
+        self.scale = scale
+        self.rate_factor = scale ** (1.0 - order)  # section III B: a constant goes as volume^(1 - order)
+        self.path.table.unit = 1 / scale
+
+    def load(self, rate: Floats, registers: Floats, initial: Floats) -> Floats:
+        scaled = initial * self.scale
+        for species in np.nonzero((initial >= 0.5) & (whole_counts(scaled) == 0))[-1][:1]:
+            name = self.compiled.network.species[species].name
+            warn(f"--scale {self.scale:g} rounds {name} to no molecules. Raise it, or use --method psa.")
+        return super().load(rate * self.rate_factor, registers, scaled)

@@ -1,0 +1,24 @@
+"""The scaling factor of partial scaling (Lin, Feng and Hlavacek 2019)."""
+
+from stochcli.engines.jit.markers import helper
+from stochcli.engines.parts.table import Table, row
+from stochcli.model.table import Integers
+
+
+@helper
+def jump_at(smallest: int, poplevel: int, largest_jump: int) -> int:
+    """1 / lambda of Eq. 9: max(1, floor(smallest / poplevel)). The half makes rounding harmless."""
+    return max(1, int(min((smallest + 0.5) * (1 / poplevel), float(largest_jump))))
+
+
+@helper
+def smallest_population(table: Table, reaction: int, counts: Integers) -> int:
+    """N_min of Eq. 9: over reactants and products, fixed ones too; 0 for a reaction that has neither."""
+    smallest = -1
+    for position in row(table.reactant_start, reaction):
+        count = counts[table.reactant_species[position]]
+        smallest = count if smallest < 0 else min(smallest, count)
+    for position in row(table.product_start, reaction):
+        count = counts[table.product_species[position]]
+        smallest = count if smallest < 0 else min(smallest, count)
+    return max(smallest, 0)

@@ -1,0 +1,138 @@
+"""The box around each count, and the bounds on propensities that follow."""
+
+import math
+
+from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.jit.primitives import unsigned_above, wrapping_add
+from stochcli.engines.parts.horizon import TIGHT_RATIO, bound_in_time
+from stochcli.engines.parts.intervals import Interval, enclose
+from stochcli.engines.parts.path import checked_rate
+from stochcli.engines.parts.propensity import mass_action, propensity
+from stochcli.engines.parts.scaling import jump_at, smallest_population
+from stochcli.engines.parts.table import row
+from stochcli.engines.thinning.state import LARGEST_COUNT, Thinning
+from stochcli.model.table import NO_FORMULA
+
+_MARGIN = 1 / 64
+_JUMPS_OF_MARGIN = 3.0  # under partial scaling
+_LOOSE_RATIO = 2.0  # between the bounds on a formula, past which its box is narrowed
+_NEGLIGIBLE_WASTE = 0.05  # of the reference rate: then it is not
+_ENCLOSURE_WORK = 6
+
+
+@helper
+def set_box(engine: Thinning, species: int, floor: int, ceiling: int) -> None:
+    engine.floors[species], engine.ceilings[species] = floor, ceiling
+    engine.guard_shift[species], engine.guard_span[species] = -floor, ceiling - floor
+
+
+@helper
+def outside_box(engine: Thinning, species: int, count: int) -> bool:
+    """A count that has wrapped past 2^63 is outside every box."""
+    return unsigned_above(wrapping_add(count, engine.guard_shift[species]), engine.guard_span[species])
+
+
+@helper
+def above(count: int, room: int) -> int:
+    return count + min(room, LARGEST_COUNT - count)
+
+
+@helper
+def centre_box(engine: Thinning, species: int) -> None:
+    count = engine.path.counts[species]
+    if engine.reader_start[species] == engine.reader_start[species + 1]:
+        set_box(engine, species, 0, LARGEST_COUNT)
+        return
+    room, needs_floor = int(count * _MARGIN), engine.two_sided[species]
+    if needs_floor and 4 <= count < 1000:
+        # A walk takes room^2 steps to leave, and the doubt costs room / count: their sum is least near here.
+        room = 1 + int(0.5 * math.sqrt(count))
+    if 0 < 2 * engine.poplevel <= count:
+        room = max(room, int(count * min(_JUMPS_OF_MARGIN / engine.poplevel, 0.25)))
+        needs_floor = needs_floor or count - room >= 2 * engine.poplevel
+    set_box(engine, species, count - room if needs_floor else 0, above(count, room))
+
+
+@helper
+def bound_reaction(engine: Thinning, reaction: int) -> None:
+    """Set the reaction's bound, and the coefficient that its record's test will use."""
+    table, record = engine.path.table, engine.records[reaction]
+    rate = table.rate[reaction]
+    if engine.simple[reaction]:
+        second = max(engine.ceilings[record["second"]] - record["repeat"], 0)
+        coefficient = rate * engine.filler[reaction]
+        bound = rate * (engine.filler[reaction] * engine.ceilings[record["first"]] * second)
+    else:
+        coefficient = mass_action(table, reaction, engine.floors) * engine.filler[reaction]
+        bound = mass_action(table, reaction, engine.ceilings)
+    doubtful = not engine.simple[reaction]
+    if bound > 0 and table.rate_formula[reaction] != NO_FORMULA:
+        low, high = _bound_formula(engine, reaction, bound)
+        coefficient, bound, doubtful = coefficient * max(low, 0.0), bound * high, doubtful or low < high
+    if engine.poplevel and bound > 0:
+        bound /= jump_at(
+            smallest_population(table, reaction, engine.floors), engine.poplevel, engine.largest_jump
+        )
+        coefficient *= engine.simple[reaction]
+    if engine.bulk.size:
+        changers = engine.bulk.changers
+        doubtful = doubtful or (changers[record["first"]] | changers[record["second"]]) != 0
+    engine.bounds[reaction] = checked_rate(engine.path, reaction, bound)
+    engine.coefficients[reaction], record["doubtful"] = coefficient, doubtful
+
+
+@routine
+def _bound_formula(engine: Thinning, reaction: int, weight: float) -> Interval:
+    """Narrows the box until the formula is sound and tight in it, or the box is the present state."""
+    path, table = engine.path, engine.path.table
+    formula = table.rate_formula[reaction]
+    if _shut_out(engine, reaction):
+        return 0.0, 0.0
+    until = path.horizon if table.reads_time[formula] else path.time
+    while True:
+        path.budget -= _ENCLOSURE_WORK
+        low, high = enclose(table, formula, engine.floors, engine.ceilings, (path.time, until))
+        if until > path.time:
+            if 0 <= low <= high <= TIGHT_RATIO * low < math.inf:
+                return low, high
+            until = path.time
+            continue
+        negligible = (high - low) * weight <= _NEGLIGIBLE_WASTE * engine.reference_rate
+        if low >= 0 and high < math.inf and (high <= _LOOSE_RATIO * low or negligible):
+            break
+        if not _narrow(engine, reaction):
+            if engine.outgrown or (propensity(path, reaction) == 0 and path.failure):
+                return 0.0, 0.0
+            break
+    if not table.reads_time[formula]:
+        return low, high
+    ratio = TIGHT_RATIO * (min(high / low, _LOOSE_RATIO) if low > 0 else 1.0)
+    return bound_in_time(path, reaction, engine.floors, engine.ceilings, weight, ratio)
+
+
+@helper
+def _shut_out(engine: Thinning, reaction: int) -> bool:
+    """Where a reactant is lacking, lower its ceiling, so that the formula is looked at when it arrives."""
+    table, counts = engine.path.table, engine.path.counts
+    for position in row(table.reactant_start, reaction):
+        species = table.reactant_species[position]
+        if counts[species] < table.reactant_copies[position]:
+            set_box(engine, species, engine.floors[species], counts[species])
+            return True
+    return False
+
+
+@helper
+def _narrow(engine: Thinning, reaction: int) -> bool:
+    """Cut the boxes that the formula reads to a quarter, if any is left to cut. Other bounds still hold."""
+    table, counts = engine.path.table, engine.path.counts
+    narrowed = False
+    for position in row(table.read_start, table.rate_formula[reaction]):
+        species = table.read_species[position]
+        if engine.bulk.changers[species]:  # its true count is not at hand: do without bulk for a while
+            engine.outgrown, engine.bulk.skipped = 1, 1 + engine.bulk.patience
+            return False
+        count, floor, ceiling = counts[species], engine.floors[species], engine.ceilings[species]
+        narrowed |= floor < ceiling
+        set_box(engine, species, count - (count - floor) // 4, count + (ceiling - count) // 4)
+    return narrowed

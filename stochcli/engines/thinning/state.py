@@ -1,0 +1,240 @@
+"""The state of the thinning engine, and what of it follows from the structure alone."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.jit.struct import Struct, constant
+from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions
+from stochcli.engines.parts.path import Engine, Path
+from stochcli.engines.parts.stream import Stream
+from stochcli.model.table import (
+    NO_FORMULA,
+    Flags,
+    Floats,
+    Indices,
+    Integers,
+    Structure,
+    grouped,
+    owners,
+)
+
+INLINE_CHANGES = 4
+LARGEST_COUNT = 2**63 - 1
+MOST_BULK = 63  # reactions; a species marks those that change it in one word
+
+# Where a record has no species to name, it names a placeholder after the last species. That holds a count
+# too large to be any reaction's smallest. There are several, so that one write need not wait for the last.
+PLACEHOLDERS = 16
+PLACEHOLDER_COUNT = 2**62
+
+# All that a trial reads. With x the counts, its reaction fires if
+#     level + sure < scale * x[first] * (x[second] - repeat),
+# where the level is uniform below 2^63.
+RECORD = np.dtype(
+    [
+        ("scale", np.float64),
+        ("sure", np.float64),  # the share that is fired in bulk instead
+        ("first", np.uint32),
+        ("second", np.uint32),
+        *((f"species{i}", np.uint32) for i in range(INLINE_CHANGES)),
+        *((f"change{i}", np.int8) for i in range(INLINE_CHANGES)),
+        ("repeat", np.int8),
+        ("doubtful", np.bool_),  # the right side is only a lower bound, so a trial that fails is looked into
+        ("wide", np.bool_),  # it has a fourth change, or is special
+        ("special", np.bool_),  # it is watched, or its changes do not fit here: the loop leaves it to others
+    ],
+    align=True,
+)
+
+BULK_REACTION = np.dtype(
+    [
+        ("reaction", np.int64),
+        ("mean", np.float64),  # events in a window
+        ("cap", np.int64),  # a window ends early rather than hold more
+        ("events", np.int64),  # in the present window
+        ("asked", np.int64),  # the position last asked about, and the events before it
+        ("answer", np.int64),
+    ]
+)
+
+
+class Bulk(Struct):
+    allowed: int
+    size: int  # the reactions now fired in bulk
+    reactions: Annotated[NDArray[np.void], BULK_REACTION]
+    rate: Floats  # by reaction: what is fired in bulk
+    lazy_count: int
+    lazy: Indices  # the species that they change
+    changers: Integers  # by species: a bit for each of those that change it
+    losses: Integers  # by species: the most that a window can take, which its count is held short by
+    slack: Integers  # by species: the most by which its true count can exceed that
+    pinned: Flags  # by species: the plan ends if it leaves its box
+    duration: float
+    opened: float
+    closes: float
+    last_position: int
+    key: int
+    stream: Stream  # scratch, for the draws that the key decides
+    shown: int  # the position whose true counts are on show, or -1
+
+    flux: Floats  # scratch for planning, by species
+    bulk_flux: Floats
+    drift: Floats
+    skipped: int  # rebuilds to go before the next plan is tried
+    patience: int
+
+
+class Thinning(Engine):
+    records: Annotated[NDArray[np.void], RECORD]
+    simple: Flags  # by reaction: `first` and `second` are all its reactants, and both multiply its rate
+    filler: Floats  # by reaction: undoes the placeholders' counts
+    reader_start: Indices  # by species: the reactions whose bounds follow it
+    readers: Indices
+    input_start: Indices  # by reaction: the species that its bound follows
+    inputs: Indices
+    two_sided: Flags  # by species: some bound needs its floor
+    read_in_time: Flags  # by species: a timed reaction follows it
+    functional: Indices  # the reactions that have formulas
+    timed: Indices
+
+    floors: Integers
+    ceilings: Integers
+    guard_shift: Integers  # a count is in its box while count + shift is from 0 to span
+    guard_span: Integers
+    bounds: Floats  # by reaction
+    coefficients: Floats  # by reaction: what the record's product is multiplied by, at least
+    saved_counts: Integers
+    reference_rate: float  # about the total propensity, to judge waste by
+    outgrown: int  # the table must be rebuilt before the next trial
+
+    slots: Indices
+    slot_count: int
+    owned: Integers  # by reaction
+    quantum: float  # the rate that a slot stands for
+
+    # The next trial comes at epoch - ln(clock) / (slot_count * quantum). Each multiplies the clock by a
+    # uniform number, which is cheaper than drawing an exponential.
+    epoch: float
+    clock: float
+    rejections_left: int  # until a rebuild
+
+    poplevel: int  # 0 without partial scaling
+    largest_jump: int
+    bulk: Bulk
+
+
+def slots_wanted(live: int) -> int:
+    """Rounding wastes half a slot for each live reaction, but a large table is slow to fill and to read."""
+    return min(32 * live + 128, 8 * live + 8192)
+
+
+def engine_maker(
+    structure: Structure, *, poplevel: int = 0, bulk: bool = False
+) -> Callable[[Path], Thinning]:
+    species, reactions = structure.species_count, structure.reaction_count
+    records, simple, filler = _records(structure, scaled=poplevel > 0)
+    reader_start, readers = readers_of_species(structure, with_products=poplevel > 0)
+    input_start, inputs = grouped(readers, owners(reader_start), reactions)
+    functional = np.flatnonzero(structure.rate_formula != NO_FORMULA).astype(np.uint32)
+    two_sided = np.zeros(species, np.bool_)
+    two_sided[inputs[~simple[owners(input_start)]]] = True
+    rate_formulas = np.isin(owners(structure.read_start), structure.rate_formula)
+    two_sided[structure.read_species[rate_formulas]] = True
+    timed = timed_reactions(structure)
+    shared = {
+        "simple": simple,
+        "filler": filler,
+        "reader_start": reader_start,
+        "readers": readers,
+        "input_start": input_start,
+        "inputs": inputs,
+        "two_sided": two_sided,
+        "functional": functional,
+        "timed": timed,
+        "read_in_time": np.isin(np.arange(species), inputs[np.isin(owners(input_start), timed)]),
+    }
+    largest_jump = 2**62 // int(np.abs(structure.change_amount).max(initial=1))
+
+    def make_engine(path: Path) -> Thinning:
+        def by_species(kind: type[np.generic], fill: int = 0) -> NDArray[np.generic]:
+            return np.full(species + PLACEHOLDERS, fill, kind)
+
+        path.counts = np.r_[path.counts[:species], np.full(PLACEHOLDERS, PLACEHOLDER_COUNT)]
+        own_records = records.copy()
+        own_records["special"] |= path.watched
+        own_records["wide"] |= own_records["special"]
+        for i in range(INLINE_CHANGES):
+            own_records[f"change{i}"][own_records["special"]] = 0
+        return Thinning(
+            path=path,
+            records=own_records,
+            **{name: constant(array) for name, array in shared.items()},
+            **{name: by_species(np.int64) for name in ("floors", "ceilings", "guard_shift", "saved_counts")},
+            guard_span=by_species(np.int64, LARGEST_COUNT),
+            bounds=np.zeros(reactions),
+            coefficients=np.zeros(reactions),
+            slots=np.zeros(3 * slots_wanted(reactions), np.uint32),
+            owned=np.zeros(reactions, np.int64),
+            poplevel=poplevel,
+            largest_jump=largest_jump,
+            bulk=Bulk(
+                allowed=bulk and not path.watched.any(),
+                reactions=np.zeros(MOST_BULK, BULK_REACTION),
+                rate=np.zeros(reactions),
+                **{name: by_species(np.int64) for name in ("changers", "losses", "slack")},
+                **{name: by_species(np.float64) for name in ("flux", "bulk_flux", "drift")},
+                lazy=by_species(np.uint32),
+                pinned=by_species(np.bool_),
+                stream=Stream(),
+            ),
+        )
+
+    return make_engine
+
+
+def _records(structure: Structure, *, scaled: bool) -> tuple[NDArray[np.void], Flags, Floats]:
+    count, placeholder = structure.reaction_count, structure.species_count
+    records = np.zeros(count, RECORD)
+
+    def total(start: Indices, values: NDArray[np.generic]) -> Integers:
+        return np.bincount(owners(start), values.astype(np.float64), count).astype(np.int64)
+
+    start = structure.reactant_start
+    order = total(start, structure.reactant_order)
+    simple = (order <= 2) & (order == total(start, structure.reactant_copies))
+    changes = np.diff(structure.change_start)
+    records["special"] = (changes > INLINE_CHANGES) | (
+        total(structure.change_start, abs(structure.change_amount)) > 127
+    )
+    records["wide"] = changes >= INLINE_CHANGES
+    if scaled:  # the loop takes a jump from the species in the record, which must be all that take part
+        fixed_products = total(structure.product_start, structure.fixed[structure.product_species])
+        simple &= ~records["special"] & (changes + fixed_products <= INLINE_CHANGES)
+
+    records["first"] = records["second"] = placeholder
+    with_one, with_two = simple & (order >= 1), simple & (order == 2)
+    records["first"][with_one] = structure.reactant_species[start[:-1][with_one]]
+    records["second"][with_two] = structure.reactant_species[start[1:][with_two] - 1]
+    records["repeat"] = with_two & (records["first"] == records["second"])
+
+    for i in range(INLINE_CHANGES):
+        records[f"species{i}"] = (
+            placeholder + 1 + (np.arange(count) * INLINE_CHANGES + i) % (PLACEHOLDERS - 1)
+        )
+        present = (changes > i) & ~records["special"]
+        positions = structure.change_start[:-1][present] + i
+        records[f"species{i}"][present] = structure.change_species[positions]
+        records[f"change{i}"][present] = structure.change_amount[positions]
+    if scaled:
+        filled = changes.copy()
+        is_fixed = structure.fixed[structure.product_species]
+        for reaction, species in zip(
+            owners(structure.product_start)[is_fixed], structure.product_species[is_fixed]
+        ):
+            if simple[reaction]:
+                records[f"species{filled[reaction]}"][reaction] = species
+                filled[reaction] += 1
+    return records, simple, float(PLACEHOLDER_COUNT) ** (with_one.astype(int) + with_two - 2)
