@@ -12,8 +12,9 @@ from stochcli.ensemble.description import Run
 from stochcli.ensemble.worker import Piece, Rows
 from stochcli.errors import warn
 from stochcli.results import layout
+from stochcli.results.blocks import boxes
 from stochcli.results.layout import Attribute
-from stochcli.results.writer import ResultWriter, tiles
+from stochcli.results.writer import TILE, ResultWriter
 
 # Each is a field of ENDING. The status comes last: once it is in the file, all else is.
 _ENDINGS = (
@@ -81,7 +82,7 @@ class FileSink:
         return self._points.index(point) * len(self._replicates) + self._replicates.index(replicate)
 
     def _statuses(self) -> Iterator[tuple[int, np.ndarray]]:
-        for (tile,) in tiles((self._run.share.size,)):
+        for (tile,) in boxes((self._run.share.size,), TILE):
             yield tile.start, self._writer.read(layout.STATUS, tile.start, tile.stop - tile.start)
 
     def _pieces(self, cell: int, end: int) -> Iterator[Piece]:
@@ -106,7 +107,7 @@ class FileSink:
         checksum = 0
         for name in (layout.OBSERVABLES, layout.AMOUNTS):
             width = header.shapes.get(name, (0,))[-1]
-            for (tile,) in tiles((piece.rows * width,)):
+            for (tile,) in boxes((piece.rows * width,), TILE):
                 values = self._writer.read(name, first_row * width + tile.start, tile.stop - tile.start)
                 checksum = zlib.crc32(values.data, checksum)
         return f"{__version__} {header.attributes[Attribute.IDENTIFIER]} {checksum}"

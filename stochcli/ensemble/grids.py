@@ -2,12 +2,12 @@
 
 import decimal
 import math
-from fractions import Fraction
 from itertools import accumulate, repeat
 
 import numpy as np
 
 from stochcli.errors import InputError
+from stochcli.model.spacing import evenly_spaced
 from stochcli.model.table import Floats
 
 MOST_VALUES = 10_000_001
@@ -16,11 +16,7 @@ _FORMS = "Write values as 1,2,5, or a range as lin:FIRST:LAST:COUNT or log:FIRST
 
 
 def linear(first: float, last: float, steps: int) -> Floats:
-    """`steps` + 1 values, each rounded once from the exact decimal: 0.3, not 0.30000000000000004."""
-    low, high = Fraction(repr(float(first))), Fraction(repr(float(last)))
-    unit = math.lcm(low.denominator, high.denominator)
-    start, rise, divisor = int(low * unit) * steps, int((high - low) * unit), unit * steps
-    return np.fromiter(((start + rise * i) / divisor for i in range(steps + 1)), np.float64, steps + 1)
+    return np.fromiter(evenly_spaced(first, last, steps), np.float64, steps + 1)
 
 
 def logarithmic(first: float, last: float, steps: int) -> Floats:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stochcli.results import layout
+from stochcli.results.blocks import boxes
 from stochcli.results.header import open_result
-from stochcli.results.writer import ResultWriter, tiles
+from stochcli.results.writer import ResultWriter
 
 _TILE = 2**20
 _MOST_OPEN = 64
@@ -33,7 +34,7 @@ def copy_replicates(sources: Sequence[Source], writer: ResultWriter, pause: Call
             files = [stack.enter_context(open_result(source.path)) for source in group]
             for name in names:
                 shape = header.shapes[name]
-                for tile in tiles(shape, _TILE):
+                for tile in boxes(shape, _TILE):
                     start = int(np.ravel_multi_index([part.start for part in tile], shape))
                     extent = [part.stop - part.start for part in tile]
                     values = writer.read(name, start, math.prod(extent)).reshape(extent).copy()

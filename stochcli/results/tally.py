@@ -9,8 +9,9 @@ import numpy as np
 
 from stochcli.engines.interface import Failure, Status
 from stochcli.results import layout
+from stochcli.results.blocks import boxes
 from stochcli.results.header import open_result
-from stochcli.results.writer import tiles
+from stochcli.results.writer import TILE
 
 _MOST_LISTED = 5
 
@@ -42,7 +43,7 @@ class Tally:
 def tally_result(path: Path) -> Tally:
     tally = Tally()
     with open_result(path) as file:
-        for tile in tiles(file[layout.STATUS].shape):
+        for tile in boxes(file[layout.STATUS].shape, TILE):
             status = file[layout.STATUS][tile]
             for kind in Status:
                 tally.counts[kind] += int(np.count_nonzero(status == kind))

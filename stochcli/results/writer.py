@@ -5,7 +5,6 @@ import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 from stochcli.errors import InputError, Location, RunError
 from stochcli.model.table import Floats
 from stochcli.results import layout
+from stochcli.results.blocks import boxes
 from stochcli.results.header import Header, blank, open_result
 from stochcli.results.skeleton import build_skeleton, data_offsets
 
 TILE = 2**18  # numbers held in memory at a time
-
-
-def tiles(shape: tuple[int, ...], most: int = TILE) -> Iterator[tuple[slice, ...]]:
-    """Boxes of up to `most` items that cover an array in order, each contiguous in storage."""
-    if 0 in shape:
-        return
-    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= most)
-    step = most // math.prod(shape[axis + 1 :])
-    inner = [slice(0, length) for length in shape[axis + 1 :]]
-    for outer in product(*map(range, shape[:axis])):
-        for start in range(0, shape[axis], step):
-            yield (*(slice(i, i + 1) for i in outer), slice(start, min(start + step, shape[axis])), *inner)
 
 
 class ResultWriter:
@@ -112,15 +100,15 @@ def _fill(writer: ResultWriter, point_values: Callable[[range], Floats], pause: 
     header = writer.header
     shapes = header.shapes
     for name, indices in ((layout.POINT, header.points), (layout.REPLICATE, header.replicates)):
-        for (tile,) in tiles(shapes.pop(name)):
+        for (tile,) in boxes(shapes.pop(name), TILE):
             pause()
             part = indices[tile]
             writer.write(name, tile.start, np.arange(part.start, part.stop, part.step))
     count, width = shapes.pop(layout.POINTS)
-    for (tile,) in tiles((count,), TILE // (width + 1) + 1):
+    for (tile,) in boxes((count,), TILE // (width + 1) + 1):
         writer.write(layout.POINTS, tile.start * width, point_values(header.points[tile]))
     for name, shape in shapes.items():
         blanks = np.full(min(TILE, math.prod(shape)), blank(name))
-        for (tile,) in tiles((math.prod(shape),)):
+        for (tile,) in boxes((math.prod(shape),), TILE):
             pause()
             writer.write(name, tile.start, blanks[: tile.stop - tile.start])

@@ -1,22 +1,10 @@
-import math
-
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis.strategies import integers, lists
 
 from stochcli.ensemble.provenance import Origin, header_of
 from stochcli.errors import Interrupted
-from stochcli.results.writer import create, tiles
+from stochcli.results.writer import create
 from tests.ensembles import arrays, describe
-
-
-@given(lists(integers(0, 5), min_size=1, max_size=4), integers(1, 40))
-def test_tiles_cover_an_array_in_order(shape, most):
-    array = np.arange(math.prod(shape)).reshape(shape)
-    parts = [array[tile].ravel().tolist() for tile in tiles(tuple(shape), most)]
-    assert [item for part in parts for item in part] == list(range(array.size))
-    assert all(0 < len(part) <= most for part in parts)
 
 
 def test_a_new_file_is_blank_and_owns_its_space(tmp_path):

@@ -8,6 +8,7 @@ from stochcli.formats.bngl.actions import Action, Value
 from stochcli.formats.bngl.expressions import parse_expression
 from stochcli.model.definitions import dependency_order
 from stochcli.model.expressions import number
+from stochcli.model.spacing import evenly_spaced
 from stochcli.rules.limits import Limits
 from stochcli.rules.model import Model, Options
 
@@ -126,8 +127,7 @@ def output_times(action: Action, model: Model) -> tuple[float, ...]:
         return (start, *sorted(time for time in times if start < time < end), end)
     if steps is not None and not 1 <= steps <= MOST_STEPS:
         raise InputError(f"n_steps must be from 1 to {MOST_STEPS:,}.", action.location)
-    count = round(steps or 1)
-    return (*(start + (end - start) * step / count for step in range(count)), end)
+    return tuple(evenly_spaced(start, end, round(steps or 1)))
 
 
 def warn_of_skipped(actions: Sequence[Action]) -> None:
