@@ -9,6 +9,7 @@ import xarray
 
 from stochcli.engines.interface import STREAM_VERSION
 from tests.ensembles import ENVIRONMENT, FAILING, MODEL, SCAN, SMALL, arrays, assert_same
+from tests.public_data import CASES
 
 pytestmark = pytest.mark.usefixtures("small_model")
 
@@ -39,12 +40,16 @@ def test_steps_count_the_events(cli):
 
 
 def test_a_path_depends_on_seed_and_index_alone(cli):
-    common = ("m.net", "--t-end", 1, "--replicates", 400)
+    common = (CASES / "replicate_seeds.bngl", "--t-end", 1, "--replicates", 400)
     cli("simulate", *common, "--n-steps", 20, "--seed", 1, "--jobs", 1, "-o", "one.h5")
     cli("simulate", *common, "--n-steps", 20, "--seed", 1, "--jobs", 3, "-o", "three.h5")
     cli("simulate", *common, "--n-steps", 1, "--seed", 1, "-o", "coarse.h5")
     cli("simulate", *common, "--n-steps", 20, "--seed", 2, "-o", "other.h5")
+    for task in range(4):
+        cli("simulate", *common, "--n-steps", 20, "--seed", 1, "--shard", f"{task}/4", "-o", f"{task}.h5")
+    cli("merge", "2.h5", "0.h5", "3.h5", "1.h5", "-o", "tasks.h5")
     assert_same("one.h5", "three.h5")
+    assert_same("one.h5", "tasks.h5")
     made, coarse, other = (arrays(f"{n}.h5")["observables"][0, :, :, 0] for n in ("one", "coarse", "other"))
     np.testing.assert_equal(made[:, -1], coarse[:, -1])
     assert len(np.unique(np.vstack([made, other]), axis=0)) == 800
@@ -62,8 +67,10 @@ def test_a_drawn_seed_is_shown_and_stored(cli):
 
 
 def test_dependent_amounts_follow_a_scan(cli):
-    cli("simulate", *SMALL, "--replicates", 4000, "--scan", "dose=10,40")
-    left = arrays("m.h5")["observables"][:, :, -1, 1]
+    model = CASES / "scan_initial_amount.bngl"
+    assert cli("simulate", model, "--t-end", 1, "--scan", "doze=10,40").status == 2
+    cli("simulate", model, *SMALL[1:], "--replicates", 4000, "--scan", "dose=10,40", "-o", "m.h5")
+    left = arrays("m.h5")["observables"][:, :, -1, 0]
     for sample, mean, sd in zip(left, (7.35759, 29.4304), (2.15659, 4.31318)):
         assert sample.mean() == pytest.approx(mean, abs=4 * sd / 4000**0.5)
         assert sample.std() == pytest.approx(sd, abs=4 * sd / 8000**0.5)

@@ -55,6 +55,18 @@ def test_a_moved_model_with_new_comments_is_the_same(cli):
     assert cli("simulate", "moved.net", *SMALL[1:], "-o", RESULT, "--resume", "--replicates", 2).status == 0
 
 
+def test_a_compressed_result_can_be_extended_but_not_written_in_place(cli):
+    cli("simulate", *SCAN, "--replicates", 5)
+    with h5py.File(RESULT, "r+") as file:
+        values = file["observables"][:]
+        del file["observables"]
+        file.create_dataset("observables", data=values, compression="gzip")
+    assert "repacked" in cli("simulate", *SCAN, "--replicates", 5, "--resume").err
+    cli("simulate", *SCAN, "--resume")
+    cli("simulate", *SCAN, "-o", "whole.h5")
+    assert_same("whole.h5", RESULT)
+
+
 @pytest.mark.parametrize(
     ("options", "edit", "message"),
     [
