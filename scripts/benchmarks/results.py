@@ -31,7 +31,7 @@ COMMANDS = {
     "report": ["report"],
     "export": ["export"],
 }
-_MOST_OUTPUT = 2**28  # bytes; a command that prints more is measured up to there
+_MOST_OUTPUT = 2**26  # bytes; a command that prints more is measured up to there
 
 
 def write_result(path: Path, shape: tuple[int, int, int, int]) -> None:

@@ -98,15 +98,21 @@ def _steps(store: Store, point: int, at_risk: float) -> Iterator[_Steps]:
 
 def _earliest_endings(store: Store, point: int, after: float) -> tuple[Floats, Floats, Floats]:
     """The next distinct end times that fit in memory, how many ended at each, and how many stopped."""
-    most = blocks.MOST_VALUES // 4
-    times = ended = stopped = np.empty(0)
-    for (chunk,) in blocks.boxes([store.replicate_count], most):
+    most, latest = blocks.MOST_VALUES // 4, math.inf
+    found = [np.empty((3, 0))]
+    for (chunk,) in blocks.boxes([store.replicate_count], most // 2):
         status, ends = store.status[point, chunk], store.datasets[layout.END_TIME][point, chunk]
-        latest = times[-1] if len(times) == most else math.inf
-        wanted = (status != int(Status.PENDING)) & (ends > after) & (ends <= latest)
-        times, place = np.unique(np.append(times, ends[wanted]), return_inverse=True)
-        ended = np.bincount(place, np.append(ended, np.ones(wanted.sum())))[:most].astype(float)
-        stops = np.append(stopped, status[wanted] == int(Status.STOPPED))
-        stopped = np.bincount(place, stops)[:most].astype(float)
-        times = times[:most]
+        wanted = np.flatnonzero((status != int(Status.PENDING)) & (ends > after) & (ends <= latest))
+        found.append(np.array([ends[wanted], np.ones(len(wanted)), status[wanted] == int(Status.STOPPED)]))
+        if sum(part.shape[1] for part in found) > 1.5 * most:
+            found = [_pooled(found, most)]
+            latest = found[0][0, -1] if found[0].shape[1] == most else latest
+    times, ended, stopped = _pooled(found, most)
     return times, ended, stopped
+
+
+def _pooled(parts: Sequence[Floats], most: int) -> Floats:
+    """Rows of times, endings and stops, summed for each of the earliest distinct times."""
+    times, *counts = np.concatenate(parts, axis=1)
+    distinct, place = np.unique(times, return_inverse=True)
+    return np.array([distinct[:most], *(np.bincount(place, count)[:most] for count in counts)])

@@ -20,7 +20,7 @@ _LEFT, _RIGHT, _ABOVE, _BELOW = 1.0, 0.25, 0.42, 0.48  # around each panel's axe
 _LINE = 0.19  # of the key and the caption
 _CHARACTER = 0.072
 _SCALE_HEIGHT = 0.65
-_OWN_SCALE_WIDTH = 0.75
+_OWN_SCALE_WIDTH = 0.85
 
 
 class Sheet:
