@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import threading
 from contextlib import contextmanager
 
 import pytest
@@ -71,7 +72,10 @@ def open_tab(profile):
     pipes_on_3_and_4 = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
     command = [*pipes_on_3_and_4, CHROMIUM, *_FLAGS, *sandbox, f"--user-data-dir={profile}"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        watchdog = threading.Timer(600, process.terminate)  # a page that hangs fails its test
+        watchdog.start()
         try:
             yield Tab(process)
         finally:
+            watchdog.cancel()
             process.terminate()

@@ -78,14 +78,14 @@ def open_result(path: Path) -> Iterator[h5py.File]:
     with ExitStack() as stack:
         try:
             file = stack.enter_context(h5py.File(stack.enter_context(path.open("rb", buffering=0)), "r"))
-        except (OSError, OverflowError) as error:
+            version, has_status = file.attrs.get(Attribute.FORMAT_VERSION), layout.STATUS in file
+        except (KeyError, OSError, OverflowError, RuntimeError) as error:
             if isinstance(error, OSError) and error.errno:
                 message = f"cannot be read: {os.strerror(error.errno)}. Check the path."
             else:
-                message = "is not an HDF5 file, or is truncated. Check the path, or copy the file again."
+                message = "is not an HDF5 file, or is truncated or damaged. Check the path, or copy it again."
             raise InputError(message, location) from None
-        version = file.attrs.get(Attribute.FORMAT_VERSION)
-        if not isinstance(version, np.integer) or layout.STATUS not in file:
+        if not isinstance(version, np.integer) or not has_status:
             raise InputError("is not a stochsim result. Check the path.", location)
         if version > layout.FORMAT_VERSION:
             raise InputError(f"has format_version {version}. Upgrade stochsim to read it.", location)
@@ -96,7 +96,7 @@ def read_header(path: Path) -> Header:
     with open_result(path) as file:
         try:
             return _header(file)
-        except (KeyError, OSError, TypeError, ValueError):
+        except (KeyError, OSError, RuntimeError, TypeError, ValueError):
             message = "lacks parts of a stochsim result, or is damaged. Use the file as stochsim wrote it."
             raise InputError(message, Location(str(path))) from None
 

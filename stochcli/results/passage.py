@@ -98,7 +98,7 @@ def _steps(store: Store, point: int, at_risk: float) -> Iterator[_Steps]:
 
 def _earliest_endings(store: Store, point: int, after: float) -> tuple[Floats, Floats, Floats]:
     """The next distinct end times that fit in memory, how many ended at each, and how many stopped."""
-    most, latest = blocks.MOST_VALUES // 4, math.inf
+    most, latest = blocks.MOST_VALUES // 8, math.inf
     found = [np.empty((3, 0))]
     for (chunk,) in blocks.boxes([store.replicate_count], most // 2):
         status, ends = store.status[point, chunk], store.datasets[layout.END_TIME][point, chunk]

@@ -74,8 +74,8 @@ class Store:
         """What a reader of statistics must know about the replicates that did not run to the end."""
         sentences = {
             Status.PENDING: "{} not finished: left out.",
-            Status.STOPPED: "{} met the stop condition: counted only at the times before that.",
-            Status.FAILED: "{} failed: counted only at the times before the failure.",
+            Status.STOPPED: "{} met the stop condition: their values count only up to then.",
+            Status.FAILED: "{} failed: their values count only up to then.",
         }
         caveats = [
             sentence.format(f"{self.tally[status]} of {self.status.size} replicates")

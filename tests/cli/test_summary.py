@@ -148,6 +148,7 @@ def test_a_bad_choice_is_refused(cli, arguments, message):
         (lambda path: h5py.File(path, "w").close(), "not a stochsim result"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "truncated"),
         (lambda path: write_result(path, counts(1, 2, 3, 1), attrs={"format_version": 99}), "Upgrade"),
+        (lambda path: path.write_bytes(path.read_bytes().replace(b"TREE", b"????")), "damaged"),
         (lambda path: write_result(path, counts(1, 2, 3, 1), time=[0.0]), "does not fit"),
         (lambda path: write_result(path, counts(1, 2, 3, 1), status=[[1, 9]]), "unknown values"),
     ],
