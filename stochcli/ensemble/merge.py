@@ -1,6 +1,7 @@
 """Joins the shards of a run into the file that one process would have written."""
 
 import json
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.differences import differences
-from stochcli.ensemble.provenance import run_of, with_warnings
+from stochcli.ensemble.provenance import run_of, storable, with_warnings
 from stochcli.ensemble.shards import parse_shard
 from stochcli.ensemble.signals import Control
 from stochcli.errors import InputError, Location
@@ -20,6 +21,8 @@ from stochcli.results.lock import locked
 from stochcli.results.tally import tally_result
 from stochcli.results.writer import create
 
+_SHARD_OPTIONS = ("--shard", "-o", "--output")
+
 
 def merge(parts: Sequence[Path], path: Path, if_exists: IfExists, control: Control) -> Run:
     check_destination(path, if_exists, parts, resumable=False)
@@ -27,6 +30,7 @@ def merge(parts: Sequence[Path], path: Path, if_exists: IfExists, control: Contr
     run = replace(run_of(first, parts[0]), shard=None, only=None)
     sources, warnings = _gather(parts, first, run)
     attributes = {name: value for name, value in first.attributes.items() if name != Attribute.SHARD}
+    attributes[Attribute.COMMAND] = _unsharded(attributes[Attribute.COMMAND], path)
     header = replace(first, points=run.share.points, replicates=run.share.replicates, attributes=attributes)
     header = with_warnings(header, warnings)
     with control.guard(), locked(path, control.pause):
@@ -36,6 +40,18 @@ def merge(parts: Sequence[Path], path: Path, if_exists: IfExists, control: Contr
             copy_replicates(sources, writer, control.pause)
             writer.sync()  # the parts may be deleted next
     return run
+
+
+def _unsharded(command: str, path: Path) -> str:
+    """A shard's command, changed into the one that would make or extend the whole result."""
+    words, kept = iter(shlex.split(command)), []
+    for word in words:
+        if word in _SHARD_OPTIONS:
+            next(words, None)
+        elif word.partition("=")[0] not in _SHARD_OPTIONS:
+            kept.append(word)
+    whole = shlex.join([*kept, "-o", str(path)])
+    return storable(whole) if kept[1:2] == ["simulate"] else command
 
 
 def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source], list[str]]:

@@ -57,7 +57,7 @@ def header_of(run: Run, origin: Origin) -> Header:
         Attribute.STREAM_VERSION: STREAM_VERSION,
         Attribute.STOCHSIM_VERSION: __version__,
         Attribute.NUMBA_VERSION: version("numba"),
-        Attribute.MODEL: _storable(origin.model),
+        Attribute.MODEL: storable(origin.model),
         Attribute.METHOD: run.method,
         Attribute.OPTIONS: json.dumps(dict(run.options)),
         Attribute.SEED: run.seed,
@@ -65,7 +65,7 @@ def header_of(run: Run, origin: Origin) -> Header:
         Attribute.T_START: float(run.sampling.start),
         Attribute.REPLICATES: run.replicates,
         Attribute.SETTINGS: json.dumps(dict(run.settings)),
-        Attribute.COMMAND: _storable(origin.command),
+        Attribute.COMMAND: storable(origin.command),
         Attribute.CREATED: datetime.now(UTC).isoformat(timespec="seconds"),
         Attribute.WARNINGS: "[]",
         Attribute.IDENTIFIER: os.urandom(16).hex(),
@@ -90,7 +90,7 @@ def header_of(run: Run, origin: Origin) -> Header:
         optional=tuple(name for name in OPTIONAL if wanted[name]),
         attributes=attributes,
         texts={
-            layout.MODEL_TEXT: _storable(origin.text),
+            layout.MODEL_TEXT: storable(origin.text),
             layout.NETWORK: network_json.network_to_json(run.network),
             layout.DESIGN: json.dumps(design),
         },
@@ -152,6 +152,6 @@ def _run(header: Header) -> Run:
     )
 
 
-def _storable(text: str) -> str:
+def storable(text: str) -> str:
     """A file name may hold bytes that are not text."""
     return text.encode(errors="replace").decode()

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from stochcli.engines.interface import STREAM_VERSION, Status
-from stochcli.engines.registry import find_method
+from stochcli.engines.registry import OPTIONS, find_method
 from stochcli.ensemble.description import InitialAmounts, Run
 from stochcli.ensemble.provenance import Origin, origin_of, run_of
 from stochcli.ensemble.shards import Share
@@ -48,7 +48,8 @@ def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[t
     """The run that made a result; or only one of its points, one of its replicates, or both."""
     header = read_header(path)
     run = run_of(header, path)
-    run = replace(run, options=find_method(run.method).resolve(run.options))
+    lasting = {n: value for n, value in run.options.items() if n not in OPTIONS or OPTIONS[n].affects_result}
+    run = replace(run, options=find_method(run.method).resolve(lasting))
     if (made_with := header.attributes[Attribute.STREAM_VERSION]) != STREAM_VERSION:
         warn(
             f"has stream_version {made_with} and this stochsim has {STREAM_VERSION}, so paths differ. "

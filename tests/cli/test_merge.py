@@ -40,6 +40,7 @@ def test_shards_keep_their_indices_and_extend(cli):
     cli("simulate", *SMALL, "--replicates", 21, "--resume", "-o", "early.h5")
     cli("merge", *run_shards(cli, (*SMALL, "--replicates", 21, "--resume"), 2), "-o", "late.h5")
     cli("simulate", *SMALL, "--replicates", 21)
+    assert "--seed 7 --replicates 21 --resume -o late.h5\n" in cli("info", "late.h5").out
     assert_same("m.h5", "early.h5")
     assert_same("m.h5", "late.h5")
 

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from stochcli.engines.interface import Status
+from stochcli.engines.registry import METHODS
 from stochcli.ensemble import dispatcher
 from stochcli.ensemble.executors import local
 from stochcli.ensemble.outcome import check_outcome
 from stochcli.ensemble.repeat import amounts_in, repeated
+from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Shard
 from stochcli.ensemble.signals import Control
 from stochcli.errors import Interrupted, RunError, StochsimWarning
@@ -51,6 +53,24 @@ def test_a_checkpoint_is_used_only_if_it_is_sound(tmp_path, long_run, harm):
     assert (steps_to_finish(long_run, path) == 1) == bool(harm)
     write(long_run, tmp_path / "whole.h5")
     assert_same(path, tmp_path / "whole.h5")
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+def test_every_method_resumes_to_the_same_numbers(tmp_path, monkeypatch, method):
+    """So many rows take several blocks, however fast the method, and the first ends within a replicate."""
+    monkeypatch.setattr(local, "_TURN_SECONDS", 1e-6)
+    options = method.resolve({option.name: 0.5 for option in method.options if option.required})
+    run = describe(
+        method=method.name,
+        options=options,
+        scan=Scan((Table(("k",), np.array([[50.0], [5000.0]])),)),
+        times=np.linspace(0, 1, 1001),
+        outputs=("Made", "Left") * 300,
+    )
+    interrupt(run, tmp_path / "a.h5")
+    write(run, tmp_path / "a.h5", IfExists.RESUME, executor=local.LocalExecutor(2))
+    write(run, tmp_path / "whole.h5", executor=local.LocalExecutor(1))
+    assert_same(tmp_path / "a.h5", tmp_path / "whole.h5")
 
 
 def test_checkpoints_are_taken_as_time_passes(tmp_path, long_run, monkeypatch):
