@@ -102,6 +102,7 @@ SCALE = Option(
     required=True,
 )
 
+_RAMASWAMY_2009 = "Ramaswamy, González-Segredo and Sbalzarini, J. Chem. Phys. 130:244104 (2009)"
 _LIN_2019 = "Lin, Feng and Hlavacek, J. Chem. Phys. 150:244101 (2019)"
 
 _ALL = (
@@ -124,6 +125,41 @@ _ALL = (
         "rejection",
         paper="Thanh, Priami and Zunino, J. Chem. Phys. 141:134116 (2014)",
         best_for="counts in the hundreds and above, and costly rate laws",
+        exact=True,
+    ),
+    Method(
+        "sorting-direct",
+        "sorting_direct",
+        paper="McCollum et al., Comput. Biol. Chem. 30:39 (2006)",
+        best_for="small networks in which a few reactions do most of the firing",
+        exact=True,
+    ),
+    Method(
+        "next-reaction",
+        "next_reaction",
+        paper="Gibson and Bruck, J. Phys. Chem. A 104:1876 (2000)",
+        best_for="large networks in which an event changes few rates",
+        exact=True,
+    ),
+    Method(
+        "pdm",
+        "pdm",
+        paper=_RAMASWAMY_2009,
+        best_for="networks with far more reactions than species",
+        exact=True,
+    ),
+    Method(
+        "spdm",
+        "spdm",
+        paper=_RAMASWAMY_2009,
+        best_for="the same, when a few reactions do most of the firing",
+        exact=True,
+    ),
+    Method(
+        "pssa-cr",
+        "pssa_cr",
+        paper="Ramaswamy and Sbalzarini, J. Chem. Phys. 132:044102 (2010)",
+        best_for="very many species, each in few reactions",
         exact=True,
     ),
     Method(
