@@ -8,6 +8,7 @@ which refuses, with an `InputError`, a model that the method cannot take.
 """
 
 import importlib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -101,6 +102,22 @@ SCALE = Option(
     lambda value: 0 < value <= 1,
     required=True,
 )
+RTOL = Option(
+    "rtol",
+    float,
+    "The error allowed in one step, relative to each amount.",
+    "from 1e-15 to below 1",
+    lambda value: 1e-15 <= value < 1,
+    default=1e-8,
+)
+ATOL = Option(
+    "atol",
+    float,
+    "The error allowed in one step, in the units of the amounts.",
+    "above 0",
+    lambda value: 0 < value < math.inf,
+    default=1e-8,
+)
 
 _RAMASWAMY_2009 = "Ramaswamy, González-Segredo and Sbalzarini, J. Chem. Phys. 130:244104 (2009)"
 _LIN_2019 = "Lin, Feng and Hlavacek, J. Chem. Phys. 150:244101 (2019)"
@@ -177,6 +194,16 @@ _ALL = (
         best_for="means, when every species is abundant",
         exact=False,
         options=(SCALE,),
+    ),
+    Method(
+        "ode",
+        "ode",
+        paper="Hindmarsh et al., ACM Trans. Math. Softw. 31:363 (2005)",
+        best_for="the deterministic limit, and amounts that are concentrations",
+        exact=False,
+        options=(RTOL, ATOL),
+        stochastic=False,
+        grid_independent=False,
     ),
 )
 

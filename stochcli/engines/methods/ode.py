@@ -1,0 +1,154 @@
+"""The reaction-rate equations, solved by CVODE (Hindmarsh et al. 2005)."""
+
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from stochcli.engines.deterministic.cvode import library
+from stochcli.engines.deterministic.rate_equations import Rows, observe
+from stochcli.engines.deterministic.solution import Solution
+from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Sampling, Status
+from stochcli.engines.parts.table import set_values
+from stochcli.engines.registry import Options, SimulatorFactory
+from stochcli.errors import InputError, Location
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.table import Floats
+
+_BLOCK_NUMBERS = 2**19
+_SECONDS_PER_BLOCK = 0.05
+_CALLS_PER_LEG = 100  # of the solver, at their full number of steps
+
+
+class _Leg(NamedTuple):
+    """Where the solver last began afresh.
+
+    CVODE cannot save its history, so a checkpoint holds this instead, and a restored run repeats the steps
+    since then. It thus gives the very numbers of a run that was never interrupted.
+    """
+
+    time: float
+    amounts: Floats
+    steps: int
+    row: int
+
+
+def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
+    if not compiled.structure.species_count:
+        raise InputError("the model has no species. Add one.", Location(compiled.network.source))
+    library()
+    _ = observe.address
+    return lambda sampling: OdeSimulator(compiled, sampling, options["rtol"], options["atol"])
+
+
+class OdeSimulator:
+    def __init__(self, compiled: CompiledNetwork, sampling: Sampling, rtol: float, atol: float) -> None:
+        self._structure, self._sampling, self._atol = compiled.structure, sampling, atol
+        self._times: list[float] = np.asarray(sampling.times, np.float64).tolist()
+        self._solution = Solution(compiled, self._times[-1], rtol, atol)
+        width = self._structure.species_count
+        capacity = max(1, _BLOCK_NUMBERS // (width + len(compiled.outputs)))
+        self._amounts = np.empty((capacity, width))
+        self._row_times = np.empty(capacity)  # NaN for a row after a stop or a failure
+        self._leg: _Leg | None = None
+        self._position = 0  # in the batch
+        self._row = 0  # the next that the solver will reach
+        self._rows_given = 0  # ahead of that while a restored run catches up
+        self.seconds_per_block = _SECONDS_PER_BLOCK
+        self.steps_per_leg = _CALLS_PER_LEG * self._solution.steps_per_call
+
+    def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
+        self._batch, self._position, self._rows_given, self._leg = batch, 0, 0, None
+        set_values(self._solution.equations.table, batch.table.rate, batch.table.registers)
+        if checkpoint is not None:
+            steps, row, self._rows_given = map(int, checkpoint["counters"])
+            self._begin_leg(_Leg(float(checkpoint["time"][0]), checkpoint["amounts"], steps, row))
+
+    def checkpoint(self) -> Checkpoint | None:
+        if self._leg is None:
+            return None
+        time, amounts, steps, row = self._leg
+        counters = np.array([steps, row, self._rows_given])
+        return {"time": np.array([time]), "amounts": amounts.copy(), "counters": counters}
+
+    def advance(self) -> Block:
+        first, row, progress = self._position, self._rows_given, self._progress()
+        steps = -self._solution.steps if self._leg else 0
+        deadline = perf_counter() + self.seconds_per_block
+        rows, endings, finals = 0, [], []
+        while self._position < len(self._batch.replicates) and rows < len(self._row_times):
+            rows += self._work(rows)
+            if self._row == len(self._times):
+                endings.append(self._ending())
+                finals.append(self._final_amounts())
+                steps += self._solution.steps
+                self._position, self._rows_given, self._leg = self._position + 1, 0, None
+            if perf_counter() > deadline:
+                break
+        width = self._structure.species_count
+        return Block(
+            first=first,
+            row=row,
+            observables=self._observables(rows),
+            amounts=self._amounts[:rows, : width * self._sampling.amounts].copy(),
+            endings=np.array(endings, ENDING),
+            final_amounts=np.reshape(finals, (len(finals), width))[:, : width * self._sampling.final_amounts],
+            progress=self._progress() - progress,
+            steps=steps + (self._solution.steps if self._leg else 0),
+            last=self._position == len(self._batch.replicates),
+        )
+
+    def _work(self, slot: int) -> bool:
+        """One call of the solver at most. True if a new row now stands in that slot."""
+        solution, batch = self._solution, self._batch
+        if self._leg is None:
+            initial = batch.table.initial if batch.initial is None else batch.initial[self._position]
+            self._begin_leg(_Leg(self._sampling.start, initial, 0, 0))
+        elif solution.status is Status.PENDING and solution.steps - self._leg.steps > self.steps_per_leg:
+            self._begin_leg(_Leg(solution.time, solution.amounts.copy(), solution.steps, self._row))
+        target = self._times[self._row]
+        if solution.status is Status.PENDING and solution.time < target:
+            solution.approach(target)
+        if solution.status is Status.PENDING and solution.time < target:
+            return False
+        self._row += 1
+        if self._row <= self._rows_given:
+            return False
+        self._rows_given = self._row
+        known = solution.time >= target and (solution.status is not Status.FAILED or self._row == 1)
+        self._row_times[slot] = target if known else np.nan
+        self._amounts[slot] = solution.amounts if known else np.nan
+        return True
+
+    def _begin_leg(self, leg: _Leg) -> None:
+        self._leg, self._row = leg, leg.row
+        self._solution.start(leg.time, leg.amounts, leg.steps)
+
+    def _observables(self, rows: int) -> Floats:
+        observables = np.empty((rows, len(self._structure.output_formula)))
+        observe(
+            Rows(
+                table=self._solution.equations.table,
+                times=self._row_times[:rows],
+                amounts=self._amounts[:rows].ravel(),
+                observables=observables.ravel(),
+                scratch=self._solution.equations.lifted,
+            )
+        )
+        observables[np.isnan(self._row_times[:rows])] = np.nan
+        return observables
+
+    def _ending(self) -> tuple[int, int, int, int, float, bool]:
+        solution = self._solution
+        status = Status.DONE if solution.status is Status.PENDING else solution.status
+        beyond_network = bool((solution.amounts[self._structure.unexpanded] > self._atol).any())
+        return status, solution.failure, solution.reaction, solution.steps, solution.time, beyond_network
+
+    def _final_amounts(self) -> Floats:
+        return self._solution.amounts * (np.nan if self._solution.status is Status.FAILED else 1.0)
+
+    def _progress(self) -> float:
+        duration = self._times[-1] - self._sampling.start
+        if self._leg is None or duration <= 0:
+            return self._position
+        return self._position + (self._solution.time - self._sampling.start) / duration
