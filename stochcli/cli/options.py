@@ -67,6 +67,7 @@ request_options = together(
         "--observe", multiple=True, metavar="NAMES", help="Save only these observables, functions or species."
     ),
     click.option("--save-species", is_flag=True, help="Save every species' amount too."),
+    click.option("--diagnostics", is_flag=True, help="Save each reaction's scaling factor or class too."),
     click.option("--shard", metavar="I/N", help="Run part I of N, from 0, for `stochsim merge`."),
 )
 

@@ -24,6 +24,7 @@ class Output(Struct):
     rows: int
     observables: Floats
     amounts: Floats
+    diagnostics: Floats
     ended: int
     endings: Annotated[NDArray[np.void], ENDING]
     final_amounts: Floats
@@ -35,6 +36,7 @@ class Driver(Struct):
     engine: Address
     start_engine: Address
     advance_engine: Address
+    diagnose_engine: Address  # 0 where the path's diagnostics never change
     output: Output
     times: Floats
     start_time: float
@@ -83,7 +85,7 @@ def _begin(driver: Driver) -> None:
     for species in range(path.table.species_count):
         path.counts[species] = driver.initial[driver.position * driver.initial_step + species]
     path.time, path.steps = driver.start_time, 0
-    path.failure, path.reaction = 0, NO_REACTION
+    path.failure, path.reaction, path.remarks = 0, NO_REACTION, 0
     path.budget -= 10 + path.table.species_count // 16
     driver.under_way = 1
     if stop != NO_FORMULA and holds(path, stop):
@@ -124,6 +126,8 @@ def _record(driver: Driver, time: float) -> None:
         output.observables[output.rows * columns + column] = value
     if len(output.amounts):
         _copy_amounts(path, output.amounts, output.rows, known)
+    if len(output.diagnostics):
+        _copy_diagnostics(driver)
     output.rows += 1
     path.budget -= 1 + columns + table.species_count // 16
 
@@ -136,6 +140,15 @@ def _copy_amounts(path: Path, rows: Floats, row: int, known: bool) -> None:
 
 
 @helper
+def _copy_diagnostics(driver: Driver) -> None:
+    values, output, known = driver.path.diagnostics, driver.output, driver.status == Status.PENDING
+    if known and driver.diagnose_engine:
+        call(driver.diagnose_engine, driver.engine)
+    for reaction in range(len(values)):
+        output.diagnostics[output.rows * len(values) + reaction] = values[reaction] if known else math.nan
+
+
+@helper
 def _end(driver: Driver) -> None:
     path, output = driver.path, driver.output
     failed = driver.status == Status.FAILED
@@ -145,6 +158,7 @@ def _end(driver: Driver) -> None:
     ending["failed_reaction"] = path.reaction if failed else NO_REACTION
     ending["steps"] = path.steps
     ending["end_time"] = path.time
+    ending["remarks"] = path.remarks
     # No reaction consumes such a species, so one that was ever populated still is.
     ending["beyond_network"] = False
     for position in range(len(path.table.unexpanded)):

@@ -49,6 +49,35 @@ _EXPLANATIONS = {
     Failure.SOLVER_FAILED: "the solver could not go on. Look for a rate that blows up, or loosen --rtol.",
 }
 
+
+class Remark(IntEnum):
+    """What a user must hear of a replicate that did not fail. Result files store the sum of these bits."""
+
+    DROPPED_NOISE = 1
+    UNSTABLE_STEP = 2
+
+    def explain(self) -> str:
+        """What follows the words "so many replicates"."""
+        return _REMARKS[self]
+
+
+_REMARKS = {
+    Remark.DROPPED_NOISE: "had reactions in the deterministic class, which drops their noise, so spreads may "
+    "be too narrow. Add --keep-noise to turn that class off.",
+    Remark.UNSTABLE_STEP: "had a --dt beyond the model's fastest relaxation time, where the integrator turns "
+    "unstable, so they may be wrong. Lower --dt, or leave it out.",
+}
+
+
+class ReactionClass(IntEnum):
+    """How a leaping method fires a reaction, numbered as by Harris and Clancy (2006) and in result files."""
+
+    EXACT = 1
+    POISSON = 2
+    LANGEVIN = 3
+    DETERMINISTIC = 4
+
+
 # One record for each replicate that has ended.
 ENDING = np.dtype(
     [
@@ -58,6 +87,7 @@ ENDING = np.dtype(
         ("steps", np.int64),
         ("end_time", np.float64),
         ("beyond_network", np.bool_),  # it populated a species whose reactions were never generated
+        ("remarks", np.int8),
     ],
     align=True,
 )
@@ -71,6 +101,7 @@ class Sampling:
     start: float = 0.0
     amounts: bool = False  # every species, at every output time
     final_amounts: bool = False  # every species, when the replicate ends
+    diagnostics: bool = False  # every reaction's scaling factor or class, at every output time
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +135,7 @@ class Block:
     progress: float  # replicates' worth of simulated time that this block adds
     steps: int  # events or leaps that this block adds
     last: bool  # the batch is complete
+    diagnostics: Floats | None = None  # (row, reaction), if asked for
 
 
 Checkpoint = Mapping[str, NDArray[Any]]

@@ -49,6 +49,7 @@ class Method:
     options: tuple[Option, ...] = ()
     stochastic: bool = True
     grid_independent: bool = True  # a seed's path is the same whatever the output times
+    diagnostic: str | None = None  # what --diagnostics stores of each reaction
 
     def resolve(self, given: Options) -> dict[str, Any]:
         """Check the options that are given (not None), and add the defaults."""
@@ -86,6 +87,12 @@ def find_method(name: str) -> Method:
     return METHODS[name]
 
 
+def _choice(name: str, help: str, *choices: str) -> Option:
+    """The first choice is the default."""
+    allowed = f"{', '.join(choices[:-1])} or {choices[-1]}"
+    return Option(name, str, f"{help} One of {allowed}.", allowed, choices.__contains__, default=choices[0])
+
+
 POPLEVEL = Option(
     "poplevel",
     float,
@@ -118,7 +125,46 @@ ATOL = Option(
     lambda value: 0 < value < math.inf,
     default=1e-8,
 )
+EPS = Option(
+    "eps",
+    float,
+    "The relative change in a rate that one leap may make.",
+    "above 0 and below 1",
+    lambda value: 0 < value < 1,
+    default=0.03,
+)
+STEP_RULE = _choice(
+    "step_rule",
+    "What bounds a leap: the species and their relaxation, or the rates alone.",
+    "species",
+    "paper",
+)
+EXACT_THRESHOLD = Option(
+    "exact_threshold",
+    float,
+    "A reaction with up to this many expected firings in a leap is exact.",
+    "0 or more",
+    lambda value: value >= 0,
+    default=3.0,
+)
+LANGEVIN_THRESHOLD = Option(
+    "langevin_threshold",
+    float,
+    "A reaction with more expected firings in a leap is Langevin, and above the square of it deterministic.",
+    "1 or more",
+    lambda value: value >= 1,
+    default=100.0,
+)
+KEEP_NOISE = Option(
+    "keep_noise",
+    bool,
+    "Class no reaction as deterministic.",
+    "a flag",
+    lambda value: value in (0, 1),
+    default=False,
+)
 
+SCALING_FACTOR, CLASS = "scaling factor", "class"
 _RAMASWAMY_2009 = "Ramaswamy, González-Segredo and Sbalzarini, J. Chem. Phys. 130:244104 (2009)"
 _LIN_2019 = "Lin, Feng and Hlavacek, J. Chem. Phys. 150:244101 (2019)"
 
@@ -186,6 +232,7 @@ _ALL = (
         best_for="means, when some species number thousands and others few",
         exact=False,
         options=(POPLEVEL,),
+        diagnostic=SCALING_FACTOR,
     ),
     Method(
         "scaled",
@@ -194,6 +241,27 @@ _ALL = (
         best_for="means, when every species is abundant",
         exact=False,
         options=(SCALE,),
+        diagnostic=SCALING_FACTOR,
+    ),
+    Method(
+        "tau-leap",
+        "tau_leap",
+        paper="Cao, Gillespie and Petzold, J. Chem. Phys. 124:044109 (2006)",
+        best_for="means and spreads, when the busy reactions are among abundant species",
+        exact=False,
+        options=(EPS,),
+        grid_independent=False,
+        diagnostic=CLASS,
+    ),
+    Method(
+        "pla",
+        "pla",
+        paper="Harris and Clancy, J. Chem. Phys. 125:144107 (2006)",
+        best_for="rare events beside counts of millions",
+        exact=False,
+        options=(EPS, STEP_RULE, EXACT_THRESHOLD, LANGEVIN_THRESHOLD, KEEP_NOISE),
+        grid_independent=False,
+        diagnostic=CLASS,
     ),
     Method(
         "ode",

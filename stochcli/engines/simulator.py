@@ -36,6 +36,7 @@ class KernelSimulator:
         make_engine: Callable[[Path], Engine],
         start: Address,
         advance: Address,
+        diagnose: Address,
     ) -> None:
         structure = compiled.structure
         self.compiled = compiled
@@ -44,18 +45,21 @@ class KernelSimulator:
             stream=Stream(),
             counts=np.zeros(structure.species_count, np.int64),
             watched=constant(reactions_changing(structure, structure.stop_formula)),
+            diagnostics=np.zeros(structure.reaction_count * sampling.diagnostics),
         )
         self.engine = make_engine(self.path)
         self._widths = (
             len(structure.output_formula),
             structure.species_count * sampling.amounts,
             structure.species_count * sampling.final_amounts,
+            len(self.path.diagnostics),
         )
         self._driver = Driver(
             path=self.path,
             engine=self.engine.address,
             start_engine=start,
             advance_engine=advance,
+            diagnose_engine=diagnose,
             output=_make_output(*self._widths),
             times=constant(np.asarray(sampling.times, np.float64)),
             start_time=sampling.start,
@@ -114,6 +118,7 @@ class KernelSimulator:
             progress=self._progress() - progress,
             steps=output.steps,
             last=driver.position == driver.replicate_count,
+            diagnostics=taken(output.diagnostics, output.rows, self._widths[3]) if self._widths[3] else None,
         )
 
     def _progress(self) -> float:
@@ -124,13 +129,14 @@ class KernelSimulator:
         return driver.position + min((self.path.time - driver.start_time) / duration, 1.0)
 
 
-def _make_output(observables: int, amounts: int, final_amounts: int) -> Output:
-    rows = max(1, _BLOCK_BYTES // (8 * max(1, observables + amounts)))
+def _make_output(observables: int, amounts: int, final_amounts: int, diagnostics: int) -> Output:
+    rows = max(1, _BLOCK_BYTES // (8 * max(1, observables + amounts + diagnostics)))
     endings = min(rows, _MOST_ENDINGS, max(1, _BLOCK_BYTES // (8 * max(1, final_amounts))))
     return Output(
         capacity=rows,
         observables=np.empty(rows * observables),
         amounts=np.empty(rows * amounts),
+        diagnostics=np.empty(rows * diagnostics),
         endings=np.empty(endings, ENDING),
         final_amounts=np.empty(endings * final_amounts),
     )
@@ -142,8 +148,17 @@ def simulators(
     start: kernel[E],
     advance: kernel[E],
     simulator: Callable[..., KernelSimulator] = KernelSimulator,
+    diagnose: kernel[E] | None = None,
 ) -> SimulatorFactory:
-    """What a compiled method's `prepare` returns. It loads the kernels, before any thread needs them."""
+    """What a compiled method's `prepare` returns. It loads the kernels, before any thread needs them.
+
+    `diagnose` fills the path's diagnostics at an output time. Only a run that wants those loads it.
+    """
     addresses = start.address, advance.address
     _ = drive.address
-    return lambda sampling: simulator(compiled, sampling, make_engine, *addresses)
+
+    def make_simulator(sampling: Sampling) -> KernelSimulator:
+        diagnosis = diagnose.address if diagnose and sampling.diagnostics else Address(0)
+        return simulator(compiled, sampling, make_engine, *addresses, diagnosis)
+
+    return make_simulator

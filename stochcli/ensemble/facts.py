@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from stochcli.ensemble.checkpoints import Checkpoints
-from stochcli.ensemble.outcome import describe_beyond_network, describe_failures
+from stochcli.ensemble.outcome import describe_doubts, describe_failures
 from stochcli.ensemble.provenance import origin_of, run_of
 from stochcli.results.header import read_header
 from stochcli.results.layout import Attribute
@@ -45,6 +45,6 @@ def facts_of(path: Path) -> dict[str, Any]:
             Attribute.STREAM_VERSION: header.attributes[Attribute.STREAM_VERSION],
         },
         "command": origin.command,
-        "warnings": [*origin.warnings, *[describe_beyond_network(tally)] * bool(tally.beyond_network)],
+        "warnings": [*origin.warnings, *describe_doubts(tally)],
         "failures": describe_failures(run, tally),
     }

@@ -23,6 +23,7 @@ _ENDINGS = (
     layout.FAILURE,
     layout.FAILED_REACTION,
     layout.BEYOND_NETWORK,
+    layout.REMARKS,
     layout.STATUS,
 )
 
@@ -60,6 +61,8 @@ class FileSink:
         self._writer.write(layout.OBSERVABLES, row * block.observables.shape[1], block.observables)
         if self._run.sampling.amounts:
             self._writer.write(layout.AMOUNTS, row * block.amounts.shape[1], block.amounts)
+        if block.diagnostics is not None:
+            self._writer.write(layout.DIAGNOSTICS, row * block.diagnostics.shape[1], block.diagnostics)
         if not ended:
             return
         species = len(self._run.network.species)
@@ -105,7 +108,7 @@ class FileSink:
         header = self._writer.header
         first_row = self._cell(piece.point, piece.replicates[0]) * self._times
         checksum = 0
-        for name in (layout.OBSERVABLES, layout.AMOUNTS):
+        for name in (layout.OBSERVABLES, layout.AMOUNTS, layout.DIAGNOSTICS):
             width = header.shapes.get(name, (0,))[-1]
             for (tile,) in boxes((piece.rows * width,), TILE):
                 values = self._writer.read(name, first_row * width + tile.start, tile.stop - tile.start)

@@ -7,22 +7,25 @@ from stochcli.ensemble.description import Run
 from stochcli.errors import RunError, warn
 from stochcli.results.tally import FailedReplicate, Tally
 
+_BEYOND_NETWORK = (
+    "reached species whose reactions were never generated, so they may be wrong. "
+    "Raise the limits of generate_network."
+)
+
 
 def check_outcome(run: Run, tally: Tally, path: Path) -> None:
     """Warns of doubtful replicates, and raises if any failed."""
-    if tally.beyond_network:
-        warn(describe_beyond_network(tally))
+    for doubt in describe_doubts(tally):
+        warn(doubt)
     if failed := tally.counts[Status.FAILED]:
         others = f" The others are kept in {path}." if failed < tally.total else ""
         head = f"{failed:,} of {tally.total:,} replicates failed.{others}"
         raise RunError("\n  ".join([head, *describe_failures(run, tally)]))
 
 
-def describe_beyond_network(tally: Tally) -> str:
-    return (
-        f"{tally.beyond_network:,} of {tally.total:,} replicates reached species whose reactions were never "
-        "generated, so they may be wrong. Raise the limits of generate_network."
-    )
+def describe_doubts(tally: Tally) -> list[str]:
+    counts = {_BEYOND_NETWORK: tally.beyond_network} | {r.explain(): n for r, n in tally.remarks.items()}
+    return [f"{count:,} of {tally.total:,} replicates {doubt}" for doubt, count in counts.items() if count]
 
 
 def describe_failures(run: Run, tally: Tally) -> list[str]:

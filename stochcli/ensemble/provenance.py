@@ -79,6 +79,7 @@ def header_of(run: Run, origin: Origin) -> Header:
         layout.AMOUNTS: run.sampling.amounts,
         layout.INITIAL_AMOUNTS: run.initial is not None,
         layout.FINAL_AMOUNTS: run.sampling.final_amounts,
+        layout.DIAGNOSTICS: run.sampling.diagnostics,
     }
     return Header(
         points=run.share.points,
@@ -95,6 +96,9 @@ def header_of(run: Run, origin: Origin) -> Header:
             layout.DESIGN: json.dumps(design),
         },
         scan_values=np.concatenate([np.empty(0), *(table.values.ravel() for table in run.scan.tables)]),
+        reactions=tuple(
+            map(run.network.describe_reaction, range(len(run.network.reactions) * run.sampling.diagnostics))
+        ),
     )
 
 
@@ -138,6 +142,7 @@ def _run(header: Header) -> Run:
             attributes[Attribute.T_START],
             amounts=layout.AMOUNTS in header.optional,
             final_amounts=layout.FINAL_AMOUNTS in header.optional,
+            diagnostics=layout.DIAGNOSTICS in header.optional,
         ),
         seed=attributes[Attribute.SEED],
         method=attributes[Attribute.METHOD],

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from stochcli.engines.interface import Sampling
-from stochcli.engines.registry import Options, find_method
+from stochcli.engines.registry import METHODS, Method, Options, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.grids import MOST_VALUES, linear, parse_number, parse_values
 from stochcli.ensemble.scan import Scan, Table
@@ -46,6 +46,7 @@ class Request:
     points: Path | None = None
     observe: Sequence[str] = ()
     save_species: bool = False
+    diagnostics: bool = False
     shard: str | None = None
 
     def describe(self, model: LoadedModel) -> Run:
@@ -56,7 +57,7 @@ class Request:
         scan = self.scan()
         return Run(
             network=model.network,
-            sampling=Sampling(times, start, amounts),
+            sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),
             method=method.name,
             options=method.resolve(self.options),
             replicates=self._replicates(scan, method.stochastic),
@@ -111,6 +112,15 @@ class Request:
         if times[0] < start:
             raise InputError(f"--times begins at {times[0]:g}, before the start, {start:g}. Set --t-start.")
         return times
+
+    def wants_diagnostics(self, method: Method) -> bool:
+        if self.diagnostics and not method.diagnostic:
+            takers = ", ".join(name for name, other in METHODS.items() if other.diagnostic)
+            raise InputError(
+                f"--method {method.name} neither scales nor classes reactions, so it has no --diagnostics. "
+                f"Drop that, or use one of {takers}."
+            )
+        return self.diagnostics
 
     def outputs(self) -> tuple[str, ...] | None:
         """Commas separate names, except within a species' brackets."""

@@ -76,9 +76,7 @@ class Worker:
         while used < 1 and (self._piece or waiting):
             rows.append(self._advance(self._piece) if self._piece else self._begin(waiting))
             block = rows[-1].block
-            size += sum(
-                a.nbytes for a in (block.observables, block.amounts, block.endings, block.final_amounts)
-            )
+            size += sum(value.nbytes for value in vars(block).values() if isinstance(value, np.ndarray))
             used = max((time.perf_counter() - began) / order.seconds, size / _REPORT_BYTES)
 
         if self._piece and len(self._piece.replicates) > 1:

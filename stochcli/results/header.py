@@ -16,7 +16,7 @@ from stochcli.model.table import Floats
 from stochcli.results import layout
 from stochcli.results.layout import Attribute
 
-OPTIONAL = (layout.AMOUNTS, layout.INITIAL_AMOUNTS, layout.FINAL_AMOUNTS)
+OPTIONAL = (layout.AMOUNTS, layout.INITIAL_AMOUNTS, layout.FINAL_AMOUNTS, layout.DIAGNOSTICS)
 _TEXTS = (layout.MODEL_TEXT, layout.NETWORK, layout.DESIGN)
 
 # What a dataset holds before anything is simulated, in its own type. All others hold NaN.
@@ -28,6 +28,7 @@ _BLANKS = {
     layout.FAILURE: np.array(0, "i1"),
     layout.FAILED_REACTION: np.array(-1, "<i4"),
     layout.BEYOND_NETWORK: np.array(0, "i1"),
+    layout.REMARKS: np.array(0, "i1"),
 }
 
 
@@ -47,6 +48,7 @@ class Header:
     attributes: Mapping[str, Any]
     texts: Mapping[str, str]  # the provenance group's
     scan_values: Floats
+    reactions: tuple[str, ...] = ()  # only beside the diagnostics
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -58,6 +60,7 @@ class Header:
             layout.OBSERVABLE: len(self.observables),
             layout.SPECIES: len(self.species),
             layout.PARAMETER: len(self.parameters),
+            layout.REACTION: len(self.reactions),
         }
         axes = {layout.POINT: (layout.POINT,), layout.REPLICATE: (layout.REPLICATE,), **layout.AXES}
         present = (name for name in axes if name not in OPTIONAL or name in self.optional)
@@ -67,7 +70,7 @@ class Header:
     def size(self) -> int:
         """The file's size in bytes, a little overstated."""
         data = sum(math.prod(shape) * blank(name).itemsize for name, shape in self.shapes.items())
-        texts = [*self.texts.values(), *self.observables, *self.species, *self.parameters]
+        texts = [*self.texts.values(), *self.observables, *self.species, *self.parameters, *self.reactions]
         return data + self.times.nbytes + self.scan_values.nbytes + sum(len(t) + 48 for t in texts) + 2**16
 
 
@@ -114,6 +117,7 @@ def _header(file: h5py.File) -> Header:
         attributes={k: v.item() if isinstance(v, np.generic) else v for k, v in file.attrs.items()},
         texts={name: provenance[name].asstr()[()] for name in _TEXTS},
         scan_values=provenance[layout.SCAN_VALUES][:],
+        reactions=tuple(file[layout.REACTION].asstr()[:]) if layout.REACTION in file else (),
     )
 
 

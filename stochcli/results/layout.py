@@ -13,11 +13,13 @@ TIME = "time"
 OBSERVABLE = "observable"
 SPECIES = "species"
 PARAMETER = "parameter"  # the scanned names; empty without a scan
+REACTION = "reaction"  # only beside the diagnostics
 
 OBSERVABLES = "observables"
 AMOUNTS = "amounts"  # optional
 INITIAL_AMOUNTS = "initial_amounts"  # optional: when each replicate began from a state of its own
 FINAL_AMOUNTS = "final_amounts"  # optional
+DIAGNOSTICS = "diagnostics"  # optional: a scaling factor or a `ReactionClass`, by the method
 POINTS = "points"
 STEPS = "steps"
 END_TIME = "end_time"
@@ -25,18 +27,21 @@ STATUS = "status"  # a `Status`
 FAILURE = "failure"  # a `Failure`
 FAILED_REACTION = "failed_reaction"  # counted from 0; -1 for none
 BEYOND_NETWORK = "beyond_network"  # 1 if it populated a species whose reactions were never generated
+REMARKS = "remarks"  # a sum of `Remark` bits
 
 AXES = {
     OBSERVABLES: (POINT, REPLICATE, TIME, OBSERVABLE),
     AMOUNTS: (POINT, REPLICATE, TIME, SPECIES),
     INITIAL_AMOUNTS: (POINT, REPLICATE, SPECIES),
     FINAL_AMOUNTS: (POINT, REPLICATE, SPECIES),
+    DIAGNOSTICS: (POINT, REPLICATE, TIME, REACTION),
     POINTS: (POINT, PARAMETER),
     STEPS: (POINT, REPLICATE),
     END_TIME: (POINT, REPLICATE),
     FAILURE: (POINT, REPLICATE),
     FAILED_REACTION: (POINT, REPLICATE),
     BEYOND_NETWORK: (POINT, REPLICATE),
+    REMARKS: (POINT, REPLICATE),
     STATUS: (POINT, REPLICATE),
 }
 

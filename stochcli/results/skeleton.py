@@ -29,6 +29,7 @@ def build_skeleton(header: Header) -> Skeleton:
             (layout.OBSERVABLE, header.observables),
             (layout.SPECIES, header.species),
             (layout.PARAMETER, header.parameters),
+            *[(layout.REACTION, header.reactions)] * (layout.DIAGNOSTICS in header.optional),
         ):
             file.create_dataset(name, (len(labels),), h5py.string_dtype(), data=list(labels) or None)
         _label_axes(file)
@@ -65,7 +66,8 @@ def _reserve(file: h5py.File, name: str, shape: tuple[int, ...]) -> None:
 def _label_axes(file: h5py.File) -> None:
     """netCDF-4 finds a dataset's dimensions through HDF5's dimension scales."""
     for axis in dict.fromkeys(axis for axes in layout.AXES.values() for axis in axes):
-        file[axis].make_scale(axis)
+        if axis in file:
+            file[axis].make_scale(axis)
     for name, axes in layout.AXES.items():
         if name in file:
             for dimension, axis in zip(file[name].dims, axes):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from stochcli.engines.interface import Failure, Status
+from stochcli.engines.interface import Failure, Remark, Status
 from stochcli.results import layout
 from stochcli.results.blocks import boxes
 from stochcli.results.header import open_result
@@ -29,6 +29,7 @@ class Tally:
     counts: dict[Status, int] = field(default_factory=lambda: dict.fromkeys(Status, 0))
     steps: int = 0
     beyond_network: int = 0
+    remarks: dict[Remark, int] = field(default_factory=lambda: dict.fromkeys(Remark, 0))
     first_failures: list[FailedReplicate] = field(default_factory=list)
 
     @property
@@ -50,6 +51,9 @@ def tally_result(path: Path) -> Tally:
             finished = status != Status.PENDING
             tally.steps += int(file[layout.STEPS][tile][finished].sum())
             tally.beyond_network += int(file[layout.BEYOND_NETWORK][tile][finished].sum())
+            remarks = file[layout.REMARKS][tile][finished]
+            for remark in Remark:
+                tally.remarks[remark] += int(np.count_nonzero(remarks & remark))
             failed = np.argwhere(status == Status.FAILED)[: _MOST_LISTED - len(tally.first_failures)]
             tally.first_failures += [_failure(file, tile[0].start + p, tile[1].start + r) for p, r in failed]
     return tally

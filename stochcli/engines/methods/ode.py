@@ -138,11 +138,11 @@ class OdeSimulator:
         observables[np.isnan(self._row_times[:rows])] = np.nan
         return observables
 
-    def _ending(self) -> tuple[int, int, int, int, float, bool]:
+    def _ending(self) -> tuple[int, int, int, int, float, bool, int]:
         solution = self._solution
         status = Status.DONE if solution.status is Status.PENDING else solution.status
         beyond_network = bool((solution.amounts[self._structure.unexpanded] > self._atol).any())
-        return status, solution.failure, solution.reaction, solution.steps, solution.time, beyond_network
+        return status, solution.failure, solution.reaction, solution.steps, solution.time, beyond_network, 0
 
     def _final_amounts(self) -> Floats:
         return self._solution.amounts * (np.nan if self._solution.status is Status.FAILED else 1.0)

@@ -7,10 +7,12 @@ reactants. A repeated reactant gives x (x - 1), as in the paper, whatever the ju
 
 import numpy as np
 
+from stochcli.engines.jit.markers import kernel
 from stochcli.engines.methods.rejection import advance_scaled, start
+from stochcli.engines.parts.scaling import jump_at, smallest_population
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.simulator import simulators
-from stochcli.engines.thinning.state import engine_maker
+from stochcli.engines.thinning.state import Thinning, engine_maker
 from stochcli.errors import InputError
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import owners
@@ -25,4 +27,15 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
             f"molecules than there are. Use {-structure.change_amount.min()} or more.",
             compiled.network.at(compiled.network.reactions[reaction].line),
         )
-    return simulators(compiled, engine_maker(structure, poplevel=poplevel), start, advance_scaled)
+    make_engine = engine_maker(structure, poplevel=poplevel)
+    return simulators(compiled, make_engine, start, advance_scaled, diagnose=diagnose)
+
+
+@kernel
+def diagnose(engine: Thinning) -> int:
+    """Each reaction's scaling factor, lambda of Eq. 9."""
+    path = engine.path
+    for reaction in range(len(path.diagnostics)):
+        smallest = smallest_population(path.table, reaction, path.counts)
+        path.diagnostics[reaction] = 1 / jump_at(smallest, engine.poplevel, engine.largest_jump)
+    return 0

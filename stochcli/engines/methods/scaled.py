@@ -30,6 +30,7 @@ class ScaledSimulator(KernelSimulator):
         self.scale = scale
         self.rate_factor = scale ** (1.0 - order)  # section III B: a constant goes as volume^(1 - order)
         self.path.table.unit = 1 / scale
+        self.path.diagnostics[:] = scale
 
     def load(self, rate: Floats, registers: Floats, initial: Floats) -> Floats:
         scaled = initial * self.scale

@@ -9,7 +9,7 @@ from stochcli.engines.jit.primitives import unlikely, wrapping_add
 from stochcli.engines.jit.struct import Struct
 from stochcli.engines.parts.stream import Stream
 from stochcli.engines.parts.table import Table, row
-from stochcli.model.table import Flags, Integers
+from stochcli.model.table import Flags, Floats, Integers
 
 NO_REACTION = -1
 
@@ -34,6 +34,8 @@ class Path(Struct):
     watched: Flags  # by reaction
     reaction: int
     failure: int
+    remarks: int  # `Remark` bits
+    diagnostics: Floats  # by reaction, as the method's `diagnose` kernel leaves them; empty unless wanted
     # Bounds on rates that read the clock hold until the horizon. See `horizon.py`.
     horizon: float
     window: float

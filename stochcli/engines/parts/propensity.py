@@ -1,14 +1,18 @@
 """The one definition of a reaction's propensity."""
 
+from typing import Any
+
+from numpy.typing import NDArray
+
 from stochcli.engines.jit.markers import helper
 from stochcli.engines.parts.formulas import evaluate
 from stochcli.engines.parts.path import Path, checked_rate
 from stochcli.engines.parts.table import Table, row
-from stochcli.model.table import NO_FORMULA, Integers
+from stochcli.model.table import NO_FORMULA
 
 
 @helper
-def mass_action(table: Table, reaction: int, counts: Integers) -> float:
+def mass_action(table: Table, reaction: int, counts: NDArray[Any]) -> float:
     """The propensity but for the reaction's formula. It never falls as a count rises."""
     value: float = table.rate[reaction]
     for position in row(table.reactant_start, reaction):

@@ -1,0 +1,1 @@
+"""What `pla`, `tau-leap` and `hybrid` share: methods that fire many events in one step."""

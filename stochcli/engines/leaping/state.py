@@ -1,0 +1,128 @@
+"""The state that every leaping method has, and the loop that takes it from step to step."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.interface import Failure
+from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.leaping.future import Future, forget, make_future
+from stochcli.engines.leaping.links import Links
+from stochcli.engines.parts.horizon import intensity, pass_horizon, reset_horizon
+from stochcli.engines.parts.path import Engine, Outcome, Path
+from stochcli.engines.parts.queue import Queue, make_queue
+from stochcli.model.table import Flags, Floats, Integers
+
+_LARGEST_LEAP = 2.0**60  # in molecules, which keeps every product and sum of a leap within 64 bits
+
+
+class Leaper(Engine):
+    links: Links
+    rates: Floats  # a_j; for a timed reaction, a bound on it until the horizon
+    classes: NDArray[np.int8]  # the `ReactionClass` of each in the step under way
+    firings: Integers  # of each that is not exact, in the step under way
+    remainders: Floats  # what rounding has held back of each one's firings
+    future: Future
+    queue: Queue
+    burst: int  # the events of the next run of exact steps
+    watching: int  # whether any reaction is watched
+
+    amounts: Floats  # by species: where `slopes` are taken
+    needed: Flags  # by species: a reaction that leaps changes it or follows it
+    slopes: Floats  # by input of a reaction: da_j / dx_i
+    gradient: Floats  # scratch, by species
+    adjoints: Floats  # scratch, by register
+    # By species, from the reactions that leap. See `species_rule.py`.
+    drift: Floats
+    spread: Floats
+    pull: Floats
+    order: Floats
+
+
+L = TypeVar("L", bound=Leaper)
+
+
+def leaper_fields(path: Path, links: Links) -> dict[str, Any]:
+    """What to give a subclass of `Leaper`, beside its own fields."""
+    reactions, species = path.table.reaction_count, path.table.species_count
+    return {
+        "path": path,
+        "links": links,
+        "classes": np.zeros(reactions, np.int8),
+        "firings": np.zeros(reactions, np.int64),
+        "future": make_future(reactions),
+        "queue": make_queue(reactions),
+        "needed": np.zeros(species, np.bool_),
+        "adjoints": np.zeros(len(path.table.registers)),
+        "slopes": np.zeros(len(links.input_species)),
+        **{name: np.zeros(reactions) for name in ("rates", "remainders")},
+        **{name: np.zeros(species) for name in ("amounts", "gradient", "drift", "spread", "pull", "order")},
+    }
+
+
+@helper
+def start_steps(engine: Leaper) -> None:
+    path = engine.path
+    forget(engine.future)
+    engine.burst, engine.watching = 1, 0
+    for reaction in range(len(engine.rates)):
+        engine.remainders[reaction] = 0.0
+        if path.watched[reaction]:
+            engine.watching = 1
+    reset_horizon(path, len(engine.links.timed) > 0)
+    _compute_rates(engine)
+
+
+@helper
+def run_steps(engine: L, step: Callable[[L, float], None]) -> int:
+    """`step` takes one step, of at most the given length, and ends it with `move_clock`."""
+    path = engine.path
+    while path.failure == Failure.NONE:
+        if path.time >= path.target:
+            return Outcome.REACHED
+        if path.budget <= 0:
+            return Outcome.PAUSED
+        path.budget -= 10 + 3 * len(engine.rates) + len(engine.amounts)
+        step(engine, min(path.target, path.horizon) - path.time)
+        if path.time >= path.horizon:
+            pass_horizon(path)
+        _compute_rates(engine)
+        if engine.watching and not _overflowed(path):
+            return Outcome.FIRED
+    return Outcome.FAILED
+
+
+@helper
+def _overflowed(path: Path) -> bool:
+    """A stop condition that is met outranks a rate that has just turned bad, but not a count that has."""
+    return path.failure == Failure.COUNT_OVERFLOW
+
+
+@routine
+def _compute_rates(engine: Leaper) -> None:
+    for reaction in range(len(engine.rates)):
+        engine.rates[reaction] = intensity(engine.path, reaction)
+
+
+@helper
+def report_classes(engine: Leaper) -> None:
+    for reaction in range(len(engine.classes)):
+        engine.path.diagnostics[reaction] = engine.classes[reaction]
+
+
+@helper
+def move_clock(path: Path, origin: float, elapsed: float) -> None:
+    """Rounding takes the clock neither past the target or the horizon, nor just short of them."""
+    limit = min(path.target, path.horizon)
+    path.time = limit if elapsed >= limit - origin else min(origin + elapsed, limit)
+
+
+@helper
+def within_overflow(engine: Leaper, tau: float) -> float:
+    """The step, shortened if its firings might not fit an integer."""
+    fastest = 0.0
+    for reaction in range(len(engine.rates)):
+        fastest = max(fastest, engine.rates[reaction])
+    return min(tau, _LARGEST_LEAP / engine.links.largest_change / fastest) if fastest > 0 else tau
