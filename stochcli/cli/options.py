@@ -23,8 +23,10 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 
 
 def _method_option(option: Option) -> Callable[[Any], Any]:
-    takers = [m.name for m in METHODS.values() if any(own.name == option.name for own in m.options)]
+    takers = {m.name: own.default for m in METHODS.values() for own in m.options if own.name == option.name}
     default = f" [default: {option.default}]" if option.default not in (None, False) else ""
+    if len(set(takers.values())) > 1:
+        default = f" [default: {', '.join(f'{value} for {name}' for name, value in takers.items())}]"
     text = f"For {', '.join(takers)}. {option.help}{default}"
     if option.kind is bool:
         return click.option(option.flag, option.name, is_flag=True, default=None, help=text)

@@ -10,7 +10,7 @@ which refuses, with an `InputError`, a model that the method cannot take.
 import importlib
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from stochcli.errors import InputError, suggestion
@@ -163,6 +163,44 @@ KEEP_NOISE = Option(
     lambda value: value in (0, 1),
     default=False,
 )
+INTEGRATOR = _choice(
+    "integrator",
+    "How the fast reactions are integrated.",
+    "euler",
+    "milstein",
+    "adaptive-euler",
+    "adaptive-milstein",
+)
+FAST_COUNT = Option(
+    "fast_count",
+    float,
+    "A fast reaction needs this many molecules for each that it takes or makes.",
+    "1 or more",
+    lambda value: value >= 1,
+    default=100.0,
+)
+FAST_RATE = Option(
+    "fast_rate",
+    float,
+    "A fast reaction needs this propensity. By default, that of one firing in a step.",
+    "0 or more",
+    lambda value: value >= 0,
+)
+MSR_TOLERANCE = Option(
+    "msr_tolerance",
+    float,
+    "Slow events share a step until they change a fast reaction's species by this share. "
+    "By default, 1 over --fast-count.",
+    "0 or more",
+    lambda value: value >= 0,
+)
+DT = Option(
+    "dt",
+    float,
+    "The step, or the longest adaptive one. By default it follows the model's fastest relaxation.",
+    "above 0",
+    lambda value: 0 < value < math.inf,
+)
 
 SCALING_FACTOR, CLASS = "scaling factor", "class"
 _RAMASWAMY_2009 = "Ramaswamy, González-Segredo and Sbalzarini, J. Chem. Phys. 130:244104 (2009)"
@@ -260,6 +298,24 @@ _ALL = (
         best_for="rare events beside counts of millions",
         exact=False,
         options=(EPS, STEP_RULE, EXACT_THRESHOLD, LANGEVIN_THRESHOLD, KEEP_NOISE),
+        grid_independent=False,
+        diagnostic=CLASS,
+    ),
+    Method(
+        "hybrid",
+        "hybrid",
+        paper="Salis, Sotiropoulos and Kaznessis, BMC Bioinformatics 7:93 (2006)",
+        best_for="many slow reactions beside fast ones among abundant species",
+        exact=False,
+        options=(
+            INTEGRATOR,
+            FAST_COUNT,
+            FAST_RATE,
+            MSR_TOLERANCE,
+            DT,
+            replace(RTOL, default=1e-4),
+            replace(ATOL, default=1.0),
+        ),
         grid_independent=False,
         diagnostic=CLASS,
     ),
