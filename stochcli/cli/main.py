@@ -27,6 +27,7 @@ COMMANDS = (
     "merge",
     "rerun",
     "models",
+    "methods",
 )
 
 
