@@ -201,6 +201,21 @@ DT = Option(
     "above 0",
     lambda value: 0 < value < math.inf,
 )
+LEAP_LENGTH = Option(
+    "leap_length",
+    int,
+    "The events proposed in a leap (in hier-leap, for a block), where bounds allow. [default: it adapts]",
+    "from 1 to 65536",
+    lambda value: 1 <= value <= 65536,
+)
+THREADS = Option(
+    "threads",
+    int,
+    "Threads for each trajectory, which they do not change. [default: the --jobs that are idle]",
+    "from 1 to 1024",
+    lambda value: 1 <= value <= 1024,
+    affects_result=False,
+)
 
 SCALING_FACTOR, CLASS = "scaling factor", "class"
 _RAMASWAMY_2009 = "Ramaswamy, González-Segredo and Sbalzarini, J. Chem. Phys. 130:244104 (2009)"
@@ -262,6 +277,24 @@ _ALL = (
         paper="Ramaswamy and Sbalzarini, J. Chem. Phys. 132:044102 (2010)",
         best_for="very many species, each in few reactions",
         exact=True,
+    ),
+    Method(
+        "er-leap",
+        "er_leap",
+        paper="Mjolsness et al., J. Chem. Phys. 130:144110 (2009)",
+        best_for="a few reactions, all among abundant species",
+        exact=True,
+        options=(LEAP_LENGTH,),
+        grid_independent=False,
+    ),
+    Method(
+        "hier-leap",
+        "hier_leap",
+        paper="Orendorff and Mjolsness, J. Chem. Phys. 137:214104 (2012)",
+        best_for="one trajectory of many loosely coupled compartments, on several cores",
+        exact=True,
+        options=(LEAP_LENGTH, THREADS),
+        grid_independent=False,
     ),
     Method(
         "psa",

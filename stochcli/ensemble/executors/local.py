@@ -2,9 +2,11 @@
 
 import os
 import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol, runtime_checkable
 
+from stochcli.engines.interface import Simulator
 from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Work
 from stochcli.ensemble.job import Job
@@ -13,6 +15,14 @@ from stochcli.ensemble.worker import Worker
 MOST_JOBS = 1024
 _TURN_SECONDS = 0.2
 _IDLE_SECONDS = 0.0005, 0.02  # at first, and at most
+
+
+@runtime_checkable
+class Threaded(Protocol):
+    """A simulator that can spread one trajectory over several cores."""
+
+    def lend_cores(self, cores: Callable[[], int]) -> None:
+        """`cores` says how many it may use at the moment."""
 
 
 def usable_cores() -> int:
@@ -43,14 +53,23 @@ class LocalExecutor:
 
     def prepare(self, job: Job) -> Work:
         make_simulator = job.prepare()
-        first = Worker(job, make_simulator(job.sampling))
+        first = make_simulator(job.sampling)
 
         def work(dispatcher: Dispatcher) -> None:
             count = min(self._jobs, dispatcher.left)
-            others = [Worker(job, make_simulator(job.sampling)) for _ in range(count - 1)]
+            others = [make_simulator(job.sampling) for _ in range(count - 1)]
+            busy = [first, *others]
+
+            def run(simulator: Simulator) -> None:
+                if isinstance(simulator, Threaded):
+                    simulator.lend_cores(lambda: min(self._jobs, usable_cores()) // len(busy) or 1)
+                worker = Worker(job, simulator)
+                serve(dispatcher, worker, worker)
+                busy.remove(simulator)
+
             with ThreadPoolExecutor(self._jobs) as pool:
-                threads = [pool.submit(serve, dispatcher, worker, worker) for worker in others]
-                serve(dispatcher, first, first)
+                threads = [pool.submit(run, simulator) for simulator in others]
+                run(first)
             for thread in threads:
                 thread.result()
 
