@@ -1,0 +1,12 @@
+"""The benchmark networks of the papers, at any size. Each gives the lines of a NET file."""
+
+from generators.lattice import lattice_1d, lattice_2d
+from generators.networks import aggregation, bimolecular, chain
+
+GENERATORS = {
+    "aggregation": aggregation,
+    "bimolecular": bimolecular,
+    "chain": chain,
+    "lattice-1d": lattice_1d,
+    "lattice-2d": lattice_2d,
+}
