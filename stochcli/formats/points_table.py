@@ -15,6 +15,7 @@ from stochcli.model.table import Floats
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_COMMENT = re.compile(r'[ "]*#(\s|$)')  # and not a spreadsheet's #DIV/0!
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?')  # Excel's
 
 
@@ -54,7 +55,7 @@ class _Table:
 
     def content(self) -> Iterator[tuple[int, str]]:
         for line, text in enumerate(self.lines, 1):
-            if text.strip(' \t,;"') and not text.lstrip(' "').startswith("#"):
+            if text.strip(' \t,;"') and not _COMMENT.match(text):
                 yield line, text
 
     def find_separator(self) -> str:

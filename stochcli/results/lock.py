@@ -44,7 +44,7 @@ def locked(path: Path, pause: Callable[[], None]) -> Iterator[None]:
 def _acquire(lock_path: Path, path: Path, pause: Callable[[], None]) -> int:
     while True:
         try:
-            lock_path.parent.mkdir(parents=True, exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(lock_path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         except OSError as error:
             message = f"cannot be written: {error.strerror}. Check the folder, or choose another with -o."

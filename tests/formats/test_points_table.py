@@ -42,6 +42,7 @@ def test_commas_in_names_and_in_a_lone_column(tmp_path):
         ("k,A\n1\n", ":2: this row's cells"),
         ("k,A\n1,\n", "A is missing"),
         ("k,A\n1,=B2\n", "A is '=B2'"),
+        ("k,A\n#DIV/0!,1\n2,3\n", "k is '#DIV/0!'"),
         ("k,A\n1,1e999\n", "finite"),
         ("k;A\n1.000,5;1\n", "thousands"),
         ("k;A\n0,5;1\n0.5;1\n", ":3: the file is ambiguous"),

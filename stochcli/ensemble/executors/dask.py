@@ -17,6 +17,7 @@ from typing import Any
 
 import dask
 import distributed
+from distributed.utils import silence_logging_cmgr
 
 from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Executor, Work
@@ -38,7 +39,7 @@ _TASKS_PER_THREAD = 2  # the next is there when one ends
 def open_dask(jobs: int | None, scheduler: str | None) -> Iterator[Executor]:
     if scheduler and jobs:
         warn("--jobs has no effect with --scheduler: every thread of the cluster is used.")
-    with ExitStack() as stack:
+    with silence_logging_cmgr(logging.CRITICAL), ExitStack() as stack:  # its faults reach us as exceptions
         yield _Dask(stack, jobs, scheduler)
 
 
@@ -93,8 +94,9 @@ class _Dask:
         self._stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
         if self._scheduler:
             try:
+                distributed.comm.get_address_host_port(self._scheduler)  # a client hangs on a malformed one
                 client = distributed.Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError) as error:
+            except (NotImplementedError, OSError, ValueError) as error:
                 message = f"no Dask scheduler answers at {self._scheduler}: {error}. Check the address."
                 raise InputError(message) from None
             return self._stack.enter_context(client)

@@ -1,6 +1,7 @@
 import logging
 import os
 import signal
+import socket
 from functools import partial
 from pathlib import Path
 
@@ -42,6 +43,19 @@ def test_a_local_cluster_gives_the_local_numbers(cli, spawn):
 
 def test_a_long_replicate_is_checkpointed(cli, spawn, client):
     assert check_sigterm_and_resume(cli, partial(spawn, "simulate", *on(client)), checkpoints=2) == 143
+
+
+def test_a_scheduler_that_does_not_answer_leaves_the_old_result(cli, monkeypatch):
+    monkeypatch.setattr("stochcli.ensemble.executors.dask._CONNECT_SECONDS", 0.3)
+    cli("simulate", *SCAN)
+    before = RESULT.read_bytes()
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        port = deaf.getsockname()[1]
+        for address in (f"tcp://127.0.0.1:{port}", f"tpc://127.0.0.1:{port}", "127.0.0.1:port"):
+            outcome = cli("simulate", *SCAN, "--overwrite", "--executor", "dask", "--scheduler", address)
+            assert outcome.status == 2 and outcome.err.startswith("error: no Dask scheduler answers")
+    assert RESULT.read_bytes() == before
 
 
 def test_a_lost_workers_share_is_run_again(cli, spawn, client):
