@@ -60,7 +60,9 @@ class Maker:
         return molecules
 
     def edit(self, molecules):
-        action = self.random.choice(("state", "state", "bind", "bind", "bind", "cut", "cut", "delete", "create"))
+        action = self.random.choice(
+            ("state", "state", "bind", "bind", "bind", "cut", "cut", "delete", "create")
+        )
         sites = [site for molecule in molecules for site in molecule[2]]
         if action == "state":
             for site in self.sample([site for site in sites if site[1]]):
@@ -108,7 +110,9 @@ class Maker:
 
     def transport(self, number):
         name = self.random.choice("ABC")
-        start, end = self.random.choice((("EC", "CP"), ("PM", "EM"), ("EM", "PM"), ("EN", "CP"), ("CP", "EC")))
+        start, end = self.random.choice(
+            (("EC", "CP"), ("PM", "EM"), ("EM", "PM"), ("EN", "CP"), ("CP", "EC"))
+        )
         if self.chance(0.7):
             return f"@{start}:{name}() -> @{end}:{name}() k{number}"
         return f"{name}()@{start} -> {name}()@{end} k{number} MoveConnected"

@@ -16,6 +16,7 @@ from stochcli.ensemble.grids import MOST_VALUES, linear, parse_number, parse_val
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Shard, parse_shard
 from stochcli.errors import InputError, warn
+from stochcli.formats.bngl.species import listed_names
 from stochcli.formats.load import LoadedModel
 from stochcli.formats.points_table import read_points
 from stochcli.model.table import Floats
@@ -52,18 +53,19 @@ class Request:
     def describe(self, model: LoadedModel) -> Run:
         method = find_method(self.method or "ssa")
         start, times = self.output_times(model.times)
-        outputs = self.outputs()
-        amounts = self.save_species or not (outputs or model.network.observables)
-        scan = self.scan()
+        network, outputs = model.network, self.outputs()
+        amounts = self.save_species or not (outputs or network.observables)
+        scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan().tables))
+        settings = self.set_values()
         return Run(
-            network=model.network,
+            network=network,
             sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),
             method=method.name,
             options=method.resolve(self.options),
             replicates=self._replicates(scan, method.stochastic),
-            settings=self.set_values(),
+            settings=dict(zip(listed_names(network, settings), settings.values())),
             scan=scan,
-            outputs=outputs,
+            outputs=outputs and listed_names(network, outputs, observed=True),
             shard=self.parsed_shard(),
             seed=self.chosen_seed(method.stochastic),
         )

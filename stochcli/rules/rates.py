@@ -101,7 +101,8 @@ class RuleRates:
         if not is_named or (self.rule.total_rate and name not in book.bodies):
             line = self.rule.statement.line
             expression = book.define("_rateLaw", expression, line, function=self.rule.total_rate)
-        return book.rate(expression, self.rule, self.law.constants, self.shared)
+        # BioNetGen lists a reaction twice if two rules give it the same named function.
+        return book.rate(expression, self.rule, self.law.constants, self.shared or name in book.bodies)
 
     def of(self, matches: Sequence[Match], products: Sequence[Complex]) -> Rate:
         rate = self.uniform or self._in_context(matches, products)

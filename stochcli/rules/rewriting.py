@@ -220,16 +220,25 @@ class Rewriter:
         if position < len(self.members):
             stated = self.rule.products[position].compartment
             if stated not in ("", target.compartment):
-                name = species_string(target.graph, target.compartment)
-                self._warn(f"would make {name}, which is not in {stated} as the rule has it")
-                return False
+                raise InputError(
+                    f"rule {self.rule.name} makes {species_string(target.graph, target.compartment)}, and says "
+                    f"that it is in {stated}. A complex moves only by a rule of the form @From:A() -> @To:A(), "
+                    "with the same molecules on both sides. Correct the product's compartment, or drop it.",
+                    self.rule.statement.at(self.rule.products[position].offset),
+                )
         return self._passes(True, position, target)
 
     def _refuse(self, refusal: Refusal, graph: Graph) -> None:
         if refusal is Refusal.TOO_LARGE:
             self.was_cut = True
         elif refusal is Refusal.BOND_CROSSES_SURFACE:
-            self._warn(f"would make {species_string(graph, '')}, in which a bond crosses a surface")
+            if not self.warned:
+                warn(
+                    f"rule {self.rule.name} would make {species_string(graph, '')}, in which a bond crosses a "
+                    "surface. Such reactions are left out.",
+                    self.rule.statement.at(),
+                )
+            self.warned = True
         else:
             raise InputError(
                 f"rule {self.rule.name} makes {species_string(graph, '')}, which no compartment can hold. "
@@ -237,11 +246,6 @@ class Rewriter:
                 "Move the whole complex, as in @From:A() -> @To:A(), or add MoveConnected.",
                 self.rule.statement.at(),
             )
-
-    def _warn(self, fault: str) -> None:
-        if not self.warned:
-            warn(f"rule {self.rule.name} {fault}. Such reactions are left out.", self.rule.statement.at())
-        self.warned = True
 
 
 def _within_compartment(graph: Graph, start: int) -> list[int]:

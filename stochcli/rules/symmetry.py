@@ -6,14 +6,15 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from stochcli.rules.canonical import canonical_form
-from stochcli.rules.mapping import WHOLE, Place, Transformation, bonds_of, molecules_of, sites_of
-from stochcli.rules.model import ANY_STATE, Pattern
+from stochcli.rules.mapping import Place, Transformation, bonds_of, molecules_of, sites_of
+from stochcli.rules.model import ANY_STATE, Pattern, Rule
 
 
 class _Diagram:
     """Molecules and sites as the vertices of a coloured graph."""
 
-    def __init__(self, side: Sequence[Pattern]) -> None:
+    def __init__(self, side: Sequence[Pattern], exact: bool) -> None:
+        self.exact = exact
         self.marks: dict[Place, list[Any]] = defaultdict(list)
         self.edges: list[tuple[Place, str, Place]] = []
         self.draw(side, "reactant", {})
@@ -24,14 +25,20 @@ class _Diagram:
             self.marks[places.get(place, place)] += [role, molecule.name, molecule.compartment]
         for place, site in sites_of(side).items():
             place = places.get(place, place)
-            self.marks[place] += [role, site.name, site.state.strip(ANY_STATE), site.wildcard]
+            state = site.state.strip(ANY_STATE) if self.exact else site.state
+            self.marks[place] += [
+                role,
+                site.name,
+                state,
+                site.wildcard if self.exact else bool(site.wildcard),
+            ]
             self.edges.append((place.owner, "site", place))
         for ends in bonds_of(side):
             first, second = (places.get(end, end) for end in ends)
             self.edges += [(first, role, second), (second, role, first)]
 
-    def enclose(self, whole: Place, molecules: Iterable[Place], *marks: Any) -> None:
-        self.marks[whole] += marks
+    def enclose(self, whole: Place, molecules: Iterable[Place], mark: str) -> None:
+        self.marks[whole].append(mark)
         self.edges += [(whole, "holds", molecule) for molecule in molecules]
 
     def form(self, singled_out: Sequence[Place] = ()) -> Hashable:
@@ -61,35 +68,42 @@ class _Diagram:
 
 
 def automorphisms(pattern: Pattern) -> int:
-    diagram = _Diagram([pattern])
+    diagram = _Diagram([pattern], exact=True)
     return diagram.images(list(diagram.marks))
 
 
-def statistical_divisor(change: Transformation, *, strict: bool = False) -> int:
+def statistical_divisor(change: Transformation, *, exact: bool = False) -> int:
     """How many ordered lists of matches describe one and the same event.
 
-    BioNetGen takes each side of a rule as one graph, and so do we. `strict` also tells reactants apart
-    by how they are grouped into patterns, and by those patterns' compartments and filters.
+    Published rate constants were fitted under BioNetGen's count, which this follows. It takes each side as
+    one graph, so it overlooks how molecules are grouped into patterns, those patterns' compartments and
+    filters, and which wildcard a site has; and none of its symmetries moves a new molecule. `exact` has none
+    of these flaws, and tells where they matter.
     """
     rule, centre = change.rule, change.centre()
-    diagram = _Diagram(rule.reactants)
+    diagram = _Diagram(rule.reactants, exact)
     diagram.draw(rule.products, "product", change.origins)
-    for site, source in change.copies.items():
-        diagram.edges.append((source, "copies", site))
+    diagram.edges += [(source, "copies", site) for site, source in change.copies.items()]
+    heirs = {site.owner for site in change.copies}
     for place in change.origins.values():
-        if place.pattern == len(rule.reactants) and place not in change.copies:
-            diagram.marks[place].append(place)  # no symmetry moves what is created
+        if not exact and place.pattern == len(rule.reactants) and place.owner not in heirs:
+            diagram.marks[place].append(place)
 
     idle: Counter[Hashable] = Counter()
     for p, pattern in enumerate(rule.reactants):
-        filters = [
-            (test.include, sorted(repr(_Diagram([each]).form()) for each in test.patterns))
-            for test in rule.filters
-            if (test.of_products, test.position) == (False, p)
-        ]
-        marks = (pattern.compartment, pattern.match_once, sorted(filters)) if strict else ()
-        if strict or Place(p) in centre:
-            diagram.enclose(Place(p), (Place(p, m) for m in range(len(pattern.molecules))), WHOLE, *marks)
+        marks = _conditions(rule, p) if exact else ""
+        if exact or Place(p) in centre:
+            diagram.enclose(Place(p), (Place(p, m) for m in range(len(pattern.molecules))), marks)
         if all(place.pattern != p for place in centre) and len(rule.reactants) > 1:
-            idle[_Diagram([pattern]).form(), pattern.compartment, repr(marks)] += 1
+            idle[_Diagram([pattern], exact).form(), marks] += 1
     return diagram.images(centre) * math.prod(map(math.factorial, idle.values()))
+
+
+def _conditions(rule: Rule, position: int) -> str:
+    """What a rule asks of a reactant as a whole."""
+    filters = [
+        (test.include, sorted(repr(_Diagram([each], exact=True).form()) for each in test.patterns))
+        for test in rule.filters
+        if (test.of_products, test.position) == (False, position)
+    ]
+    return repr((rule.reactants[position].compartment, sorted(filters)))

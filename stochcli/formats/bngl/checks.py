@@ -9,9 +9,10 @@ from stochcli.model.network import Law
 from stochcli.rules.compartments import Geometry
 from stochcli.rules.graph import Graph, connected
 from stochcli.rules.labels import canonical_graph
-from stochcli.rules.mapping import Transformation, tagged_parts, transformation_of
+from stochcli.rules.mapping import WHOLE, Transformation, tagged_parts, transformation_of
 from stochcli.rules.model import Compartment, Model, Pattern, Rule, Seed
 from stochcli.rules.species import seed_graph
+from stochcli.rules.symmetry import statistical_divisor
 
 MOST_MOLECULES_IN_RULE = 200  # on one side
 
@@ -119,10 +120,13 @@ class PatternChecks:
             raise InputError("TotalRate takes a plain expression. Write the law as a function.", at)
         if rule.total_rate and rule.rate.local_counts():
             raise InputError("TotalRate is one rate for the whole rule, and cannot use a local function.", at)
-        self.check_new_states(transformation_of(rule, self.geometry))
+        change = transformation_of(rule, self.geometry)
+        if self.creations_are_sound(change):
+            self.check_copied_states(change)
+            _warn_of_surprises(change)
 
-    def check_new_states(self, change: Transformation) -> None:
-        rule = change.rule
+    def creations_are_sound(self, change: Transformation) -> bool:
+        rule, sound = change.rule, True
         inherited = {tag for tag, place in tagged_parts(rule.reactants) if place in change.copies.values()}
         for p, m, _ in change.created:
             pattern = rule.products[p]
@@ -134,11 +138,15 @@ class PatternChecks:
                 f"rule {rule.name} cannot be mapped: this {molecule.name} pairs with no reactant, since none "
                 "lists the same components, so it is created and must be complete."
             )
-            self.types.check_complete(molecule, what, at, inherited)
+            sound &= self.types.check_complete(molecule, what, at, inherited)
             placed = pattern.compartment or any(each.compartment for each in pattern.molecules)
             if self.model.compartments and not rule.reactants and not placed:
                 example = f"@{next(iter(self.model.compartments))}:{pattern.text}"
                 self.faults.add(f"this product is in no compartment. Give it one, as in {example}.", at)
+        return sound
+
+    def check_copied_states(self, change: Transformation) -> None:
+        rule = change.rule
         for product, origin in change.origins.items():
             if origin in change.copies:
                 source = change.copies[origin]
@@ -155,6 +163,33 @@ class PatternChecks:
         name, state = owner.sites[site][:2]
         declared = set(self.types.types[owner.name].states.get(name, ()))
         return declared & {state} or declared
+
+
+def _warn_of_surprises(change: Transformation) -> None:
+    rule, at = change.rule, change.rule.statement.at()
+    lost = {
+        molecule.name: place.molecule == WHOLE
+        for place in change.deleted
+        for index, molecule in enumerate(rule.reactants[place.pattern].molecules)
+        if place.molecule in (WHOLE, index)
+    }
+    for p, m, _ in change.created:
+        molecule = rule.products[p].molecules[m]
+        if molecule.name in lost and not any(site.tag for site in molecule.sites):
+            victim = f"the whole complex around {molecule.name}" if lost[molecule.name] else molecule.name
+            warn(
+                f"rule {rule.name} destroys {victim} and recreates {molecule.name}, since its components differ "
+                "between the sides. To change the molecule, list the same components on both.",
+                at,
+            )
+    ratio = statistical_divisor(change, exact=True) / statistical_divisor(change)
+    if ratio != 1:
+        warn(
+            f"BioNetGen misjudges the symmetry of rule {rule.name}, and runs it at {ratio:g} times the rate that "
+            "its patterns imply. That is kept, since fitted constants rely on it. "
+            f"For the implied rate, divide the rate law by {ratio:g}.",
+            at,
+        )
 
 
 def _patterns(rule: Rule) -> Iterator[Pattern]:

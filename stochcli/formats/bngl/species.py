@@ -21,12 +21,19 @@ def find_species(network: Network, spelling: str) -> int | None:
     return next((index for index in alike if _graph(names[index]) == graph), None)
 
 
-def listed_name(network: Network, name: str) -> str:
-    """The network's own name for a species. A parameter's name, or an unknown one, comes back as it is."""
-    if any(name == definition.name for definition in network.parameters + network.functions):
-        return name
-    index = find_species(network, name)
-    return name if index is None else network.species[index].name
+def listed_names(network: Network, names: Iterable[str], *, observed: bool = False) -> tuple[str, ...]:
+    """With each species under the network's own name. Other names, unknown ones too, stay as they are.
+
+    A parameter or a function hides a species of its name; so does an observable, if they are `observed`.
+    """
+    hiding = {each.name for each in network.parameters + network.functions + network.groups * observed}
+    listed: dict[str, str] = {}
+    for name in names:
+        index = None if name in hiding else find_species(network, name)
+        own = name if index is None else network.species[index].name
+        if listed.setdefault(own, name) != name:
+            raise InputError(f"'{listed[own]}' and '{name}' are the same species. Give it once.")
+    return tuple(listed)
 
 
 def _graph(spelling: str) -> Graph | None:
