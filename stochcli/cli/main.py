@@ -18,6 +18,7 @@ from stochcli.notices import LOGGER
 COMMANDS = (
     "simulate",
     "run",
+    "check",
     "network",
     "summary",
     "plot",

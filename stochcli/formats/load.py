@@ -3,13 +3,16 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.text import read_text
 from stochcli.model.network import Network
 from stochcli.resources import MODELS
 from stochcli.rules.limits import DEFAULT_MAX_REACTIONS
-from stochcli.rules.model import Model
+
+if TYPE_CHECKING:
+    from stochcli.formats.bngl.reader import BnglFile
 
 SUFFIXES = (".bngl", ".net")
 
@@ -20,7 +23,7 @@ class LoadedModel:
     text: str
     network: Network
     times: tuple[float, ...] | None = None  # the output times that the file itself asks for
-    rules: Model | None = None  # what the network was generated from
+    bngl: "BnglFile | None" = None  # what the network was generated from
 
 
 def shipped_models() -> dict[str, Path]:
@@ -84,7 +87,8 @@ def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_re
     from stochcli.formats.bngl.settings import first_limits, first_times, warn_of_skipped
     from stochcli.rules.expansion import expand
 
-    rules, actions, _ = read_bngl(text, path)
+    bngl = read_bngl(text, path)
+    rules, actions, _ = bngl
     if not rules.seeds and all(rule.reactants for rule in rules.rules):
         reads_another = any(action.name == "readFile" for action in actions)
         remedy = "`stochsim run` follows its readFile" if reads_another else "Add a seed species block"
@@ -92,4 +96,4 @@ def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_re
     limits = first_limits(actions, rules)._replace(max_reactions=max_reactions)
     warn_of_skipped(actions)
     times = first_times(actions, rules)
-    return LoadedModel(name, text, expand(rules, limits, ignore_total_rate=ignore_total_rate), times, rules)
+    return LoadedModel(name, text, expand(rules, limits, ignore_total_rate=ignore_total_rate), times, bngl)

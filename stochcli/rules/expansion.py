@@ -211,7 +211,7 @@ class _Expansion:
     def report_cuts(self, unexpanded: set[int]) -> None:
         if unexpanded:
             warn(
-                f"max_iter stopped the expansion after {self.iteration} iterations, at {self.progress()}. "
+                f"max_iter stopped the expansion in iteration {self.iteration}, at {self.progress()}. "
                 f"It is cut short: the reactions of {len(unexpanded):,} species were never generated. "
                 "Raise max_iter in generate_network, or bound the network with max_stoich or max_agg.",
                 Location(self.model.source),

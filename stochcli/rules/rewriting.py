@@ -220,10 +220,11 @@ class Rewriter:
         if position < len(self.members):
             stated = self.rule.products[position].compartment
             if stated not in ("", target.compartment):
+                made = species_string(target.graph, target.compartment)
                 raise InputError(
-                    f"rule {self.rule.name} makes {species_string(target.graph, target.compartment)}, and says "
-                    f"that it is in {stated}. A complex moves only by a rule of the form @From:A() -> @To:A(), "
-                    "with the same molecules on both sides. Correct the product's compartment, or drop it.",
+                    f"rule {self.rule.name} makes {made}, and says that it is in {stated}. A complex moves "
+                    "only by a rule of the form @From:A() -> @To:A(), with the same molecules on both sides. "
+                    "Correct the product's compartment, or drop it.",
                     self.rule.statement.at(self.rule.products[position].offset),
                 )
         return self._passes(True, position, target)
@@ -234,8 +235,8 @@ class Rewriter:
         elif refusal is Refusal.BOND_CROSSES_SURFACE:
             if not self.warned:
                 warn(
-                    f"rule {self.rule.name} would make {species_string(graph, '')}, in which a bond crosses a "
-                    "surface. Such reactions are left out.",
+                    f"rule {self.rule.name} would make {species_string(graph, '')}, in which a bond crosses "
+                    "a surface. Such reactions are left out.",
                     self.rule.statement.at(),
                 )
             self.warned = True

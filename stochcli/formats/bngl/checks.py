@@ -178,15 +178,15 @@ def _warn_of_surprises(change: Transformation) -> None:
         if molecule.name in lost and not any(site.tag for site in molecule.sites):
             victim = f"the whole complex around {molecule.name}" if lost[molecule.name] else molecule.name
             warn(
-                f"rule {rule.name} destroys {victim} and recreates {molecule.name}, since its components differ "
-                "between the sides. To change the molecule, list the same components on both.",
+                f"rule {rule.name} destroys {victim} and recreates {molecule.name}, since the two sides list "
+                "different components. To change the molecule, list the same components on both.",
                 at,
             )
     ratio = statistical_divisor(change, exact=True) / statistical_divisor(change)
     if ratio != 1:
         warn(
-            f"BioNetGen misjudges the symmetry of rule {rule.name}, and runs it at {ratio:g} times the rate that "
-            "its patterns imply. That is kept, since fitted constants rely on it. "
+            f"BioNetGen misjudges the symmetry of rule {rule.name}, and runs it at {ratio:g} times the rate "
+            "that its patterns imply. That is kept, since fitted constants rely on it. "
             f"For the implied rate, divide the rate law by {ratio:g}.",
             at,
         )

@@ -1,0 +1,37 @@
+"""`stochsim check`."""
+
+import math
+import warnings
+from typing import Any
+
+import click
+
+from stochcli.cli.model_options import model_options
+from stochcli.errors import StochsimWarning
+
+
+@click.command()
+@click.argument("model")
+@click.option("--t-end", type=float, metavar="T", help="The run to estimate. [default: the model's own]")
+@model_options
+def command(model: str, t_end: float | None, **options: Any) -> None:
+    """Print the size of MODEL, and what to know before a long run."""
+    from stochcli.diagnostics.events import expected_events
+    from stochcli.diagnostics.findings import findings, sizes
+    from stochcli.diagnostics.values import warn_of_bad_values
+    from stochcli.formats.load import load_model
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StochsimWarning)
+        loaded = load_model(model, **options)
+        warn_of_bad_values(loaded.network)
+    start = loaded.times[0] if loaded.times and t_end is None else 0.0
+    end = loaded.times[-1] if loaded.times and t_end is None else t_end
+    if end is not None and not start < end < math.inf:
+        raise click.BadParameter("give a finite time above 0.", param_hint="--t-end")
+
+    click.echo(f"{loaded.name}: {', '.join(sizes(loaded))}.")
+    found = dict.fromkeys([*(str(warning.message) for warning in caught), *findings(loaded)])
+    for text in found or ["Nothing looks amiss."]:
+        click.echo(text)
+    click.echo(f"Expected events: {expected_events(loaded.network, start, end)}")

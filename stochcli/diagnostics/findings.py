@@ -1,0 +1,136 @@
+"""Things in a model that are legal, and probably not meant."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+
+from stochcli.formats.bngl.reader import BnglFile
+from stochcli.formats.load import LoadedModel
+from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
+from stochcli.model.expressions import Expression
+from stochcli.model.network import Network
+
+_FEW_MOLECULES = 10  # below this, rounding changes an amount by up to 5% or more
+_MOST_NAMED = 5
+
+
+def sizes(model: LoadedModel) -> list[str]:
+    network = model.network
+    declared = model.bngl.model if model.bngl else network
+    counts = {
+        "species": len(network.species),
+        "reaction": len(network.reactions),
+        **({"rule": len({rule.statement for rule in model.bngl.model.rules})} if model.bngl else {}),
+        "observable": len(network.observables),
+        "parameter": len(declared.parameters),
+    }
+    return [f"{count:,} {noun}{'s' * (count != 1 and noun != 'species')}" for noun, count in counts.items()]
+
+
+def findings(model: LoadedModel) -> Iterator[str]:
+    network = model.network
+    values = constant_values(network)
+    yield from _idle_rules(model, values)
+    for group in network.groups:
+        if not group.species:
+            yield f"{network.at(group.line)}: the observable {group.name} matches no species, so it stays 0."
+    yield from _unused_parameters(model)
+    yield from _concentrations(network, values)
+
+
+def _idle_rules(model: LoadedModel, values: Mapping[str, float]) -> Iterator[str]:
+    network = model.network
+    possible = _possible_reactions(network, values)
+    lines = {rule.name: rule.statement.line for rule in model.bngl.model.rules} if model.bngl else {}
+    generated, firing = set(), set()
+    for index, reaction in enumerate(network.reactions):
+        for name in reaction.rules:
+            lines.setdefault(name, reaction.line)
+            generated.add(name)
+            if index in possible:
+                firing.add(name)
+    for name, line in lines.items():
+        if name not in generated:
+            yield f"{network.at(line)}: rule {name} never fires: it gives no reaction with any species."
+        elif name not in firing:
+            cause = "its rate is 0, or a reactant starts at 0 and is never made"
+            yield f"{network.at(line)}: rule {name} never fires with the declared values: {cause}."
+    unnamed = [i for i, reaction in enumerate(network.reactions) if not reaction.rules and i not in possible]
+    if unnamed:
+        place = network.at(network.reactions[unnamed[0]].line)
+        numbers = _some(str(index + 1) for index in unnamed)
+        yield f"{place}: with the declared values, these reactions never fire: {numbers}."
+
+
+def _possible_reactions(network: Network, values: Mapping[str, float]) -> set[int]:
+    """Those whose rate is not a constant 0, and whose reactants are there at first or can be made."""
+    varying = varying_names(network)
+    rates = {id(reaction.rate): reaction.rate for reaction in network.reactions}
+    zero = {key for key, rate in rates.items() if not varies(rate, varying) and rate.evaluate(values) == 0}
+    present = {index for index, species in enumerate(network.species) if species.amount.evaluate(values)}
+    lacking, waiting, ready = {}, defaultdict(list), []
+    for index, reaction in enumerate(network.reactions):
+        if reaction.factor and id(reaction.rate) not in zero:
+            absent = set(reaction.reactants) - present
+            lacking[index] = len(absent)
+            ready += [index] * (not absent)
+            for species in absent:
+                waiting[species].append(index)
+    for index in ready:
+        for species in network.reactions[index].products:
+            for user in () if network.species[species].fixed else waiting.pop(species, ()):
+                lacking[user] -= 1
+                ready += [user] * (not lacking[user])
+    return set(ready)
+
+
+def _unused_parameters(model: LoadedModel) -> Iterator[str]:
+    network = model.network
+    roots = {id(part): part for r in network.reactions for part in (r.rate, *r.constants)}
+    expressions = [*roots.values(), *(species.amount for species in network.species)]
+    expressions += [function.expression for function in network.functions]
+    used = {name for expression in expressions for name in expression.names()}
+    if model.bngl:
+        used.update(_names_in_rules_and_actions(model.bngl))
+    for name, expression, _ in reversed(dependency_order(network.parameters, network.source)):
+        if name in used:
+            used.update(expression.names())
+    for name, _, line in model.bngl.model.parameters if model.bngl else network.parameters:
+        if name not in used:
+            yield f"{network.at(line)}: the parameter {name} is unused, so changing it changes nothing."
+
+
+def _names_in_rules_and_actions(bngl: BnglFile) -> Iterator[str]:
+    model = bngl.model
+    expressions: list[Expression | None] = [model.options.number_per_quantity]
+    expressions += [compartment.size for compartment in model.compartments.values()]
+    expressions += [pattern.energy for pattern in model.energy_patterns]
+    for law in (rule.rate for rule in model.rules):
+        expressions += [law.rate, *law.constants, law.energy_share]
+    yield from (name for expression in expressions if expression for name in expression.names())
+    for action in bngl.actions + bngl.protocol:
+        # Setting or scanning a parameter is no use of it.
+        read = action.arguments[1:] if action.name == "setParameter" else action.arguments
+        values = [{**each, "parameter": ""} if isinstance(each, Mapping) else each for each in read]
+        yield from re.findall(r"\w+", repr(values))
+
+
+def _concentrations(network: Network, values: Mapping[str, float]) -> Iterator[str]:
+    amounts = [(species, species.amount.evaluate(values)) for species in network.species]
+    doubtful = [
+        (species, amount)
+        for species, amount in amounts
+        if 0 < amount < _FEW_MOLECULES and abs(amount - round(amount)) > 1e-9 * amount
+    ]
+    if doubtful:
+        named = _some(f"{species.name} is {amount:.6g}" for species, amount in doubtful)
+        yield (
+            f"{network.at(doubtful[0][0].line)}: these amounts look like concentrations: {named}. "
+            "A stochastic method rounds them to whole molecules. Convert amounts and rate constants to "
+            "molecules (times Avogadro's number and the volume), or use --method ode."
+        )
+
+
+def _some(items: Iterable[str]) -> str:
+    texts = list(items)
+    return ", ".join(texts[:_MOST_NAMED]) + f", and {len(texts) - _MOST_NAMED} more" * (len(texts) > _MOST_NAMED)
