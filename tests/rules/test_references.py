@@ -1,9 +1,6 @@
 """Our networks beside BioNetGen's: for public models, and for random ones."""
 
-import importlib.util
-import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +12,7 @@ from stochcli.formats.net_reader import read_net
 from stochcli.formats.net_writer import net_lines
 from tests.engines.running import simulate
 from tests.networks import differences, generate
+from tests.peers import BIONETGEN, needs_bionetgen
 from tests.public_data import data_files
 from tests.random_models import random_model
 
@@ -76,14 +74,11 @@ def test_a_network_without_end_is_refused_within_2_gb(spawn, tmp_path, path):
 
 
 @pytest.mark.slow
+@needs_bionetgen
 @pytest.mark.parametrize("seed", range(100))
 def test_a_random_model_gives_the_network_of_bionetgen(tmp_path, seed):
-    package = importlib.util.find_spec("bionetgen")
-    if not package or not shutil.which("perl"):
-        pytest.skip("BioNetGen is not installed")
     (tmp_path / "m.bngl").write_text(random_model(seed))
-    program = Path(package.origin).parent / "bng-linux" / "BNG2.pl"
-    subprocess.run(["perl", program, "m.bngl"], cwd=tmp_path, capture_output=True)
+    subprocess.run(["perl", BIONETGEN / "BNG2.pl", "m.bngl"], cwd=tmp_path, capture_output=True)
     if (tmp_path / "m.net").exists():
         assert not differences(generate(random_model(seed)), load_model(str(tmp_path / "m.net")).network)
     else:

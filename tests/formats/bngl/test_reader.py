@@ -1,0 +1,254 @@
+import contextlib
+import gzip
+import random
+import re
+from pathlib import Path
+
+import pytest
+
+from stochcli.errors import InputError, InputErrors, StochsimWarning
+from stochcli.formats.bngl.reader import read_bngl
+from stochcli.formats.load import load_model
+from stochcli.model.definitions import check_names, constant_values
+from stochcli.resources import MODELS
+from tests.networks import bngl, differences, generate, rate_table
+
+pytestmark = pytest.mark.filterwarnings("error::stochcli.errors.StochsimWarning")
+
+SOUND = {
+    "parameters": "k 1",
+    "types": "Kinase(b,y~U~P); B(a)",
+    "species": "Kinase(b,y~U) 1",
+    "observables": "Molecules Total Kinase()",
+    "rules": "B(a) -> 0 k",
+}
+PLACED = {"compartments": "EC 3 1; PM 2 1 EC; CP 3 1 PM", "species": "@CP:B(a) 1"}
+
+
+def value(expression):
+    return constant_values(generate(bngl(parameters=f"a 2; x {expression}")))["x"]
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("2^3^2", 64),
+        ("2**3**2", 64),
+        ("2^-1", 0.5),
+        ("(-a)^2", 4),
+        ("-(a^2)", -4),
+        ("1-a^2", -3),
+        ("-a^3", -8),
+        ("1||0&&0", 0),
+        ("!a", 0),
+        ("a~=2", 0),
+        ("1<2<3", 1),
+        ("if(0.3,1,2)", 1),
+        ("if(-1,1,2)", 1),
+        ("rint(-2.5)", -2),
+        ("avg(1,2,6)", 3),
+        ("tfun([0,4],[10,30],a)", 20),
+        ('tfun([0,4],[10,30],a,method=>"step")', 10),
+    ],
+)
+def test_expressions(expression, expected):
+    assert value(expression) == expected
+
+
+@pytest.mark.parametrize(("expression", "expected"), [("-a^2", 4), ("3*-2^2", 12), ("ln(exp(-(a+1)^2))", 9)])
+def test_a_sign_binds_tighter_than_a_power_with_a_warning(expression, expected):
+    with pytest.warns(StochsimWarning, match=r"-a\^2 means \(-a\)\^2"):
+        assert value(expression) == pytest.approx(expected)
+
+
+def test_the_ways_in_which_published_files_differ():
+    plain = bngl(
+        parameters="k 2; j 3*k",
+        species="A(b,y~U) j; $B(a) 1",
+        observables="Molecules Free A(b),B(a)",
+        functions="f() = k*Free",
+        rules="A(b) + B(a) <-> A(b!1).B(a!1) k, f(); 0 -> A(b,y~P) j",
+    )
+    varied = """
+        version("2.2.6");
+        param k = 2
+        begin reaction_rules
+          1 A(b)+B(a)<->A(b!x).\\  # a comment after the backslash
+                B(a!x)\tk,f
+          Make: 0->A(y~P, b) j
+        end reaction_rules
+        begin molecules
+          A(b,y~U~P)
+          B(a) population
+        end molecules
+        begin  seed   species
+          1 A(b,,y~U) j
+          buffer: B(a){Fixed} 1
+        end seed species
+        begin functions
+          1 f k*Free
+        end functions
+        begin observables
+          1 Molecules Free A(b) B(a)
+        end observables
+        begin parameters
+          2 j=3*k
+        end parameters
+    """
+    assert not differences(generate(varied), generate(plain))
+    assert {reaction.rules for reaction in generate(varied).reactions} == {("1",), ("_reverse_1",), ("Make",)}
+
+
+@pytest.mark.parametrize(
+    ("name", "encode"),
+    [
+        ("m.bngl", lambda text: b"\xef\xbb\xbf" + text.replace("\n", "\r\n").encode()),
+        ("m.BNGL.gz", lambda text: gzip.compress(text.encode())),
+        ("m.txt", lambda text: ("# 5 \xb5M\n" + text).encode("latin-1")),
+    ],
+)
+def test_a_file_is_read_however_it_was_saved(tmp_path, name, encode):
+    (tmp_path / name).write_bytes(encode(bngl(**SOUND)))
+    assert load_model(str(tmp_path / name)).network.observables == ("Total",)
+
+
+def test_a_table_file_is_found_beside_the_model(tmp_path):
+    (tmp_path / "drive.tfun").write_text("# time drive\n0 0\n1 10\n")
+    (tmp_path / "m.bngl").write_text(bngl(functions="drive() = tfun('drive.tfun')", rules="0 -> A() drive()"))
+    assert rate_table(load_model(str(tmp_path / "m.bngl")).network) == pytest.approx({"0 -> A()": 7})
+
+
+def test_arguments_do_not_capture_the_names_of_other_functions():
+    text = bngl(parameters="k 3", functions="f(k) = g(k+1)*k; g(x) = x*k", rules="0 -> A() f(10)")
+    assert rate_table(generate(text)) == {"0 -> A()": 330}
+
+
+def test_deep_nesting_needs_no_recursion():
+    assert value("(" * 5000 + "a" + "+1)" * 5000) == 5002
+
+
+# Each has a ¡ where the fault is to be marked.
+FAULTS = [
+    ({"rules": "B(a) + ¡Kinse(b) -> 0 k"}, "'Kinse' is not declared. Did you mean 'Kinase'"),
+    ({"rules": "Kinase(¡bb) -> 0 k"}, "no component 'bb'. Did you mean 'b'"),
+    ({"rules": "Kinase(b,¡b) -> 0 k"}, "has only 1 of the component 'b'"),
+    ({"rules": "Kinase(y¡~p) -> 0 k"}, "no state 'p'. Did you mean 'P'"),
+    ({"rules": "Kinase(b¡~P) -> 0 k"}, "declared without states"),
+    ({"rules": "B(a) + Kinase(b¡!1) -> 0 k"}, "dangles"),
+    ({"rules": "B(a!1).B(a!1).B(a¡!1) -> 0 k"}, "has 3 ends"),
+    ({"rules": "Kinase(b) -> ¡Kinase(y~P) k"}, "cannot be mapped.*Give the component 'b'"),
+    ({"rules": "Kinase(b!+) -> Kinase(¡b) k"}, "cannot be mapped: the bond wildcard"),
+    ({"rules": "Kinase(y~U) -> Kinase(¡y) k"}, "cannot be mapped: 'y' has a state"),
+    ({"rules": "Kinase()%1 -> ¡B()%1 k"}, "cannot be mapped: a tag pairs"),
+    ({"rules": "B()%1 + ¡B()%1 -> 0 k"}, "tag %1 twice"),
+    ({"rules": "Kinase(b%1) -> ¡Kinase(b,y%1) k"}, "states differ"),
+    ({"rules": "B(a) -> \\\n  0 2*¡kk"}, "'kk' is not defined. Did you mean 'k'"),
+    ({"rules": "B(a) ¡<-> 0 k"}, "needs two rates"),
+    ({"rules": "B(a) ¡-> 0 k, k"}, "takes one rate"),
+    ({"rules": "B(a) -> 0¡"}, "ends too early"),
+    ({"rules": "B(a) ¡=> 0 k"}, "unexpected '='"),
+    ({"rules": "B(a) -> 0 k ¡DeleteMolecule"}, "Did you mean 'DeleteMolecules'"),
+    ({"rules": "B(a) -> 0 k exclude_reactants(¡2,B)"}, "no reactant 2"),
+    ({"rules": "B(a) -> 0 ¡MM(k,k)"}, "needs two reactants"),
+    ({"rules": "B(a) -> 0 ¡Hill(k,k)"}, r"form Hill\(V,K,n\)"),
+    ({"rules": "¡B(a) -> 0 Sat(k,k) TotalRate"}, "TotalRate takes a plain expression"),
+    ({"rules": "¡%x:B(a) -> 0 Total(x) TotalRate"}, "cannot use a local function"),
+    ({"rules": "¡B(a) -> 0 Total(k)"}, "no tag of the reactants"),
+    ({"rules": "¡%x:B(a) -> 0 2*x"}, "the tag x is no number"),
+    ({"rules": "r: B(a) -> 0 k; ¡r: B(a) -> 0 k"}, "is called r too"),
+    ({"species": "¡Kinase(b) 1"}, r"must be a full species. Give the component 'y', as in Kinase\(b,y~U\)"),
+    ({"species": "¡Kinase(b,y) 1"}, "Give the state of 'y'"),
+    ({"species": "¡B(a!+) 1"}, "must be a full species"),
+    ({"species": "¡B(a).B(a) 1"}, "must be one complex"),
+    ({"species": "Kinase(b,y~U) 1; ¡Kinase(y~U,b) 2"}, "same species as the seed of line"),
+    ({"species": "¡B(a) Total"}, "changes during a run"),
+    ({"species": "B(a) 1¡,5"}, "unexpected ','"),
+    ({"species": "B(a¡ 1"}, "ends too early|unexpected"),
+    ({"species": "¡@CP:B(a) 1"}, "no compartment 'CP'"),
+    (PLACED | {"rules": "B(a)¡@Cp -> 0 k"}, "no compartment 'Cp'. Did you mean 'CP'"),
+    (PLACED | {"rules": "0 -> ¡B(a) k"}, "in no compartment"),
+    (PLACED | {"rules": "@CP:B() -> ¡@PM:B() k"}, "cannot move from CP to PM"),
+    (PLACED | {"rules": "B()@CP -> ¡B() k"}, "on one side only"),
+    (PLACED | {"species": "¡B(a) 1"}, "in no compartment"),
+    (PLACED | {"species": "¡B(a!1)@EC.B(a!1)@CP 1"}, "do not fit together"),
+    (PLACED | {"compartments": "EC 3 1; ¡CP 3 1 EC"}, "must alternate"),
+    (PLACED | {"compartments": "CP 3 1 ¡PM"}, "no compartment 'PM'"),
+    (PLACED | {"compartments": "CP ¡1 1"}, "2 dimensions"),
+    ({"types": "Kinase(b,y~U~P); B(a); ¡B(a)"}, "declared twice"),
+    ({"observables": "¡Molecule Total B()"}, "Did you mean 'Molecules'"),
+    ({"observables": "¡Molecules k B()"}, "already defined on line 2"),
+    ({"parameters": "k ¡log(2)"}, "Use ln"),
+    ({"parameters": "¡k time()"}, "changes during a run"),
+    ({"functions": "f(x) = x; g() = ¡f"}, "needs its arguments"),
+    ({"functions": "f(x) = x; ¡g() = f(1,2)"}, "takes 1 argument, not 2"),
+]
+
+
+@pytest.mark.parametrize(("blocks", "message"), FAULTS)
+def test_a_fault_is_marked_where_it_stands(blocks, message):
+    marked = bngl(**SOUND | blocks)
+    before = marked[: marked.index("¡")].split("\n")
+    with pytest.raises(InputErrors) as raised:
+        read_bngl(marked.replace("¡", ""), Path("m.bngl"))
+    (error,) = raised.value.errors
+    assert re.search(message, str(error))
+    assert error.location[:3] == ("m.bngl", len(before), len(before[-1]) + 1)
+    assert str(error).endswith(f"{error.location.text.rstrip()}\n    {' ' * len(before[-1])}^")
+
+
+def test_all_faults_are_reported_together_in_the_order_of_the_file():
+    text = bngl(**SOUND | {"parameters": "k 1; j q", "species": "B() 1", "rules": "B(c) -> 0 k; B(a) -> -> k"})
+    with pytest.raises(InputErrors) as raised:
+        read_bngl(text, Path("m.bngl"))
+    assert [error.location.line for error in raised.value.errors] == [3, 10, 16, 17]
+
+
+def test_a_flood_of_faults_is_cut_short():
+    with pytest.raises(InputErrors, match="Stopped after 50 faults"):
+        read_bngl(bngl(parameters="; ".join(f"k{n} +" for n in range(10_000))), Path("m.bngl"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (bngl(parameters="a b; b a"), "circular definition: a -> b -> a"),
+        (bngl(functions="f(x) = g(x); g(x) = f(x); h() = f(1)"), "circular definition: f -> g -> f"),
+        (bngl(functions="f0(x) x; " + "; ".join(f"f{n + 1}(x) f{n}(x)+f{n}(x)" for n in range(40))), "limit of"),
+        ("begin parameters\nk 1\n", "ends inside the parameters block"),
+        ("begin parameters\nbegin species\n", "still open"),
+        ("begin observable\nend observable\n", "Did you mean 'observables'"),
+        ('setOption("MoleculesObservables","Unique")', "CountUnique"),
+    ],
+)  # fmt: skip
+def test_faults_of_the_whole(text, message):
+    with pytest.raises(InputError, match=message):
+        read_bngl(text, Path("m.bngl"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("======\n", "in no block and is no action"),
+        (bngl(species="A() 1 B() 2"), "the rest of this line is skipped"),
+        (bngl(observables="Molecules O A()>2"), "ignores a quantifier"),
+        ('setOption("MoleculeObservables","CountUnique")', "Did you mean 'MoleculesObservables'"),
+        ("begin model\n", "Is the file truncated"),
+    ],
+)
+def test_what_bionetgen_passes_over_gets_a_warning(text, message):
+    with pytest.warns(StochsimWarning, match=message):
+        read_bngl(text, Path("m.bngl"))
+
+
+@pytest.mark.filterwarnings("ignore::stochcli.errors.StochsimWarning")
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.bngl")), ids=lambda path: path.stem)
+def test_a_damaged_model_gives_a_network_or_an_input_error(path):
+    rng = random.Random(1)
+    words = re.findall(r"\w+|\s+|.", re.sub(r"#.*", "", path.read_text()).replace("overwrite", "max_iter"))
+    for _ in range(150):
+        damaged = words.copy()
+        for _ in range(rng.randint(1, 2)):
+            damaged[rng.randrange(len(words))] = rng.choice(("", rng.choice(words), *"%$@!~.0{}"))
+        with contextlib.suppress(InputError):
+            check_names(network := generate("".join(damaged)))
+            assert len({species.name for species in network.species}) == len(network.species)
