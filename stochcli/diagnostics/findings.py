@@ -133,4 +133,6 @@ def _concentrations(network: Network, values: Mapping[str, float]) -> Iterator[s
 
 def _some(items: Iterable[str]) -> str:
     texts = list(items)
-    return ", ".join(texts[:_MOST_NAMED]) + f", and {len(texts) - _MOST_NAMED} more" * (len(texts) > _MOST_NAMED)
+    return ", ".join(texts[:_MOST_NAMED]) + f", and {len(texts) - _MOST_NAMED} more" * (
+        len(texts) > _MOST_NAMED
+    )

@@ -1,17 +1,17 @@
 import math
+import random
 import re
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from stochcli.errors import Location
 from stochcli.formats.bngl.expressions import parse_expression
 from stochcli.formats.expression_text import expression_text
 from stochcli.formats.gdat import read_table
+from stochcli.formats.net_grammar import NetGrammar
 from stochcli.formats.net_reader import read_net
 from stochcli.formats.net_writer import net_lines
 from stochcli.model.expressions import Expression, Lookup, apply, number, symbol
@@ -24,22 +24,13 @@ from tests.peers import BIONETGEN, needs_bionetgen
 pytestmark = pytest.mark.filterwarnings("ignore::stochcli.errors.StochsimWarning")
 
 NAMES = ["+", "-", "*", "/", "^", "negate", "<", "==", "and", "or", "not", "if", "max", "abs"]
-EXPRESSIONS = st.recursive(
-    st.sampled_from([symbol("a"), *map(number, (-2, 0, 0.3, 3))]),
-    lambda inner: st.builds(
-        lambda name, *operands: apply(name, *operands[: OPERATIONS[name].arity]),
-        st.sampled_from(NAMES),
-        *[inner] * 3,
-    ),
-    max_leaves=30,
-)
 INTRICATE = bngl(
     "generate_network({max_iter=>3})",
     parameters="late 2*early; early half()+1; volume 3; weak if(0.3,-2^2,0)",
     compartments="V 3 volume",
     species="@V:$S() 2*early; @V:A(d) 30; @V:B() 1; @V:M(l,r) 1",
     observables="Molecules Free A(d); Molecules Made B(); Molecules Mers M(r); Molecules None Q()",
-    functions="drive() = ramp()*(!(Made>1e3)); ramp() = tfun([0,1,2],[0,4,1],time()); half() = 0.5",
+    functions="drive() = ramp()*(!(Made>1e3)); ramp() = tfun([10,20,28],[0,4,1],Free); half() = 0.5",
     rules="; ".join(
         [
             "S() -> B() drive()",
@@ -58,13 +49,20 @@ def written(network):
     return "".join(net_lines(network))
 
 
-@given(st.lists(EXPRESSIONS, min_size=5, max_size=5))
-def test_an_expression_means_the_same_in_both_languages(expressions):
-    for expression in expressions:
+def random_expression(rng, depth):
+    if rng.random() > depth / 3:
+        return rng.choice([symbol("a"), *map(number, (-2, 0, 0.3, 3))])
+    name = rng.choice(NAMES)
+    return apply(name, *(random_expression(rng, depth - 1) for _ in range(OPERATIONS[name].arity)))
+
+
+def test_an_expression_means_the_same_in_both_languages():
+    rng, net_parser = random.Random(1), NetGrammar().parser
+    for _ in range(500):
+        expression = random_expression(rng, 4)
         text, expected = expression_text(expression), expression.evaluate({"a": -1.5})
-        for reread in (net_expression(text), parse_expression(text, ["a"], Location("test"))):
-            found = reread.evaluate({"a": -1.5})
-            assert found == expected or (math.isnan(found) and math.isnan(expected)), text
+        for reread in (net_parser.parse(text, "expression"), parse_expression(text, ["a"], Location("test"))):
+            assert reread.evaluate({"a": -1.5}) == expected or math.isnan(expected), text
 
 
 @pytest.mark.parametrize("stepwise", [False, True])

@@ -220,7 +220,9 @@ class TestLimits:
             expand(read_bngl(text, Path("m.bngl")).model, Limits(max_reactions=300))
 
     def test_a_pattern_with_countless_matches_is_refused_too(self):
-        hub = "H(" + ",".join(f"s!{arm}" for arm in range(14)) + ")." + ".".join(f"A(h!{a})" for a in range(14))
+        hub = (
+            "H(" + ",".join(f"s!{arm}" for arm in range(14)) + ")." + ".".join(f"A(h!{a})" for a in range(14))
+        )
         text = bngl(species=f"{hub} 1", observables=f"Molecules O {hub}")
         with pytest.raises(InputError, match="intricate patterns"):
             expand(read_bngl(text, Path("m.bngl")).model, Limits(max_reactions=300))

@@ -47,7 +47,9 @@ def ring(size, *names):
 
 
 def torus(steps):
-    return [(4 * x + y, 4 * ((x + a) % 4) + (y + b) % 4) for x in range(4) for y in range(4) for a, b in steps]
+    return [
+        (4 * x + y, 4 * ((x + a) % 4) + (y + b) % 4) for x in range(4) for y in range(4) for a, b in steps
+    ]
 
 
 def random_edges(rng, size, extra):

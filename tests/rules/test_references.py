@@ -24,7 +24,10 @@ BOUNDED_BY_MAX_ITER = ("ring_closure_polymer",)
 
 
 def cases(pattern, slow=LARGE):
-    named = [(path, path.stem if path.parent.name == "benchmarks" else path.parent.name) for path in data_files(pattern)]
+    named = [
+        (path, path.stem if path.parent.name == "benchmarks" else path.parent.name)
+        for path in data_files(pattern)
+    ]
     return [pytest.param(path, id=name, marks=[pytest.mark.slow] * (name in slow)) for path, name in named]
 
 
@@ -40,7 +43,10 @@ def test_a_public_model_gives_the_reference_network(path):
 @pytest.mark.parametrize("path", cases("corpus/bngl/*/reference.gdat", slow=()))
 @pytest.mark.slow
 def test_a_public_model_gives_the_reference_trajectory(path):
-    network, reference = load_model(str(path.with_name("model.bngl")), ignore_total_rate=True).network, read_table(path)
+    network, reference = (
+        load_model(str(path.with_name("model.bngl")), ignore_total_rate=True).network,
+        read_table(path),
+    )
     times, expected = reference.values[:, 0], reference.values[:, 1:]
     found = simulate(network, "ode", times, rtol=1e-10, atol=1e-10).observables[0]
     close = np.abs(found - expected) <= 1e-3 * np.abs(expected).max(axis=0) + 1e-7

@@ -30,7 +30,8 @@ def test_arguments_become_plain_data(text, arguments):
 
 
 @pytest.mark.parametrize(
-    "text", ['f(system("ls"))', "f(`ls`)", "f({a})", "f(k*2)", "f(1/0)", "f({a=>1)", f"f({'[' * 5000}{']' * 5000})"]
+    "text",
+    ['f(system("ls"))', "f(`ls`)", "f({a})", "f(k*2)", "f(1/0)", "f({a=>1)", f"f({'[' * 5000}{']' * 5000})"],
 )
 def test_anything_else_is_a_fault_that_waits_until_the_action_is_needed(text):
     (action,) = read(text).actions
@@ -71,7 +72,11 @@ def test_senseless_times_are_passed_over_with_a_warning(keys):
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [("max_stoch=>{A=>1}", "Did you mean 'max_stoich'"), ("max_stoich=>3", "as in"), ("max_agg=>-1", "0 or more")],
+    [
+        ("max_stoch=>{A=>1}", "Did you mean 'max_stoich'"),
+        ("max_stoich=>3", "as in"),
+        ("max_agg=>-1", "0 or more"),
+    ],
 )
 def test_bad_limits_are_refused(keys, message):
     model, actions, _ = read(f"generate_network({{{keys}}})")

@@ -2,6 +2,7 @@ import contextlib
 import gzip
 import random
 import re
+import warnings
 from pathlib import Path
 
 import pytest
@@ -163,7 +164,7 @@ FAULTS = [
     ({"species": "Kinase(b,y~U) 1; ¡Kinase(y~U,b) 2"}, "same species as the seed of line"),
     ({"species": "¡B(a) Total"}, "changes during a run"),
     ({"species": "B(a) 1¡,5"}, "unexpected ','"),
-    ({"species": "B(a¡ 1"}, "ends too early|unexpected"),
+    ({"species": "B(a 1¡"}, "ends too early"),
     ({"species": "¡@CP:B(a) 1"}, "no compartment 'CP'"),
     (PLACED | {"rules": "B(a)¡@Cp -> 0 k"}, "no compartment 'Cp'. Did you mean 'CP'"),
     (PLACED | {"rules": "0 -> ¡B(a) k"}, "in no compartment"),
@@ -197,7 +198,9 @@ def test_a_fault_is_marked_where_it_stands(blocks, message):
 
 
 def test_all_faults_are_reported_together_in_the_order_of_the_file():
-    text = bngl(**SOUND | {"parameters": "k 1; j q", "species": "B() 1", "rules": "B(c) -> 0 k; B(a) -> -> k"})
+    text = bngl(
+        **SOUND | {"parameters": "k 1; j q", "species": "B() 1", "rules": "B(c) -> 0 k; B(a) -> -> k"}
+    )
     with pytest.raises(InputErrors) as raised:
         read_bngl(text, Path("m.bngl"))
     assert [error.location.line for error in raised.value.errors] == [3, 10, 16, 17]
@@ -240,7 +243,6 @@ def test_what_bionetgen_passes_over_gets_a_warning(text, message):
         read_bngl(text, Path("m.bngl"))
 
 
-@pytest.mark.filterwarnings("ignore::stochcli.errors.StochsimWarning")
 @pytest.mark.parametrize("path", sorted(MODELS.glob("*.bngl")), ids=lambda path: path.stem)
 def test_a_damaged_model_gives_a_network_or_an_input_error(path):
     rng = random.Random(1)
@@ -249,6 +251,6 @@ def test_a_damaged_model_gives_a_network_or_an_input_error(path):
         damaged = words.copy()
         for _ in range(rng.randint(1, 2)):
             damaged[rng.randrange(len(words))] = rng.choice(("", rng.choice(words), *"%$@!~.0{}"))
-        with contextlib.suppress(InputError):
+        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
             check_names(network := generate("".join(damaged)))
             assert len({species.name for species in network.species}) == len(network.species)
