@@ -4,6 +4,7 @@ import math
 import random
 import zlib
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 from stochcli.formats.bngl.grammar import lone_statement, parse_pattern
@@ -30,6 +31,7 @@ def generate(text, **options):
     return expand(model, first_limits(actions, model), **options)
 
 
+@cache
 def label(spelling):
     pattern = parse_pattern(spelling, lone_statement(spelling, "test"))
     return species_string(canonical_graph(graph_of(pattern)), pattern.compartment)

@@ -38,8 +38,11 @@ def reaction_count(path: Path) -> int:
 
 def generation_only(text: str) -> str:
     """The model with its first `generate_network`, and no other action."""
-    first = re.search(r"^\s*generate_network\(.*", text, re.MULTILINE)
-    return f"{text[: text.index('end model')]}end model\n{first[0] if first else 'generate_network()'}\n"
+    action = r"^[ \t]*(generate_network|simulate\w*|set[CP]\w*|write\w*)\(.*"
+    first = next(
+        found[0] for found in re.finditer(action, text, re.MULTILINE) if found[1] == "generate_network"
+    )
+    return f"{re.sub(action, '', text, flags=re.MULTILINE)}\n{first}\n"
 
 
 def multisite_model(sites: int) -> str:

@@ -6,7 +6,7 @@ apart are truly interchangeable.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 Neighbours = Sequence[Sequence[tuple[Any, int]]]  # by vertex: each edge's label as seen from it, and far end
@@ -15,15 +15,7 @@ Certificate = tuple[tuple[int, Any, int], ...]
 
 def canonical_positions(colours: Sequence[Any], neighbours: Neighbours) -> list[int]:
     """Each vertex's place in an order that sorts the colours, and is the same for isomorphic graphs."""
-    by_colour = defaultdict(set)
-    for vertex, colour in enumerate(colours):
-        by_colour[colour].add(vertex)
-    partition = _Partition(neighbours, {}, [0] * len(colours))
-    start = 0
-    for colour in sorted(by_colour):
-        partition.place(start, by_colour[colour])
-        start += len(by_colour[colour])
-    partition.refine(list(partition.cells))
+    partition = _refined(colours, neighbours)
     if len(partition.cells) == len(colours):
         return partition.starts
     core = _core(neighbours)
@@ -33,6 +25,24 @@ def canonical_positions(colours: Sequence[Any], neighbours: Neighbours) -> list[
 def canonical_form(colours: Sequence[Any], neighbours: Neighbours) -> tuple[tuple[Any, ...], Certificate]:
     """Equal for two graphs exactly when they are isomorphic."""
     return tuple(sorted(colours)), _certificate(neighbours, canonical_positions(colours, neighbours))
+
+
+def image_count(colours: Sequence[Any], neighbours: Neighbours, vertices: Iterable[int]) -> int:
+    """Into how many different lists the graph's symmetries turn `vertices`: a product of orbit sizes."""
+    partition, core, total = _refined(colours, neighbours), _core(neighbours), 1
+
+    def form_with(chosen: int) -> tuple[tuple[Any, ...], Certificate]:
+        return canonical_form([(start, v == chosen) for v, start in enumerate(partition.starts)], neighbours)
+
+    for vertex in vertices:
+        cell = partition.cells[partition.starts[vertex]]
+        if len(cell) > 1:
+            if partition.ambiguous_cell(core):
+                total *= list(map(form_with, cell)).count(form_with(vertex))
+            else:
+                total *= len(cell)
+            partition.single_out(vertex)
+    return total
 
 
 class _Partition(NamedTuple):
@@ -99,6 +109,19 @@ class _Partition(NamedTuple):
             while len(self.cells[start]) > 1:
                 self.single_out(next(iter(self.cells[start])))
         return self.starts
+
+
+def _refined(colours: Sequence[Any], neighbours: Neighbours) -> _Partition:
+    by_colour = defaultdict(set)
+    for vertex, colour in enumerate(colours):
+        by_colour[colour].add(vertex)
+    partition = _Partition(neighbours, {}, [0] * len(colours))
+    start = 0
+    for colour in sorted(by_colour):
+        partition.place(start, by_colour[colour])
+        start += len(by_colour[colour])
+    partition.refine(list(partition.cells))
+    return partition
 
 
 def _core(neighbours: Neighbours) -> set[int]:

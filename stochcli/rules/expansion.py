@@ -14,7 +14,7 @@ from stochcli.rules.compartments import Geometry
 from stochcli.rules.labels import species_string
 from stochcli.rules.limits import Budget, Limits, OverBudget
 from stochcli.rules.mapping import Transformation, sites_of, transformation_of
-from stochcli.rules.matching import PatternIndex
+from stochcli.rules.matching import Census, PatternIndex
 from stochcli.rules.model import Model
 from stochcli.rules.rates import RateBook, RuleRates
 from stochcli.rules.reactions import ReactionList
@@ -52,14 +52,17 @@ class _ActiveRule:
         self.matches: list[list[Match]] = [[] for _ in self.rule.reactants]
         self.has_fixed = any(pattern.fixed for pattern in self.rule.reactants + self.rule.products)
 
-    def new_combinations(self, species: Sequence[Complex], first: bool) -> Iterator[tuple[Match, ...]]:
+    def new_combinations(
+        self, species: Sequence[Complex], census: Census, first: bool
+    ) -> Iterator[tuple[Match, ...]]:
         """Each list of matches, one for every reactant, that holds at least one of the new `species`."""
         if first and not self.matches:
             yield ()
         for position, known in enumerate(self.matches):
-            new = self.rewriter.matches(position, species)
-            yield from self.combinations(position, new)
-            known += new
+            new = self.rewriter.matches(position, species, census)
+            if new:
+                yield from self.combinations(position, new)
+                known += new
 
     def combinations(self, position: int, matches: list[Match]) -> Iterator[tuple[Match, ...]]:
         """Those of `matches` with the known ones at the other positions, less any that cannot react."""
@@ -70,7 +73,7 @@ class _ActiveRule:
             return
         can_react, budget = self.rewriter.can_react, self.rewriter.budget
         partners: dict[Hashable, list[Match]] = {}
-        for head in product(*heads) if tails and matches else ():
+        for head in product(*heads) if tails else ():
             budget.spend(1)
             profile = tuple([_profile(match) for match in head])
             if profile not in partners:
@@ -111,14 +114,17 @@ class _Expansion:
         while self.iteration < self.limits.max_iter and (done < len(listed) or not self.iteration):
             self.iteration += 1
             new, done = listed[done:], len(listed)
+            census = Census(species.target for species in new)
             for active in self.rules:
-                for count, matches in enumerate(active.new_combinations(new, self.iteration == 1)):
+                for count, matches in enumerate(active.new_combinations(new, census, self.iteration == 1)):
                     self.react(active, matches)
                     if not count & 1023:
                         self.report_progress()
         unexpanded = self.still_reactive(listed[done:])
         self.report_cuts(unexpanded)
-        groups = [each.group([species.target for species in listed]) for each in self.book.weighers.values()]
+        targets = [species.target for species in listed]
+        census = Census(targets)
+        groups = [weigher.group(targets, census) for weigher in self.book.weighers.values()]
         total_rates = TotalRates(self.book)
         reactions = self.share_total_rates(list(self.reactions.finished()), total_rates)
         return Network(
@@ -153,8 +159,9 @@ class _Expansion:
     def still_reactive(self, last: list[Complex]) -> set[int]:
         """Those of the last species made that one more iteration would give a reaction."""
         reactive: set[int] = set()
+        census = Census(species.target for species in last)
         for active in self.rules if last else ():
-            news = [active.rewriter.matches(position, last) for position in range(len(active.matches))]
+            news = [active.rewriter.matches(each, last, census) for each in range(len(active.matches))]
             for known, new in zip(active.matches, news):
                 known += new
             for position, new in enumerate(news):

@@ -5,7 +5,7 @@ alone, so it is worked out once per shape. A search then only has to follow bond
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from stochcli.rules.graph import Graph
@@ -43,7 +43,6 @@ class Target(NamedTuple):
     graph: Graph
     compartment: str
     fits: list[dict[int, list[Fit]]]  # by molecule and demand
-    met: int  # a bit for each demand that some molecule meets
 
 
 class _Step(NamedTuple):
@@ -58,35 +57,39 @@ class PatternIndex:
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
         self.numbers: dict[_Demand, int] = {}
-        self.by_name: dict[str, list[tuple[_Demand, int]]] = defaultdict(list)
-        self.by_shape: dict[Shape, tuple[dict[int, list[Fit]], int]] = {}
+        self.by_clue: dict[tuple[str, ...], list[tuple[_Demand, int]]] = defaultdict(list)
+        self.by_shape: dict[Shape, dict[int, list[Fit]]] = {}
 
     def number(self, demand: _Demand) -> int:
+        """Each demand is filed under one thing that a molecule must have: the one with the fewest so far."""
         if demand not in self.numbers:
-            self.by_name[demand.name].append((demand, len(self.numbers)))
+            clues: list[tuple[str, ...]] = [(demand.name, s.name, s.state) for s in demand.sites if s.state]
+            if demand.compartment or not clues:
+                clues.append((demand.name, demand.compartment))
+            clue = min(clues, key=lambda clue: len(self.by_clue.get(clue, ())))
+            self.by_clue[clue].append((demand, len(self.numbers)))
             self.numbers[demand] = len(self.numbers)
         return self.numbers[demand]
 
     def target(self, graph: Graph, compartment: str) -> Target:
-        fits, met = [], 0
-        for shape in shapes_of(graph):
-            shape_fits, shape_met = self.by_shape.get(shape) or self._study(shape)
-            fits.append(shape_fits)
-            met |= shape_met
-        return Target(graph, compartment, fits, met)
+        known = self.by_shape
+        fits = [known[shape] if shape in known else self._study(shape) for shape in shapes_of(graph)]
+        return Target(graph, compartment, fits)
 
-    def _study(self, shape: Shape) -> tuple[dict[int, list[Fit]], int]:
+    def _study(self, shape: Shape) -> dict[int, list[Fit]]:
         kind = shape.kind
+        clues: list[tuple[str, ...]] = [(kind.name, ""), (kind.name, kind.compartment)]
         sites = defaultdict(list)
-        for site, name in enumerate(kind.sites):
-            sites[name].append((site, kind.states[site], shape.degrees[site]))
-        fits = {}
-        for demand, number in self.by_name[kind.name]:
-            self.budget.spend(2)
-            if demand.compartment in ("", kind.compartment) and (found := self._fits(demand, sites)):
-                fits[number] = found
-        self.by_shape[shape] = fits, sum(1 << number for number in fits)
-        return self.by_shape[shape]
+        for site, (name, state) in enumerate(zip(kind.sites, kind.states)):
+            sites[name].append((site, state, shape.degrees[site]))
+            clues.append((kind.name, name, state))
+        fits = self.by_shape[shape] = {}
+        for clue in dict.fromkeys(clues):
+            for demand, number in self.by_clue.get(clue, ()):
+                self.budget.spend(2)
+                if demand.compartment in ("", kind.compartment) and (found := self._fits(demand, sites)):
+                    fits[number] = found
+        return fits
 
     def _fits(self, demand: _Demand, sites: dict[str, list[tuple[int, str, int]]]) -> list[Fit]:
         choices = []
@@ -151,14 +154,11 @@ class Matcher:
             entry = back.pop(0) if back and back[0][0] < step else None
             demand = _demand(pattern.molecules[molecule], {site for m, site in pinned if m == molecule})
             self.steps.append(_Step(index.number(demand), entry, tuple(back)))
-        self.needs = sum({1 << step.demand for step in self.steps})
 
     def embeddings(self, target: Target) -> Iterator[tuple[tuple[int, ...], tuple[Fit, ...]]]:
         """The real molecule and the fit for each step; `step_of` gives the step of a pattern's molecule."""
-        if target.met & self.needs != self.needs or self.pattern.compartment not in ("", target.compartment):
-            return
         bonds, fits, steps = target.graph.bonds, target.fits, self.steps
-        if len(steps) > len(fits):
+        if len(steps) > len(fits) or self.pattern.compartment not in ("", target.compartment):
             return
         stack: list[tuple[tuple[int, ...], tuple[Fit, ...]]] = [((), ())]
         while stack:
@@ -206,6 +206,21 @@ class Matcher:
                     ways *= fit.ways
                 total += ways
         return total
+
+
+class Census:
+    """Which of some complexes meet each demand, so that a pattern is tried only where it stands a chance."""
+
+    def __init__(self, targets: Iterable[Target]) -> None:
+        self.holders: dict[int, list[int]] = defaultdict(list)
+        for position, target in enumerate(targets):
+            for demand in set().union(*{id(fits): fits for fits in target.fits}.values()):
+                self.holders[demand].append(position)
+
+    def candidates(self, matcher: Matcher) -> list[int]:
+        """Their positions, in order."""
+        shortest, *others = sorted((self.holders.get(step.demand, []) for step in matcher.steps), key=len)
+        return sorted(set(shortest).intersection(*others)) if shortest and others else shortest
 
 
 def _demand(molecule: Molecule, pinned: Collection[int]) -> _Demand:

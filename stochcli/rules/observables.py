@@ -1,10 +1,10 @@
 """How much each species counts towards an observable."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from stochcli.model.network import Group
 from stochcli.model.operations import LOGICAL
-from stochcli.rules.matching import Matcher, PatternIndex, Target
+from stochcli.rules.matching import Census, Matcher, PatternIndex, Target
 from stochcli.rules.model import Observable, Options
 from stochcli.rules.symmetry import automorphisms
 
@@ -24,7 +24,7 @@ class Weigher:
         """With `root`, only matches that start at that molecule count."""
         total = 0.0
         for matcher, symmetry in self.matchers:
-            count = matcher.count(target, root) if target.met & matcher.needs == matcher.needs else 0
+            count = matcher.count(target, root)
             if self.observable.counts_species and matcher.pattern.quantifier:
                 relation, bound = matcher.pattern.quantifier
                 total += LOGICAL[relation].apply(count, bound)
@@ -32,7 +32,11 @@ class Weigher:
                 total += count / symmetry
         return min(total, 1.0) if self.at_most_once else total
 
-    def group(self, targets: Sequence[Target]) -> Group:
-        members = {index: weight for index, target in enumerate(targets) if (weight := self.weight(target))}
+    def group(self, targets: Sequence[Target], census: Census) -> Group:
+        matchers = [matcher for matcher, _ in self.matchers]
+        candidates: Iterable[int] = range(len(targets))  # as for A<1, which counts where there is no match
+        if not any(matcher.pattern.quantifier for matcher in matchers):
+            candidates = sorted({index for matcher in matchers for index in census.candidates(matcher)})
+        members = {index: weight for index in candidates if (weight := self.weight(targets[index]))}
         line = self.observable.statement.line
         return Group(self.observable.name, tuple(members), tuple(members.values()), line)

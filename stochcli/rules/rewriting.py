@@ -18,7 +18,7 @@ from stochcli.rules.graph import (
 )
 from stochcli.rules.labels import species_string
 from stochcli.rules.mapping import WHOLE, Place, Transformation
-from stochcli.rules.matching import Matcher, Target
+from stochcli.rules.matching import Census, Matcher, Target
 from stochcli.rules.species import Complex, Refusal, SpeciesList
 
 _WORK_PER_ATTEMPT = 10
@@ -68,7 +68,7 @@ class Rewriter:
         if not made:
             return None
         graph = Graph(tuple(kind_of_molecule(*pair) for pair in made), ((),) * len(made))
-        supply = Complex(Target(graph, "", [], 0), self.species.sizes(graph.kinds))
+        supply = Complex(Target(graph, "", []), self.species.sizes(graph.kinds))
         molecules = tuple(range(len(made)))
         return Match(supply, molecules, tuple(site_positions(molecule) for molecule, _ in made), [molecules])
 
@@ -78,12 +78,11 @@ class Rewriter:
             for include, matchers in self.filters.get((of_products, position), ())
         )
 
-    def matches(self, position: int, candidates: Sequence[Complex]) -> list[Match]:
+    def matches(self, position: int, pool: Sequence[Complex], census: Census) -> list[Match]:
         matcher, centre = self.matchers[position], self.centres[position]
         found: list[Match] = []
-        needs, step_of = matcher.needs, matcher.step_of
-        self.budget.spend(len(candidates) // 16)
-        for species in [each for each in candidates if each.target.met & needs == needs]:
+        step_of = matcher.step_of
+        for species in map(pool.__getitem__, census.candidates(matcher)):
             if self.filters and not self._passes(False, position, species.target):
                 continue
             embeddings = sorted(

@@ -2,10 +2,10 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
-from stochcli.rules.canonical import canonical_form
+from stochcli.rules.canonical import Neighbours, canonical_form, image_count
 from stochcli.rules.mapping import Place, Transformation, bonds_of, molecules_of, sites_of
 from stochcli.rules.model import ANY_STATE, Pattern, Rule
 
@@ -41,35 +41,31 @@ class _Diagram:
         self.marks[whole].append(mark)
         self.edges += [(whole, "holds", molecule) for molecule in molecules]
 
-    def form(self, singled_out: Sequence[Place] = ()) -> Hashable:
-        vertices = {place: vertex for vertex, place in enumerate(self.marks)}
-        ranks = {place: rank for rank, place in enumerate(singled_out)}
-        colours = [(repr(marks), ranks.get(place, -1)) for place, marks in self.marks.items()]
-        neighbours: list[list[tuple[tuple[str, bool], int]]] = [[] for _ in vertices]
+    def graph(self) -> tuple[list[str], Neighbours]:
+        """Edges between the same two parts become one, since a pair of them would be searched as a ring."""
+        labels: dict[tuple[Place, Place], list[tuple[str, bool]]] = defaultdict(list)
         for first, label, second in self.edges:
-            neighbours[vertices[first]].append(((label, True), vertices[second]))
-            neighbours[vertices[second]].append(((label, False), vertices[first]))
-        return canonical_form(colours, neighbours)
+            labels[first, second].append((label, True))
+            labels[second, first].append((label, False))
+        vertices = {place: vertex for vertex, place in enumerate(self.marks)}
+        neighbours: list[list[tuple[Hashable, int]]] = [[] for _ in vertices]
+        for (near, far), seen in labels.items():
+            neighbours[vertices[near]].append((tuple(sorted(seen)), vertices[far]))
+        return list(map(repr, self.marks.values())), neighbours
 
-    def images(self, places: Sequence[Place]) -> int:
-        """How many different lists the symmetries turn `places` into: a product of orbits."""
-        total = 1
-        for count, place in enumerate(places):
-            fixed = places[:count]
-            rivals = [
-                other
-                for other, marks in self.marks.items()
-                if marks == self.marks[place] and other != place and other not in fixed
-            ]
-            if rivals:
-                form = self.form([*fixed, place])
-                total *= 1 + sum(self.form([*fixed, rival]) == form for rival in rivals)
-        return total
+    def form(self) -> Hashable:
+        return canonical_form(*self.graph())
+
+    def images(self, places: Collection[Place]) -> int:
+        """Into how many different lists the symmetries turn `places`."""
+        return image_count(
+            *self.graph(), [vertex for vertex, place in enumerate(self.marks) if place in places]
+        )
 
 
 def automorphisms(pattern: Pattern) -> int:
     diagram = _Diagram([pattern], exact=True)
-    return diagram.images(list(diagram.marks))
+    return diagram.images(diagram.marks)
 
 
 def statistical_divisor(change: Transformation, *, exact: bool = False) -> int:
@@ -81,6 +77,10 @@ def statistical_divisor(change: Transformation, *, exact: bool = False) -> int:
     of these flaws, and tells where they matter.
     """
     rule, centre = change.rule, change.centre()
+    names = [molecule.name for pattern in rule.reactants for molecule in pattern.molecules]
+    sites = {(place.owner, site.name) for place, site in sites_of(rule.reactants).items()}
+    if len(set(names)) == len(names) and len(sites) == len(sites_of(rule.reactants)):
+        return 1  # nothing is there twice, as in most rules
     diagram = _Diagram(rule.reactants, exact)
     diagram.draw(rule.products, "product", change.origins)
     diagram.edges += [(source, "copies", site) for site, source in change.copies.items()]

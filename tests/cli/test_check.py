@@ -26,7 +26,7 @@ def test_each_doubtful_thing_is_named_with_its_line(cli, tmp_path):
         parameters="k 1; off 0; spare 2*helper; helper 1; dose 5",
         species="A(p~0,b) 2.5e-9; B() 0",
         observables="Molecules Never A(p~2)",
-        rules="Unmatched: A(p~2) -> 0 k; Starved: B() -> 0 k; Off: A() -> 0 off; Remake: A(p~0) -> A(p~1,b) k",
+        rules="Idle: A(p~2) -> 0 k; Starved: B() -> 0 k; Off: A() -> 0 off; Remake: A(p~0) -> A(p~1,b) k",
     )
     (tmp_path / "m.bngl").write_text(text)
     status, out, _ = cli("check", "m.bngl")
@@ -36,7 +36,7 @@ def test_each_doubtful_thing_is_named_with_its_line(cli, tmp_path):
         "m.bngl:5: the parameter helper is unused",
         "m.bngl:9: these amounts look like concentrations: A(b,p~0) is 2.5e-09",
         "m.bngl:13: the observable Never matches no species",
-        "m.bngl:16: rule Unmatched never fires: it gives no reaction",
+        "m.bngl:16: rule Idle never fires: it gives no reaction",
         "m.bngl:17: rule Starved never fires with the declared values",
         "m.bngl:18: rule Off never fires with the declared values",
         "m.bngl:19:1: rule Remake destroys the whole complex around A and recreates A",

@@ -1,6 +1,7 @@
 """No way of writing a species changes its label or its key, and different species never share either."""
 
 import itertools
+import math
 import random
 
 import pytest
@@ -9,6 +10,7 @@ from stochcli.formats.bngl.grammar import lone_statement, parse_pattern
 from stochcli.rules.fragments import Fragmenter
 from stochcli.rules.graph import graph_of
 from stochcli.rules.limits import Budget
+from stochcli.rules.symmetry import automorphisms
 from tests.networks import label
 
 
@@ -74,7 +76,7 @@ SYMMETRIC = {
     "rook's graph": (16, sorted({tuple(sorted(e)) for e in torus([(1, 0), (2, 0), (0, 1), (0, 2)])})),
     "Shrikhande graph": (16, torus([(1, 0), (0, 1), (1, 1)])),
     # Every vertex has three neighbours, and yet there is no symmetry at all.
-    "Frucht graph": (12, ring(12) + [(0, 7), (1, 11), (2, 10), (3, 5), (4, 9), (6, 8)]),
+    "Frucht graph": (12, [*ring(12), (0, 7), (1, 11), (2, 10), (3, 5), (4, 9), (6, 8)]),
 }
 
 
@@ -87,6 +89,15 @@ def test_symmetric_complexes_have_one_label_and_one_key_each():
             labels.add(label(text))
             keys.add(key(fragmenter, text))
         assert len(labels) == len(keys) == count, name
+
+
+@pytest.mark.parametrize(
+    ("name", "order"),
+    [("ring", 120), ("Frucht graph", 1), ("Shrikhande graph", 192), ("star", math.factorial(40))],
+)
+def test_automorphisms_are_counted(name, order):
+    text = spelling(molecules_of(*SYMMETRIC[name]), random.Random(1))
+    assert automorphisms(parse_pattern(text, lone_statement(text, "test"))) == order
 
 
 def brute_force_form(size, edges, states):

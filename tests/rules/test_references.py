@@ -18,7 +18,7 @@ from tests.random_models import random_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochcli.errors.StochsimWarning")
 
-LARGE = ("bcr", "fceri_fyn", "fceri_gamma", "fceri_lyn_745")
+LARGE = ("bcr", "fceri_fyn", "fceri_gamma", "fceri_lyn_745", "multisite_phos")
 UNSTABLE_AFTER = {"ml_q_learning": 50}  # a balance there tips with the order of the species
 BOUNDED_BY_MAX_ITER = ("ring_closure_polymer",)
 

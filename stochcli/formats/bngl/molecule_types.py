@@ -21,9 +21,7 @@ class MoleculeTypes:
         self.unreadable: set[str] = set()  # types whose own line has a fault
 
     def declare(self, pattern: Pattern, statement: Statement) -> None:
-        if len(pattern.molecules) != 1 or any(s.bonds or s.wildcard for s in pattern.molecules[0].sites):
-            self.faults.add("a molecule type is one molecule, without bonds.", statement.at(pattern.offset))
-        for molecule in pattern.molecules[:1]:
+        for molecule in pattern.molecules:
             if molecule.name in self.types:
                 message = f"the molecule type {molecule.name} is declared twice. Remove one of the two."
                 self.faults.add(message, statement.at(pattern.offset))

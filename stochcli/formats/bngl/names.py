@@ -32,10 +32,25 @@ def leading_names(statement: Statement) -> list[str]:
     return [match[0] for _, match in zip(range(2), matches)]
 
 
+def _last_definitions(parameters: list[Statement]) -> list[Statement]:
+    """BioNetGen lets a parameter be defined again, and the last definition then holds everywhere."""
+    last: dict[str | Statement, Statement] = {}
+    for statement in parameters:
+        name = next(iter(leading_names(statement)), "")
+        if name in last:
+            message = (
+                f"'{name}' is defined on line {last[name].line} too. This later value is used everywhere."
+            )
+            warn(message, statement.at())
+        last[name or statement] = statement
+    return list(last.values())
+
+
 class Names:
     def __init__(self, blocks: Mapping[str, list[Statement]], faults: Faults) -> None:
         self.faults = faults
         self.lines: dict[str, Statement] = {}
+        blocks = {**blocks, "parameters": _last_definitions(blocks["parameters"])}
         declared = {
             block: self._declare(blocks[block], position)
             for block, position in (("parameters", 0), ("functions", 0), ("observables", 1))

@@ -126,6 +126,8 @@ class _Reader:
             raise InputError(f"an observable begins with Molecules or Species.{remedy}", statement.at())
         kind, name, *tokens = self.names.parse("observable", statement)
         patterns = patterns_of(tokens, statement)
+        if not patterns:
+            warn(f"the observable {name} has no pattern, so it stays 0.", statement.at())
         for pattern in patterns:
             if pattern.quantifier and kind == "Molecules":
                 message = "a Molecules observable ignores a quantifier. Write Species to select by it."

@@ -79,7 +79,7 @@ def test_the_ways_in_which_published_files_differ():
           Make: 0->A(y~P, b) j
         end reaction_rules
         begin molecules
-          A(b,y~U~P)
+          A (b,y~U~P)
           B(a) population
         end molecules
         begin  seed   species
@@ -216,13 +216,16 @@ def test_a_flood_of_faults_is_cut_short():
     [
         (bngl(parameters="a b; b a"), "circular definition: a -> b -> a"),
         (bngl(functions="f(x) = g(x); g(x) = f(x); h() = f(1)"), "circular definition: f -> g -> f"),
-        (bngl(functions="f0(x) x; " + "; ".join(f"f{n + 1}(x) f{n}(x)+f{n}(x)" for n in range(40))), "limit of"),
+        (
+            bngl(functions="f0(x) x; " + "; ".join(f"f{n + 1}(x) f{n}(x)+f{n}(x)" for n in range(40))),
+            "limit of",
+        ),
         ("begin parameters\nk 1\n", "ends inside the parameters block"),
         ("begin parameters\nbegin species\n", "still open"),
         ("begin observable\nend observable\n", "Did you mean 'observables'"),
         ('setOption("MoleculesObservables","Unique")', "CountUnique"),
     ],
-)  # fmt: skip
+)
 def test_faults_of_the_whole(text, message):
     with pytest.raises(InputError, match=message):
         read_bngl(text, Path("m.bngl"))
@@ -231,6 +234,7 @@ def test_faults_of_the_whole(text, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (bngl(parameters="k 1; k 2"), "defined on line 2 too. This later value is used"),
         ("======\n", "in no block and is no action"),
         (bngl(species="A() 1 B() 2"), "the rest of this line is skipped"),
         (bngl(observables="Molecules O A()>2"), "ignores a quantifier"),
