@@ -8,6 +8,7 @@ import numpy as np
 
 from stochcli.engines.driver import Driver, Output, drive
 from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Sampling
+from stochcli.engines.jit.cache import load_modules
 from stochcli.engines.jit.markers import kernel
 from stochcli.engines.jit.struct import Address, constant
 from stochcli.engines.parts.dependencies import reactions_changing
@@ -154,11 +155,16 @@ def simulators(
 
     `diagnose` fills the path's diagnostics at an output time. Only a run that wants those loads it.
     """
+    load_together(start)
     addresses = start.address, advance.address
-    _ = drive.address
 
     def make_simulator(sampling: Sampling) -> KernelSimulator:
         diagnosis = diagnose.address if diagnose and sampling.diagnostics else Address(0)
         return simulator(compiled, sampling, make_engine, *addresses, diagnosis)
 
     return make_simulator
+
+
+def load_together(*kernels: kernel[Any]) -> None:
+    """Load these and the driver. Those that are not compiled yet compile side by side."""
+    load_modules([entry.function.__module__ for entry in (*kernels, drive)])

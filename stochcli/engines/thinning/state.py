@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from stochcli.engines.jit.struct import Struct, constant
 from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions
-from stochcli.engines.parts.path import Engine, Path
+from stochcli.engines.parts.path import Path
+from stochcli.engines.parts.relay import NEVER, Relay
 from stochcli.engines.parts.stream import Stream
 from stochcli.model.table import (
     NO_FORMULA,
@@ -87,7 +88,7 @@ class Bulk(Struct):
     patience: int
 
 
-class Thinning(Engine):
+class Thinning(Relay):
     records: Annotated[NDArray[np.void], RECORD]
     simple: Flags  # by reaction: `first` and `second` are all its reactants, and both multiply its rate
     filler: Floats  # by reaction: undoes the placeholders' counts
@@ -170,6 +171,7 @@ def engine_maker(
             own_records[f"change{i}"][own_records["special"]] = 0
         return Thinning(
             path=path,
+            yield_below=NEVER,
             records=own_records,
             **{name: constant(array) for name, array in shared.items()},
             **{name: by_species(np.int64) for name in ("floors", "ceilings", "guard_shift", "saved_counts")},

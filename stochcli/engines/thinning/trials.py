@@ -14,6 +14,7 @@ from stochcli.engines.jit.primitives import (
 from stochcli.engines.parts.horizon import pass_horizon, reset_horizon
 from stochcli.engines.parts.path import Outcome, fail, fire
 from stochcli.engines.parts.propensity import is_timed, propensity
+from stochcli.engines.parts.relay import YIELDED
 from stochcli.engines.parts.scaling import jump_at, smallest_population
 from stochcli.engines.parts.stream import set_state, state_of, step, uniform, unit_interval
 from stochcli.engines.parts.table import row
@@ -23,6 +24,7 @@ from stochcli.engines.thinning.bulk import (
     drop_plan,
     hide_counts,
     position_at,
+    settle,
     show_counts,
     true_count,
 )
@@ -41,7 +43,7 @@ _GAVE_UP = -2  # too many rejections, or a failure
 @helper
 def start_thinning(engine: Thinning) -> None:
     engine.ceilings[engine.path.table.species_count] = PLACEHOLDER_COUNT
-    engine.bulk.skipped = engine.bulk.patience = 0
+    engine.yielding = engine.bulk.skipped = engine.bulk.patience = 0
     drop_plan(engine)
     reset_horizon(engine.path, len(engine.timed) > 0)
     rebuild(engine)
@@ -55,6 +57,8 @@ def advance_thinning(engine: Thinning, scaled: bool) -> int:
     while True:
         if unlikely(path.failure != 0):
             return Outcome.FAILED
+        if unlikely(engine.yielding != 0):
+            return YIELDED
         if path.budget <= 0:
             return Outcome.PAUSED
         boundary = min(path.horizon, bulk.closes)
@@ -88,6 +92,18 @@ def _time_of(engine: Thinning, clock: float) -> float:
 @helper
 def _restart_clock(engine: Thinning) -> None:
     engine.epoch, engine.clock = engine.path.time, uniform(engine.path.stream)
+
+
+@helper
+def _resume(engine: Thinning) -> None:
+    """After a change to the bounds."""
+    if engine.outgrown and not engine.path.failure:
+        engine.yielding = engine.path.budget < engine.yield_below
+        if engine.yielding:
+            settle(engine)
+        else:
+            rebuild(engine)
+    _restart_clock(engine)
 
 
 @helper
@@ -222,9 +238,7 @@ def _attend(engine: Thinning, reaction: int) -> None:
         for position in range(broken):
             if not engine.outgrown and not path.failure:
                 follow(engine, engine.saved_counts[position])
-    if engine.outgrown and not path.failure:
-        rebuild(engine)
-    _restart_clock(engine)
+    _resume(engine)
 
 
 @routine
@@ -240,6 +254,4 @@ def _pass_boundary(engine: Thinning) -> None:
         pass_horizon(path)
         for position in range(len(engine.timed)):
             renew(engine, engine.timed[position])
-    if engine.outgrown and not path.failure:
-        rebuild(engine)
-    _restart_clock(engine)
+    _resume(engine)

@@ -1,0 +1,115 @@
+"""The state of the pivot engine."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.jit.markers import helper
+from stochcli.engines.jit.primitives import LANES
+from stochcli.engines.jit.struct import constant
+from stochcli.engines.parts.relay import NEVER, Relay
+from stochcli.engines.thinning.state import INLINE_CHANGES, RECORD, Thinning
+from stochcli.model.table import NO_FORMULA, Floats, Indices, Integers, Structure, owners
+
+LANE_BITS = LANES.bit_length() - 1
+MOST_VECTORS = 6  # past this many, the tree is quicker than the matrix
+
+
+class Pivots(Relay):
+    """Reactions without reactants have for their pivot the first placeholder, which counts as 1."""
+
+    unsorted: Annotated[NDArray[np.void], RECORD]  # by reaction
+    reader_start: Indices  # by species: the reactions that have it as a reactant
+    readers: Indices
+    changer_start: Indices  # by species: the reactions that change it
+    changers: Indices
+    changer_amounts: Integers
+
+    # By position, which sorts the reactions by pivot. A record's `first` is the pivot, `second` the partner.
+    records: Annotated[NDArray[np.void], RECORD]
+    reactions: Indices
+    weights: Floats
+    positions: Indices  # by reaction
+
+    group_start: Indices  # by species
+    pivot_weights: Floats
+    ceilings: Integers
+    strikes: Integers  # the rejections left before its ceiling is lowered
+
+    vectors: int  # of the matrix's sums; 0 for a tree
+    levels: int  # of the tree
+    sums: Floats
+    rows: Floats  # the matrix's
+    running_weights: Floats  # the tree's, by position
+    total: float
+    quantum: float
+
+    due: float  # the time of the next trial
+    trials_left: int  # in this round
+    upkeep_left: int  # the work on ceilings that is worth a rebuild
+
+
+@helper
+def molecules(engine: Pivots, pivot: int) -> int:
+    return 1 if pivot == engine.path.table.species_count else int(engine.path.counts[pivot])
+
+
+def pivots_can_take(structure: Structure) -> bool:
+    order = np.bincount(owners(structure.reactant_start), structure.reactant_order)
+    plain = (structure.reactant_order == structure.reactant_copies).all()
+    return bool(plain and order.max(initial=0) <= 2 and (structure.rate_formula == NO_FORMULA).all())
+
+
+def pivot_maker(structure: Structure) -> Callable[[Thinning], Pivots]:
+    """The engine shares its path, and its first records, with a thinning engine."""
+    reactions, leaves = structure.reaction_count, structure.species_count + 2
+    vectors = max(1, -(-reactions // LANES)) if reactions <= MOST_VECTORS * LANES else 0
+    levels = max(2, -(-(leaves - 1).bit_length() // LANE_BITS))
+    by_species = np.argsort(structure.change_species, kind="stable")
+    changer_start = np.searchsorted(structure.change_species[by_species], np.arange(leaves))
+    shared = {
+        "changer_start": changer_start.astype(np.uint32),
+        "changers": owners(structure.change_start)[by_species],
+        "changer_amounts": structure.change_amount[by_species],
+    }
+
+    def make_engine(thinning: Thinning) -> Pivots:
+        unsorted = thinning.records.copy()
+        for i in range(INLINE_CHANGES):
+            np.minimum(unsorted[f"species{i}"], leaves - 1, out=unsorted[f"species{i}"])
+        return Pivots(
+            path=thinning.path,
+            yield_below=NEVER,
+            unsorted=constant(unsorted),
+            reader_start=thinning.reader_start,
+            readers=thinning.readers,
+            **{name: constant(array) for name, array in shared.items()},
+            records=np.zeros(reactions, RECORD),
+            reactions=np.zeros(reactions, np.uint32),
+            weights=np.zeros(reactions),
+            positions=np.zeros(reactions, np.uint32),
+            group_start=np.zeros(leaves, np.uint32),
+            pivot_weights=np.zeros(leaves),
+            ceilings=np.zeros(leaves, np.int64),
+            strikes=np.zeros(leaves, np.int64),
+            vectors=vectors,
+            levels=levels,
+            sums=_aligned_zeros(vectors * LANES or _tree_size(levels, leaves)),
+            rows=_aligned_zeros(vectors * LANES * reactions),
+            running_weights=np.zeros(0 if vectors else reactions + LANES),
+        )
+
+    return make_engine
+
+
+def _tree_size(levels: int, leaves: int) -> int:
+    return sum(LANES << LANE_BITS * depth for depth in range(levels - 1)) + -(-leaves // LANES) * LANES
+
+
+def _aligned_zeros(size: int) -> Floats:
+    """Starting on a cache line."""
+    spare = np.zeros(size + 8)
+    skipped = -spare.ctypes.data // 8 % 8
+    return spare[skipped : skipped + size]
