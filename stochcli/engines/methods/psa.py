@@ -37,5 +37,5 @@ def diagnose(engine: Thinning) -> int:
     path = engine.path
     for reaction in range(len(path.diagnostics)):
         smallest = smallest_population(path.table, reaction, path.counts)
-        path.diagnostics[reaction] = 1 / jump_at(smallest, engine.poplevel, engine.largest_jump)
+        path.diagnostics[reaction] = 1 / jump_at(smallest, engine.reciprocal, engine.largest_jump)
     return 0

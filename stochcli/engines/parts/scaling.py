@@ -1,14 +1,20 @@
 """The scaling factor of partial scaling (Lin, Feng and Hlavacek 2019)."""
 
 from stochcli.engines.jit.markers import helper
+from stochcli.engines.jit.primitives import multiply_high, wrapping_add
 from stochcli.engines.parts.table import Table, row
 from stochcli.model.table import Integers
 
 
+def reciprocal_of(poplevel: int) -> int:
+    """Just over 2^63 / poplevel, as a word: `jump_at` divides by multiplying with it."""
+    return wrapping_add(2**63 // poplevel, 1)
+
+
 @helper
-def jump_at(smallest: int, poplevel: int, largest_jump: int) -> int:
-    """1 / lambda of Eq. 9: max(1, floor(smallest / poplevel)). The half makes rounding harmless."""
-    return max(1, int(min((smallest + 0.5) * (1 / poplevel), float(largest_jump))))
+def jump_at(smallest: int, reciprocal: int, largest_jump: int) -> int:
+    """1 / lambda of Eq. 9: max(1, floor(smallest / poplevel)), exactly while smallest x poplevel < 2^63."""
+    return max(1, min(multiply_high(smallest << 1, reciprocal), largest_jump))
 
 
 @helper

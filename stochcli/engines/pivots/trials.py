@@ -19,6 +19,7 @@ from stochcli.engines.pivots.matrix import add_row, find_in_matrix
 from stochcli.engines.pivots.state import Pivots, molecules
 from stochcli.engines.pivots.tree import add_at_depth, add_to_tree, find_in_tree
 from stochcli.engines.pivots.weights import LARGEST_TOTAL, move_ceiling, rebuild
+from stochcli.engines.thinning.state import Width
 
 _ROUND = 256  # trials between looks at the budget
 _NO_POSITION = -1
@@ -112,8 +113,10 @@ def _run_trials(engine: Pivots, vectors: int, levels: int) -> tuple[int, bool]:
             attend = _change(engine, record["species0"], record["change0"])
             attend |= _change(engine, record["species1"], record["change1"])
             attend |= _change(engine, record["species2"], record["change2"])
-            if unlikely(record["wide"]):
-                attend |= _change(engine, record["species3"], record["change3"]) | record["special"]
+            if unlikely(record["width"] != Width.NARROW):
+                attend |= _change(engine, record["species3"], record["change3"]) | (
+                    record["width"] == Width.SPECIAL
+                )
             attend |= not 0 < total <= LARGEST_TOTAL
         if unlikely(attend | (trials_left == 0)):
             path.time = time
@@ -155,7 +158,7 @@ def _follow_in_tree(engine: Pivots, levels: int, position: int) -> float:
         add_at_depth(engine, levels, depth, species[1], amounts[1])
         add_at_depth(engine, levels, depth, species[2], amounts[2])
     change: float = amounts[0] + amounts[1] + amounts[2]
-    if unlikely(record["wide"]):
+    if unlikely(record["width"] != Width.NARROW):
         last = weights[record["species3"]] * record["change3"]
         add_to_tree(engine, levels, record["species3"], last)
         change += last
@@ -166,7 +169,7 @@ def _follow_in_tree(engine: Pivots, levels: int, position: int) -> float:
 def _after_firing(engine: Pivots, position: int) -> None:
     """Make the changes that the loop left out, and raise the ceilings that were passed."""
     path, table, reaction = engine.path, engine.path.table, engine.reactions[position]
-    if engine.records[position]["special"]:
+    if engine.records[position]["width"] == Width.SPECIAL:
         fire(path, reaction, 1)
         for change in row(table.change_start, reaction):
             species = table.change_species[change]

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.jit.primitives import unsigned_above, wrapping_add
 from stochcli.engines.parts.horizon import TIGHT_RATIO, bound_in_time
@@ -10,8 +12,8 @@ from stochcli.engines.parts.path import checked_rate
 from stochcli.engines.parts.propensity import mass_action, propensity
 from stochcli.engines.parts.scaling import jump_at, smallest_population
 from stochcli.engines.parts.table import row
-from stochcli.engines.thinning.state import LARGEST_COUNT, Thinning
-from stochcli.model.table import NO_FORMULA
+from stochcli.engines.thinning.state import LARGEST_COUNT, PLACEHOLDER_COUNT, Thinning
+from stochcli.model.table import NO_FORMULA, Integers
 
 _MARGIN = 1 / 64
 _JUMPS_OF_MARGIN = 3.0  # under partial scaling
@@ -54,14 +56,58 @@ def centre_box(engine: Thinning, species: int) -> None:
 
 
 @helper
+def mend_box(engine: Thinning, species: int) -> None:
+    """For a count that has left it. One that only slots rest on keeps its old part, which they cover."""
+    floor, ceiling = engine.floors[species], engine.ceilings[species]
+    centre_box(engine, species)
+    if not engine.two_sided[species]:
+        set_box(engine, species, min(floor, engine.floors[species]), max(ceiling, engine.ceilings[species]))
+
+
+@helper
+def smallest_in_record(record: np.void, counts: Integers) -> int:
+    changed = min(counts[record["species0"]], counts[record["species1"]])
+    changed = min(changed, min(counts[record["species2"]], counts[record["species3"]]))
+    return int(min(changed, min(counts[record["first"]], counts[record["second"]])))
+
+
+@helper
+def ceiling_product(engine: Thinning, record: np.void) -> float:
+    """What bounds a plain reaction, but for its rate."""
+    first, second = (
+        engine.ceilings[record["first"]],
+        max(engine.ceilings[record["second"]] - record["repeat"], 0),
+    )
+    product = float(first) * second
+    if engine.poplevel and product > 0:
+        return _scaled_bound(engine, record, product)
+    return product
+
+
+@helper
+def _scaled_bound(engine: Thinning, record: np.void, product: float) -> float:
+    """The jump is the least of those that each species would give, so the scaled propensity is the
+    greatest of product / jump over them. Where that species is a reactant, its count all but cancels."""
+    floors, first, second = engine.floors, record["first"], record["second"]
+    others = PLACEHOLDER_COUNT
+    for species in (record["species0"], record["species1"], record["species2"], record["species3"]):
+        others = min(others, floors[species] if species != first and species != second else others)
+    least = float(jump_at(others, engine.reciprocal, engine.largest_jump))
+    for species in (first, second):
+        jump = jump_at(floors[species], engine.reciprocal, engine.largest_jump)
+        if jump < engine.largest_jump:  # count / jump is under poplevel (1 + 1 / jump)
+            least = min(least, max(jump, engine.ceilings[species] * jump / (engine.poplevel * (jump + 1.0))))
+    return product / least
+
+
+@helper
 def bound_reaction(engine: Thinning, reaction: int) -> None:
     """Set the reaction's bound, and the coefficient that its record's test will use."""
     table, record = engine.path.table, engine.records[reaction]
     rate = table.rate[reaction]
     if engine.simple[reaction]:
-        second = max(engine.ceilings[record["second"]] - record["repeat"], 0)
         coefficient = rate * engine.filler[reaction]
-        bound = rate * (engine.filler[reaction] * engine.ceilings[record["first"]] * second)
+        bound = rate * (engine.filler[reaction] * ceiling_product(engine, record))
     else:
         coefficient = mass_action(table, reaction, engine.floors) * engine.filler[reaction]
         bound = mass_action(table, reaction, engine.ceilings)
@@ -69,11 +115,11 @@ def bound_reaction(engine: Thinning, reaction: int) -> None:
     if bound > 0 and table.rate_formula[reaction] != NO_FORMULA:
         low, high = _bound_formula(engine, reaction, bound)
         coefficient, bound, doubtful = coefficient * max(low, 0.0), bound * high, doubtful or low < high
-    if engine.poplevel and bound > 0:
+    if engine.poplevel and not engine.simple[reaction]:
         bound /= jump_at(
-            smallest_population(table, reaction, engine.floors), engine.poplevel, engine.largest_jump
+            smallest_population(table, reaction, engine.floors), engine.reciprocal, engine.largest_jump
         )
-        coefficient *= engine.simple[reaction]
+        coefficient = 0.0
     if engine.bulk.size:
         changers = engine.bulk.changers
         doubtful = doubtful or (changers[record["first"]] | changers[record["second"]]) != 0

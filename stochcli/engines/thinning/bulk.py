@@ -12,6 +12,8 @@ So asking changes nothing, and the path does not depend on the output times.
 
 import math
 
+import numpy as np
+
 from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.jit.primitives import count_ones, shift_right, wrapping_add, wrapping_multiply
 from stochcli.engines.parts.distributions import binomial, poisson
@@ -44,7 +46,7 @@ def _in_first_half(bulk: Bulk, entry: int, node: int, events: int) -> int:
 
 
 @routine
-def _events_before(bulk: Bulk, entry: int, position: int) -> int:
+def events_before(bulk: Bulk, entry: int, position: int) -> int:
     member = bulk.reactions[entry]
     if position == WHOLE:
         return int(member["events"])
@@ -99,7 +101,7 @@ def _apply(engine: Thinning, position: int, sign: int) -> None:
     """Make, or take back, the events before a position."""
     path, table, bulk = engine.path, engine.path.table, engine.bulk
     for entry in range(bulk.size):
-        events = sign * _events_before(bulk, entry, position)
+        events = sign * events_before(bulk, entry, position)
         path.steps += events
         for change in row(table.change_start, bulk.reactions[entry]["reaction"]):
             path.counts[table.change_species[change]] += events * table.change_amount[change]
@@ -167,13 +169,31 @@ def drop_plan(engine: Thinning) -> None:
 
 
 @helper
+def lowest_entry(entries: int) -> int:
+    return count_ones((entries & -entries) - 1)
+
+
+@helper
+def narrowing(changer: np.void, species: int, events: int, cap: int) -> tuple[int, int]:
+    """How far a count's lower bound rises, and its upper falls, once a reaction's events so far are known."""
+    amount = changer["change0"] * (changer["species0"] == species) + changer["change1"] * (
+        changer["species1"] == species
+    )
+    amount += changer["change2"] * (changer["species2"] == species) + changer["change3"] * (
+        changer["species3"] == species
+    )
+    return amount * events - min(amount, 0) * cap, max(amount, 0) * cap - amount * events
+
+
+@helper
 def true_count(engine: Thinning, species: int, position: int) -> int:
-    table, bulk = engine.path.table, engine.bulk
-    count, changers = engine.path.counts[species] + bulk.losses[species], bulk.changers[species]
-    while changers:
-        entry = count_ones((changers & -changers) - 1)
-        changers &= changers - 1
-        for change in row(table.change_start, bulk.reactions[entry]["reaction"]):
-            if table.change_species[change] == species:
-                count += table.change_amount[change] * _events_before(bulk, entry, position)
+    bulk = engine.bulk
+    count, unasked = engine.path.counts[species], bulk.changers[species]
+    while unasked:
+        entry = lowest_entry(unasked)
+        unasked &= unasked - 1
+        member = bulk.reactions[entry]
+        count += narrowing(
+            engine.records[member["reaction"]], species, events_before(bulk, entry, position), member["cap"]
+        )[0]
     return int(count)

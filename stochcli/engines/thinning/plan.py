@@ -11,7 +11,7 @@ from stochcli.engines.parts.intervals import enclose
 from stochcli.engines.parts.propensity import is_timed, mass_action, propensity
 from stochcli.engines.parts.table import row
 from stochcli.engines.thinning.boxes import above, set_box
-from stochcli.engines.thinning.state import MOST_BULK, Thinning
+from stochcli.engines.thinning.state import MOST_BULK, Thinning, Width
 from stochcli.model.table import NO_FORMULA
 
 _DRAW_COST = 40.0  # of one reaction in one window
@@ -92,7 +92,11 @@ def _pick_reactions(engine: Thinning, least_rate: float) -> bool:
     for reaction in range(table.reaction_count):
         rate = engine.bounds[reaction]
         if rate > least_rate and bulk.size < MOST_BULK and _can_be_counted(engine, reaction):
-            bulk.reactions[bulk.size]["reaction"] = reaction
+            entry = bulk.size  # the busiest come first
+            while entry and engine.bounds[bulk.reactions[entry - 1]["reaction"]] < rate:
+                bulk.reactions[entry]["reaction"] = bulk.reactions[entry - 1]["reaction"]
+                entry -= 1
+            bulk.reactions[entry]["reaction"] = reaction
             bulk.size += 1
             for change in row(table.change_start, reaction):
                 bulk.bulk_flux[table.change_species[change]] += rate * abs(table.change_amount[change])
@@ -107,7 +111,7 @@ def _is_read(engine: Thinning, species: int) -> bool:
 @helper
 def _can_be_counted(engine: Thinning, reaction: int) -> bool:
     table, counts = engine.path.table, engine.path.counts
-    if is_timed(table, reaction):
+    if is_timed(table, reaction) or engine.records[reaction]["width"] == Width.SPECIAL:
         return False
     for change in row(table.change_start, reaction):
         species = table.change_species[change]

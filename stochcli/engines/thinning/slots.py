@@ -4,9 +4,10 @@ import math
 
 from stochcli.engines.interface import Failure
 from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.jit.primitives import unlikely
 from stochcli.engines.parts.path import NO_REACTION, fail
 from stochcli.engines.parts.table import row
-from stochcli.engines.thinning.boxes import bound_reaction, centre_box
+from stochcli.engines.thinning.boxes import bound_reaction, ceiling_product, centre_box
 from stochcli.engines.thinning.bulk import open_window, settle
 from stochcli.engines.thinning.plan import plan_bulk
 from stochcli.engines.thinning.state import Thinning, slots_wanted
@@ -15,6 +16,7 @@ from stochcli.model.table import NO_FORMULA
 helper(slots_wanted)
 
 LEVELS = 2.0**63
+_UNCOVERED = 1e200  # the scale of a reaction without slots: any product above 0 takes it past LEVELS
 _SMALLEST_QUANTUM = 1e-300
 _REJECTIONS_PER_WORK = 2.0
 
@@ -37,10 +39,15 @@ def rebuild(engine: Thinning) -> None:
     engine.quantum = max(total / slots_wanted(live), _SMALLEST_QUANTUM)
     engine.slot_count = 0
     for reaction in range(table.reaction_count):
-        engine.owned[reaction] = 0
+        engine.owned[reaction], engine.records[reaction]["scale"] = 0, _UNCOVERED
         if engine.bounds[reaction] > 0:
             _grant_slots(engine, reaction)
-    work = table.reaction_count + table.species_count + engine.slot_count // 32 + 8 * len(engine.functional)
+    work = (
+        (table.reaction_count + table.species_count) // 2
+        + live
+        + engine.slot_count // 32
+        + 8 * len(engine.functional)
+    )
     engine.rejections_left = int(_REJECTIONS_PER_WORK * work)
     path.budget -= work
     if engine.bulk.size:
@@ -83,14 +90,13 @@ def _grant_slots(engine: Thinning, reaction: int) -> None:
         engine.owned[reaction] = owned = math.ceil(needed)
     if owned:
         record, share = engine.records[reaction], 1 / (owned * engine.quantum)
-        record["scale"] = (
-            engine.coefficients[reaction] * share * LEVELS if engine.bounds[reaction] > 0 else 0.0
-        )
+        record["scale"] = min(engine.coefficients[reaction] * share * LEVELS, _UNCOVERED)
         record["sure"] = sure * share * LEVELS
 
 
 @routine
 def renew(engine: Thinning, reaction: int) -> None:
+    engine.path.budget -= 1
     bound_reaction(engine, reaction)
     _grant_slots(engine, reaction)
 
@@ -99,5 +105,8 @@ def renew(engine: Thinning, reaction: int) -> None:
 def follow(engine: Thinning, species: int) -> None:
     """Renew the bounds that rest on a species' box."""
     for position in row(engine.reader_start, species):
-        renew(engine, engine.readers[position])
-    engine.path.budget -= engine.reader_start[species + 1] - engine.reader_start[species]
+        record = engine.records[engine.readers[position]]
+        covered = record["scale"] * ceiling_product(engine, record) - record["sure"] <= LEVELS
+        if unlikely(not (covered and record["plain"])):
+            renew(engine, engine.readers[position])
+    engine.path.budget -= (engine.reader_start[species + 1] - engine.reader_start[species]) // 4

@@ -1,6 +1,7 @@
 """The state of the thinning engine, and what of it follows from the structure alone."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Annotated
 
 import numpy as np
@@ -10,6 +11,7 @@ from stochcli.engines.jit.struct import Struct, constant
 from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions
 from stochcli.engines.parts.path import Path
 from stochcli.engines.parts.relay import NEVER, Relay
+from stochcli.engines.parts.scaling import reciprocal_of
 from stochcli.engines.parts.stream import Stream
 from stochcli.model.table import (
     NO_FORMULA,
@@ -31,6 +33,13 @@ MOST_BULK = 63  # reactions; a species marks those that change it in one word
 PLACEHOLDERS = 16
 PLACEHOLDER_COUNT = 2**62
 
+
+class Width(IntEnum):
+    NARROW = 0  # at most three changes
+    WIDE = 1
+    SPECIAL = 2  # it is watched, or its changes do not fit in a record: the loop leaves it to others
+
+
 # All that a trial reads. With x the counts, its reaction fires if
 #     level + sure < scale * x[first] * (x[second] - repeat),
 # where the level is uniform below 2^63.
@@ -44,8 +53,8 @@ RECORD = np.dtype(
         *((f"change{i}", np.int8) for i in range(INLINE_CHANGES)),
         ("repeat", np.int8),
         ("doubtful", np.bool_),  # the right side is only a lower bound, so a trial that fails is looked into
-        ("wide", np.bool_),  # it has a fourth change, or is special
-        ("special", np.bool_),  # it is watched, or its changes do not fit here: the loop leaves it to others
+        ("plain", np.bool_),  # the right side at the ceilings is a bound: it is mass action, and simple
+        ("width", np.int8),
     ],
     align=True,
 )
@@ -120,9 +129,11 @@ class Thinning(Relay):
     # uniform number, which is cheaper than drawing an exponential.
     epoch: float
     clock: float
+    word: int  # the next trial's, drawn ahead
     rejections_left: int  # until a rebuild
 
     poplevel: int  # 0 without partial scaling
+    reciprocal: int
     largest_jump: int
     bulk: Bulk
 
@@ -165,22 +176,23 @@ def engine_maker(
 
         path.counts = np.r_[path.counts[:species], np.full(PLACEHOLDERS, PLACEHOLDER_COUNT)]
         own_records = records.copy()
-        own_records["special"] |= path.watched
-        own_records["wide"] |= own_records["special"]
+        own_records["width"][path.watched] = Width.SPECIAL
         for i in range(INLINE_CHANGES):
-            own_records[f"change{i}"][own_records["special"]] = 0
+            own_records[f"change{i}"][path.watched] = 0
         return Thinning(
             path=path,
             yield_below=NEVER,
             records=own_records,
             **{name: constant(array) for name, array in shared.items()},
-            **{name: by_species(np.int64) for name in ("floors", "ceilings", "guard_shift", "saved_counts")},
+            **{name: by_species(np.int64, PLACEHOLDER_COUNT) for name in ("floors", "ceilings")},
+            **{name: by_species(np.int64) for name in ("guard_shift", "saved_counts")},
             guard_span=by_species(np.int64, LARGEST_COUNT),
             bounds=np.zeros(reactions),
             coefficients=np.zeros(reactions),
             slots=np.zeros(3 * slots_wanted(reactions), np.uint32),
             owned=np.zeros(reactions, np.int64),
             poplevel=poplevel,
+            reciprocal=reciprocal_of(max(poplevel, 1)),
             largest_jump=largest_jump,
             bulk=Bulk(
                 allowed=bulk and not path.watched.any(),
@@ -208,14 +220,13 @@ def _records(structure: Structure, *, scaled: bool) -> tuple[NDArray[np.void], F
     order = total(start, structure.reactant_order)
     simple = (order <= 2) & (order == total(start, structure.reactant_copies))
     changes = np.diff(structure.change_start)
-    records["special"] = (changes > INLINE_CHANGES) | (
-        total(structure.change_start, abs(structure.change_amount)) > 127
-    )
-    records["wide"] = changes >= INLINE_CHANGES
+    special = (changes > INLINE_CHANGES) | (total(structure.change_start, abs(structure.change_amount)) > 127)
+    records["width"] = np.where(special, Width.SPECIAL, changes == INLINE_CHANGES)
     if scaled:  # the loop takes a jump from the species in the record, which must be all that take part
         fixed_products = total(structure.product_start, structure.fixed[structure.product_species])
-        simple &= ~records["special"] & (changes + fixed_products <= INLINE_CHANGES)
+        simple &= ~special & (changes + fixed_products <= INLINE_CHANGES)
 
+    records["plain"] = simple & (structure.rate_formula == NO_FORMULA)
     records["first"] = records["second"] = placeholder
     with_one, with_two = simple & (order >= 1), simple & (order == 2)
     records["first"][with_one] = structure.reactant_species[start[:-1][with_one]]
@@ -226,7 +237,7 @@ def _records(structure: Structure, *, scaled: bool) -> tuple[NDArray[np.void], F
         records[f"species{i}"] = (
             placeholder + 1 + (np.arange(count) * INLINE_CHANGES + i) % (PLACEHOLDERS - 1)
         )
-        present = (changes > i) & ~records["special"]
+        present = (changes > i) & ~special
         positions = structure.change_start[:-1][present] + i
         records[f"species{i}"][present] = structure.change_species[positions]
         records[f"change{i}"][present] = structure.change_amount[positions]

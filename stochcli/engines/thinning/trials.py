@@ -16,24 +16,27 @@ from stochcli.engines.parts.path import Outcome, fail, fire
 from stochcli.engines.parts.propensity import is_timed, propensity
 from stochcli.engines.parts.relay import YIELDED
 from stochcli.engines.parts.scaling import jump_at, smallest_population
-from stochcli.engines.parts.stream import set_state, state_of, step, uniform, unit_interval
+from stochcli.engines.parts.stream import next_word, set_state, state_of, step, uniform, unit_interval
 from stochcli.engines.parts.table import row
-from stochcli.engines.thinning.boxes import centre_box, outside_box
+from stochcli.engines.thinning.boxes import mend_box, outside_box, smallest_in_record
 from stochcli.engines.thinning.bulk import (
     close_window,
     drop_plan,
+    events_before,
     hide_counts,
+    lowest_entry,
+    narrowing,
     position_at,
     settle,
     show_counts,
     true_count,
 )
 from stochcli.engines.thinning.slots import LEVELS, follow, rebuild, renew
-from stochcli.engines.thinning.state import PLACEHOLDER_COUNT, Thinning
-from stochcli.model.table import NO_FORMULA
+from stochcli.engines.thinning.state import Thinning, Width
 
 _LOWEST_CLOCK = 1e-280  # reached after about 640 trials
 _TRIALS_PER_WINDING = 640
+_MOST_TRIALS = 700.0  # expected, before a stop that may be taken as out of reach
 
 # What ends a run of trials, other than a reaction that needs attention.
 _CLOCK_RAN_OUT = -1
@@ -42,7 +45,7 @@ _GAVE_UP = -2  # too many rejections, or a failure
 
 @helper
 def start_thinning(engine: Thinning) -> None:
-    engine.ceilings[engine.path.table.species_count] = PLACEHOLDER_COUNT
+    engine.word = next_word(engine.path.stream)
     engine.yielding = engine.bulk.skipped = engine.bulk.patience = 0
     drop_plan(engine)
     reset_horizon(engine.path, len(engine.timed) > 0)
@@ -63,7 +66,7 @@ def advance_thinning(engine: Thinning, scaled: bool) -> int:
             return Outcome.PAUSED
         boundary = min(path.horizon, bulk.closes)
         stop = min(path.target, boundary)
-        limit = math.exp(-(stop - engine.epoch) * (engine.slot_count * engine.quantum))
+        limit = math.exp(-min((stop - engine.epoch) * (engine.slot_count * engine.quantum), _MOST_TRIALS))
         if engine.clock >= max(limit, _LOWEST_CLOCK):
             reaction = _run_trials(engine, max(limit, _LOWEST_CLOCK), scaled)
             if reaction != _CLOCK_RAN_OUT:
@@ -114,54 +117,48 @@ def _run_trials(engine: Thinning, limit: float, scaled: bool) -> int:
     every chance is right to 2^-64, however far apart the rates are.
     """
     path, counts, slot_count = engine.path, engine.path.counts, engine.slot_count
-    poplevel, largest_jump = engine.poplevel, engine.largest_jump
-    state, clock, fired = state_of(path.stream), engine.clock, 0
+    reciprocal, largest_jump = engine.reciprocal, engine.largest_jump
+    state, clock, fired, word = state_of(path.stream), engine.clock, 0, engine.word
+    upcoming = engine.slots[multiply_high(word, slot_count)]
     ending = _CLOCK_RAN_OUT
     while clock >= limit:
+        reaction, level = upcoming, float(shift_right(wrapping_multiply(word, slot_count), 1))
+        # Looking the next slot up now keeps it out of the time that a mispredicted test costs.
         word, state = step(state)
-        reaction = engine.slots[multiply_high(word, slot_count)]
-        level = float(shift_right(wrapping_multiply(word, slot_count), 1))
-        record = engine.records[reaction]
-        first, second = counts[record["first"]], counts[record["second"]]
-        threshold = record["scale"] * first * (second - record["repeat"])
-        if scaled:
-            smallest = min(counts[record["species0"]], counts[record["species1"]])
-            smallest = min(smallest, min(counts[record["species2"]], counts[record["species3"]]))
-            jump = jump_at(min(smallest, min(first, second)), poplevel, largest_jump)
-            accepted = level * jump < threshold
-        else:
-            jump, accepted = 1, level + record["sure"] < threshold
+        upcoming = engine.slots[multiply_high(word, slot_count)]
 
-        if unlikely(not accepted):
+        record = engine.records[reaction]
+        threshold = record["scale"] * counts[record["first"]] * (counts[record["second"]] - record["repeat"])
+        jump = jump_at(smallest_in_record(record, counts), reciprocal, largest_jump) if scaled else 1
+        if unlikely(not (level * jump if scaled else level + record["sure"]) < threshold):
             jump = _decide(engine, reaction, level, clock) if record["doubtful"] else 0
             if jump <= 0:
                 engine.rejections_left -= 1
                 if unlikely(jump < 0 or engine.rejections_left < 0):
                     ending = _GAVE_UP
                     break
-                word, state = step(state)
-                clock *= unit_interval(word)
+                tick, state = step(state)
+                clock *= unit_interval(tick)
                 continue
-            if not scaled:
-                jump = 1
+            jump = jump if scaled else 1
 
         fired += 1
         outside = _change(engine, record["species0"], record["change0"] * jump)
         outside |= _change(engine, record["species1"], record["change1"] * jump)
         outside |= _change(engine, record["species2"], record["change2"] * jump)
-        if unlikely(record["wide"]):
+        if unlikely(record["width"] != Width.NARROW):
             outside |= _change(engine, record["species3"], record["change3"] * jump)
-            if record["special"]:
+            if record["width"] == Width.SPECIAL:
                 fire(path, reaction, jump)
                 outside = True
         if unlikely(outside):
             ending = reaction
             break
-        word, state = step(state)
-        clock *= unit_interval(word)
+        tick, state = step(state)
+        clock *= unit_interval(tick)
 
     set_state(path.stream, state)
-    engine.clock = clock
+    engine.clock, engine.word = clock, word
     path.steps += fired
     return ending
 
@@ -176,16 +173,8 @@ def _change(engine: Thinning, species: int, amount: int) -> bool:
 def _decide(engine: Thinning, reaction: int, level: float, clock: float) -> int:
     """Settle a trial from the true propensity: the jump if it fires, 0 if not, and -1 if the path fails."""
     path, table, bulk, counts = engine.path, engine.path.table, engine.bulk, engine.path.counts
-    record = engine.records[reaction]
-    if bulk.size and engine.simple[reaction] and table.rate_formula[reaction] == NO_FORMULA:
-        first, second, level = record["first"], record["second"], level + record["sure"]
-        at_most = counts[first] + bulk.slack[first], counts[second] + bulk.slack[second]
-        if level >= record["scale"] * at_most[0] * (at_most[1] - record["repeat"]):
-            return 0
-        position = position_at(bulk, _time_of(engine, clock))
-        first, second = true_count(engine, first, position), true_count(engine, second, position)
-        return int(level < record["scale"] * first * (second - record["repeat"]))
-
+    if engine.records[reaction]["plain"]:
+        return _decide_in_window(engine, reaction, level, clock)
     if bulk.size or is_timed(table, reaction):
         path.time = _time_of(engine, clock)
     rate = _true_propensity(engine, reaction) if bulk.size else propensity(path, reaction)
@@ -193,12 +182,36 @@ def _decide(engine: Thinning, reaction: int, level: float, clock: float) -> int:
         return -1
     jump = 1
     if engine.poplevel:
-        jump = jump_at(smallest_population(table, reaction, counts), engine.poplevel, engine.largest_jump)
+        jump = jump_at(smallest_population(table, reaction, counts), engine.reciprocal, engine.largest_jump)
     return (
         jump
         if level / LEVELS * (engine.owned[reaction] * engine.quantum) < rate / jump - bulk.rate[reaction]
         else 0
     )
+
+
+@helper
+def _decide_in_window(engine: Thinning, reaction: int, level: float, clock: float) -> int:
+    """Ask about the reactions fired in bulk one by one, the busiest first, until the test is beyond doubt."""
+    bulk, record = engine.bulk, engine.records[reaction]
+    first, second, scale = record["first"], record["second"], record["scale"]
+    least = engine.path.counts[first], engine.path.counts[second] - record["repeat"]
+    most = least[0] + bulk.slack[first], least[1] + bulk.slack[second]
+    unasked, position = bulk.changers[first] | bulk.changers[second], -1
+    level += record["sure"]
+    while level < scale * most[0] * most[1]:
+        if level < scale * least[0] * least[1]:
+            return 1
+        if position < 0:
+            position = position_at(bulk, _time_of(engine, clock))
+        entry = lowest_entry(unasked)
+        unasked &= unasked - 1
+        events, cap = events_before(bulk, entry, position), bulk.reactions[entry]["cap"]
+        changer = engine.records[bulk.reactions[entry]["reaction"]]
+        gains = narrowing(changer, first, events, cap), narrowing(changer, second, events, cap)
+        least = least[0] + gains[0][0], least[1] + gains[1][0]
+        most = most[0] - gains[0][1], most[1] - gains[1][1]
+    return 0
 
 
 @helper
@@ -232,7 +245,7 @@ def _attend(engine: Thinning, reaction: int) -> None:
                 elif path.counts[species] < 0:
                     fail(path, Failure.COUNT_OVERFLOW, reaction)
                 else:
-                    centre_box(engine, species)
+                    mend_box(engine, species)
                     engine.saved_counts[broken] = species
                     broken += 1
         for position in range(broken):
