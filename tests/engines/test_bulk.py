@@ -1,0 +1,103 @@
+"""Bulk firing, at the counts where it switches on and far above them."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from stochcli.engines.interface import Batch
+from tests.engines import master_equation
+from tests.engines.master_equation import SIGNIFICANCE, against_law
+from tests.engines.running import network, prepare, simulate
+from tests.engines.systems import System
+
+SYSTEMS = {
+    "binding": System(
+        {"A": 700, "B": 900, "C": 400},
+        ["A + B -> C @ 0.001", "C -> A + B @ 1.2"],
+        [(lambda x, t: 0.001 * x[0] * x[1], (-1, -1, 1)), (lambda x, t: 1.2 * x[2], (1, 1, -1))],
+        [0.031, 0.4],
+        limit=1300,
+    ),
+    "homodimer": System(
+        {"A": 1500, "D": 600},
+        ["A + A -> D @ 4e-4", "D -> A + A @ 1"],
+        [(lambda x, t: 4e-4 * x[0] * (x[0] - 1), (-2, 1)), (lambda x, t: x[1], (2, -1))],
+        [0.05, 0.3],
+        limit=2700,
+    ),
+    "falling_below_the_threshold": System(
+        {"A": 900},
+        ["A -> 0 @ 1", "0 -> A @ 100"],
+        [(lambda x, t: x[0], (-1,)), (lambda x, t: 100, (1,))],
+        [0.5, 2.5],
+        limit=950,
+    ),
+    "rate_laws": System(
+        {"A": 2000},
+        ["0 -> A @ 3000/(1+(A/2000)^2)", "A -> 0 @ Sat 2500 1500"],
+        [
+            (lambda x, t: 3000 / (1 + (x[0] / 2000) ** 2), (1,)),
+            (lambda x, t: 2500 * x[0] / (1500 + x[0]), (-1,)),
+        ],
+        [0.03, 0.2],
+        limit=2300,
+    ),
+    "a_switch_and_a_threshold": System(
+        {"A": 1000, "G": 1},
+        ["G -> G + A @ 3000", "A -> 0 @ 2+(A>1150)", "G -> 0 @ 0.25"],
+        [
+            (lambda x, t: 3000 * x[1], (1, 0)),
+            (lambda x, t: x[0] * (2 + (x[0] > 1150)), (-1, 0)),
+            (lambda x, t: 0.25 * x[1], (0, -1)),
+        ],
+        [0.08, 0.3],
+        limit=1400,
+    ),
+}
+
+
+def fires_in_bulk(model, time):
+    simulator, table = prepare(model, "rejection", [time])
+    simulator.begin(Batch(table, 1, 0, range(1)))
+    simulator.advance()
+    return simulator.engine.bulk.size > 0
+
+
+@pytest.mark.parametrize("replicates", [30_000, pytest.param(1_000_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_against_the_master_equation(name, replicates):
+    system = SYSTEMS[name]
+    assert fires_in_bulk(system.network(), system.times[0] / 100)
+    index, truth = master_equation.solve(
+        list(system.amounts.values()), system.channels, system.times, system.limit
+    )
+    amounts = simulate(system.network(), "rejection", system.times, replicates).amounts
+    for moment, probabilities in enumerate(truth):
+        assert master_equation.agreement(amounts[:, moment], index, probabilities) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize("method", ["rejection", "ssa"])
+def test_a_long_path_visits_the_stationary_law(method):
+    model = network({"A": 1000, "B": 3000}, "A -> B @ 3", "B -> A @ 1")
+    path = simulate(model, method, 3.0 * np.arange(1, 5001)).amounts[0]
+    assert against_law(path[:, 0], stats.binom(4000, 0.25)) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize(("count", "time"), [(10**6, 0.03), (10**10, 1e-4)])
+def test_huge_counts_decay_binomially(count, time):
+    model = network({"A": count, "B": 0}, "A -> B @ 1")
+    assert fires_in_bulk(model, time)
+    paths = simulate(model, "rejection", [time / 7, time], 4000)
+    for moment, elapsed in enumerate([time / 7, time]):
+        assert (
+            against_law(paths.amounts[:, moment, 1], stats.binom(count, -np.expm1(-elapsed))) > SIGNIFICANCE
+        )
+    assert (paths.endings["steps"] == paths.amounts[:, -1, 1]).all()
+
+
+def test_events_inside_a_window_are_a_poisson_process():
+    model = network({"X": 0}, "0 -> X @ 30")
+    assert fires_in_bulk(model, 1)
+    gains = np.diff(simulate(model, "rejection", np.arange(50_001) / 8).amounts[0, :, 0])
+    assert against_law(gains, stats.poisson(30 / 8)) > SIGNIFICANCE
+    assert stats.pearsonr(gains[1:], gains[:-1]).pvalue > SIGNIFICANCE

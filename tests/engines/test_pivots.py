@@ -1,0 +1,75 @@
+"""The pivot engine in each of its shapes, and `ssa` as it moves between engines."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from stochcli.engines.interface import Batch
+from tests.engines.master_equation import SIGNIFICANCE, against_law
+from tests.engines.running import collect, finish, network, prepare, simulate
+from tests.engines.systems import SYSTEMS, least_agreement
+
+
+def padded(system, copies, extra_species):
+    """The same process, with each reaction split into unequal channels, among species that never appear."""
+    shares = np.arange(1, copies + 1) / (copies * (copies + 1) / 2)
+    reactions = [f"{reaction}*{share:.17g}" for reaction in system.reactions for share in shares]
+    amounts, stride = {}, extra_species // len(system.amounts)
+    for i, (name, amount) in enumerate(system.amounts.items()):
+        amounts |= {f"Z{i}_{j}": 0 for j in range(stride)} | {name: amount}
+    return network(amounts, *reactions), slice(stride, None, stride + 1)
+
+
+@pytest.mark.parametrize(
+    ("copies", "extra_species", "vectors", "levels"),
+    [(6, 0, 2, None), (9, 0, 3, None), (12, 20, 4, None), (40, 60, 0, 2), (25, 300, 0, 3)],
+)
+@pytest.mark.parametrize("name", ["two_blocks", "absorbing"])
+def test_every_shape_against_the_master_equation(name, copies, extra_species, vectors, levels):
+    copies += (name == "absorbing") * (copies // 4)
+    model, real = padded(SYSTEMS[name], copies, extra_species)
+    simulator, table = prepare(model, "ssa", SYSTEMS[name].times)
+    simulator.begin(Batch(table, 1, 0, range(40_000)))
+    blocks = finish(simulator)
+    assert simulator.engine.on_pivots and simulator.engine.pivots.vectors == vectors
+    assert levels in (None, simulator.engine.pivots.levels)
+    amounts = np.concatenate([block.amounts[:, real] for block in blocks])
+    assert least_agreement(name, amounts.reshape(40_000, len(SYSTEMS[name].times), -1)) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize("extra_reactions", [0, 100])
+def test_reactions_that_change_four_species_and_more(extra_reactions):
+    amounts = {"A": 30, "$F": 2, "B": 0, "C": 0, "D": 0, "E": 0, "G": 0, "Z": 0}
+    reactions = ["A + F -> B + C + D @ 0.3", "D -> E + G + B + C + C @ 1", "G -> 0 @ 2"]
+    paths = simulate(network(amounts, *reactions, *["Z -> 0 @ 1"] * extra_reactions), "ssa", [1], 30_000)
+    in_second = 0.6 / 0.4 * (np.exp(-0.6) - np.exp(-1))
+    in_third = 0.6 * (np.exp(-0.6) / (0.4 * 1.4) - np.exp(-1) / 0.4 + np.exp(-2) / 1.4)
+    for species, chance in [(0, np.exp(-0.6)), (4, in_second), (6, in_third)]:
+        assert against_law(paths.amounts[:, 0, species], stats.binom(30, chance)) > SIGNIFICANCE
+
+
+def test_ssa_follows_the_counts_from_one_engine_to_the_other_and_back():
+    model = network({"A": 300_000, "B": 0, "C": 0}, "A -> 0 @ 1", "0 -> B @ 30", "B -> C @ 10", "C -> 0 @ 10")
+    simulator, table = prepare(model, "ssa", [3000])
+    simulator.begin(Batch(table, 1, 0, range(1)))
+    chosen, last = [], False
+    while not last:
+        simulator.budget = 200
+        last = simulator.advance().last
+        if not simulator.engine.in_pilot:
+            chosen.append((simulator.path.time, simulator.engine.on_pivots))
+    assert not any(on_pivots for time, on_pivots in chosen if 0.5 < time < 2)
+    assert all(on_pivots for time, on_pivots in chosen if time > 2000)
+
+
+def test_handing_over_biases_nothing():
+    model = network({"A": 20_000, "B": 0}, "A -> B @ 1", "B -> 0 @ 300")
+    simulator, table = prepare(model, "ssa", [0.2, 0.7])
+    simulator.begin(Batch(table, 1, 0, range(2000)))
+    paths = collect(finish(simulator), 2)
+    assert simulator.engine.cost_to_beat > 0
+    for moment, time in enumerate([0.2, 0.7]):
+        assert against_law(paths.amounts[:, moment, 0], stats.binom(20_000, np.exp(-time))) > SIGNIFICANCE
+        assert (
+            against_law(paths.amounts[:, moment, 1], stats.binom(20_000, np.exp(-time) / 299)) > SIGNIFICANCE
+        )
