@@ -69,7 +69,7 @@ def pivot_maker(structure: Structure) -> Callable[[Thinning], Pivots]:
     levels = max(2, -(-(leaves - 1).bit_length() // LANE_BITS))
     by_species = np.argsort(structure.change_species, kind="stable")
     changer_start = np.searchsorted(structure.change_species[by_species], np.arange(leaves))
-    shared = {
+    shared: dict[str, Indices | Integers] = {
         "changer_start": changer_start.astype(np.uint32),
         "changers": owners(structure.change_start)[by_species],
         "changer_amounts": structure.change_amount[by_species],
