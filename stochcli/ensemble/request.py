@@ -52,11 +52,11 @@ class Request:
 
     def describe(self, model: LoadedModel) -> Run:
         method = find_method(self.method or "ssa")
-        start, times = self.output_times(model.times)
+        settings = self.set_values()
+        start, times = self.output_times(model.times_with(settings))
         network, outputs = model.network, self.outputs()
         amounts = self.save_species or not (outputs or network.observables)
         scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan().tables))
-        settings = self.set_values()
         return Run(
             network=network,
             sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),

@@ -1,12 +1,14 @@
 """From a path, or the name of a shipped model, to a network."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.text import read_text
+from stochcli.model.expressions import number
 from stochcli.model.network import Network
 from stochcli.resources import MODELS
 from stochcli.rules.limits import DEFAULT_MAX_REACTIONS
@@ -24,6 +26,18 @@ class LoadedModel:
     network: Network
     times: tuple[float, ...] | None = None  # the output times that the file itself asks for
     bngl: "BnglFile | None" = None  # what the network was generated from
+
+    def times_with(self, settings: Mapping[str, float]) -> tuple[float, ...] | None:
+        """`times` once these parameters are set, which an action such as `t_end=>"duration"` follows."""
+        if not (self.bngl and self.times and settings):
+            return self.times
+        from stochcli.formats.bngl.settings import first_times
+
+        parameters = [
+            each._replace(expression=number(settings[each.name])) if each.name in settings else each
+            for each in self.bngl.model.parameters
+        ]
+        return first_times(self.bngl.actions, replace(self.bngl.model, parameters=tuple(parameters)))
 
 
 def shipped_models() -> dict[str, Path]:

@@ -77,11 +77,10 @@ class _Writer:
         return self.made[expression]
 
     def species(self, species: Species) -> str:
-        place, colons, rest = species.name.rpartition("::")
         first, *others = species.amount.terms
         is_number = isinstance(first, float) and not others
         amount = expression_text(species.amount) if is_number else self.name(species.amount, "_InitialConc")
-        return f"{place}{colons}{'$' * species.fixed}{rest} {amount}"
+        return f"{species.marked_name} {amount}"
 
     def reaction(self, reaction: Reaction) -> str:
         reactants, products, rate, factor, law, constants, rules, _ = reaction

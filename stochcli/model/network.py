@@ -29,6 +29,12 @@ class Species(NamedTuple):
     line: int = 0
     unexpanded: bool = False  # rule expansion stopped before this species' own reactions were made
 
+    @property
+    def marked_name(self) -> str:
+        """As a file has it: with a `$` after any compartment, if it is fixed."""
+        place, colons, rest = self.name.rpartition("::")
+        return f"{place}{colons}{'$' * self.fixed}{rest}"
+
 
 class Law(StrEnum):
     """How a reaction's flux follows from factor x rate; x1, x2, ... are its reactants' amounts."""

@@ -237,8 +237,8 @@ class _Expansion:
         largest = max((len(species.target.fits) for species in self.species.listed), default=0)
         culprit = next((rule for rule in self.model.rules if [rule.name] == names[:1]), None)
         return InputError(
-            f"the network passes the limit of {limit}, and may have no end. In iteration {self.iteration} it "
-            f"has {self.progress()}, with up to {largest:,} molecules in a complex. "
+            f"the network passes the limit of {limit}, and may have no end. It has reached "
+            f"{self.progress()}, and complexes of {largest:,} molecule{'s' * (largest != 1)}. "
             + (f"It keeps growing by {_listed(names)}. " if names else "")
             + "Bound it with max_stoich, max_agg or max_iter, as in generate_network({max_agg=>10}); raise "
             "--max-reactions if it is finite; or use a network-free simulator.",

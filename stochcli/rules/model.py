@@ -1,7 +1,7 @@
 """A rule-based model, as its file states it."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -162,3 +162,4 @@ class Model:
     energy_patterns: tuple[EnergyPattern, ...]
     rules: tuple[Rule, ...]
     options: Options
+    blocks: Mapping[str, Sequence[Statement]]  # the lines that all this was read from

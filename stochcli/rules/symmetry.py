@@ -77,9 +77,10 @@ def statistical_divisor(change: Transformation, *, exact: bool = False) -> int:
     of these flaws, and tells where they matter.
     """
     rule, centre = change.rule, change.centre()
-    names = [molecule.name for pattern in rule.reactants for molecule in pattern.molecules]
-    sites = {(place.owner, site.name) for place, site in sites_of(rule.reactants).items()}
-    if len(set(names)) == len(names) and len(sites) == len(sites_of(rule.reactants)):
+    molecules = [molecule for pattern in rule.reactants for molecule in pattern.molecules]
+    names = [(molecule.name, "") for molecule in molecules]
+    names += [(molecule.name, site.name) for molecule in molecules for site in molecule.sites]
+    if len(set(names)) == len(names):
         return 1  # nothing is there twice, as in most rules
     diagram = _Diagram(rule.reactants, exact)
     diagram.draw(rule.products, "product", change.origins)

@@ -88,6 +88,14 @@ def test_a_species_may_be_set_scanned_and_observed_in_any_spelling(cli):
     assert twice.status == 2 and "same species" in twice.err
 
 
+def test_an_end_time_that_is_a_parameter_follows_it(cli, tmp_path):
+    text = bngl('simulate({t_end=>"2*T",n_steps=>2})', parameters="T 1", species="A() 1")
+    (tmp_path / "m.bngl").write_text(text)
+    assert cli("simulate", "m.bngl", "--set", "T=3").status == 0
+    with h5py.File("m.h5") as result:
+        assert result["time"][:].tolist() == [0, 3, 6]
+
+
 def test_no_heavy_library_is_imported(spawn):
     errors = spawn("network", "nuclear_shuttle", env={"PYTHONPROFILEIMPORTTIME": "1"}).communicate()[1]
     imported = {line.rpartition("|")[2].strip() for line in errors.splitlines()}

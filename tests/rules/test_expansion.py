@@ -226,7 +226,7 @@ class TestLimits:
     GROW = "grow: M(r) -> M(r!1).M(l!1,r) k"
     JOIN = "join: M(r) + M(l) <-> M(r!1).M(l!1) k, j"
 
-    @pytest.mark.parametrize("limit", ["max_stoich=>{M=>4}", "max_agg=>4", "max_agg=>'4*k'"])
+    @pytest.mark.parametrize("limit", ["max_stoich=>{M=>4}", "max_agg=>4", "max_agg=>'2*2'"])
     def test_size_limits_are_inclusive(self, limit):
         result = network("M(l,r)", self.JOIN, f"generate_network({{{limit}}})")
         assert (len(result.species), len(result.reactions)) == (4, 8)

@@ -77,6 +77,7 @@ class _Reader:
             energy_patterns=self.each("energy patterns", self.energy_pattern),
             rules=self.each("reaction rules", self.rules),
             options=options,
+            blocks=self.blocks,
         )
         checks = PatternChecks(model, self.types, self.faults)
         checks.run(compartments, infer_types=not self.blocks["molecule types"])

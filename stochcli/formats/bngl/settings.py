@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from stochcli.errors import InputError, suggestion, warn
 from stochcli.formats.bngl.actions import Action, Value
 from stochcli.formats.bngl.expressions import parse_expression
 from stochcli.model.definitions import dependency_order
-from stochcli.model.expressions import number
+from stochcli.model.expressions import CLOCK
 from stochcli.model.spacing import evenly_spaced
 from stochcli.rules.limits import Limits
 from stochcli.rules.model import Model, Options
@@ -29,8 +30,7 @@ _CHANGING_ACTIONS = (
 
 def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
     """What the `setOption` calls say. `names` are the model's parameters."""
-    fields = {}
-    options = Options()
+    unit, counting = None, {}
     for action in (each for each in actions if each.name == "setOption"):
         if action.fault:
             raise action.fault
@@ -40,14 +40,12 @@ def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
             if name in _COUNTING:
                 if value not in ("CountAll", "CountUnique"):
                     raise InputError(f'{name} is "CountAll" or "CountUnique".', action.location)
-                fields[_COUNTING[name]] = value == "CountUnique"
+                counting[_COUNTING[name]] = value == "CountUnique"
             elif name == "NumberPerQuantityUnit":
-                unit = number(value) if isinstance(value, float) else None
-                unit = unit or parse_expression(str(value), names, action.location)
-                options = options._replace(number_per_quantity=unit)
+                unit = parse_expression(str(value), names, action.location)
             elif name not in _OPTIONS and not name.endswith("Units"):
                 warn(f"the option '{name}' has no effect.{suggestion(name, _OPTIONS)}", action.location)
-    return Options(options.number_per_quantity, **fields)
+    return Options(unit, **counting)
 
 
 def number_value(value: Value, key: str, action: Action, model: Model) -> float:
@@ -57,8 +55,9 @@ def number_value(value: Value, key: str, action: Action, model: Model) -> float:
     if not isinstance(value, str):
         raise InputError(f"{key} must be a number.", action.location)
     values: dict[str, float] = {}
-    for name, expression, _ in dependency_order(model.parameters, model.source):
-        values[name] = expression.evaluate(values)
+    for name, expression, _ in dependency_order(model.parameters + model.functions, model.source):
+        if CLOCK not in expression.terms and all(used in values for used in expression.names()):
+            values[name] = expression.evaluate(values)
     return parse_expression(value, values, action.location).evaluate(values)
 
 
@@ -70,8 +69,11 @@ def network_limits(action: Action, model: Model) -> Limits:
             message = f"generate_network has no option '{key}'.{suggestion(key, GENERATE_KEYS)}"
             raise InputError(message, action.location)
 
+    without_parameters = replace(model, parameters=(), functions=())
+
     def limit(key: str, value: Value) -> float:
-        most = math.inf if value == "unlimited" else number_value(value, key, action, model)
+        # No parameter may serve, since a network is not generated again when one changes.
+        most = math.inf if value == "unlimited" else number_value(value, key, action, without_parameters)
         if not most >= 0:
             raise InputError(f"{key} must be 0 or more, not {most:g}.", action.location)
         return most

@@ -76,6 +76,7 @@ def test_senseless_times_are_passed_over_with_a_warning(keys):
         ("max_stoch=>{A=>1}", "Did you mean 'max_stoich'"),
         ("max_stoich=>3", "as in"),
         ("max_agg=>-1", "0 or more"),
+        ('max_agg=>"k"', "cannot be used here"),
     ],
 )
 def test_bad_limits_are_refused(keys, message):

@@ -1,0 +1,50 @@
+"""Writes a rule-based model as BNGL, without actions."""
+
+from collections.abc import Iterable, Iterator
+
+from stochcli.formats.bngl.names import content_start
+from stochcli.formats.bngl.sections import MODEL_BLOCKS
+from stochcli.formats.expression_text import expression_text
+from stochcli.model.definitions import dependency_order
+from stochcli.model.network import Species
+from stochcli.rules.model import Model
+
+
+def bngl_lines(model: Model, species: Iterable[Species] | None = None) -> Iterator[str]:
+    """The lines of the file, each with its line end. `species` takes the place of the seeds.
+
+    Parameters, compartments and seeds are written from the model's fields, so that changes to those show.
+    """
+    seeds = [(seed.pattern.text, seed.amount) for seed in model.seeds]
+    if species is not None:
+        seeds = [(each.marked_name, each.amount) for each in species]
+    blocks = {
+        name: [line.text[content_start(line) :].strip() for line in model.blocks[name]]
+        for name in MODEL_BLOCKS
+    }
+    blocks["reaction rules"] = [line.text.strip() for line in model.blocks["reaction rules"]]
+    blocks["parameters"] = [
+        f"{name} {expression_text(value)}"
+        for name, value, _ in dependency_order(model.parameters, model.source)
+    ]
+    blocks["compartments"] = [
+        f"{name} {dimension} {expression_text(size)} {outside}".rstrip()
+        for name, dimension, size, outside, _ in model.compartments.values()
+    ]
+    blocks["seed species"] = [f"{name} {expression_text(amount)}" for name, amount in seeds]
+
+    lines = [*_options(model), "begin model"]
+    for name, content in blocks.items():
+        if content:
+            lines += [f"begin {name}", *(f"  {line}" for line in content), f"end {name}"]
+    return (f"{line}\n" for line in [*lines, "end model"])
+
+
+def _options(model: Model) -> Iterator[str]:
+    unit, unique_molecules, unique_species = model.options
+    if unit:
+        yield f'setOption("NumberPerQuantityUnit","{expression_text(unit)}")'
+    if unique_molecules:
+        yield 'setOption("MoleculesObservables","CountUnique")'
+    if unique_species:
+        yield 'setOption("SpeciesObservables","CountUnique")'
