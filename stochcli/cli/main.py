@@ -22,6 +22,8 @@ COMMANDS = (
     "network",
     "summary",
     "plot",
+    "compare",
+    "advise",
     "report",
     "export",
     "info",

@@ -37,25 +37,36 @@ METHOD_TABLE = "\b\nMethods:\n" + "\n".join(
     f"  {method.name:{max(map(len, METHODS))}}  {method.best_for}" for method in METHODS.values()
 )
 
-# Each is a field of `Request`, or an option of a method.
-request_options = together(
-    click.option("--method", metavar="NAME", help="One of the methods below. [default: ssa]"),
-    *map(_method_option, OPTIONS.values()),
+time_options = together(
     click.option("--t-end", type=float, metavar="T", help="When to stop. [default: the model's own]"),
     click.option(
         "--n-steps", type=int, metavar="N", help="Save N + 1 even times. [default: the model's, or 100]"
     ),
     click.option("--t-start", type=float, metavar="T", help="The clock's first value. [default: 0]"),
     click.option("--times", metavar="VALUES", help="Uneven output times, in place of --t-end and --n-steps."),
+)
+seed_option = click.option(
+    "--seed", type=int, metavar="S", help="From 0 to 2^63 - 1. [default: drawn and shown]"
+)
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Change a parameter or an initial amount.",
+)
+observe_option = click.option(
+    "--observe", multiple=True, metavar="NAMES", help="Save only these observables, functions or species."
+)
+
+# Each is a field of `Request`, or an option of a method.
+request_options = together(
+    click.option("--method", metavar="NAME", help="One of the methods below. [default: ssa]"),
+    *map(_method_option, OPTIONS.values()),
+    time_options,
     click.option("--replicates", type=int, metavar="R", help="Trajectories at each point. [default: 1]"),
-    click.option("--seed", type=int, metavar="S", help="From 0 to 2^63 - 1. [default: drawn and shown]"),
-    click.option(
-        "--set",
-        "settings",
-        multiple=True,
-        metavar="NAME=VALUE",
-        help="Change a parameter or an initial amount.",
-    ),
+    seed_option,
+    set_option,
     click.option(
         "--scan",
         "scans",
@@ -65,9 +76,7 @@ request_options = together(
         "Several give all combinations.",
     ),
     click.option("--points", type=PATH, metavar="FILE.csv", help="Run at each row of a table of values."),
-    click.option(
-        "--observe", multiple=True, metavar="NAMES", help="Save only these observables, functions or species."
-    ),
+    observe_option,
     click.option("--save-species", is_flag=True, help="Save every species' amount too."),
     click.option("--diagnostics", is_flag=True, help="Save each reaction's scaling factor or class too."),
     click.option("--shard", metavar="I/N", help="Run part I of N, from 0, for `stochsim merge`."),

@@ -18,9 +18,10 @@ KINDS = {
     "dose": "the response to a scanned parameter at one time",
     "heatmap": "the mean over two scanned parameters at one time",
     "passage": "the times at which replicates met --stop-when",
+    "diagnostics": "each reaction's scaling factor or class, from --diagnostics",
 }
 _FORMATS = ("png", "svg", "pdf")
-_EPILOG = "\b\nKinds:\n" + "\n".join(f"  {kind:10} {shows}" for kind, shows in KINDS.items())
+_EPILOG = "\b\nKinds:\n" + "\n".join(f"  {kind:12} {shows}" for kind, shows in KINDS.items())
 
 
 @click.command(epilog=_EPILOG)

@@ -13,7 +13,7 @@ def test_the_help_lists_every_kind():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "diagnostics"])
 def test_every_kind_takes_awkward_results_overlaid(cli, tmp_path, kind):
     """Names that mathtext would refuse, an unfinished point, zeros on a logarithmic scale, one row."""
     names = [r"$\frac{A$", "$B()"]
@@ -42,6 +42,7 @@ def test_the_name_gives_the_format(cli, tmp_path, arguments, name, opening):
         ("r.h5 -o f.jpg", ".png, .svg or .pdf"),
         ("r.h5 -o missing/f.png", "no folder"),
         ("r.h5 -o result.png", "would destroy"),
+        ("r.h5 --kind diagnostics", "--diagnostics"),
         ("r.h5 --kind dose", "--scan"),
         ("r.h5 --kind heatmap", "2 parameters"),
         ("r.h5 --kind phase", "--observable twice"),

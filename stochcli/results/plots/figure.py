@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from stochcli.engines.interface import Status
 from stochcli.errors import InputError, Location, warn
-from stochcli.results.plots import courses, distributions, scans, survival
+from stochcli.results.plots import courses, diagnostics, distributions, scans, survival
 from stochcli.results.plots.curves import Request, varying
 from stochcli.results.plots.sheet import MOST_PANELS, Sheet
 from stochcli.results.plots.style import styled
@@ -25,6 +25,7 @@ KINDS: dict[str, Callable[[Request, Sheet], object]] = {
     "dose": scans.dose,
     "heatmap": scans.heatmap,
     "passage": survival.passage,
+    "diagnostics": diagnostics.diagnostics,
 }
 
 _MOST_CURVES_OF_A_GRID = 12
@@ -52,7 +53,7 @@ def draw(request: Request, kind: str | None) -> Figure:
                 "has no finished replicate yet. Wait for the run, or resume it.", Location(store.name)
             )
     sheet = Sheet()
-    if kind != "passage":
+    if kind not in ("passage", "diagnostics"):
         request = replace(request, selections=_shared_columns(request.selections, sheet))
     if (
         kind is None
@@ -62,6 +63,8 @@ def draw(request: Request, kind: str | None) -> Figure:
         survival.add_passage_panel(courses.bands(request, sheet), sheet)
     else:
         KINDS[kind or _suited_kind(request)](request, sheet)
+    if kind is None and _suited_kind(request) == "bands":
+        diagnostics.add_diagnostic_panels(request, sheet)
     for store, label in zip(stores, request.result_labels()):
         if kind != "passage":
             sheet.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]
