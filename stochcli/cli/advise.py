@@ -112,7 +112,7 @@ def _conclusions(adviser: "Adviser", tolerance: float, means_only: bool) -> Iter
     if reference is not adviser.exact:
         yield f"Exact replicates are too slow for this budget, so the errors are against {_name(reference)}."
     if reference.pilot.replicates < FEWEST_REPLICATES:
-        yield f"The pilots cannot tell: {_name(reference)} finished fewer than {FEWEST_REPLICATES} replicates."
+        yield f"The pilots cannot tell: {_name(reference)} finished under {FEWEST_REPLICATES} replicates."
         yield "Raise --budget, or lower --t-end."
     elif adviser.contenders:
         fastest = min(adviser.contenders, key=lambda candidate: candidate.pilot.cost)
