@@ -41,6 +41,7 @@ def test_a_local_cluster_gives_the_local_numbers(cli, spawn):
     assert_same("local.h5", RESULT)
 
 
+@pytest.mark.slow
 def test_a_long_replicate_is_checkpointed(cli, spawn, client):
     assert check_sigterm_and_resume(cli, partial(spawn, "simulate", *on(client)), checkpoints=2) == 143
 

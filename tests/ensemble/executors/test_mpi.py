@@ -102,7 +102,7 @@ def test_an_error_on_a_rank_ends_the_job(mpiexec):
     assert "rank 1 failed: MemoryError" in process.stdout.read()
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGSTOP, marks=pytest.mark.slow)])
 def test_a_lost_rank_does_not_hang_the_job(mpiexec, number):
     process = mpiexec(2, *ENDLESS, program=("-c", IMPATIENT))
     wait_until(lambda: has_row(RESULT), process)
