@@ -95,14 +95,15 @@ def engine_bytes(compiled: CompiledNetwork, method: str) -> float:
 
 
 def lattice_costs(compiled: CompiledNetwork) -> Costs:
-    """By the wall clock, for the sake of the threads."""
+    """Two threads are timed by the wall clock, so that figure needs an idle machine."""
     runs: dict[str, tuple[str, dict[str, int]]] = {name: (name, {}) for name in [*ONE_EVENT, "er-leap"]}
     runs |= {"hier-leap": ("hier-leap", {"threads": 1}), TWO_THREADS: ("hier-leap", {"threads": 2})}
     costs = {}
     for label, (method, options) in runs.items():
         simulator = begin(compiled, method, 1e6, **options)
         cost(simulator, SECONDS / 2)
-        costs[label] = cost(simulator, SECONDS * (4 if options else 1), time.perf_counter)
+        clock = time.perf_counter if label == TWO_THREADS else time.process_time
+        costs[label] = cost(simulator, SECONDS * (4 if options else 1), clock)
     return costs
 
 
@@ -163,7 +164,11 @@ def claims(panels: Mapping[str, Mapping[int, Costs]], heat_shock: Costs) -> Iter
     largest = square[max(square)]
     for other, target in (("direct", "at least 100 x"), ("er-leap", "at least 10 x"), ("ssa", "")):
         ratio = largest[other] / largest["hier-leap"]
-        yield f"hier-leap on one thread over {other}, 93 x 93", f"{ratio:,.1f} x", target
+        yield (
+            f"hier-leap on one thread over {other}, 93 x 93",
+            f"{ratio:,.{0 if ratio >= 100 else 1}f} x",
+            target,
+        )
     yield (
         "two threads over one, 93 x 93",
         f"{largest['hier-leap'] / largest[TWO_THREADS]:.2f} x",

@@ -25,7 +25,7 @@ from functools import partial
 from stochcli.engines.interface import Failure
 from stochcli.engines.jit.markers import helper, kernel, routine
 from stochcli.engines.jit.primitives import wrapping_add
-from stochcli.engines.parts.blocks import Assistant, HierLeap, TeamSimulator, make_hier_leap
+from stochcli.engines.parts.blocks import Assistant, HierLeap, TeamSimulator, catch_up, make_hier_leap
 from stochcli.engines.parts.components import END, join, prepend, separate, settle
 from stochcli.engines.parts.distributions import binomial, gamma
 from stochcli.engines.parts.multinomial import multinomial, pick
@@ -67,7 +67,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
 @kernel
 def start(engine: HierLeap) -> int:
     engine.length = engine.touch_limit = engine.fixed_length or 4
-    engine.leaps = 0
+    engine.leaps, engine.starts = 0, engine.starts + 1
     return 0
 
 
@@ -99,8 +99,14 @@ def advance(engine: HierLeap) -> int:
 
 @kernel
 def assist(assistant: Assistant) -> int:
-    serve(assistant.engine.team, _do_task, assistant.engine, assistant.desk)
+    serve(assistant.engine.team, _assist_with, assistant, assistant.desk)
     return 0
+
+
+@helper
+def _assist_with(assistant: Assistant, desk: Desk, task: int) -> None:
+    catch_up(assistant)
+    _do_task(assistant.engine, desk, task)
 
 
 @helper

@@ -8,19 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochcli.engines.interface import Block
-from stochcli.engines.jit.markers import kernel
+from stochcli.engines.jit.markers import helper, kernel
 from stochcli.engines.jit.struct import Struct, constant
 from stochcli.engines.parts.components import Components, make_components
 from stochcli.engines.parts.partition import involved_species
 from stochcli.engines.parts.path import Engine, Path
 from stochcli.engines.parts.reach import Reach, make_reach
 from stochcli.engines.parts.stream import Stream
-from stochcli.engines.parts.table import make_table, set_values
+from stochcli.engines.parts.table import make_table
 from stochcli.engines.parts.team import Desk, Team, assisted, make_team
 from stochcli.engines.simulator import KernelSimulator
 from stochcli.model.table import Floats, Indices, Integers, Structure, grouped, owners
 
-_REACTIONS_PER_TASK = 512
+_REACTIONS_PER_TASK = 512  # at least
+_MOST_TASKS = 128
 
 BLOCK = np.dtype(
     [
@@ -72,11 +73,23 @@ class HierLeap(Engine):
     desk: Desk
     phase: int
     task_count: int
+    starts: int  # each of which may bring new parameter values
 
 
 class Assistant(Struct):
     engine: HierLeap
     desk: Desk
+    starts: int  # the engine's, when the desk's table last took its values; -1 for never
+
+
+@helper
+def catch_up(assistant: Assistant) -> None:
+    """Take on the path's parameter values. Its other registers are scratch, and may be in use."""
+    own, shared = assistant.desk.table, assistant.engine.path.table
+    if assistant.starts != assistant.engine.starts:
+        assistant.starts = assistant.engine.starts
+        for register in range(len(own.registers)):
+            own.registers[register] = own.lower[register] = own.upper[register] = shared.registers[register]
 
 
 def make_hier_leap(path: Path, structure: Structure, block_of: Integers, fixed_length: int) -> HierLeap:
@@ -107,7 +120,7 @@ def make_hier_leap(path: Path, structure: Structure, block_of: Integers, fixed_l
         components=make_components(block_count, 2 * most_crossings + most_touched),
         team=make_team(),
         desk=Desk(table=path.table, stream=Stream()),
-        task_count=max(1, min(block_count, count // _REACTIONS_PER_TASK)),
+        task_count=max(1, min(block_count, count // _REACTIONS_PER_TASK, _MOST_TASKS)),
     )
 
 
@@ -130,9 +143,10 @@ class TeamSimulator(KernelSimulator):
         wanted = min(self._threads or self._cores(), self.engine.task_count) - 1
         while len(self._assistants) < wanted:
             desk = Desk(table=make_table(self.compiled), stream=Stream())
+            desk.table.rate = self.path.table.rate
             self._assistants.append(Assistant(engine=self.engine, desk=desk))
         assistants = self._assistants[:wanted]
         for assistant in assistants:
-            set_values(assistant.desk.table, self.path.table.rate, self.path.table.registers)
+            assistant.starts = -1
         with assisted(self.engine.team, [partial(self._assist, assistant) for assistant in assistants]):
             return super().advance()
