@@ -76,6 +76,8 @@ request_options = together(
         "Several give all combinations.",
     ),
     click.option("--points", type=PATH, metavar="FILE.csv", help="Run at each row of a table of values."),
+    click.option("--protocol", type=PATH, metavar="FILE.toml", help="Events, cell division and delays."),
+    click.option("--stop-when", metavar="EXPRESSION", help="End each replicate as soon as this is true."),
     observe_option,
     click.option("--save-species", is_flag=True, help="Save every species' amount too."),
     click.option("--diagnostics", is_flag=True, help="Save each reaction's scaling factor or class too."),

@@ -36,7 +36,7 @@ def simulate(
     from stochcli.results.destination import check_destination
 
     path = folder / (output or f"{model.name}.h5")
-    inputs = [Path(model.network.source), *filter(None, [request.points])]
+    inputs = [Path(model.network.source), *filter(None, [request.points, request.protocol])]
     check_destination(path, session.if_exists, inputs)
     run = session.resumed(request, path).describe(model)
     check_outcome(run, session.write(run, model.name, model.text, path), path)

@@ -34,6 +34,7 @@ class Output(Struct):
 class Driver(Struct):
     path: Path
     engine: Address
+    stepper: Address  # what the next two take: the engine, or the conductor that leads it through a protocol
     start_engine: Address
     advance_engine: Address
     diagnose_engine: Address  # 0 where the path's diagnostics never change
@@ -88,11 +89,12 @@ def _begin(driver: Driver) -> None:
     path.failure, path.reaction, path.remarks = 0, NO_REACTION, 0
     path.budget -= 10 + path.table.species_count // 16
     driver.under_way = 1
-    if stop != NO_FORMULA and holds(path, stop):
+    # A conductor's first advance returns at once, with the events of the first instant done.
+    if stop != NO_FORMULA and driver.stepper == driver.engine and holds(path, stop):
         driver.status = Status.STOPPED
     else:
         driver.status = Status.PENDING
-        call(driver.start_engine, driver.engine)
+        call(driver.start_engine, driver.stepper)
 
 
 @helper
@@ -102,7 +104,7 @@ def _advance_to(driver: Driver, time: float) -> bool:
     while driver.status == Status.PENDING:
         clock_can_stop = stop != NO_FORMULA and path.table.reads_time[stop]
         path.target = false_until(path, stop, time) if clock_can_stop else time
-        outcome = call(driver.advance_engine, driver.engine)
+        outcome = call(driver.advance_engine, driver.stepper)
         if outcome == Outcome.PAUSED:
             return False
         if outcome == Outcome.FAILED:

@@ -33,6 +33,10 @@ class Failure(IntEnum):
     COUNT_OVERFLOW = 4
     UNBOUNDED_RATE = 5
     SOLVER_FAILED = 6
+    # For these two, the index of the event stands in place of the reaction's.
+    ENDLESS_EVENTS = 7
+    BAD_ASSIGNMENT = 8
+    TOO_MANY_WAITING = 9
 
     def explain(self, reaction: str) -> str:
         """The cause and the remedy, given the words for the reaction at fault."""
@@ -47,6 +51,12 @@ _EXPLANATIONS = {
     Failure.COUNT_OVERFLOW: "{} took a count past 2^63. Limit the growth, or end the run sooner.",
     Failure.UNBOUNDED_RATE: "the rate of {} has no finite bound over time. Remove its pole or its mratio.",
     Failure.SOLVER_FAILED: "the solver could not go on. Look for a rate that blows up, or loosen --rtol.",
+    Failure.ENDLESS_EVENTS: "{} fires without end, as events trigger each other. Change a `when` or a value "
+    "so that the chain ends, or add once = true.",
+    Failure.BAD_ASSIGNMENT: "{} gave an amount below 0 or past 2^63, or a value that is not finite. "
+    'Guard it, as in set = {{ X = "max(0, X - 5)" }}.',
+    Failure.TOO_MANY_WAITING: "more than 20 million molecules wait, the last for {}. Simulate a smaller "
+    "volume, or use --method scaled.",
 }
 
 
@@ -136,6 +146,7 @@ class Block:
     steps: int  # events or leaps that this block adds
     last: bool  # the batch is complete
     diagnostics: Floats | None = None  # (row, reaction), if asked for
+    division_times: Floats | None = None  # (ending, division), and NaN after the last
 
 
 Checkpoint = Mapping[str, NDArray[Any]]

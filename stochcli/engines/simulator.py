@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Samplin
 from stochcli.engines.jit.cache import load_modules
 from stochcli.engines.jit.markers import kernel
 from stochcli.engines.jit.struct import Address, constant
-from stochcli.engines.parts.dependencies import reactions_changing
+from stochcli.engines.parts.dependencies import watched_reactions
 from stochcli.engines.parts.path import Engine, Path
 from stochcli.engines.parts.stream import Stream
 from stochcli.engines.parts.table import make_table, set_values
@@ -19,6 +19,9 @@ from stochcli.engines.registry import SimulatorFactory
 from stochcli.model.binding import whole_counts
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Floats
+
+if TYPE_CHECKING:
+    from stochcli.engines.protocol.conductor import Conducting
 
 E = TypeVar("E", bound=Engine)
 
@@ -45,10 +48,23 @@ class KernelSimulator:
             table=make_table(compiled),
             stream=Stream(),
             counts=np.zeros(structure.species_count, np.int64),
-            watched=constant(reactions_changing(structure, structure.stop_formula)),
+            watched=watched_reactions(compiled),
             diagnostics=np.zeros(structure.reaction_count * sampling.diagnostics),
         )
         self.engine = make_engine(self.path)
+        self.conducting: Conducting | None = None
+        self._stepper = self.engine
+        if compiled.schedule:
+            from stochcli.engines.protocol import conductor
+
+            self.conducting = conductor.Conducting(
+                compiled, self.engine, (start, advance), sampling.times[-1]
+            )
+            self._stepper, start, advance = (
+                self.conducting.state,
+                conductor.start.address,
+                conductor.advance.address,
+            )
         self._widths = (
             len(structure.output_formula),
             structure.species_count * sampling.amounts,
@@ -58,6 +74,7 @@ class KernelSimulator:
         self._driver = Driver(
             path=self.path,
             engine=self.engine.address,
+            stepper=self._stepper.address,
             start_engine=start,
             advance_engine=advance,
             diagnose_engine=diagnose,
@@ -84,8 +101,10 @@ class KernelSimulator:
         driver.first_replicate, driver.replicate_step = batch.replicates.start, batch.replicates.step
         driver.replicate_count = len(batch.replicates)
         driver.position = driver.under_way = driver.row = 0
+        if self.conducting:
+            self.conducting.load(table, checkpoint)
         if checkpoint is not None:
-            self.engine.restore(checkpoint)
+            self._stepper.restore(checkpoint)
             driver.under_way = 1
             driver.row, driver.status = map(int, checkpoint["driver"])
 
@@ -93,13 +112,15 @@ class KernelSimulator:
         driver = self._driver
         if not driver.under_way:
             return None
-        return {**self.engine.snapshot(), "driver": np.array([driver.row, driver.status])}
+        return {**self._stepper.snapshot(), "driver": np.array([driver.row, driver.status])}
 
     def advance(self) -> Block:
         driver, output = self._driver, self._driver.output
         first, row, progress = driver.position, driver.row, self._progress()
         output.rows = output.ended = output.steps = 0
         self.path.budget = self.budget
+        if self.conducting:
+            self.conducting.make_room()
         began = perf_counter()
         drive(driver)
         if self.path.budget <= 0:  # the clock decides only where a path pauses, and never where it goes
@@ -155,6 +176,10 @@ def simulators(
 
     `diagnose` fills the path's diagnostics at an output time. Only a run that wants those loads it.
     """
+    if compiled.schedule:
+        from stochcli.engines.protocol import conductor
+
+        load_together(start, conductor.start)
     load_together(start)
     addresses = start.address, advance.address
 

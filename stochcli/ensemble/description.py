@@ -1,5 +1,6 @@
 """What to simulate: all that decides the numbers, and nothing about where or how fast."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,8 +9,12 @@ from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import Options
 from stochcli.ensemble.scan import Scan
 from stochcli.ensemble.shards import Shard, Share
+from stochcli.model.definitions import constant_values, followed_names
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network
+from stochcli.model.protocol import Protocol
+from stochcli.model.protocol_checks import MOST_DIVISIONS, Span, most_divisions
+from stochcli.model.protocol_names import default_outputs
 from stochcli.model.table import Floats
 
 # From a point and some of its replicates, by the whole run's indices, to amounts by (replicate, species).
@@ -29,14 +34,15 @@ class Run:
     scan: Scan = field(default_factory=Scan)
     outputs: tuple[str, ...] | None = None  # by default, the network's observables
     stop: Expression | None = None
-    stage: int = 0  # tells apart the successive simulations of one protocol
+    protocol: Protocol | None = None
+    stage: int = 0  # tells apart the successive simulations of one action block
     initial: InitialAmounts | None = None  # in place of the network's amounts
     shard: Shard | None = None
     only: Share | None = None  # simulate just these
 
     @property
     def observables(self) -> tuple[str, ...]:
-        return self.network.observables if self.outputs is None else self.outputs
+        return default_outputs(self.network, self.protocol) if self.outputs is None else self.outputs
 
     @cached_property
     def share(self) -> Share:
@@ -46,6 +52,26 @@ class Run:
         if self.shard is not None:
             return self.shard.share(self.scan.count, self.replicates)
         return Share(range(self.scan.count), range(self.replicates))
+
+    @property
+    def span(self) -> Span:
+        return Span(self.sampling.start, float(self.sampling.times[-1]))
+
+    @cached_property
+    def division_room(self) -> int:
+        """How many division times a replicate has room for: the same at every point and in every shard."""
+        division = self.protocol and self.protocol.division
+        if not division:
+            return 0
+        followed = followed_names(self.network, [division.period, division.sd])
+        room = 1
+        for point in range(self.scan.count if followed.intersection(self.scan.names) else 1):
+            values = constant_values(self.network, self.settings_at(point))
+            if followed <= values.keys():  # if not, or if a value is bad, the run is about to be refused
+                period, sd = division.period.evaluate(values), division.sd.evaluate(values)
+                count = most_divisions(period, sd, self.span) if period > 0 and 0 <= sd < math.inf else 1
+                room = max(room, count if count <= MOST_DIVISIONS else 1)
+        return room
 
     def settings_at(self, point: int) -> dict[str, float]:
         return {**self.settings, **self.scan.settings(point)}

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from stochcli.engines.registry import OPTIONS
+from stochcli.ensemble.provenance import protocol_in
 from stochcli.formats.network_json import network_from_json
 from stochcli.model.network import Network
+from stochcli.model.protocol import essence
 from stochcli.results import layout
 from stochcli.results.header import OPTIONAL, Header
 from stochcli.results.layout import Attribute
@@ -49,6 +51,8 @@ def differences(one: Header, other: Header) -> list[str]:
         found.append(_against(label, _some(one.parameters), _some(other.parameters)) or label)
     if first["stop"] != second["stop"]:
         found.append("the stop condition")
+    if essence(protocol_in(first)) != essence(protocol_in(second)):
+        found.append("the protocol")
     return list(filter(None, found))
 
 

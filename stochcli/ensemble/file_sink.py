@@ -70,6 +70,8 @@ class FileSink:
             self._writer.write(layout.INITIAL_AMOUNTS, cell * species, self._run.initial(point, ended))
         if self._run.sampling.final_amounts:
             self._writer.write(layout.FINAL_AMOUNTS, cell * species, block.final_amounts)
+        if block.division_times is not None:
+            self._writer.write(layout.DIVISION_TIMES, cell * self._run.division_room, block.division_times)
         for name in _ENDINGS:
             self._writer.write(name, cell, block.endings[name])
         if (point, ended[0]) in self._checkpoints.held:

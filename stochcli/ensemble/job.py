@@ -11,6 +11,7 @@ from stochcli.ensemble.description import Run
 from stochcli.errors import InputError, RunError, warn
 from stochcli.model.binding import bind, check_values
 from stochcli.model.compiler import CompiledNetwork, compile_network
+from stochcli.model.protocol_checks import check_protocol
 from stochcli.notices import notice
 
 _MOST_WARNINGS = 5
@@ -26,6 +27,7 @@ class Job:
     sampling: Sampling
     seed: int
     stage: int
+    division_room: int = 0
     versions: tuple[str, int] = (__version__, STREAM_VERSION)
 
     def prepare(self) -> SimulatorFactory:
@@ -34,15 +36,22 @@ class Job:
                 f"a worker has stochsim {__version__}, and the run was started by {self.versions[0]}. "
                 "Install the same version everywhere."
             )
-        return find_method(self.method).prepare(self.compiled, self.options)
+        factory = find_method(self.method).prepare(self.compiled, self.options)
+        if not self.division_room:
+            return factory
+        from stochcli.engines.protocol.division_times import listing_divisions
+
+        return listing_divisions(
+            factory, self.compiled, self.division_room, find_method(self.method).stochastic
+        )
 
 
 def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
     """Refuses a run with a bad value at any of its points. `compiled` saves compiling the network again."""
-    compiled = compiled or compile_network(run.network, run.outputs, run.stop)
+    compiled = compiled or compile_network(run.network, run.outputs, run.stop, run.protocol)
     _check_names(run, compiled)
     _check_points(run, compiled)
-    return Job(compiled, run.method, run.options, run.sampling, run.seed, run.stage)
+    return Job(compiled, run.method, run.options, run.sampling, run.seed, run.stage, run.division_room)
 
 
 def _check_names(run: Run, compiled: CompiledNetwork) -> None:
@@ -71,7 +80,9 @@ def _check_points(run: Run, compiled: CompiledNetwork) -> None:
         for point in run.share.points:
             settings = run.settings_at(point)
             try:
-                check_values(compiled, bind(compiled, settings), stochastic=stochastic, settings=settings)
+                table = bind(compiled, settings)
+                check_values(compiled, table, stochastic=stochastic, settings=settings)
+                check_protocol(compiled, table, settings, run.span, stochastic)
             except InputError as error:
                 raise InputError(placed(error, point)) from None
             for warning in caught:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stochcli.engines.interface import Status
+from stochcli.engines.interface import Failure, Status
 from stochcli.ensemble.description import Run
 from stochcli.errors import RunError, warn
 from stochcli.results.tally import FailedReplicate, Tally
@@ -39,7 +39,11 @@ def _describe(run: Run, failed: FailedReplicate) -> str:
         which += f" of {run.scan.describe(failed.point)}"
     if not failed.failure:
         return f"{which} had failed in an earlier stage."
-    network, known = run.network, failed.reaction >= 0
-    cause = failed.failure.explain(network.describe_reaction(failed.reaction) if known else "a reaction")
-    location = network.at(network.reactions[failed.reaction].line if known else 0)
+    if run.protocol and failed.failure in (Failure.ENDLESS_EVENTS, Failure.BAD_ASSIGNMENT):
+        place = run.protocol.events[failed.reaction].place
+        cause, location = failed.failure.explain(place.label), place.location
+    else:
+        network, known = run.network, failed.reaction >= 0
+        cause = failed.failure.explain(network.describe_reaction(failed.reaction) if known else "a reaction")
+        location = network.at(network.reactions[failed.reaction].line if known else 0)
     return f"{location}: {which} failed at time {failed.time:.9g}: {cause}"

@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -21,6 +21,7 @@ from stochcli.ensemble.shards import Share, parse_shard
 from stochcli.errors import InputError, Location, StochsimWarning
 from stochcli.formats import network_json
 from stochcli.model.definitions import check_names
+from stochcli.model.protocol import Protocol
 from stochcli.results import layout
 from stochcli.results.header import OPTIONAL, Header
 from stochcli.results.layout import Attribute
@@ -73,6 +74,7 @@ def header_of(run: Run, origin: Origin) -> Header:
     }
     design = {
         "stop": run.stop and network_json.expression_to_data(run.stop),
+        "protocol": run.protocol and network_json.record_to_data(run.protocol),
         "scan": [{"names": table.names, "rows": len(table.values)} for table in run.scan.tables],
     }
     wanted = {
@@ -80,6 +82,7 @@ def header_of(run: Run, origin: Origin) -> Header:
         layout.INITIAL_AMOUNTS: run.initial is not None,
         layout.FINAL_AMOUNTS: run.sampling.final_amounts,
         layout.DIAGNOSTICS: run.sampling.diagnostics,
+        layout.DIVISION_TIMES: run.division_room > 0,
     }
     return Header(
         points=run.share.points,
@@ -94,8 +97,10 @@ def header_of(run: Run, origin: Origin) -> Header:
             layout.MODEL_TEXT: storable(origin.text),
             layout.NETWORK: network_json.network_to_json(run.network),
             layout.DESIGN: json.dumps(design),
+            **({layout.PROTOCOL_TEXT: storable(run.protocol.text)} if run.protocol else {}),
         },
         scan_values=np.concatenate([np.empty(0), *(table.values.ravel() for table in run.scan.tables)]),
+        divisions=run.division_room,
         reactions=tuple(
             map(run.network.describe_reaction, range(len(run.network.reactions) * run.sampling.diagnostics))
         ),
@@ -152,9 +157,14 @@ def _run(header: Header) -> Run:
         scan=Scan(tuple(tables)),
         outputs=header.observables,
         stop=design["stop"] and network_json.expression_from_data(design["stop"]),
+        protocol=protocol_in(design),
         stage=attributes[Attribute.STAGE],
         shard=parse_shard(attributes[Attribute.SHARD]) if Attribute.SHARD in attributes else None,
     )
+
+
+def protocol_in(design: Mapping[str, Any]) -> Protocol | None:
+    return network_json.record_from_data(Protocol, design["protocol"]) if design.get("protocol") else None
 
 
 def storable(text: str) -> str:

@@ -19,6 +19,9 @@ from stochcli.errors import InputError, warn
 from stochcli.formats.bngl.species import listed_names
 from stochcli.formats.load import LoadedModel
 from stochcli.formats.points_table import read_points
+from stochcli.model.expressions import Expression
+from stochcli.model.network import Network
+from stochcli.model.protocol import Protocol, joined
 from stochcli.model.table import Floats
 from stochcli.notices import notice
 from stochcli.results.header import read_header
@@ -49,6 +52,8 @@ class Request:
     save_species: bool = False
     diagnostics: bool = False
     shard: str | None = None
+    protocol: Path | None = None
+    stop_when: str | None = None
 
     def describe(self, model: LoadedModel) -> Run:
         method = find_method(self.method or "ssa")
@@ -57,6 +62,7 @@ class Request:
         network, outputs = model.network, self.outputs()
         amounts = self.save_species or not (outputs or network.observables)
         scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan().tables))
+        protocol, stop = self.experiment(network, model.protocol)
         return Run(
             network=network,
             sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),
@@ -66,9 +72,24 @@ class Request:
             settings=dict(zip(listed_names(network, settings), settings.values())),
             scan=scan,
             outputs=outputs and listed_names(network, outputs, observed=True),
+            stop=stop,
+            protocol=protocol,
             shard=self.parsed_shard(),
             seed=self.chosen_seed(method.stochastic),
         )
+
+    def experiment(
+        self, network: Network, own: Protocol | None = None
+    ) -> tuple[Protocol | None, Expression | None]:
+        """The protocol, after the model's own, and the stop condition."""
+        if self.protocol is None and self.stop_when is None:
+            return own, None
+        from stochcli.formats.protocol_reader import parse_condition, read_protocol
+
+        protocol = joined(own, read_protocol(self.protocol, network) if self.protocol else None)
+        if self.stop_when is None:
+            return protocol, None
+        return protocol, parse_condition(self.stop_when, "--stop-when", network, protocol)
 
     def continuing(self, path: Path) -> "Request":
         """With the seed and the number of replicates of that result, where they are not given."""

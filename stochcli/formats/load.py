@@ -10,6 +10,7 @@ from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.text import read_text
 from stochcli.model.expressions import number
 from stochcli.model.network import Network
+from stochcli.model.protocol import Protocol
 from stochcli.resources import MODELS
 from stochcli.rules.limits import DEFAULT_MAX_REACTIONS
 
@@ -26,6 +27,7 @@ class LoadedModel:
     network: Network
     times: tuple[float, ...] | None = None  # the output times that the file itself asks for
     bngl: "BnglFile | None" = None  # what the network was generated from
+    protocol: Protocol | None = None  # the events that the file itself holds
 
     def times_with(self, settings: Mapping[str, float]) -> tuple[float, ...] | None:
         """`times` once these parameters are set, which an action such as `t_end=>"duration"` follows."""

@@ -1,4 +1,4 @@
-"""A `Network` as JSON, without loss. Result files hold this, so names and meanings must last.
+"""A `Network` or a `Protocol` as JSON, without loss. Result files hold this, so names and meanings must last.
 
 The form follows the types. A list of records is an object of columns, and a column that is absent takes its
 field's default. Each distinct expression is listed once, and referred to by its position.
@@ -7,30 +7,39 @@ field's default. Each distinct expression is listed once, and referred to by its
 import dataclasses
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
 from types import UnionType
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from stochcli.model.expressions import Expression, Lookup, Operation, Term
 from stochcli.model.network import Network
+
+T = TypeVar("T")
 
 _EXPRESSIONS = "expressions"
 
 
 def network_to_json(network: Network) -> str:
-    positions: dict[Expression, int] = {}
-    document = _encoder(Network, positions)(network)
-    document[_EXPRESSIONS] = [expression_to_data(expression) for expression in positions]
-    return json.dumps(document, separators=(",", ":"))
+    return json.dumps(record_to_data(network), separators=(",", ":"))
 
 
 def network_from_json(text: str) -> Network:
     """Raises ValueError, KeyError, IndexError or TypeError if the text is not a network."""
-    document = json.loads(text)
-    expressions = [expression_from_data(terms) for terms in document.pop(_EXPRESSIONS)]
-    network: Network = _decoder(Network, expressions)(document)
-    return network
+    return record_from_data(Network, json.loads(text))
+
+
+def record_to_data(record: object) -> dict[str, Any]:
+    positions: dict[Expression, int] = {}
+    fields = _encoder(type(record), positions)(record)
+    return {**fields, _EXPRESSIONS: [expression_to_data(expression) for expression in positions]}
+
+
+def record_from_data(kind: type[T], data: Mapping[str, Any]) -> T:
+    fields = dict(data)
+    expressions = [expression_from_data(terms) for terms in fields.pop(_EXPRESSIONS)]
+    record: T = _decoder(kind, expressions)(fields)
+    return record
 
 
 def expression_to_data(expression: Expression) -> list[Any]:

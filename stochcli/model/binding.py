@@ -35,7 +35,7 @@ def bind(compiled: CompiledNetwork, settings: Mapping[str, float] | None = None)
     initial[list(amounts)] = list(amounts.values())
     with np.errstate(all="ignore"):
         rate = compiled.factor * registers[compiled.rate_register]
-    return ReactionTable(compiled.structure, rate, registers, initial)
+    return ReactionTable(compiled.structure, rate, registers, initial, tuple(parameters))
 
 
 def check_values(

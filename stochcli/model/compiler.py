@@ -9,7 +9,10 @@ from stochcli.errors import InputError, Location, suggestion
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network
 from stochcli.model.program import Code, Program
-from stochcli.model.rate_laws import compile_law
+from stochcli.model.protocol import Protocol
+from stochcli.model.protocol_names import default_outputs, extended, volume_name
+from stochcli.model.rate_laws import CompiledLaw, compile_law
+from stochcli.model.schedule import Schedule, Scheduler
 from stochcli.model.table import (
     NO_FORMULA,
     Flags,
@@ -34,24 +37,36 @@ class CompiledNetwork:
     rate_register: Indices
     amount_register: Indices  # by species
     species_indices: dict[str, int]
+    schedule: Schedule | None = None
+
+    @property
+    def conditions(self) -> list[int]:
+        """The formulas of the stop condition and of the triggers."""
+        stop = self.structure.stop_formula
+        return [stop] * (stop != NO_FORMULA) + (self.schedule.triggers if self.schedule else [])
 
 
 def compile_network(
-    network: Network, outputs: Sequence[str] | None = None, stop: Expression | None = None
+    network: Network,
+    outputs: Sequence[str] | None = None,
+    stop: Expression | None = None,
+    protocol: Protocol | None = None,
 ) -> CompiledNetwork:
     """`outputs` names groups, functions, parameters or species; by default, the model's observables."""
+    outputs = default_outputs(network, protocol) if outputs is None else tuple(outputs)
+    volume = volume_name(network) if protocol and protocol.division else None
+    network = extended(network, protocol, stop)
     program = Program(network)
     species_indices = {species.name: i for i, species in enumerate(network.species)}
-    outputs = network.observables if outputs is None else tuple(outputs)
     stop_names = list(stop.names()) if stop else []
     for name in (*outputs, *stop_names):
         if name not in program.named and (name not in species_indices or name in stop_names):
             remedy = suggestion(name, [*program.named, *species_indices])
             raise InputError(f"the model has no observable '{name}'.{remedy}", Location(network.source))
 
-    laws = [compile_law(program, reaction) for reaction in network.reactions]
-    one = program.literal(1.0)
-    rate_formula = [program.formula(law) if program.varies(law) else NO_FORMULA for law, _ in laws]
+    scheduler = Scheduler(protocol, network, program) if protocol else None
+    laws = _compile_laws(network, program, scheduler, program.named[volume] if volume else None)
+    rate_formula = [NO_FORMULA if law.varying is None else program.formula(law.varying) for law in laws]
     output_formula = [
         program.formula(
             program.named[name] if name in program.named else program.species(species_indices[name])
@@ -60,6 +75,7 @@ def compile_network(
     ]
     stop_formula = program.formula(program.compile(stop)) if stop else NO_FORMULA
     amount_register = [program.compile(species.amount) for species in network.species]
+    schedule = scheduler.finish() if scheduler else None
 
     fixed = np.array([species.fixed for species in network.species], np.bool_)
     reactants = _Tally([reaction.reactants for reaction in network.reactions])
@@ -77,7 +93,7 @@ def compile_network(
         reactant_start=reactants.start,
         reactant_species=reactants.species,
         reactant_copies=reactants.copies,
-        reactant_order=_Tally([multipliers for _, multipliers in laws]).copies_of(reactants.keys),
+        reactant_order=_Tally([law.multipliers for law in laws]).copies_of(reactants.keys),
         product_start=products.start,
         product_species=products.species,
         change_start=change_start,
@@ -107,10 +123,25 @@ def compile_network(
         structure=structure,
         program=program,
         factor=np.array([reaction.factor for reaction in network.reactions], np.float64),
-        rate_register=np.array([one if program.varies(law) else law for law, _ in laws], np.uint32),
+        rate_register=np.array([law.constant for law in laws], np.uint32),
         amount_register=np.array(amount_register, np.uint32),
         species_indices=species_indices,
+        schedule=schedule,
     )
+
+
+def _compile_laws(
+    network: Network, program: Program, scheduler: Scheduler | None, volume: int | None
+) -> list[CompiledLaw]:
+    """A delayed reaction gets the rate 0: the protocol fires it, and the engine never does."""
+    if scheduler is None:
+        return [compile_law(program, reaction) for reaction in network.reactions]
+    return [
+        CompiledLaw(program.literal(0.0), None, reaction.reactants)
+        if index in scheduler.delayed
+        else compile_law(program, reaction, None if index in scheduler.unscaled else volume)
+        for index, reaction in enumerate(network.reactions)
+    ]
 
 
 class _Tally:

@@ -49,6 +49,17 @@ def varies(expression: Expression, varying: Collection[str]) -> bool:
     return CLOCK in expression.terms or any(name in varying for name in expression.names())
 
 
+def followed_names(network: Network, expressions: Iterable[Expression]) -> set[str]:
+    """All the names that the expressions use, directly or through definitions."""
+    followed = {name for expression in expressions for name in expression.names()}
+    for name, expression, _ in reversed(
+        dependency_order(network.parameters + network.functions, network.source)
+    ):
+        if name in followed:
+            followed.update(expression.names())
+    return followed
+
+
 def constant_values(network: Network, overrides: Mapping[str, float] | None = None) -> dict[str, float]:
     """The value of every parameter, and of every function that stays constant during a run."""
     varying = varying_names(network)

@@ -4,6 +4,7 @@ What depends on parameters alone goes into the set-up, which runs once for each 
 makes up formulas, which run whenever a rate or an observable is wanted.
 """
 
+from collections.abc import Collection
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -164,6 +165,15 @@ class Program:
             steps = [self._varying[target] for target in sorted(needed)]
             self.formulas.append(steps or [Instruction(Code.COPY, register, register)])
         return self._formula_of[register]
+
+    def dependents(self, registers: Collection[int]) -> dict[int, int]:
+        """The registers of the set-up that follow these, in order, each with a formula that renews it."""
+        found: dict[int, int] = {}
+        for instruction in self.setup:
+            if any(source in registers or source in found for source in instruction.inputs):
+                found[instruction.target] = len(self.formulas)
+                self.formulas.append([instruction])
+        return found
 
     def _visit(self, term: Term, operands: list[int]) -> int:
         if isinstance(term, str):

@@ -66,6 +66,7 @@ class ReactionTable:
     rate: Floats  # by reaction
     registers: Floats  # as the set-up leaves them
     initial: Floats  # by species
+    given: tuple[int, ...] = ()  # the registers of parameters that were set, and so follow no others
 
 
 def ragged(

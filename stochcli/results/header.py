@@ -16,7 +16,13 @@ from stochcli.model.table import Floats
 from stochcli.results import layout
 from stochcli.results.layout import Attribute
 
-OPTIONAL = (layout.AMOUNTS, layout.INITIAL_AMOUNTS, layout.FINAL_AMOUNTS, layout.DIAGNOSTICS)
+OPTIONAL = (
+    layout.AMOUNTS,
+    layout.INITIAL_AMOUNTS,
+    layout.FINAL_AMOUNTS,
+    layout.DIAGNOSTICS,
+    layout.DIVISION_TIMES,
+)
 _TEXTS = (layout.MODEL_TEXT, layout.NETWORK, layout.DESIGN)
 
 # What a dataset holds before anything is simulated, in its own type. All others hold NaN.
@@ -49,6 +55,7 @@ class Header:
     texts: Mapping[str, str]  # the provenance group's
     scan_values: Floats
     reactions: tuple[str, ...] = ()  # only beside the diagnostics
+    divisions: int = 0  # the room for each replicate's division times
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -61,6 +68,7 @@ class Header:
             layout.SPECIES: len(self.species),
             layout.PARAMETER: len(self.parameters),
             layout.REACTION: len(self.reactions),
+            layout.DIVISION: self.divisions,
         }
         axes = {layout.POINT: (layout.POINT,), layout.REPLICATE: (layout.REPLICATE,), **layout.AXES}
         present = (name for name in axes if name not in OPTIONAL or name in self.optional)
@@ -115,9 +123,13 @@ def _header(file: h5py.File) -> Header:
         parameters=tuple(file[layout.PARAMETER].asstr()[:]),
         optional=tuple(name for name in OPTIONAL if name in file),
         attributes={k: v.item() if isinstance(v, np.generic) else v for k, v in file.attrs.items()},
-        texts={name: provenance[name].asstr()[()] for name in _TEXTS},
+        texts={
+            name: provenance[name].asstr()[()]
+            for name in (*_TEXTS, *[layout.PROTOCOL_TEXT] * (layout.PROTOCOL_TEXT in provenance))
+        },
         scan_values=provenance[layout.SCAN_VALUES][:],
         reactions=tuple(file[layout.REACTION].asstr()[:]) if layout.REACTION in file else (),
+        divisions=len(file.get(layout.DIVISION, ())),
     )
 
 

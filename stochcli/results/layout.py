@@ -14,12 +14,14 @@ OBSERVABLE = "observable"
 SPECIES = "species"
 PARAMETER = "parameter"  # the scanned names; empty without a scan
 REACTION = "reaction"  # only beside the diagnostics
+DIVISION = "division"  # only beside the division times; counted from 1
 
 OBSERVABLES = "observables"
 AMOUNTS = "amounts"  # optional
 INITIAL_AMOUNTS = "initial_amounts"  # optional: when each replicate began from a state of its own
 FINAL_AMOUNTS = "final_amounts"  # optional
 DIAGNOSTICS = "diagnostics"  # optional: a scaling factor or a `ReactionClass`, by the method
+DIVISION_TIMES = "division_times"  # optional: NaN after a replicate's last
 POINTS = "points"
 STEPS = "steps"
 END_TIME = "end_time"
@@ -35,6 +37,7 @@ AXES = {
     INITIAL_AMOUNTS: (POINT, REPLICATE, SPECIES),
     FINAL_AMOUNTS: (POINT, REPLICATE, SPECIES),
     DIAGNOSTICS: (POINT, REPLICATE, TIME, REACTION),
+    DIVISION_TIMES: (POINT, REPLICATE, DIVISION),
     POINTS: (POINT, PARAMETER),
     STEPS: (POINT, REPLICATE),
     END_TIME: (POINT, REPLICATE),
@@ -72,5 +75,6 @@ class Attribute:
 PROVENANCE = "provenance"
 MODEL_TEXT = "model_text"
 NETWORK = "network"  # JSON
-DESIGN = "design"  # JSON: the stop condition, and the names and lengths of the scan's tables
+DESIGN = "design"  # JSON: the stop condition, the protocol, and the names and lengths of the scan's tables
+PROTOCOL_TEXT = "protocol_text"  # optional
 SCAN_VALUES = "scan_values"  # those tables, end to end

@@ -7,6 +7,7 @@ import io
 from typing import Any, NamedTuple
 
 import h5py
+import numpy as np
 
 from stochcli.results import layout
 from stochcli.results.header import Header, blank
@@ -32,6 +33,8 @@ def build_skeleton(header: Header) -> Skeleton:
             *[(layout.REACTION, header.reactions)] * (layout.DIAGNOSTICS in header.optional),
         ):
             file.create_dataset(name, (len(labels),), h5py.string_dtype(), data=list(labels) or None)
+        if header.divisions:
+            file[layout.DIVISION] = np.arange(1, header.divisions + 1)
         _label_axes(file)
 
         provenance = file.create_group(layout.PROVENANCE, track_order=True)

@@ -11,6 +11,7 @@ from stochcli.errors import Location
 from stochcli.formats.net_grammar import NetGrammar
 from stochcli.formats.net_reader import read_net
 from stochcli.formats.parsing import parse
+from stochcli.formats.protocol_reader import parse_protocol
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network
 
@@ -50,9 +51,11 @@ def expression(text):
     return parse(NetGrammar().parser, "expression", text, Location("test"), "an expression")
 
 
-def prepare(model, method, times, stop=None, **options):
-    """A simulator, and the table to give it."""
-    compiled = compile_network(model, stop=expression(stop) if stop else None)
+def prepare(model, method, times, stop=None, protocol=None, **options):
+    """A simulator, and the table to give it. `protocol` is TOML text, or a `Protocol`."""
+    if isinstance(protocol, str):
+        protocol = parse_protocol(protocol, "test.toml", model)
+    compiled = compile_network(model, stop=expression(stop) if stop else None, protocol=protocol)
     sampling = Sampling(np.asarray(times, float), amounts=True, final_amounts=True)
     return METHODS[method].prepare(compiled, options)(sampling), bind(compiled)
 

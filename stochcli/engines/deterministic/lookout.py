@@ -37,7 +37,7 @@ class Ahead(IntEnum):
 class Lookout(Struct):
     """A timer is a species that changes at a constant rate. Models use one in place of `time()`."""
 
-    formulas: Indices  # the rates and the stop condition that read the clock or a timer
+    formulas: Indices  # the rates and the conditions that read the clock or a timer
     parts: Indices  # their instructions, each once and operands first
     timers: Indices
     pace: Floats  # by timer
@@ -58,7 +58,7 @@ class Lookout(Struct):
 def make_lookout(compiled: CompiledNetwork) -> Lookout:
     structure, registers = compiled.structure, len(compiled.program.literals)
     used = np.zeros(len(structure.reads_time) + 1, np.bool_)  # the last place takes NO_FORMULA
-    used[structure.rate_formula] = used[structure.stop_formula] = True
+    used[structure.rate_formula] = used[compiled.conditions] = True
     readers = owners(structure.read_start)
     reads_timer = used[readers] & _steady_species(structure)[structure.read_species]
     timed = structure.reads_time & used[:-1]

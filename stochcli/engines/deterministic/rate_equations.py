@@ -36,7 +36,8 @@ class Equations(Struct):
     vector_data: Address  # N_VGetArrayPointer
     matrix_data: Address  # SUNDenseMatrix_Data
     atol: float
-    tests: Indices  # the registers of the stop condition's comparisons, and of the whole
+    conditions: Indices  # the formulas of the stop condition and the triggers
+    tests: Indices  # the registers of their comparisons, and of each whole
 
     time: float
     amounts: Floats
@@ -58,9 +59,12 @@ class Rows(Struct):
 
 def make_equations(compiled: CompiledNetwork, atol: float) -> Equations:
     structure = compiled.structure
-    stop = structure.stop_formula
-    steps = [] if stop == NO_FORMULA else compiled.program.formulas[stop]
-    tests = [step.target for step in steps if Code.LESS <= step.code <= Code.UNEQUAL or step is steps[-1]]
+    tests = [
+        step.target
+        for steps in (compiled.program.formulas[formula] for formula in compiled.conditions)
+        for step in steps
+        if Code.LESS <= step.code <= Code.UNEQUAL or step is steps[-1]
+    ]
     return Equations(
         table=make_table(compiled),
         jacobian=make_jacobian(compiled),
@@ -68,6 +72,7 @@ def make_equations(compiled: CompiledNetwork, atol: float) -> Equations:
         vector_data=address_of("N_VGetArrayPointer"),
         matrix_data=address_of("SUNDenseMatrix_Data"),
         atol=atol,
+        conditions=constant(np.array(compiled.conditions, np.uint32)),
         tests=constant(np.array(tests, np.uint32)),
         **{name: np.zeros(structure.species_count) for name in ("amounts", "change", "lifted")},
     )
@@ -88,9 +93,10 @@ def differentiate(equations: Equations) -> int:
 @kernel
 def must_stop(equations: Equations) -> int:
     table = equations.table
+    if len(equations.conditions):
+        set_timers(equations.lookout, equations.amounts, equations.time)
     if table.stop_formula == NO_FORMULA:
         return 0
-    set_timers(equations.lookout, equations.amounts, equations.time)
     return 1 if abs(evaluate(table, table.stop_formula, equations.amounts, equations.time)) > 0 else 0
 
 
@@ -172,7 +178,9 @@ def apply_preconditioner(
 def roots(time: float, state: Address, signs: Address, equations: Equations) -> int:
     """Each comparison has its own, so that one step cannot pass both ends of a narrow range unseen."""
     table, tests = equations.table, equations.tests
-    evaluate(table, table.stop_formula, _amounts_at(equations, state, time), time)
+    amounts = _amounts_at(equations, state, time)
+    for index in range(len(equations.conditions)):
+        evaluate(table, equations.conditions[index], amounts, time)
     values = floats_at(signs, len(tests))
     for index in range(len(tests)):
         values[index] = 1.0 if abs(table.registers[tests[index]]) > 0 else -1.0

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stochcli.engines.deterministic.cvode import Cvode, Flag
+from stochcli.engines.deterministic.happenings import Happenings
 from stochcli.engines.deterministic.lookout import Ahead, just_after
 from stochcli.engines.deterministic.rate_equations import (
     callbacks,
@@ -16,7 +17,7 @@ from stochcli.engines.deterministic.rate_equations import (
 from stochcli.engines.interface import Failure, Status
 from stochcli.engines.parts.path import NO_REACTION
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import Floats
+from stochcli.model.table import Floats, ReactionTable
 
 MOST_DENSE_SPECIES = 100
 _WORK_PER_CALL = 2_000_000  # reactions and matrix entries, times steps
@@ -44,6 +45,9 @@ class Solution:
         self.steps_per_call = max(10, _WORK_PER_CALL // work)
         self._solver.set_steps_per_call(self.steps_per_call)
         self._end = end
+        self.happenings = None
+        if compiled.schedule:
+            self.happenings = Happenings(compiled, compiled.schedule, self.equations.table, self.amounts)
         self.time = self._horizon = 0.0
         self.status, self.failure, self.reaction = Status.PENDING, Failure.NONE, NO_REACTION
         self._jump_ahead = False
@@ -53,8 +57,22 @@ class Solution:
     def steps(self) -> int:
         return self._earlier_steps + self._solver.steps
 
+    @property
+    def _due(self) -> float:
+        """When the protocol's next timed happening is."""
+        return self.happenings.state.due if self.happenings else math.inf
+
+    def first_amounts(self, table: ReactionTable, time: float, amounts: Floats) -> Floats:
+        """Begin the protocol, and give the amounts after the events of the first instant."""
+        if self.happenings is None:
+            return amounts
+        self.amounts[:] = amounts
+        self.happenings.begin(table, time)
+        self.happenings.settle(time)
+        return self.amounts.copy()
+
     def start(self, time: float, amounts: Floats, steps: int = 0) -> None:
-        """All that follows depends on these alone, and on the targets."""
+        """All that follows depends on these alone, on the targets and on the state of the protocol."""
         equations, lookout = self.equations, self.equations.lookout
         self.status, self.failure, self.reaction = Status.PENDING, Failure.NONE, NO_REACTION
         self.time = equations.time = lookout.epoch = time
@@ -62,6 +80,10 @@ class Solution:
         self._solver.restart(time)
         self._earlier_steps, self._blind_jumps = steps, 0
         lookout.origin[:] = amounts[lookout.timers]
+        if self.happenings and self.happenings.state.failure:
+            course = self.happenings.state
+            self.status, self.failure, self.reaction = Status.FAILED, Failure(course.failure), course.event
+            return
         if self._check_stop():
             return
         if differentiate(equations):
@@ -72,6 +94,11 @@ class Solution:
 
     def approach(self, target: float) -> None:
         """Go a bounded number of steps towards a later time."""
+        self._integrate(target)
+        if self.status is Status.PENDING and self.time >= self._due and not self._settle():
+            self._look_ahead()
+
+    def _integrate(self, target: float) -> None:
         if self.time >= self._horizon:
             self._pass_horizon()
             return
@@ -84,13 +111,20 @@ class Solution:
         self.time = reached
         if stalled or (flag < 0 and flag != Flag.OUT_OF_STEPS):
             self._fail()
-        elif flag == Flag.AT_ROOT:
-            self._check_stop()
+        elif flag == Flag.AT_ROOT and not self._check_stop():
+            self._settle()
+
+    def _settle(self) -> bool:
+        """Do what the protocol has due now. If there was anything, the solver starts afresh."""
+        if not (self.happenings and self.happenings.settle(self.time)):
+            return False
+        self.start(self.time, self.amounts, self.steps)
+        return True
 
     def _pass_horizon(self) -> None:
         if self._jump_ahead:
-            self._hop(min(just_after(self.time), self._end))
-        if not self._check_stop():
+            self._hop(min(just_after(self.time), self._end, self._due))
+        if not self._check_stop() and not self._settle():
             self._look_ahead()
 
     def _hop(self, time: float) -> None:
@@ -100,11 +134,11 @@ class Solution:
 
     def _look_ahead(self) -> None:
         lookout = self.equations.lookout
-        self._horizon = self._end
-        if self.time >= self._end:
+        self._horizon = limit = min(self._end, self._due)
+        if self.time >= limit:
             return
         if len(lookout.formulas):
-            lookout.horizon, lookout.limit = self.time, self._end
+            lookout.horizon, lookout.limit = self.time, limit
             self._jump_ahead = find_horizon(self.equations) == Ahead.JUMP
             self._horizon = lookout.horizon
             self._blind_jumps = self._blind_jumps + 1 if self._horizon == self.time else 0

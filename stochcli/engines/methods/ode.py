@@ -17,6 +17,7 @@ from stochcli.model.table import Floats
 
 _BLOCK_NUMBERS = 2**19
 _SECONDS_PER_BLOCK = 0.05
+_PROTOCOL = "protocol."  # before the names of its arrays in a checkpoint
 _CALLS_PER_LEG = 100  # of the solver, at their full number of steps
 
 
@@ -31,11 +32,17 @@ class _Leg(NamedTuple):
     amounts: Floats
     steps: int
     row: int
+    protocol: Checkpoint  # its state; empty without one
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
     if not compiled.structure.species_count:
         raise InputError("the model has no species. Add one.", Location(compiled.network.source))
+    for delay in compiled.schedule.protocol.delays[:1] if compiled.schedule else ():
+        raise delay.place.error(
+            "--method ode follows no single molecules, so it has no delays. "
+            "Use a stochastic method, or write the steps out as reactions."
+        )
     library()
     _ = observe.address
     return lambda sampling: OdeSimulator(compiled, sampling, options["rtol"], options["atol"])
@@ -49,6 +56,7 @@ class OdeSimulator:
         width = self._structure.species_count
         capacity = max(1, _BLOCK_NUMBERS // (width + len(compiled.outputs)))
         self._amounts = np.empty((capacity, width))
+        self._observables = np.empty((capacity, len(compiled.outputs)))
         self._row_times = np.empty(capacity)  # NaN for a row after a stop or a failure
         self._leg: _Leg | None = None
         self._position = 0  # in the batch
@@ -62,14 +70,23 @@ class OdeSimulator:
         set_values(self._solution.equations.table, batch.table.rate, batch.table.registers)
         if checkpoint is not None:
             steps, row, self._rows_given = map(int, checkpoint["counters"])
-            self._begin_leg(_Leg(float(checkpoint["time"][0]), checkpoint["amounts"], steps, row))
+            if self._solution.happenings:
+                self._solution.happenings.state.restore(
+                    {
+                        name[len(_PROTOCOL) :]: a
+                        for name, a in checkpoint.items()
+                        if name.startswith(_PROTOCOL)
+                    }
+                )
+            self._begin_leg(float(checkpoint["time"][0]), checkpoint["amounts"], steps, row)
 
     def checkpoint(self) -> Checkpoint | None:
         if self._leg is None:
             return None
-        time, amounts, steps, row = self._leg
+        time, amounts, steps, row, protocol = self._leg
         counters = np.array([steps, row, self._rows_given])
-        return {"time": np.array([time]), "amounts": amounts.copy(), "counters": counters}
+        own = {"time": np.array([time]), "amounts": amounts.copy(), "counters": counters}
+        return own | {_PROTOCOL + name: array for name, array in protocol.items()}
 
     def advance(self) -> Block:
         first, row, progress = self._position, self._rows_given, self._progress()
@@ -85,11 +102,13 @@ class OdeSimulator:
                 self._position, self._rows_given, self._leg = self._position + 1, 0, None
             if perf_counter() > deadline:
                 break
+        if not self._solution.happenings:
+            self._observe(slice(0, rows))
         width = self._structure.species_count
         return Block(
             first=first,
             row=row,
-            observables=self._observables(rows),
+            observables=self._observables[:rows].copy(),
             amounts=self._amounts[:rows, : width * self._sampling.amounts].copy(),
             endings=np.array(endings, ENDING),
             final_amounts=np.reshape(finals, (len(finals), width))[:, : width * self._sampling.final_amounts],
@@ -103,9 +122,10 @@ class OdeSimulator:
         solution, batch = self._solution, self._batch
         if self._leg is None:
             initial = batch.table.initial if batch.initial is None else batch.initial[self._position]
-            self._begin_leg(_Leg(self._sampling.start, initial, 0, 0))
+            start = self._sampling.start
+            self._begin_leg(start, solution.first_amounts(batch.table, start, initial), 0, 0)
         elif solution.status is Status.PENDING and solution.steps - self._leg.steps > self.steps_per_leg:
-            self._begin_leg(_Leg(solution.time, solution.amounts.copy(), solution.steps, self._row))
+            self._begin_leg(solution.time, solution.amounts.copy(), solution.steps, self._row)
         target = self._times[self._row]
         if solution.status is Status.PENDING and solution.time < target:
             solution.approach(target)
@@ -118,25 +138,28 @@ class OdeSimulator:
         known = solution.time >= target and (solution.status is not Status.FAILED or self._row == 1)
         self._row_times[slot] = target if known else np.nan
         self._amounts[slot] = solution.amounts if known else np.nan
+        if solution.happenings:  # the parameters may be others by the end of the block
+            self._observe(slice(slot, slot + 1))
         return True
 
-    def _begin_leg(self, leg: _Leg) -> None:
-        self._leg, self._row = leg, leg.row
-        self._solution.start(leg.time, leg.amounts, leg.steps)
+    def _begin_leg(self, time: float, amounts: Floats, steps: int, row: int) -> None:
+        happenings = self._solution.happenings
+        self._leg = _Leg(time, amounts, steps, row, happenings.state.snapshot() if happenings else {})
+        self._row = row
+        self._solution.start(time, amounts, steps)
 
-    def _observables(self, rows: int) -> Floats:
-        observables = np.empty((rows, len(self._structure.output_formula)))
+    def _observe(self, rows: slice) -> None:
+        observables = self._observables[rows]
         observe(
             Rows(
                 table=self._solution.equations.table,
-                times=self._row_times[:rows],
-                amounts=self._amounts[:rows].ravel(),
+                times=self._row_times[rows],
+                amounts=self._amounts[rows].ravel(),
                 observables=observables.ravel(),
                 scratch=self._solution.equations.lifted,
             )
         )
-        observables[np.isnan(self._row_times[:rows])] = np.nan
-        return observables
+        observables[np.isnan(self._row_times[rows])] = np.nan
 
     def _ending(self) -> tuple[int, int, int, int, float, bool, int]:
         solution = self._solution

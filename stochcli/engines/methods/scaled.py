@@ -31,6 +31,9 @@ class ScaledSimulator(KernelSimulator):
         self.rate_factor = scale ** (1.0 - order)  # section III B: a constant goes as volume^(1 - order)
         self.path.table.unit = 1 / scale
         self.path.diagnostics[:] = scale
+        if self.conducting:
+            agenda = self.conducting.state.agenda
+            agenda.factors[:] *= self.rate_factor[agenda.reactions]
 
     def load(self, rate: Floats, registers: Floats, initial: Floats) -> Floats:
         scaled = initial * self.scale

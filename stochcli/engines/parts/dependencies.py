@@ -3,6 +3,7 @@
 import numpy as np
 
 from stochcli.engines.jit.struct import constant
+from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import NO_FORMULA, Flags, Indices, Structure, gathered, grouped, owners
 
 
@@ -24,10 +25,14 @@ def readers_of_species(structure: Structure, *, with_products: bool = False) -> 
     return constant(start), constant(readers)
 
 
-def reactions_changing(structure: Structure, formula: int) -> Flags:
-    """By reaction, whether it changes a species that the formula reads."""
-    changing = np.zeros(structure.reaction_count, np.bool_)
-    if formula != NO_FORMULA:
-        read = structure.read_species[structure.read_start[formula] : structure.read_start[formula + 1]]
-        changing[owners(structure.change_start)[np.isin(structure.change_species, read)]] = True
-    return changing
+def watched_reactions(compiled: CompiledNetwork) -> Flags:
+    """By reaction, whether it changes a species that a condition reads or that waits for a delay."""
+    structure = compiled.structure
+    _, species = gathered(
+        structure.read_start, structure.read_species, np.array(compiled.conditions, np.int64)
+    )
+    if compiled.schedule:
+        species = np.r_[species, compiled.schedule.delays["species"]]
+    watched = np.zeros(structure.reaction_count, np.bool_)
+    watched[owners(structure.change_start)[np.isin(structure.change_species, species)]] = True
+    return constant(watched)

@@ -1,0 +1,100 @@
+"""A protocol's events and divisions, on real amounts. Nothing is rounded, and a division halves."""
+
+from stochcli.engines.interface import Failure
+from stochcli.engines.jit.markers import helper, kernel
+from stochcli.engines.jit.struct import Struct
+from stochcli.engines.parts.table import Table, row
+from stochcli.engines.protocol.agenda import (
+    NO_EVENT,
+    Agenda,
+    assign_parameters,
+    is_endless,
+    load_agenda,
+    make_agenda,
+    next_due,
+    next_event,
+    open_agenda,
+)
+from stochcli.engines.protocol.cell import Cell, begin_life, begin_next_cycle, load_cycles, make_cell
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.schedule import NONE, Schedule
+from stochcli.model.table import Floats, ReactionTable
+
+_STRAY = 1e-6
+
+
+class Course(Struct):
+    agenda: Agenda
+    cell: Cell
+    amounts: Floats
+    time: float
+    due: float  # the next timed happening
+    failure: int
+    event: int  # the one at fault
+
+
+class Happenings:
+    """`amounts` is changed in place."""
+
+    def __init__(self, compiled: CompiledNetwork, schedule: Schedule, table: Table, amounts: Floats) -> None:
+        self._cycle = schedule.cycle
+        self.state = Course(
+            agenda=make_agenda(compiled, schedule, table), cell=make_cell(schedule), amounts=amounts
+        )
+
+    def begin(self, table: ReactionTable, time: float) -> None:
+        load_agenda(self.state.agenda, table)
+        if self._cycle:
+            load_cycles(self.state.cell.cycles, self._cycle, table, stochastic=False)
+        self.state.time = time
+        begin(self.state)
+
+    def settle(self, time: float) -> bool:
+        """Do all that is due at that time. True if there was anything."""
+        self.state.time = time
+        return bool(settle(self.state))
+
+
+@kernel
+def begin(course: Course) -> int:
+    open_agenda(course.agenda, course.time)
+    begin_life(course.cell, course.agenda, (0, 0, 0, 0), course.time)
+    course.failure = Failure.NONE
+    return 0
+
+
+@kernel
+def settle(course: Course) -> int:
+    agenda, cell, done = course.agenda, course.cell, 0
+    if cell.cycles.due <= course.time:
+        for position in range(len(cell.split)):
+            course.amounts[cell.split[position]] /= 2
+        begin_next_cycle(cell, agenda)
+        done += 1
+    while not course.failure:
+        course.event = next_event(agenda, course.amounts, course.time)
+        if course.event == NO_EVENT:
+            break
+        if is_endless(agenda):
+            course.failure = Failure.ENDLESS_EVENTS
+        elif not (assign_parameters(agenda, course.event) and _assign_amounts(course)):
+            course.failure = Failure.BAD_ASSIGNMENT
+        done += 1
+    course.due = min(next_due(agenda), cell.cycles.due)
+    return done
+
+
+@helper
+def _assign_amounts(course: Course) -> bool:
+    """False if one turns negative, by more than the solver's own error can explain."""
+    agenda, amounts = course.agenda, course.amounts
+    for position in row(agenda.assignment_start, course.event):
+        species = agenda.assignments[position]["species"]
+        if species != NONE:
+            before = amounts[species]
+            amounts[species] = agenda.values[position] + (
+                before if agenda.assignments[position]["add"] else 0
+            )
+            if amounts[species] < min(before, 0.0) - _STRAY * (1 + abs(before)):
+                return False
+    return True

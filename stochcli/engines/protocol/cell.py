@@ -1,0 +1,108 @@
+"""The cycles of a growing cell (Salis, Sotiropoulos and Kaznessis 2006).
+
+Their lengths come from a random stream of their own. So they are the same under every stochastic method, and
+`division_times.py` can list them from a replicate's key alone.
+"""
+
+import math
+
+import numpy as np
+
+from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.jit.struct import Struct, constant
+from stochcli.engines.parts.distributions import binomial, normal
+from stochcli.engines.parts.path import Path
+from stochcli.engines.parts.stream import State, Stream, next_word, seed_stream
+from stochcli.engines.protocol.agenda import Agenda, follow_parameters, nth_time, pin
+from stochcli.model.schedule import Cycle, Schedule
+from stochcli.model.table import Indices, ReactionTable
+
+
+class Cycles(Struct):
+    stream: Stream
+    period: float  # infinite for a cell that never divides
+    sd: float
+    origin: float
+    count: int
+    birth: float
+    due: float  # the next division
+
+
+class Cell(Struct):
+    cycles: Cycles
+    birth_register: int
+    length_register: int
+    split: Indices  # species
+    binomial: int
+
+
+def make_cell(schedule: Schedule) -> Cell:
+    cycle, division = schedule.cycle, schedule.protocol.division
+    cycles = Cycles(stream=Stream(), period=math.inf)
+    if not (cycle and division):
+        return Cell(cycles=cycles, split=np.zeros(0, np.uint32))
+    return Cell(
+        cycles=cycles,
+        birth_register=cycle.birth,
+        length_register=cycle.length,
+        split=constant(cycle.split),
+        binomial=division.binomial,
+    )
+
+
+def load_cycles(cycles: Cycles, cycle: Cycle, table: ReactionTable, *, stochastic: bool = True) -> None:
+    cycles.period, cycles.sd = table.registers[cycle.period], table.registers[cycle.sd] * stochastic
+
+
+@helper
+def begin_life(cell: Cell, agenda: Agenda, key: State, time: float) -> None:
+    """`key` is the state of the replicate's own stream, just seeded."""
+    cell.cycles.due = math.inf
+    if cell.cycles.period < math.inf:
+        first_cycle(cell.cycles, key, time)
+        _reset_volume(cell, agenda)
+
+
+@helper
+def begin_next_cycle(cell: Cell, agenda: Agenda) -> None:
+    next_cycle(cell.cycles)
+    _reset_volume(cell, agenda)
+
+
+@routine
+def split_counts(cell: Cell, path: Path) -> None:
+    """Halving rounds down. Where a count stands for many molecules that would bias it, so a coin decides."""
+    for position in range(len(cell.split)):
+        species = cell.split[position]
+        count = path.counts[species]
+        if cell.binomial:
+            path.counts[species] = binomial(path.stream, count, 0.5)
+        else:
+            odd_one = count & next_word(path.stream) & 1 if path.table.unit != 1 else 0
+            path.counts[species] = (count >> 1) + odd_one
+
+
+@helper
+def first_cycle(cycles: Cycles, key: State, time: float) -> None:
+    seed_stream(cycles.stream, key)
+    cycles.origin, cycles.due, cycles.count = time, time, 0
+    next_cycle(cycles)
+
+
+@routine
+def next_cycle(cycles: Cycles) -> None:
+    """A length that is not positive is drawn again."""
+    cycles.birth = cycles.due
+    cycles.count += 1
+    if cycles.sd == 0:
+        cycles.due = nth_time(cycles.origin, cycles.period, cycles.count)
+        return
+    while not cycles.due > cycles.birth:
+        cycles.due = cycles.birth + cycles.period + cycles.sd * normal(cycles.stream)
+
+
+@helper
+def _reset_volume(cell: Cell, agenda: Agenda) -> None:
+    pin(agenda, cell.birth_register, cell.cycles.birth)
+    pin(agenda, cell.length_register, cell.cycles.due - cell.cycles.birth)
+    follow_parameters(agenda)

@@ -1,0 +1,81 @@
+"""Adds to any simulator's blocks the times at which each replicate divided."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochcli.engines.interface import Batch, Block, Checkpoint, Sampling, Simulator
+from stochcli.engines.jit.markers import kernel
+from stochcli.engines.jit.struct import Struct
+from stochcli.engines.parts.stream import Stream, seed_stream, state_of
+from stochcli.engines.protocol.cell import Cycles, first_cycle, load_cycles, next_cycle
+from stochcli.engines.registry import SimulatorFactory
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.schedule import Cycle
+from stochcli.model.table import Floats
+
+
+class Listing(Struct):
+    cycles: Cycles
+    seed: int
+    stage: int
+    point: int
+    first_replicate: int
+    replicate_step: int
+    end_times: Floats
+    times: Floats  # (replicate, division)
+
+
+def listing_divisions(
+    factory: SimulatorFactory, compiled: CompiledNetwork, room: int, stochastic: bool
+) -> SimulatorFactory:
+    cycle = compiled.schedule.cycle if compiled.schedule else None
+    assert cycle is not None
+    _ = list_divisions.address
+    return lambda sampling: _ListingSimulator(factory(sampling), sampling, cycle, room, stochastic)
+
+
+class _ListingSimulator:
+    def __init__(
+        self, inner: Simulator, sampling: Sampling, cycle: Cycle, room: int, stochastic: bool
+    ) -> None:
+        self._inner, self._cycle, self._room, self._stochastic = inner, cycle, room, stochastic
+        self._cycles = Cycles(stream=Stream(), origin=sampling.start)
+
+    def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
+        self._batch = batch
+        load_cycles(self._cycles, self._cycle, batch.table, stochastic=self._stochastic)
+        self._inner.begin(batch, checkpoint)
+
+    def checkpoint(self) -> Checkpoint | None:
+        return self._inner.checkpoint()
+
+    def advance(self) -> Block:
+        block, batch = self._inner.advance(), self._batch
+        times = np.full((len(block.endings), self._room), np.nan)
+        listing = Listing(
+            cycles=self._cycles,
+            seed=batch.seed,
+            stage=batch.stage,
+            point=batch.point,
+            first_replicate=batch.replicates[block.first],
+            replicate_step=batch.replicates.step,
+            end_times=block.endings["end_time"].copy(),
+            times=times.ravel(),
+        )
+        list_divisions(listing)
+        return replace(block, division_times=times)
+
+
+@kernel
+def list_divisions(listing: Listing) -> int:
+    cycles = listing.cycles
+    for position in range(len(listing.end_times)):
+        room = len(listing.times) // len(listing.end_times)
+        replicate = listing.first_replicate + position * listing.replicate_step
+        seed_stream(cycles.stream, (listing.seed, listing.stage, listing.point, replicate))
+        first_cycle(cycles, state_of(cycles.stream), cycles.origin)
+        while cycles.due <= listing.end_times[position] and cycles.count <= room:
+            listing.times[position * room + cycles.count - 1] = cycles.due
+            next_cycle(cycles)
+    return 0

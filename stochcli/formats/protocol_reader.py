@@ -1,0 +1,198 @@
+"""Reads a protocol from TOML. What its names refer to is checked when it is compiled with its network."""
+
+import math
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from stochcli.errors import InputError, Location, suggestion
+from stochcli.formats.bngl.expressions import parse_expression
+from stochcli.formats.bngl.species import find_species
+from stochcli.formats.text import read_text
+from stochcli.model.expressions import Expression, number
+from stochcli.model.network import Network
+from stochcli.model.protocol import Assignment, Delay, Division, Event, Place, Protocol
+from stochcli.model.protocol_names import usable_names
+
+T = TypeVar("T")
+
+MOST_CHARACTERS = 10_000_000
+
+_KEYS = {
+    "event": ("time", "when", "every", "until", "once", "at_start", "set", "add"),
+    "division": ("period", "sd", "growth", "split", "keep", "unscaled"),
+    "delay": ("rule", "reaction", "steps", "time"),
+}
+_GROWTHS = {"double": 2.0, "e-fold": math.e, "none": 1.0}
+_HEADER = re.compile(r"""[ \t]*\[\[?[ \t]*["']?(\w+)["']?[ \t]*\]""")
+_POSITION = re.compile(r"(.*) \(at line (\d+), column (\d+)\)", re.DOTALL)
+
+
+def read_protocol(path: Path, network: Network) -> Protocol:
+    return parse_protocol(read_text(path), str(path), network)
+
+
+def parse_protocol(text: str, source: str, network: Network) -> Protocol:
+    document = _document(text, source)
+    for key in document:
+        if key not in _KEYS:
+            line = re.search(rf"^[ \t\[]*{re.escape(key)}\b", text, re.MULTILINE)
+            raise InputError(
+                f"unknown key '{key}'.{suggestion(key, _KEYS)} "
+                "A protocol holds [[event]], [division] and [[delay]] entries.",
+                Location(source, text.count("\n", 0, line.start()) + 1 if line else 0),
+            )
+    scope = _Scope(network, usable_names(network, dividing="division" in document))
+    entries = {kind: list(_entries(kind, document.get(kind, []), text, source, scope)) for kind in _KEYS}
+    for extra in entries["division"][1:]:
+        raise extra.place.error("a cell has one cycle. Keep one [division].")
+    return Protocol(
+        events=tuple(map(_event, entries["event"])),
+        division=next(map(_division, entries["division"]), None),
+        delays=tuple(map(_delay, entries["delay"])),
+        text=text,
+    )
+
+
+def parse_condition(text: str, source: str, network: Network, protocol: Protocol | None) -> Expression:
+    """A stop condition, which may use the same names as a protocol."""
+    names = usable_names(network, dividing=bool(protocol and protocol.division))
+    return parse_expression(text, names, Location(source))
+
+
+def _document(text: str, source: str) -> dict[str, Any]:
+    if len(text) > MOST_CHARACTERS:
+        message = f"passes the limit of {MOST_CHARACTERS:,} characters. Repeat events with `every`."
+        raise InputError(message, Location(source))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("nests too deeply to be a protocol. Check the path.", Location(source)) from None
+    except ValueError as error:
+        fault, location = str(error), Location(source)
+        if found := _POSITION.fullmatch(fault):
+            fault, line = found[1], int(found[2])
+            location = Location(source, line, int(found[3]), text.split("\n")[line - 1])
+        remedy = 'Put expressions and species in quotes, as in set = { "A(b)" = "2*n" }.'
+        raise InputError(f"this is not valid TOML: {fault}. {remedy}", location) from None
+
+
+class _Scope(NamedTuple):
+    network: Network
+    names: Collection[str]  # those that an expression may use
+
+
+class _Entry:
+    def __init__(self, values: Mapping[str, Any], place: Place, scope: _Scope) -> None:
+        self.values, self.place, self._scope = values, place, scope
+
+    def listed(self, name: str) -> str:
+        """A species, however it is spelt, under the network's own name. Other names stay as they are."""
+        network, names = self._scope
+        index = None if name in names else find_species(network, name)
+        return name if index is None else network.species[index].name
+
+    def get(self, key: str, default: T, kind: type, form: str) -> Any | T:
+        if key in self.values and type(self.values[key]) is not kind:
+            raise self.place.error(f"'{key}' must be {form}.")
+        return self.values.get(key, default)
+
+    def flag(self, key: str, default: bool) -> bool:
+        return bool(self.get(key, default, bool, "true or false"))
+
+    def names(self, key: str) -> tuple[str, ...]:
+        value = self.values.get(key, [])
+        names = value if isinstance(value, list) else [value]
+        if not all(isinstance(name, str) for name in names):
+            raise self.place.error(f"""'{key}' must be a list of names, as in {key} = ["A", "B"].""")
+        return tuple(names)
+
+    def one_of(self, first: str, second: str) -> None:
+        if (first in self.values) == (second in self.values):
+            raise self.place.error(f"give '{first}' or '{second}'{', not both' * (first in self.values)}.")
+
+    def optional(self, key: str) -> Expression | None:
+        return self.expression(key, self.values[key]) if key in self.values else None
+
+    def expression(self, key: str, value: Any) -> Expression:
+        if isinstance(value, str):
+            where = Location(f"{self.place.location}: {self.place.label}")
+            return parse_expression(value.replace("\n", " "), self._scope.names, where)
+        if type(value) not in (int, float) or not abs(value) <= 1e308:
+            raise self.place.error(f"'{key}' must be a finite number, or an expression in quotes.")
+        return number(value)
+
+
+def _entries(kind: str, value: Any, text: str, source: str, scope: _Scope) -> Iterator[_Entry]:
+    headers = (_HEADER.match(line) for line in text.split("\n"))
+    lines = (line for line, header in enumerate(headers, 1) if header and header[1] == kind)
+    for position, values in enumerate(value if isinstance(value, list) else [value], 1):
+        place = Place(source, next(lines, 0), kind if kind == "division" else f"{kind} {position}")
+        if not isinstance(values, dict):
+            header = "[division]" if kind == "division" else f"[[{kind}]]"
+            raise place.error(f"this must be a table. Begin it with a line {header}.")
+        for key in values:
+            if key not in _KEYS[kind]:
+                known = f"The keys are {', '.join(_KEYS[kind])}."
+                raise place.error(f"unknown key '{key}'.{suggestion(key, _KEYS[kind])} {known}")
+        yield _Entry(values, place, scope)
+
+
+def _event(entry: _Entry) -> Event:
+    time, when, every, until = map(entry.optional, ("time", "when", "every", "until"))
+    if when or not every:
+        entry.one_of("time", "when")
+    if not when and "at_start" in entry.values:
+        raise entry.place.error("'at_start' goes with 'when'. For an event at the start, give time = 0.")
+    assignments = tuple(
+        Assignment(entry.listed(target), entry.expression(target, value), add=key == "add")
+        for key in ("set", "add")
+        for target, value in entry.get(key, {}, dict, f"a table, as in {key} = {{ k = 0.2 }}").items()
+    )
+    if not assignments:
+        raise entry.place.error("it changes nothing. Give 'set' or 'add', as in set = { k = 0.2 }.")
+    return Event(
+        assignments,
+        time=None if when else time or every,
+        when=when,
+        every=every,
+        until=until,
+        at_start=entry.flag("at_start", True),
+        once=entry.flag("once", False),
+        place=entry.place,
+    )
+
+
+def _division(entry: _Entry) -> Division:
+    period = entry.optional("period")
+    if period is None:
+        raise entry.place.error("give 'period', the mean length of a cycle.")
+    split = entry.values.get("split", "binomial")
+    if split not in ("binomial", "half"):
+        raise entry.place.error(f"""'split' must be "binomial" or "half", not {split!r:.40}.""")
+    growth = entry.values.get("growth", "double")
+    return Division(
+        period,
+        sd=entry.optional("sd") or number(0),
+        growth=entry.expression(
+            "growth", _GROWTHS.get(growth, growth) if isinstance(growth, str) else growth
+        ),
+        binomial=split == "binomial",
+        keep=tuple(map(entry.listed, entry.names("keep"))),
+        unscaled=entry.names("unscaled"),
+        place=entry.place,
+    )
+
+
+def _delay(entry: _Entry) -> Delay:
+    entry.one_of("rule", "reaction")
+    entry.one_of("steps", "time")
+    return Delay(
+        rule=entry.get("rule", None, str, "a rule's name, in quotes"),
+        reaction=entry.get("reaction", None, int, "a reaction's number, counted from 1"),
+        steps=entry.optional("steps"),
+        time=entry.optional("time"),
+        place=entry.place,
+    )

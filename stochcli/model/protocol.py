@@ -1,0 +1,95 @@
+"""What happens to a model during a run, beyond its reactions. `docs/protocols.md` gives the meanings.
+
+Result files store these records by their field names: add fields with defaults, and never rename one.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stochcli.errors import InputError, Location
+from stochcli.model.expressions import Expression, number
+
+
+class Place(NamedTuple):
+    """Where an entry stands, for messages."""
+
+    file: str = ""
+    line: int = 0
+    label: str = ""  # as in "event 2"
+
+    @property
+    def location(self) -> Location:
+        return Location(self.file, self.line)
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.label}: {message}", self.location)
+
+
+class Assignment(NamedTuple):
+    target: str  # a parameter, a species, or an observable that is one species
+    value: Expression
+    add: bool = False  # to what the target holds
+
+
+class Event(NamedTuple):
+    """It has a `time` or a `when`. All its values are worked out before any is assigned."""
+
+    assignments: tuple[Assignment, ...]
+    time: Expression | None = None
+    when: Expression | None = None  # it fires as this turns from false to true
+    every: Expression | None = None  # it repeats; with `when`, for as long as that stays true
+    until: Expression | None = None  # it never fires later than this
+    at_start: bool = True  # `when` counts as false before the run, and so may fire as that starts
+    once: bool = False
+    # These two matter only where another event of the same instant goes first.
+    persistent: bool = True  # it fires even if that one makes `when` false again
+    values_from_trigger: bool = False  # its values are those from before that one
+    place: Place = Place()
+
+
+class Division(NamedTuple):
+    period: Expression
+    sd: Expression = number(0)
+    growth: Expression = number(2)  # the volume at the end of a cycle, which begins at 1
+    binomial: bool = True  # if not, counts are halved
+    keep: tuple[str, ...] = ()  # species and observables that are not split
+    unscaled: tuple[str, ...] = ()  # rules whose rates do not follow the volume
+    place: Place = Place()
+
+
+class Delay(NamedTuple):
+    """It has a `rule` or a `reaction`, and `steps` or a `time`."""
+
+    rule: str | None = None
+    reaction: int | None = None  # counted from 1
+    steps: Expression | None = None
+    time: Expression | None = None
+    place: Place = Place()
+
+
+@dataclass(frozen=True)
+class Protocol:
+    events: tuple[Event, ...] = ()  # those of one instant fire in this order
+    division: Division | None = None
+    delays: tuple[Delay, ...] = ()
+    text: str = ""  # the file that it was read from
+
+
+def joined(own: Protocol | None, given: Protocol | None) -> Protocol | None:
+    """A model's own protocol, and then the user's."""
+    if own is None or given is None:
+        return own or given
+    return Protocol(
+        own.events + given.events, given.division or own.division, own.delays + given.delays, given.text
+    )
+
+
+def essence(protocol: Protocol | None) -> Protocol:
+    """Without its text and places: a protocol that has only moved, or changed its comments, is the same."""
+    if protocol is None:
+        return Protocol()
+    return Protocol(
+        tuple(event._replace(place=Place()) for event in protocol.events),
+        protocol.division and protocol.division._replace(place=Place()),
+        tuple(delay._replace(place=Place()) for delay in protocol.delays),
+    )

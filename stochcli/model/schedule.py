@@ -1,0 +1,230 @@
+"""A protocol as flat arrays, ready for kernels: its names resolved, and its expressions compiled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.errors import suggestion
+from stochcli.model.expressions import Expression, Operation, apply, number
+from stochcli.model.network import Law, Network
+from stochcli.model.operations import LOGICAL
+from stochcli.model.program import Program
+from stochcli.model.protocol import Assignment, Delay, Division, Event, Place, Protocol
+from stochcli.model.protocol_names import BIRTH, CYCLE
+from stochcli.model.table import NO_FORMULA, Indices, starts
+
+NONE = -1  # for a register or a species
+_SEE_NETWORK = " `stochsim network` lists them."
+
+EVENT = np.dtype(
+    [
+        *((name, np.int64) for name in ("time", "every", "until")),  # registers, or NONE
+        ("trigger", np.int64),  # a formula that gives 0 or 1, or NO_FORMULA
+        ("lapse", np.int64),  # its negation
+        *((name, np.bool_) for name in ("at_start", "once", "persistent", "values_from_trigger")),
+    ],
+    align=True,
+)
+# One of `register` and `species` is NONE.
+ASSIGNMENT = np.dtype(
+    [("formula", np.int64), ("register", np.int64), ("species", np.int64), ("add", np.bool_)], align=True
+)
+DELAY = np.dtype(
+    [
+        *((name, np.int64) for name in ("species", "reaction")),
+        *((name, np.int64) for name in ("steps", "time", "rate")),  # registers, or NONE
+        ("factor", np.float64),
+    ]
+)
+
+
+class Cycle(NamedTuple):
+    """The numbers are registers."""
+
+    period: int
+    sd: int
+    growth: int
+    birth: int
+    length: int
+    split: Indices  # species
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    protocol: Protocol
+    events: NDArray[np.void]
+    assignment_start: Indices  # by event
+    assignments: NDArray[np.void]
+    changeable: Indices  # the registers that a run can change: those assigned, and all that follow them
+    dependents: Indices  # for those that follow, in order, a formula of one instruction each
+    cycle: Cycle | None
+    delays: NDArray[np.void]  # in the order of their species
+
+    @property
+    def triggers(self) -> list[int]:
+        return [int(formula) for formula in self.events["trigger"] if formula != NO_FORMULA]
+
+
+class Scheduler:
+    """Compiles a protocol into a program. Call `finish` once the program holds all else."""
+
+    def __init__(self, protocol: Protocol, network: Network, program: Program) -> None:
+        self._protocol, self._network, self._program = protocol, network, program
+        self._species = {species.name: index for index, species in enumerate(network.species)}
+        self._groups = {group.name: group for group in network.groups}
+        self._constants: list[tuple[int, str, Place]] = []
+        self._events = [self._event(event) for event in protocol.events]
+        self._assignments = [row for event in protocol.events for row in self._assignments_of(event)]
+        division = protocol.division
+        self._cycle = division and self._division(division)
+        self.unscaled = frozenset(self._made_by(division.unscaled, division.place) if division else ())
+        self.delayed: dict[int, tuple[int | float, ...]] = {}
+        for delay in protocol.delays:
+            for reaction in self._reactions_of(delay):
+                self.delayed[reaction] = self._delay(delay, reaction)
+
+    def finish(self) -> Schedule:
+        assigned = {register for _, register, _, _ in self._assignments if register != NONE}
+        if self._cycle:
+            assigned |= {self._cycle.birth, self._cycle.length}
+        dependents = self._program.dependents(assigned)
+        changeable = assigned | dependents.keys()
+        for register, key, place in self._constants:
+            if register in changeable:
+                raise _not_constant(key, place)
+        return Schedule(
+            protocol=self._protocol,
+            events=np.array(self._events, EVENT),
+            assignment_start=starts(len(event.assignments) for event in self._protocol.events),
+            assignments=np.array(self._assignments, ASSIGNMENT),
+            changeable=np.array(sorted(changeable), np.uint32),
+            dependents=np.array(list(dependents.values()), np.uint32),
+            cycle=self._cycle,
+            delays=np.array(sorted(self.delayed.values()), DELAY),
+        )
+
+    def _event(self, event: Event) -> tuple[int, ...]:
+        times = [self._constant(getattr(event, key), key, event.place) for key in ("time", "every", "until")]
+        trigger = lapse = NO_FORMULA
+        if event.when:
+            truth = _truth(event.when)
+            trigger, lapse = (self._formula(each, event.place) for each in (truth, apply("not", truth)))
+        return *times, trigger, lapse, event.at_start, event.once, event.persistent, event.values_from_trigger
+
+    def _assignments_of(self, event: Event) -> list[tuple[int, int, int, bool]]:
+        rows: dict[tuple[int, int], tuple[int, int, int, bool]] = {}
+        for assignment in event.assignments:
+            target = self._target(assignment, event.place)
+            if target in rows:
+                raise event.place.error(f"it changes '{assignment.target}' twice. Give it once.")
+            rows[target] = self._formula(assignment.value, event.place), *target, assignment.add
+        return list(rows.values())
+
+    def _target(self, assignment: Assignment, place: Place) -> tuple[int, int]:
+        """Its register and its species."""
+        name, program = assignment.target, self._program
+        if name in program.named and not program.varies(program.named[name]):
+            return program.named[name], NONE
+        if (species := self._species_named(name)) is not None:
+            return NONE, species
+        if name in self._groups and self._groups[name].weights == (1.0,):
+            return NONE, self._groups[name].species[0]
+        if name in self._groups:
+            members = [self._network.species[index].name for index in self._groups[name].species[:1]]
+            example = f', as in "{members[0]}" = 10' if members else ""
+            raise place.error(f"the observable '{name}' is not one species. Name a species{example}.")
+        if name in program.named:
+            raise place.error(f"'{name}' follows the amounts or the time. Change a parameter or a species.")
+        remedy = suggestion(name, [*(p.name for p in self._network.parameters), *self._species])
+        raise place.error(f"the model has no parameter or species '{name}'.{remedy or _SEE_NETWORK}")
+
+    def _division(self, division: Division) -> Cycle:
+        split = np.array([not species.fixed for species in self._network.species], np.bool_)
+        for name in division.keep:
+            if (species := self._species_named(name)) is not None:
+                split[species] = False
+            elif name in self._groups:
+                split[list(self._groups[name].species)] = False
+            else:
+                remedy = suggestion(name, [*self._species, *self._groups]) or _SEE_NETWORK
+                raise division.place.error(f"the model has no species or observable '{name}'.{remedy}")
+        period, sd, growth = (
+            self._constant(getattr(division, key), key, division.place) for key in ("period", "sd", "growth")
+        )
+        named = self._program.named
+        return Cycle(period, sd, growth, named[BIRTH], named[CYCLE], np.flatnonzero(split).astype(np.uint32))
+
+    def _reactions_of(self, delay: Delay) -> list[int]:
+        if delay.reaction is None:
+            return self._made_by([delay.rule or ""], delay.place)
+        count = len(self._network.reactions)
+        if not 1 <= delay.reaction <= count:
+            raise delay.place.error(f"there is no reaction {delay.reaction}. They run from 1 to {count}.")
+        return [delay.reaction - 1]
+
+    def _delay(self, delay: Delay, index: int) -> tuple[int | float, ...]:
+        reaction, place, named = self._network.reactions[index], delay.place, self._network.describe_reaction
+        if index in self.delayed:
+            raise place.error(f"{named(index)} has a delay already. Give it one.")
+        if len(reaction.reactants) != 1:
+            raise place.error(
+                f"{named(index)} has {len(reaction.reactants)} reactants, and a delay is the wait of one "
+                "molecule. Let it make an intermediate species, and delay that one's conversion."
+            )
+        rate = self._program.compile(reaction.rate) if delay.steps else NONE
+        if delay.steps and (reaction.law is not Law.MASS_ACTION or self._program.varies(rate)):
+            raise place.error(
+                f"steps need a constant rate, and that of {named(index)} follows the amounts or the time. "
+                "Give it a rate constant, which events may change."
+            )
+        steps, time = self._constant(delay.steps, "steps", place), self._constant(delay.time, "time", place)
+        return reaction.reactants[0], index, steps, time, rate, reaction.factor
+
+    def _made_by(self, rules: Iterable[str], place: Place) -> list[int]:
+        reactions, found = self._network.reactions, []
+        for rule in rules:
+            made = [index for index, reaction in enumerate(reactions) if rule in reaction.rules]
+            if not made:
+                remedy = suggestion(rule, {name for reaction in reactions for name in reaction.rules})
+                raise place.error(f"no reaction comes from a rule named '{rule}'.{remedy or _SEE_NETWORK}")
+            found += made
+        return found
+
+    def _species_named(self, name: str) -> int | None:
+        bare = name.replace("$", "")
+        return self._species.get(bare, self._species.get(f"{bare}()"))
+
+    def _register(self, expression: Expression, place: Place) -> int:
+        for name in expression.names():
+            if name not in self._program.named:
+                raise place.error(f"'{name}' is not defined.{suggestion(name, self._program.named)}")
+        return self._program.compile(expression)
+
+    def _formula(self, expression: Expression, place: Place) -> int:
+        return self._program.formula(self._register(expression, place))
+
+    def _constant(self, expression: Expression | None, key: str, place: Place) -> int:
+        if expression is None:
+            return NONE
+        register = self._register(expression, place)
+        if self._program.varies(register):
+            raise _not_constant(key, place)
+        self._constants.append((register, key, place))
+        return register
+
+
+def _not_constant(key: str, place: Place) -> Exception:
+    return place.error(
+        f"'{key}' must stay the same throughout a run. Use numbers, and parameters that no event changes."
+    )
+
+
+def _truth(condition: Expression) -> Expression:
+    """1 or 0. NaN is not true."""
+    last = condition.terms[-1]
+    if isinstance(last, Operation) and last.name in LOGICAL:
+        return condition
+    return apply(">", apply("abs", condition), number(0))
