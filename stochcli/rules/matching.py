@@ -5,7 +5,7 @@ alone, so it is worked out once per shape. A search then only has to follow bond
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 from stochcli.rules.graph import Graph
@@ -59,6 +59,7 @@ class PatternIndex:
         self.numbers: dict[_Demand, int] = {}
         self.by_clue: dict[tuple[str, ...], list[tuple[_Demand, int]]] = defaultdict(list)
         self.by_shape: dict[Shape, dict[int, list[Fit]]] = {}
+        self.by_choices: dict[Hashable, list[Fit]] = {}  # shapes share these, which saves most of the memory
 
     def number(self, demand: _Demand) -> int:
         """Each demand is filed under one thing that a molecule must have: the one with the fewest so far."""
@@ -84,9 +85,10 @@ class PatternIndex:
             sites[name].append((site, state, shape.degrees[site]))
             clues.append((kind.name, name, state))
         fits = self.by_shape[shape] = {}
+        self.budget.spend(2 * len(kind.sites))
         for clue in dict.fromkeys(clues):
             for demand, number in self.by_clue.get(clue, ()):
-                self.budget.spend(2)
+                self.budget.spend(2 + len(demand.sites))
                 if demand.compartment in ("", kind.compartment) and (found := self._fits(demand, sites)):
                     fits[number] = found
         return fits
@@ -101,7 +103,14 @@ class PatternIndex:
             ]
             if not allowed:
                 return []
-            choices.append(allowed)
+            choices.append(tuple(allowed))
+        key = demand, *choices
+        if key not in self.by_choices:
+            self.by_choices[key] = self._placings(demand, choices)
+        return self.by_choices[key]
+
+    def _placings(self, demand: _Demand, choices: list[tuple[int, ...]]) -> list[Fit]:
+        self.budget.spend(sum(map(len, choices)))
         placings: list[tuple[int, ...]] = [()]
         for wanted, allowed in zip(demand.sites, choices):
             if wanted.pinned:
@@ -113,7 +122,7 @@ class PatternIndex:
         return [Fit(placed, ways) for placed in placings if (ways := _ways(loose, placed))]
 
 
-def _ways(choices: list[list[int]], taken: Collection[int]) -> int:
+def _ways(choices: list[tuple[int, ...]], taken: Collection[int]) -> int:
     """In how many ways each list can give a site of its own. Sites in the same lists are counted together."""
     if not choices:
         return 1

@@ -30,7 +30,7 @@ class RateBook:
     """What the rates of all rules share: the model's names, and the definitions made for rates."""
 
     def __init__(self, model: Model, index: PatternIndex, geometry: Geometry) -> None:
-        self.model, self.geometry = model, geometry
+        self.model, self.geometry, self.budget = model, geometry, index.budget
         self.weighers = {each.name: Weigher(each, index, model.options) for each in model.observables}
         self.energy_matchers = [
             (Matcher(index, each.pattern), automorphisms(each.pattern)) for each in model.energy_patterns
@@ -70,6 +70,7 @@ class RateBook:
     def energy_changes(self, reactants: Sequence[Complex], products: Sequence[Complex]) -> tuple[float, ...]:
         """How many more of each energy pattern the products hold."""
         changes = [0.0] * len(self.energy_matchers)
+        self.budget.spend(len(changes))
         for sign, side in ((-1, reactants), (1, products)):
             for species in side:
                 if species not in self.energy_counts:

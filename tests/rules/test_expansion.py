@@ -251,6 +251,12 @@ class TestLimits:
         with pytest.raises(InputError, match=r"limit of 300 reactions.*growing by rule join\..*max_stoich"):
             expand(read_bngl(text, Path("m.bngl")).model, Limits(max_reactions=300))
 
+    def test_a_molecule_with_many_sites_counts_for_more(self):
+        seed = "A(" + ",".join(f"s{site}~0" for site in range(100)) + ") 1"
+        text = bngl(species=seed, rules="; ".join(f"A(s{n}~0) <-> A(s{n}~1) 1, 1" for n in range(100)))
+        with pytest.raises(InputError, match="count for more"):
+            expand(read_bngl(text, Path("m.bngl")).model, Limits(max_reactions=8000))
+
     def test_a_pattern_with_countless_matches_is_refused_too(self):
         hub = (
             "H(" + ",".join(f"s!{arm}" for arm in range(14)) + ")." + ".".join(f"A(h!{a})" for a in range(14))

@@ -10,8 +10,9 @@ from stochcli.formats.gdat import read_table
 from stochcli.formats.load import load_model
 from stochcli.formats.net_reader import read_net
 from stochcli.formats.net_writer import net_lines
+from tests.agreement import assert_agrees
 from tests.engines.running import simulate
-from tests.networks import differences, generate
+from tests.networks import differences, generate, label
 from tests.peers import BIONETGEN, needs_bionetgen
 from tests.public_data import data_files
 from tests.random_models import random_model
@@ -19,7 +20,6 @@ from tests.random_models import random_model
 pytestmark = pytest.mark.filterwarnings("ignore::stochcli.errors.StochsimWarning")
 
 LARGE = ("bcr", "fceri_fyn", "fceri_gamma", "fceri_lyn_745", "multisite_phos")
-UNSTABLE_AFTER = {"ml_q_learning": 50}  # a balance there tips with the order of the species
 BOUNDED_BY_MAX_ITER = ("ring_closure_polymer",)
 
 
@@ -40,18 +40,18 @@ def test_a_public_model_gives_the_reference_network(path):
         assert not differences(network, read_net("".join(net_lines(network)), path), tolerance=1e-14)
 
 
-@pytest.mark.parametrize("path", cases("corpus/bngl/*/reference.gdat", slow=()))
 @pytest.mark.slow
+@pytest.mark.parametrize("path", cases("corpus/bngl/*/model.bngl"))
 def test_a_public_model_gives_the_reference_trajectory(path):
-    network, reference = (
-        load_model(str(path.with_name("model.bngl")), ignore_total_rate=True).network,
-        read_table(path),
-    )
-    times, expected = reference.values[:, 0], reference.values[:, 1:]
-    found = simulate(network, "ode", times, rtol=1e-10, atol=1e-10).observables[0]
-    close = np.abs(found - expected) <= 1e-3 * np.abs(expected).max(axis=0) + 1e-7
-    assert network.observables == reference.names[1:]
-    assert close[times <= UNSTABLE_AFTER.get(path.parent.name, np.inf)].all()
+    network = load_model(str(path), ignore_total_rate=True).network
+    reference = read_table(next(path.parent.glob("reference.?dat"))).values
+    paths = simulate(network, "ode", reference[:, 0], rtol=1e-10, atol=1e-10)
+    values = paths.observables[0]
+    if not network.observables:  # the reference then holds its own species, in its own order
+        ours = {species.name: index for index, species in enumerate(network.species)}
+        theirs = load_model(str(next(path.parent.glob("reference.net*")))).network.species
+        values = paths.amounts[0][:, [ours[label(species.name)] for species in theirs]]
+    assert_agrees(np.column_stack([reference[:, 0], values]), reference, path.parent.name)
 
 
 @pytest.mark.parametrize("path", cases("corpus/network_free/*/model.bngl"))
