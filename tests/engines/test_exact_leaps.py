@@ -56,31 +56,56 @@ def test_the_two_blocks_that_expose_the_printed_bias(method, length):
     assert least_agreement("two_blocks", paths.amounts) > SIGNIFICANCE
 
 
+def agreement_of_two_decays(amounts):
+    channels = [(lambda x, t: x[0], (-1, 0)), (lambda x, t: 2, (0, 1))]
+    index, (probabilities,) = solve([2, 0], channels, [0.6], limit=30)
+    return agreement(amounts, index, probabilities)
+
+
 @both
-def test_two_decays_come_first_one_time_in_six(method):
-    """With leaps of 2, a local retry makes it two in seven."""
+def test_two_decays_beside_a_source(method):
     model = apart(network({"A": 2, "B": 0}, "A -> 0 @ 1", "0 -> B @ 2"))
-    paths = simulate(model, method, [100], 20_000, stop="2-A+B>=2", leap_length=2)
-    assert stats.binomtest((paths.final_amounts[:, 0] == 0).sum(), 20_000, 1 / 6).pvalue > SIGNIFICANCE
+    assert events_per_leap(model, method, 5, leap_length=2) > 1.5
+    paths = simulate(model, method, [0.6], 100_000, leap_length=2)
+    assert agreement_of_two_decays(paths.amounts[:, 0]) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize("local_retry", [True, False])
+def test_that_case_exposes_the_printed_retry(local_retry):
+    """One leap of 2 by the paper's algorithm, with its local retry or a global restart, then the true law."""
+    random, count = np.random.default_rng(1), 200_000
+    decays = random.random((count, 2)) < 0.5  # both blocks have the bound 2
+    gaps = random.exponential(1 / 3, (count, 2))  # the total is at least 3
+    accepted = random.exponential(size=count) > gaps[:, 0] + gaps[:, 1] * ~decays[:, 0]  # eq. 21
+    if not local_retry:
+        accepted &= ~decays.all(axis=1) | (random.random(count) < 0.5)  # eq. 20
+    decays, times = decays[accepted], gaps[accepted].cumsum(axis=1)
+    rest = np.maximum(0.6 - times[:, 1], 0)
+    a = random.binomial(2 - (decays & (times < 0.6)).sum(axis=1), np.exp(-rest))
+    b = (~decays & (times < 0.6)).sum(axis=1) + random.poisson(2 * rest)
+    assert decays.all(axis=1).mean() == pytest.approx(2 / 7 if local_retry else 1 / 6, abs=0.005)
+    assert (agreement_of_two_decays(np.c_[a, b]) < SIGNIFICANCE) == local_retry
 
 
 @both
 @pytest.mark.parametrize("name", ["absorbing", "hundreds", "rate_laws"])
-def test_long_leaps_across_blocks(method, name):
+@pytest.mark.parametrize("replicates", [10_000, pytest.param(500_000, marks=pytest.mark.slow)])
+def test_long_leaps_across_blocks(method, name, replicates):
     system = SYSTEMS[name]
-    paths = simulate(apart(system.network()), method, system.times, 20_000, leap_length=12)
+    paths = simulate(apart(system.network()), method, system.times, replicates, leap_length=12)
     assert least_agreement(name, paths.amounts) > SIGNIFICANCE
 
 
 @both
-def test_bulk_firing_with_output_times_inside_a_leap(method):
+@pytest.mark.parametrize("replicates", [5000, pytest.param(300_000, marks=pytest.mark.slow)])
+def test_bulk_firing_with_output_times_inside_a_leap(method, replicates):
     """Counts in the thousands, in two blocks that a slow exchange couples."""
     amounts = {"A": 3000, "B": 1000, "C": 2500, "D": 500}
     reactions = ["A -> B @ 1", "B -> A @ 2", "C -> D @ 3", "D -> C @ 1", "A -> C @ 0.04", "D -> B @ 0.1"]
     model, times = network(amounts, *reactions), [0.004, 0.2]
     assert find_blocks(compile_network(model)).tolist() == [0, 0, 1, 1]
     assert events_per_leap(model, method, times[-1]) > 10
-    paths = simulate(model, method, times, 10_000)
+    paths = simulate(model, method, times, replicates)
     # Molecules move independently, so each count is a sum of four binomials.
     moves = [(0, 1, 1), (1, 0, 2), (2, 3, 3), (3, 2, 1), (0, 2, 0.04), (3, 1, 0.1)]
     unit = np.eye(4, dtype=int)
