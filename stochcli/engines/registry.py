@@ -268,7 +268,7 @@ _ALL = (
         "spdm",
         "spdm",
         paper=_RAMASWAMY_2009,
-        best_for="the same, when a few reactions do most of the firing",
+        best_for="many reactions for each species, a few of which do most of the firing",
         exact=True,
     ),
     Method(

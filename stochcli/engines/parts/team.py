@@ -21,6 +21,7 @@ from stochcli.model.table import Integers
 E = TypeVar("E")
 
 _UNCLAIMED, _UNFINISHED, _OPEN = 8, 16, 24  # the signals, each in a cache line of its own
+_OWNER_SPINS = 1_000_000  # about a task's time; to yield a busy core is to lose it for far longer
 _YIELDS_BEFORE_SLEEP = 5000
 _SLEEP_MICROSECONDS = 100
 
@@ -67,9 +68,9 @@ def share_out(team: Team, count: int, task: Callable[[E, Desk, int], None], engi
     atomic_store(team.signals, _UNFINISHED, count)
     atomic_store(team.signals, _UNCLAIMED, count)
     _take_tasks(team, task, engine, desk)
-    waits = 0
+    waits = -_OWNER_SPINS
     while atomic_load(team.signals, _UNFINISHED):
-        waits = _wait(waits)
+        waits = waits + 1 if waits < 0 else _wait(waits)
 
 
 @helper
