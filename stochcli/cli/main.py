@@ -31,6 +31,7 @@ COMMANDS = (
     "rerun",
     "models",
     "methods",
+    "bngpath",
 )
 
 

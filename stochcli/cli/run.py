@@ -1,14 +1,19 @@
 """`stochsim run`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from stochcli.cli.model_options import model_options, take_model_options
 from stochcli.cli.options import METHOD_TABLE, PATH, output_option, request_options, session_options
-from stochcli.cli.session import open_session, request_from
+from stochcli.cli.session import Session, open_session, request_from
 from stochcli.cli.simulate import simulate
+from stochcli.notices import notice
+
+if TYPE_CHECKING:
+    from stochcli.actions.script import Script
+    from stochcli.ensemble.request import Request
 
 
 @click.command(epilog=METHOD_TABLE)
@@ -16,12 +21,44 @@ from stochcli.cli.simulate import simulate
 @request_options
 @model_options
 @click.option("--outdir", type=PATH, default=Path(), metavar="DIR", help="Where results go. [default: here]")
-@output_option("The result, within --outdir. [default: the model's name, with .h5]")
+@output_option("The name of the only result, within --outdir. [default: as the tables, with .h5]")
 @session_options
 def command(model: str, outdir: Path, output: Path | None, **options: Any) -> None:
-    """Run MODEL. A NET file has no actions, so it is simulated once, as the options say."""
-    with open_session(options) as session:
-        from stochcli.formats.load import load_model
+    """Carry out the actions of MODEL, as BNG2.pl would. The options override those of each simulation.
 
-        loaded = load_model(model, **take_model_options(options))
-        simulate(session, loaded, request_from(options), output, outdir)
+    This writes BioNetGen's .net, .gdat, .cdat and .scan files, and an HDF5 result for each simulation or
+    scan. With --replicates, every replicate goes through all the actions with its own state, and the tables
+    hold the mean. A model that cannot hold actions, such as a NET file, is simulated once.
+    """
+    with open_session(options) as session:
+        from stochcli.actions.script import Script, each_warning_once
+        from stochcli.actions.sources import Library
+        from stochcli.formats.load import find_model, is_bngl, load_model, name_and_suffix
+        from stochcli.formats.text import read_text
+        from stochcli.results.destination import IfExists
+
+        path, reading = find_model(model), take_model_options(options)
+        text = read_text(path)
+        if not is_bngl(text, name_and_suffix(path)[1]):
+            simulate(session, load_model(model, **reading), request_from(options), output, outdir)
+            return
+        script = Script(
+            path, text, outdir, Library(**reading), session.if_exists is IfExists.OVERWRITE, output
+        )
+        with each_warning_once():
+            _run(session, script, request_from(options))
+
+
+def _run(session: Session, script: "Script", request: "Request") -> None:
+    from stochcli.actions.result_files import ResultFiles
+
+    plan = script.rehearse(request).results
+    origin = session.origin(script.name, script.text)
+    files = ResultFiles(plan, origin, session.if_exists, session.means, session.display.close)
+    files.check(script.inputs)
+    failures = script.run(files, files.resumed(request)).failures
+    files.remove_parts()
+    if not plan:
+        notice("No action simulates the model. Give --t-end, as in --t-end 100, to simulate it.")
+    if failures:
+        raise failures[0]

@@ -20,6 +20,7 @@ from stochcli.notices import LOGGER, notice
 
 if TYPE_CHECKING:
     from stochcli.ensemble.description import Run
+    from stochcli.ensemble.provenance import Origin
     from stochcli.ensemble.request import Request
     from stochcli.ensemble.runner import Means
     from stochcli.results.destination import IfExists
@@ -41,17 +42,18 @@ class Session:
 
         return request.continuing(path) if self.if_exists is IfExists.RESUME and path.exists() else request
 
+    def origin(self, model: str, text: str) -> "Origin":
+        from stochcli.ensemble.provenance import Origin
+
+        return Origin(model, text, shlex.join(["stochsim", *click.get_current_context().obj]), self.warnings)
+
     def write(self, run: "Run", model: str, text: str, path: Path) -> "Tally":
         """Run into a result file. `model` and `text` are the model's name and source."""
-        from stochcli.ensemble.provenance import Origin
         from stochcli.ensemble.runner import run_to_file
 
         began = time.monotonic()
-        origin = Origin(
-            model, text, shlex.join(["stochsim", *click.get_current_context().obj]), self.warnings
-        )
         try:
-            tally = run_to_file(run, origin, path, self.if_exists, self.means)
+            tally = run_to_file(run, self.origin(model, text), path, self.if_exists, self.means)
         finally:
             self.display.close()
         notice(

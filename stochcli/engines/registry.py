@@ -125,6 +125,14 @@ ATOL = Option(
     lambda value: 0 < value < math.inf,
     default=1e-8,
 )
+STEADY_STATE = Option(
+    "steady_state",
+    bool,
+    "Stop at the first output time at which the norm of dx/dt, over the number of species, is below --atol.",
+    "a flag",
+    lambda value: value in (0, 1),
+    default=False,
+)
 EPS = Option(
     "eps",
     float,
@@ -358,7 +366,7 @@ _ALL = (
         paper="Hindmarsh et al., ACM Trans. Math. Softw. 31:363 (2005)",
         best_for="the deterministic limit, and amounts that are concentrations",
         exact=False,
-        options=(RTOL, ATOL),
+        options=(RTOL, ATOL, STEADY_STATE),
         stochastic=False,
         grid_independent=False,
     ),

@@ -47,6 +47,11 @@ def amounts_in(path: Path, name: str = layout.FINAL_AMOUNTS) -> Iterator[Initial
 def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[tuple[Run, Origin]]:
     """The run that made a result; or only one of its points, one of its replicates, or both."""
     header = read_header(path)
+    if Attribute.STAGES in header.attributes:
+        message = (
+            "joins several simulations of a model's actions. Repeat the command that `stochsim info` shows"
+        )
+        raise InputError(f"{message}, with --seed {header.attributes[Attribute.SEED]}.", Location(str(path)))
     run = run_of(header, path)
     lasting = {n: value for n, value in run.options.items() if n not in OPTIONS or OPTIONS[n].affects_result}
     run = replace(run, options=find_method(run.method).resolve(lasting))

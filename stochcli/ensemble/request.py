@@ -68,7 +68,7 @@ class Request:
             sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),
             method=method.name,
             options=method.resolve(self.options),
-            replicates=self._replicates(scan, method.stochastic),
+            replicates=self.replicate_count(scan, method.stochastic),
             settings=dict(zip(listed_names(network, settings), settings.values())),
             scan=scan,
             outputs=outputs and listed_names(network, outputs, observed=True),
@@ -181,7 +181,7 @@ class Request:
         notice(f"Drew seed {seed}.")
         return seed
 
-    def _replicates(self, scan: Scan, stochastic: bool) -> int:
+    def replicate_count(self, scan: Scan, stochastic: bool = True) -> int:
         replicates = 1 if self.replicates is None else self.replicates
         if replicates < 1:
             raise InputError(f"--replicates must be 1 or more, not {replicates}.")

@@ -6,15 +6,17 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats
 from stochcli.results import layout
 from stochcli.results.layout import Attribute
+
+if TYPE_CHECKING:
+    import h5py
 
 OPTIONAL = (
     layout.AMOUNTS,
@@ -83,8 +85,10 @@ class Header:
 
 
 @contextmanager
-def open_result(path: Path) -> Iterator[h5py.File]:
+def open_result(path: Path) -> Iterator["h5py.File"]:
     """Opens for reading, and takes no lock, so that it works on any file system."""
+    import h5py  # not at the top, since the stand-in for BNG2.pl runs ensembles and must start quickly
+
     location = Location(str(path))
     with ExitStack() as stack:
         try:
@@ -112,7 +116,7 @@ def read_header(path: Path) -> Header:
             raise InputError(message, Location(str(path))) from None
 
 
-def _header(file: h5py.File) -> Header:
+def _header(file: "h5py.File") -> Header:
     provenance = file[layout.PROVENANCE]
     return Header(
         points=_indices(file[layout.POINT]),
@@ -133,7 +137,7 @@ def _header(file: h5py.File) -> Header:
     )
 
 
-def _indices(coordinate: h5py.Dataset) -> range:
+def _indices(coordinate: "h5py.Dataset") -> range:
     if not len(coordinate):
         return range(0)
     first = int(coordinate[0])

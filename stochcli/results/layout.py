@@ -61,6 +61,7 @@ class Attribute:
     OPTIONS = "options"  # the method's, as a JSON object
     SEED = "seed"
     STAGE = "stage"
+    STAGES = "stages"  # JSON; only in a result that `stochsim run` joined from several simulations
     T_START = "t_start"
     REPLICATES = "replicates"  # of the whole run
     SETTINGS = "settings"  # the values of --set, as a JSON object

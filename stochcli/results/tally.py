@@ -1,10 +1,10 @@
 """How far a result is, and what went wrong in it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 
 from stochcli.engines.interface import Failure, Remark, Status
@@ -42,24 +42,29 @@ class Tally:
 
 
 def tally_result(path: Path) -> Tally:
-    tally = Tally()
     with open_result(path) as file:
-        for tile in boxes(file[layout.STATUS].shape, TILE):
-            status = file[layout.STATUS][tile]
-            for kind in Status:
-                tally.counts[kind] += int(np.count_nonzero(status == kind))
-            finished = status != Status.PENDING
-            tally.steps += int(file[layout.STEPS][tile][finished].sum())
-            tally.beyond_network += int(file[layout.BEYOND_NETWORK][tile][finished].sum())
-            remarks = file[layout.REMARKS][tile][finished]
-            for remark in Remark:
-                tally.remarks[remark] += int(np.count_nonzero(remarks & remark))
-            failed = np.argwhere(status == Status.FAILED)[: _MOST_LISTED - len(tally.first_failures)]
-            tally.first_failures += [_failure(file, tile[0].start + p, tile[1].start + r) for p, r in failed]
+        return tally_datasets(file)
+
+
+def tally_datasets(file: Mapping[str, Any]) -> Tally:
+    """Of an open result, or of arrays under the same names."""
+    tally = Tally()
+    for tile in boxes(file[layout.STATUS].shape, TILE):
+        status = file[layout.STATUS][tile]
+        for kind in Status:
+            tally.counts[kind] += int(np.count_nonzero(status == kind))
+        finished = status != Status.PENDING
+        tally.steps += int(file[layout.STEPS][tile][finished].sum())
+        tally.beyond_network += int(file[layout.BEYOND_NETWORK][tile][finished].sum())
+        remarks = file[layout.REMARKS][tile][finished]
+        for remark in Remark:
+            tally.remarks[remark] += int(np.count_nonzero(remarks & remark))
+        failed = np.argwhere(status == Status.FAILED)[: _MOST_LISTED - len(tally.first_failures)]
+        tally.first_failures += [_failure(file, tile[0].start + p, tile[1].start + r) for p, r in failed]
     return tally
 
 
-def _failure(file: h5py.File, point: int, replicate: int) -> FailedReplicate:
+def _failure(file: Mapping[str, Any], point: int, replicate: int) -> FailedReplicate:
     return FailedReplicate(
         int(file[layout.POINT][point]),
         int(file[layout.REPLICATE][replicate]),

@@ -16,7 +16,6 @@ from stochcli.model.table import Floats
 from stochcli.results import layout
 from stochcli.results.blocks import boxes
 from stochcli.results.header import Header, blank, open_result
-from stochcli.results.skeleton import build_skeleton, data_offsets
 
 TILE = 2**18  # numbers held in memory at a time
 
@@ -52,6 +51,8 @@ class ResultWriter:
 @contextmanager
 def reopen(path: Path, header: Header) -> Iterator[ResultWriter]:
     """Open a result to go on with it. The caller holds its lock."""
+    from stochcli.results.skeleton import data_offsets  # here, since it imports h5py
+
     with open_result(path) as file:
         offsets = data_offsets(file, header)
     if offsets is None:
@@ -70,6 +71,8 @@ def create(
     Every byte is written, so a disk that fills up later leaves the run its room. `pause` is called
     often, and may raise to give up.
     """
+    from stochcli.results.skeleton import build_skeleton
+
     skeleton = build_skeleton(header)
     draft, target = draft_of(path), path.resolve()
     try:

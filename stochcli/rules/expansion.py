@@ -6,13 +6,13 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import product
 
-from stochcli.errors import InputError, Location, warn
+from stochcli.errors import Location, warn
 from stochcli.model.expressions import number
 from stochcli.model.network import Network, Reaction, Species
 from stochcli.notices import notice
 from stochcli.rules.compartments import Geometry
 from stochcli.rules.labels import species_string
-from stochcli.rules.limits import Budget, Limits, OverBudget
+from stochcli.rules.limits import Budget, EndlessNetwork, Limits, OverBudget
 from stochcli.rules.mapping import Transformation, sites_of, transformation_of
 from stochcli.rules.matching import Census, PatternIndex
 from stochcli.rules.model import Model
@@ -227,7 +227,7 @@ class _Expansion:
             bounds = dict.fromkeys("max_stoich" if name else "max_agg" for name in self.species.bounds)
             notice(f"Reactions with products over {' or '.join(bounds)} are left out ({_listed(cut)}).")
 
-    def refusal(self) -> InputError:
+    def refusal(self) -> EndlessNetwork:
         recent = self.makers[len(self.makers) // 2 :]
         growing = Counter([name for name, grew in recent if grew] or [name for name, _ in recent])
         names = [name for name, _ in growing.most_common()]
@@ -236,7 +236,7 @@ class _Expansion:
             limit += " (large complexes and intricate patterns count for more)"
         largest = max((len(species.target.fits) for species in self.species.listed), default=0)
         culprit = next((rule for rule in self.model.rules if [rule.name] == names[:1]), None)
-        return InputError(
+        return EndlessNetwork(
             f"the network passes the limit of {limit}, and may have no end. It has reached "
             f"{self.progress()}, and complexes of {largest:,} molecule{'s' * (largest != 1)}. "
             + (f"It keeps growing by {_listed(names)}. " if names else "")

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from stochcli.errors import InputError
+
 DEFAULT_MAX_REACTIONS = 500_000
 
 # Work is counted, never timed, so that a model is accepted or refused alike on every machine. One unit
@@ -19,6 +21,10 @@ class Limits(NamedTuple):
     max_agg: float = math.inf
     max_stoich: Mapping[str, float] = MappingProxyType({})
     max_reactions: int = DEFAULT_MAX_REACTIONS
+
+
+class EndlessNetwork(InputError):
+    """The refusal of a network that passes `max_reactions`."""
 
 
 class OverBudget(Exception):

@@ -121,6 +121,15 @@ class Solution:
         self.start(self.time, self.amounts, self.steps)
         return True
 
+    def stop_if_steady(self) -> None:
+        """BioNetGen's test."""
+        equations = self.equations
+        equations.time = self.time
+        if not differentiate(equations) and math.hypot(*equations.change) < equations.atol * len(
+            self.amounts
+        ):
+            self.status = Status.STOPPED
+
     def _pass_horizon(self) -> None:
         if self._jump_ahead:
             self._hop(min(just_after(self.time), self._end, self._due))

@@ -45,11 +45,14 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
         )
     library()
     _ = observe.address
-    return lambda sampling: OdeSimulator(compiled, sampling, options["rtol"], options["atol"])
+    return lambda sampling: OdeSimulator(compiled, sampling, **options)
 
 
 class OdeSimulator:
-    def __init__(self, compiled: CompiledNetwork, sampling: Sampling, rtol: float, atol: float) -> None:
+    def __init__(
+        self, compiled: CompiledNetwork, sampling: Sampling, rtol: float, atol: float, steady_state: bool
+    ) -> None:
+        self._seeks_steady_state = steady_state
         self._structure, self._sampling, self._atol = compiled.structure, sampling, atol
         self._times: list[float] = np.asarray(sampling.times, np.float64).tolist()
         self._solution = Solution(compiled, self._times[-1], rtol, atol)
@@ -131,6 +134,8 @@ class OdeSimulator:
             solution.approach(target)
         if solution.status is Status.PENDING and solution.time < target:
             return False
+        if self._seeks_steady_state and solution.status is Status.PENDING and target > self._sampling.start:
+            solution.stop_if_steady()
         self._row += 1
         if self._row <= self._rows_given:
             return False

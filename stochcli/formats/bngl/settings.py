@@ -9,6 +9,7 @@ from stochcli.formats.bngl.actions import Action, Value
 from stochcli.formats.bngl.expressions import parse_expression
 from stochcli.model.definitions import dependency_order
 from stochcli.model.expressions import CLOCK
+from stochcli.model.network import Network
 from stochcli.model.spacing import evenly_spaced
 from stochcli.rules.limits import Limits
 from stochcli.rules.model import Model, Options
@@ -48,7 +49,7 @@ def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
     return Options(unit, **counting)
 
 
-def number_value(value: Value, key: str, action: Action, model: Model) -> float:
+def number_value(value: Value, key: str, action: Action, model: Model | Network) -> float:
     """A number, or a quoted expression of the model's parameters."""
     if isinstance(value, float):
         return value
@@ -109,7 +110,7 @@ def first_times(actions: Iterable[Action], model: Model) -> tuple[float, ...] | 
         return None
 
 
-def output_times(action: Action, model: Model) -> tuple[float, ...]:
+def output_times(action: Action, model: Model | Network) -> tuple[float, ...]:
     options = action.options()
     given = {
         key: number_value(options[key], key, action, model)

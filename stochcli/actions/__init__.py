@@ -1,0 +1,1 @@
+"""Carries out the actions of a BNGL file. docs/from-bionetgen.md says what each one does."""

@@ -1,0 +1,77 @@
+"""All that an action works with."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from stochcli.actions.folder import OutputFolder
+from stochcli.actions.keys import Keys
+from stochcli.actions.record import Backend
+from stochcli.actions.state import State
+from stochcli.ensemble.request import Request
+from stochcli.errors import Location, RunError
+from stochcli.formats.bngl.actions import Action
+
+
+class Series(NamedTuple):
+    """The tables and the result that a continuation of the same name would extend."""
+
+    result: Path
+    epoch: int
+    outputs: tuple[str, ...]
+    species_count: int
+
+
+@dataclass
+class Context:
+    name: str  # what file names begin with
+    state: State
+    folder: OutputFolder
+    backend: Backend
+    request: Request  # the command line's overrides
+    output: Path | None = None  # in place of the name of the only result
+    stage: int = 0  # simulations so far
+    epoch: int = 0  # times that the clock was set
+    series: dict[Path, Series] = field(default_factory=dict)
+    failures: list[RunError] = field(default_factory=list)  # of some replicates; the others go on
+    means: set[Path] = field(default_factory=set)  # the tables whose last rows are those of an ensemble
+    ended: bool = False
+    _results: Counter[Path] = field(default_factory=Counter)
+    _drawn_seed: int | None = None
+
+    @property
+    def writes_tables(self) -> bool:
+        """A table holds one point, and a shard's mean is not the run's."""
+        return self.request.shard is None and not self.state.scan.names
+
+    def keys(self, action: Action) -> Keys:
+        return Keys(action.name, action.options(), action.location, self.state.evaluate)
+
+    def stem(self, keys: Keys, suffix: str = "") -> str:
+        """`prefix[_suffix]`. The argument is the suffix of an action that gives none."""
+        prefix, suffix = keys.text("prefix", "") or self.name, keys.text("suffix", "") or suffix
+        return f"{prefix}_{suffix}" if suffix else prefix
+
+    def new_result(self, stem: str, location: Location) -> Path:
+        """`stem.h5`, and then `stem.2.h5` and so on."""
+        if self.output and not self._results:
+            self._results[self.output] += 1
+            return self.folder.root / self.output
+        shard = self.request.parsed_shard()
+        while True:
+            plain = self.folder.path(f"{stem}.h5", location).resolve()
+            self._results[plain] += 1
+            name = stem if self._results[plain] == 1 else f"{stem}.{self._results[plain]}"
+            numbered = self.folder.path(f"{name}.h5", location).resolve()
+            if numbered == plain or not self._results[numbered]:
+                self._results[numbered] = max(1, self._results[numbered])
+                name += f".shard-{shard.number}-of-{shard.total}.h5" if shard else ".h5"
+                self.folder.path(f"{name}.parts/0.h5", location)
+                return self.folder.path(name, location)
+
+    def common_seed(self) -> int:
+        """Drawn when it is first needed, unless it is given."""
+        if self._drawn_seed is None:
+            self._drawn_seed = self.request.chosen_seed()
+        return self._drawn_seed

@@ -1,0 +1,150 @@
+"""Makes one result of several simulations: continuations along the time axis, scans along the points."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stochcli.actions.record import Place, Record
+from stochcli.engines.interface import Status
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.differences import differences
+from stochcli.ensemble.provenance import Origin, header_of, with_warnings
+from stochcli.ensemble.shards import Share
+from stochcli.ensemble.signals import Control
+from stochcli.errors import InputError, Location
+from stochcli.model.table import Floats
+from stochcli.results import layout
+from stochcli.results.blocks import boxes
+from stochcli.results.destination import IfExists, check_destination, check_space
+from stochcli.results.header import Header, read_header
+from stochcli.results.layout import Attribute
+from stochcli.results.lock import locked
+from stochcli.results.writer import TILE, ResultWriter, create
+
+Chain = Sequence[Record]  # a simulation and its continuations
+
+_OF_THE_FIRST_FAILURE = (layout.STATUS, layout.END_TIME, layout.FAILURE, layout.FAILED_REACTION)
+
+
+def join(
+    points: Sequence[Chain], typical: Run, place: Place, origin: Origin, if_exists: IfExists, control: Control
+) -> None:
+    """There is a chain for each point of `place.scan`, or else one that holds all the points."""
+    run, path = _whole_run(points, typical, place), place.result
+    header = with_warnings(header_of(run, origin), origin.warnings)
+    stages = json.dumps([_stage(record.run) for record in points[0]])
+    header = replace(header, attributes={**header.attributes, Attribute.STAGES: stages})
+    with control.guard(), locked(path, control.pause):
+        check_destination(path, if_exists)
+        if if_exists is IfExists.RESUME and path.exists():
+            _check_same_run(read_header(path), header, Location(str(path)))
+        check_space(path, header)
+        with create(path, header, run.scan.values, control.pause) as writer:
+            for point in header.points:
+                chain, held = (points[point], 0) if place.scan else (points[0], point)
+                _copy_point(chain, held, point, writer, control)
+
+
+def _whole_run(points: Sequence[Chain], typical: Run, place: Place) -> Run:
+    runs = [record.run for chain in points for record in chain]
+    widest = max(runs, key=lambda run: run.replicates)
+    scan = place.scan or typical.scan
+    sampling = replace(
+        typical.sampling,
+        start=points[0][0].run.sampling.start,
+        times=np.unique(np.concatenate([times for chain in points for times in _times(chain)])),
+        amounts=all(run.sampling.amounts for run in runs),
+        diagnostics=all(run.sampling.diagnostics for run in runs),
+    )
+    return replace(
+        typical,
+        network=runs[0].network,
+        outputs=runs[0].outputs,
+        sampling=sampling,
+        scan=scan,
+        initial=None,
+        replicates=widest.replicates,
+        shard=widest.shard,
+        only=Share(range(scan.count), widest.share.replicates),
+    )
+
+
+def _times(chain: Chain) -> list[Floats]:
+    """A simulation that stopped early leaves its later output times to the next."""
+    ends = [*(record.run.sampling.start for record in chain[1:]), math.inf]
+    return [record.run.sampling.times[record.run.sampling.times <= end] for record, end in zip(chain, ends)]
+
+
+def _stage(run: Run) -> dict[str, Any]:
+    return {
+        Attribute.STAGE: run.stage,
+        Attribute.T_START: run.sampling.start,
+        Attribute.METHOD: run.method,
+        Attribute.OPTIONS: dict(run.options),
+        Attribute.SEED: run.seed,
+    }
+
+
+def _check_same_run(old: Header, new: Header, location: Location) -> None:
+    found = differences(old, new)
+    if old.attributes.get(Attribute.STAGES) != new.attributes[Attribute.STAGES]:
+        found.append("the methods, options or seeds of its simulations")
+    if old.attributes[Attribute.REPLICATES] > new.attributes[Attribute.REPLICATES]:
+        found.append("--replicates; a result can only grow")
+    if found:
+        raise InputError(f"was made by another run: {'; '.join(found)}. Use --overwrite.", location)
+
+
+def _copy_point(chain: Chain, held: int, point: int, writer: ResultWriter, control: Control) -> None:
+    header = writer.header
+    names = [name for name in header.shapes if layout.AXES.get(name, ())[1:2] == (layout.REPLICATE,)]
+    for record, times in zip(chain, _times(chain)):
+        with record.datasets() as data:
+            for name in names:
+                control.pause()
+                if name in data and layout.TIME in layout.AXES[name]:
+                    _copy_rows(data[name], held, np.searchsorted(header.times, times), name, point, writer)
+            _update_endings(data, held, [n for n in names if len(layout.AXES[n]) == 2], point, writer)
+            if record is chain[-1]:
+                _copy_rows(data[layout.FINAL_AMOUNTS], held, None, layout.FINAL_AMOUNTS, point, writer)
+
+
+def _of_replicates(dataset: Any, point: int, replicates: slice, *rest: slice) -> Any:
+    """A deterministic part has one replicate, which stands for all."""
+    values = dataset[(point, replicates if dataset.shape[1] > 1 else slice(1), *rest)]
+    return np.broadcast_to(values, (replicates.stop - replicates.start, *values.shape[1:]))
+
+
+def _copy_rows(dataset: Any, held: int, rows: Any, name: str, point: int, writer: ResultWriter) -> None:
+    """`rows` says where each of the part's output times lies; None for a dataset without times."""
+    _, replicates, *_, width = writer.header.shapes[name]
+    length = 1 if rows is None else len(writer.header.times)
+    for some, span in boxes((replicates, length), TILE // (width + 1) + 1) if width else ():
+        start = ((point * replicates + some.start) * length + span.start) * width
+        if rows is None:
+            writer.write(name, start, _of_replicates(dataset, held, some))
+            continue
+        own = slice(*np.searchsorted(rows, [span.start, span.stop]))
+        if own.start < own.stop:
+            shape = some.stop - some.start, span.stop - span.start, width
+            tile = writer.read(name, start, math.prod(shape)).reshape(shape).copy()
+            tile[:, rows[own] - span.start] = _of_replicates(dataset, held, some, own)
+            writer.write(name, start, tile)
+
+
+def _update_endings(data: Any, held: int, names: Sequence[str], point: int, writer: ResultWriter) -> None:
+    """Steps add up, and flags gather. A replicate ends as in its last part, or as in the one that failed."""
+    replicates = len(writer.header.replicates)
+    for (some,) in boxes((replicates,), TILE):
+        start, count = point * replicates + some.start, some.stop - some.start
+        failed = writer.read(layout.STATUS, start, count) == Status.FAILED
+        for name in names:
+            old, new = writer.read(name, start, count), _of_replicates(data[name], held, some)
+            if name in _OF_THE_FIRST_FAILURE:
+                writer.write(name, start, np.where(failed, old, new))
+            else:
+                writer.write(name, start, old + new if name == layout.STEPS else old | new)

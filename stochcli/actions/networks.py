@@ -1,0 +1,142 @@
+"""Generates the network, and writes it or the model with the present parameters and amounts."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from stochcli import __version__
+from stochcli.actions.amounts import Amounts, as_numbers, in_tiles
+from stochcli.actions.choices import NETWORK_FREE, named_method
+from stochcli.actions.context import Context
+from stochcli.actions.keys import Keys
+from stochcli.actions.record import mean
+from stochcli.actions.state import with_parameters
+from stochcli.errors import warn
+from stochcli.formats.bngl.actions import Action
+from stochcli.formats.bngl.settings import network_limits
+from stochcli.formats.bngl.writer import bngl_lines
+from stochcli.formats.net_writer import net_lines
+from stochcli.model.definitions import constant_values
+from stochcli.model.expressions import number
+from stochcli.model.network import Network
+from stochcli.rules.limits import EndlessNetwork, Limits
+from stochcli.rules.model import Model
+
+_NEEDS_NETWORK_FREE = "the model needs a network-free simulator, such as NFsim, and stochsim is none"
+_RULE_BLOCKS = ("molecule types", "observables", "reaction rules")
+
+
+def generate_network(context: Context, keys: Keys) -> None:
+    state = context.state
+    if state.read_network is None:
+        model = state.model(keys.location)
+        quoted = [key for key in ("max_iter", "max_agg") if keys.values.get(key, "unlimited") != "unlimited"]
+        keys = keys.changed(**{key: keys.number(key) for key in quoted})
+        state.limits = network_limits(Action(keys.action, (keys.values,), keys.location), model)
+    network = state.network(keys.location)
+    species, reactions = len(network.species), len(network.reactions)
+    context.backend.tell(
+        f"The network has {species:,} species and {reactions:,} reaction{'s' * (reactions != 1)}."
+    )
+    if keys.flag("write", default=True):
+        write_state(context, keys, f"{context.stem(keys)}.net", asked=True)
+
+
+def ensure_network(context: Context, keys: Keys) -> None:
+    """For an action that needs one. `method=>"nf"` needs the whole of it."""
+    state = context.state
+    if named_method(keys) == NETWORK_FREE:
+        _ensure_finite(context, keys)
+    elif not state.has_reactions:
+        generate_network(context, replace(keys, action="generate_network", values={}))
+
+
+def _ensure_finite(context: Context, keys: Keys) -> None:
+    state = context.state
+    if not state.has_reactions:
+        state.limits = Limits(max_iter=math.inf)
+    try:
+        network = state.network(keys.location)
+    except EndlessNetwork as error:
+        raise keys.fault(f"{_NEEDS_NETWORK_FREE}.\n{error}") from None
+    if any(species.unexpanded for species in network.species):
+        raise keys.fault(
+            f"max_iter cut the network short. If raising it does not help, {_NEEDS_NETWORK_FREE}."
+        )
+    if state.limits and (state.limits.max_stoich or state.limits.max_agg < math.inf):
+        warn("this runs within the limits of generate_network, which NFsim would pass over.", keys.location)
+
+
+def write_state(context: Context, keys: Keys, name: str, *, asked: bool = False) -> None:
+    """The NET that accompanies an action. Unless it was `asked` for, it replaces nothing but its own kind."""
+    folder, path = context.folder, context.folder.path(name, keys.location)
+    if folder.is_input(path) or not (asked or context.writes_tables):
+        return
+    if asked or folder.may_replace(path):
+        present = _present_network(context, keys)
+        folder.write(path, lambda: net_lines(present()), keys.location, overwrite=keys.flag("overwrite"))
+    else:
+        warn(f"{path} is no earlier output, so it is kept, and the network is not written.", keys.location)
+
+
+def write_file(context: Context, keys: Keys) -> None:
+    """`writeNetwork`, `writeModel` and their other names."""
+    state, is_legacy = context.state, keys.action == "writeNET"
+    kind = keys.text("format", "bngl" if keys.action in ("writeModel", "writeBNGL") else "net").lower()
+    if kind not in ("net", "bngl") or (kind == "bngl" and not state.has_rules):
+        reason = "a NET file has no rules" if kind == "bngl" else f"stochsim does not write {kind}"
+        warn(f"{keys.action} is skipped: {reason}.", keys.location)
+        return
+    if kind == "net" and not state.has_reactions:
+        state.limits = Limits()
+    present, evaluated = _present_network(context, keys), keys.flag("evaluate_expressions", default=is_legacy)
+    with_rules = kind == "bngl" or keys.flag("include_model", default=is_legacy)
+    model = state.model(keys.location) if with_rules and state.has_rules else None
+
+    def lines() -> Iterator[str]:
+        network = _evaluated(present()) if evaluated else present()
+        if model and kind == "bngl":
+            yield from _model_lines(model, network)
+            return
+        yield from net_lines(network)
+        for name in _RULE_BLOCKS:
+            if model and model.blocks[name]:
+                texts = [f"  {statement.text.strip()}" for statement in model.blocks[name]]
+                yield from (f"{line}\n" for line in (f"begin {name}", *texts, f"end {name}"))
+
+    path = context.folder.path(f"{context.stem(keys)}.{kind}", keys.location)
+    context.folder.write(path, lines, keys.location, overwrite=keys.flag("overwrite"))
+
+
+def _model_lines(model: Model, network: Network) -> Iterator[str]:
+    """Every species that is present becomes a seed."""
+    declared = {parameter.name for parameter in model.parameters}
+    parameters = tuple(parameter for parameter in network.parameters if parameter.name in declared)
+    seeds = [s for i, s in enumerate(network.species) if i < len(model.seeds) or s.amount != number(0)]
+    yield f"# Created by stochsim {__version__}\n"
+    yield from bngl_lines(replace(model, parameters=parameters), seeds)
+
+
+def _present_network(context: Context, keys: Keys) -> Callable[[], Network]:
+    """Amounts that differ between replicates are given as their mean, at the first point."""
+    state = context.state
+    network, amounts, scan = state.network(keys.location), state.amounts, state.scan
+    shard = context.request.parsed_shard()
+    replicates = range(context.request.replicates or 1)[
+        slice(shard.number, None, shard.total) if shard else slice(None)
+    ]
+
+    def present() -> Network:
+        if amounts.numbers is None:
+            return amounts.written_into(network)
+        read, names = amounts.reader(network, scan), [species.name for species in network.species]
+        means = as_numbers(names, mean(read(0, tile) for tile in in_tiles(replicates, len(names))))
+        return Amounts({**means.expressions, **amounts.expressions}).written_into(network)
+
+    return present
+
+
+def _evaluated(network: Network) -> Network:
+    values = constant_values(network)
+    species = tuple(each._replace(amount=number(each.amount.evaluate(values))) for each in network.species)
+    return with_parameters(replace(network, species=species), {n: number(v) for n, v in values.items()})

@@ -1,0 +1,141 @@
+"""Simulates into result files. A result of several simulations is joined from parts, which then go."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from stochcli.actions.joining import join
+from stochcli.actions.memory import InMemory
+from stochcli.actions.record import Place, Record
+from stochcli.actions.rehearsal import Planned
+from stochcli.engines.registry import find_method
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.provenance import Origin, storable
+from stochcli.ensemble.request import Request
+from stochcli.ensemble.runner import Means, run_to_file
+from stochcli.errors import InputError, Location
+from stochcli.notices import notice
+from stochcli.results import layout
+from stochcli.results.destination import IfExists, check_destination
+from stochcli.results.header import open_result, read_header
+from stochcli.results.layout import Attribute
+
+_MOST_HELD_NUMBERS = 2**23  # of one result
+
+
+class ResultFiles:
+    def __init__(
+        self,
+        plan: Mapping[Path, Sequence[Planned]],
+        origin: Origin,
+        if_exists: IfExists,
+        means: Means,
+        end_progress: Callable[[], None],
+    ) -> None:
+        self._plan, self._origin, self._if_exists = plan, origin, if_exists
+        self._means, self._end_progress = means, end_progress
+        self._files = {
+            stage: parts_folder(result) / f"{stage}.h5" if self._is_joined(result) else result
+            for result, planned in plan.items()
+            for stage, *_ in planned
+        }
+        self._parts: dict[Path, dict[int, list[Record]]] = {result: {} for result in plan}
+        self._typical: dict[Path, Run] = {}  # the part whose method and seed a joined result names
+
+    def check(self, inputs: set[Path]) -> None:
+        """Refuse to start if a file is in the way."""
+        for path in [*self._plan, *self._files.values()]:
+            if path.is_file() and self._if_exists is IfExists.REFUSE:
+                remedy = "Use --resume to go on with it, --overwrite to replace it, or another --outdir."
+                raise InputError(f"already exists. {remedy}", Location(str(path)))
+            check_destination(path, self._if_exists, inputs)
+            resumes = path.exists() and self._if_exists is IfExists.RESUME
+            if resumes and read_header(path).texts[layout.MODEL_TEXT] != storable(self._origin.text):
+                message = "was made from another text of the model. Use --overwrite, or another --outdir."
+                raise InputError(message, Location(str(path)))
+
+    def resumed(self, request: Request) -> Request:
+        """With the seed and the number of replicates of the earlier results, where they are not given."""
+        seeds, counts = [], []
+        for result, planned in self._plan.items() if self._if_exists is IfExists.RESUME else ():
+            for stage, place, _ in planned:
+                for path in [each for each in (self._files[stage], result) if each.exists()][:1]:
+                    stored = read_header(path).attributes
+                    seeds += [stored[Attribute.SEED]] * place.common_seed
+                    counts.append(stored[Attribute.REPLICATES])
+        return replace(
+            request,
+            seed=next(iter(seeds), None) if request.seed is None else request.seed,
+            replicates=max(counts, default=None) if request.replicates is None else request.replicates,
+        )
+
+    def simulate(self, run: Run, place: Place) -> Record:
+        try:
+            record = self._in_memory(run, place) or self._in_file(run)
+        finally:
+            self._end_progress()
+        points = self._parts[place.result]
+        points[place.point] = [*(points.get(place.point, []) if place.extends else []), record]
+        if place.common_seed or place.result not in self._typical:
+            self._typical[place.result] = run
+        if run.stage == self._plan[place.result][-1].stage:
+            self._complete(place)
+        return replace(record, path=place.result)
+
+    def tell(self, message: str) -> None:
+        notice(message)
+
+    def remove_parts(self) -> None:
+        """Once the last action is done: until then, later actions and --resume read them."""
+        for result in filter(self._is_joined, self._plan):
+            for stage, *_ in self._plan[result]:
+                self._files[stage].unlink(missing_ok=True)
+            with suppress(OSError):
+                parts_folder(result).rmdir()
+
+    def _in_file(self, run: Run) -> Record:
+        path = self._files[run.stage]
+        if self._if_exists is IfExists.RESUME and path.exists():
+            _check_start(run, path)
+        tally = run_to_file(run, self._origin, path, self._if_exists, self._means)
+        return Record(run, partial(open_result, path), tally, path)
+
+    def _in_memory(self, run: Run, place: Place) -> Record | None:
+        """A file would cost a small deterministic part more than solving it again after an interruption."""
+        numbers = len(run.sampling.times) * (len(run.observables) + len(run.network.species))
+        is_small = run.share.size == 1 and numbers * len(self._plan[place.result]) <= _MOST_HELD_NUMBERS
+        if self._is_joined(place.result) and is_small and not find_method(run.method).stochastic:
+            return InMemory(self._means).simulate(run, place)
+        return None
+
+    def _complete(self, place: Place) -> None:
+        points = list(self._parts.pop(place.result).values())
+        typical = self._typical.pop(place.result)
+        if self._is_joined(place.result):
+            join(points, typical, place, self._origin, self._if_exists, self._means.control)
+        steps = sum(record.tally.steps for records in points for record in records)
+        count = sum(max(record.tally.finished for record in records) for records in points)
+        notice(f"Wrote {place.result}: {count:,} replicate{'s' * (count != 1)}, {steps:,} steps.")
+
+    def _is_joined(self, result: Path) -> bool:
+        return len(self._plan[result]) > 1 or self._plan[result][0].place.scan is not None
+
+
+def parts_folder(result: Path) -> Path:
+    return result.with_name(f"{result.name}.parts")
+
+
+def _check_start(run: Run, path: Path) -> None:
+    """A header does not tell from which amounts a result's replicates began."""
+    with open_result(path) as file:
+        if run.initial is None or layout.INITIAL_AMOUNTS not in file or not file[layout.STATUS][0, 0]:
+            return
+        stored, first = file[layout.INITIAL_AMOUNTS][0, 0], int(file[layout.REPLICATE][0])
+    one = range(first, first + 1)
+    if first in run.share.replicates and not np.array_equal(stored, run.initial(0, one)[0], equal_nan=True):
+        message = "began from other amounts, so it is of another run. Remove it, or use --overwrite."
+        raise InputError(message, Location(str(path)))

@@ -1,0 +1,127 @@
+"""A model file's whole list of actions: first rehearsed, then run."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from stochcli.actions.context import Context
+from stochcli.actions.folder import OutputFolder
+from stochcli.actions.interpreter import perform_all
+from stochcli.actions.reading import load
+from stochcli.actions.record import Backend
+from stochcli.actions.rehearsal import Rehearsal
+from stochcli.actions.sources import Library
+from stochcli.actions.state import State
+from stochcli.engines.registry import OPTIONS, find_method
+from stochcli.ensemble.request import DEFAULT_STEPS, Request
+from stochcli.errors import InputError, Location, warn
+from stochcli.formats.bngl.actions import Action, Value
+from stochcli.formats.load import name_and_suffix
+from stochcli.notices import notice
+
+
+@dataclass
+class Script:
+    path: Path
+    text: str
+    outdir: Path = Path()
+    library: Library = field(default_factory=Library)
+    overwrite: bool = False
+    output: Path | None = None  # the name of the only result
+    own_actions: bool = True
+    further_actions: Sequence[Action] = ()
+    inputs: set[Path] = field(default_factory=set)  # the files that the rehearsal read
+
+    @property
+    def name(self) -> str:
+        return name_and_suffix(self.path)[0]
+
+    def rehearse(self, request: Request) -> Rehearsal:
+        """Raises what the run would, but for what only simulating can show."""
+        _check_request(request)
+        rehearsal = Rehearsal()
+        seeded = replace(request, seed=request.chosen_seed(stochastic=False))
+        context = self.perform(rehearsal, seeded, rehearsal_only=True)
+        if not rehearsal.results and (request.t_end is not None or request.times is not None):
+            keys: dict[str, Value] = {"method": "ssa", "n_steps": float(DEFAULT_STEPS)}
+            self.further_actions = [Action("simulate", (keys,), Location(str(self.path)))]
+            context = self.perform(rehearsal, seeded, rehearsal_only=True)
+        self.inputs = context.folder.inputs
+        self._check_overrides(request, rehearsal)
+        return rehearsal
+
+    def run(self, backend: Backend, request: Request) -> Context:
+        """Failures of some replicates are left in the context, for the caller to raise."""
+        context = self.perform(backend, request)
+        if context.stage and not context.writes_tables:
+            notice("Text tables are left out with --scan or --shard. `stochsim export` writes them.")
+        elif context.stage and (request.replicates or 1) > 1:
+            notice(f"Tables of stochastic simulations hold the mean of {request.replicates:,} replicates.")
+        return context
+
+    def perform(self, backend: Backend, request: Request, *, rehearsal_only: bool = False) -> Context:
+        state = State(self.library, request.set_values(), request.scan())
+        folder = OutputFolder(self.outdir, overwrite=self.overwrite, rehearsal=rehearsal_only)
+        context = Context(self.name, state, folder, backend, request, self.output)
+        location = Location(str(self.path))
+        actions = load(context, self.text, self.path, location)
+        reads = [action for action in actions if action.name.startswith("read")]
+        if not self.own_actions:
+            actions = [_without_its_actions(action) for action in reads]
+        perform_all(context, [*actions, *self.further_actions])
+        if state.has_rules or not (actions or state.has_reactions):
+            state.model(location)  # its faults count even if no action needed it
+        return context
+
+    def _check_overrides(self, request: Request, rehearsal: Rehearsal) -> None:
+        results, location = rehearsal.results, Location(str(self.path))
+        if self.output and len(results) > 1:
+            raise InputError(f"makes {len(results)} results, and -o names one. Use --outdir.", location)
+        if request.protocol and sum(map(len, results.values())) > 1:
+            message = "its actions simulate more than once, and --protocol describes one simulation."
+            raise InputError(f"{message} Use `stochsim simulate`.", location)
+        for name, value in request.options.items() if results else ():
+            if value is not None and name not in rehearsal.options_taken:
+                message = f"none of its simulations takes {OPTIONS[name].flag}. Drop it, or add --method."
+                raise InputError(message, location)
+        stochastic = any(each.stochastic for planned in results.values() for each in planned)
+        if results and not stochastic and (request.replicates or 1) > 1:
+            warn("every simulation is deterministic, so one replicate stands for all. Add --method ssa.")
+
+
+def _without_its_actions(reading: Action) -> Action:
+    return reading._replace(arguments=({**reading.options(), "skip_actions": 1.0},))
+
+
+def _check_request(request: Request) -> None:
+    if request.method is not None:
+        find_method(request.method)
+    count = request.replicate_count(request.scan())
+    for name in request.set_values().keys() & request.scan().names:
+        raise InputError(f"'{name}' is set and scanned. Give it once.")
+    for name, value in request.options.items():
+        if value is not None and not OPTIONS[name].allows(value):
+            raise InputError(f"{OPTIONS[name].flag} must be {OPTIONS[name].allowed}, not {value}.")
+    if (shard := request.parsed_shard()) and shard.total > count:
+        raise InputError(
+            f"--shard divides the replicates here, so it needs --replicates {shard.total} or more."
+        )
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """The rehearsal, the run and every point of a scan meet the same actions."""
+    seen: set[str] = set()
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def show_new(message: Warning | str, *details: Any, **named: Any) -> None:
+            if str(message) not in seen:
+                seen.add(str(message))
+                show(message, *details, **named)
+
+        warnings.showwarning = show_new
+        yield

@@ -1,0 +1,191 @@
+"""`simulate`: from an action and the state to a run, and from its record to the next state."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stochcli.actions.amounts import Amounts, Numbers, as_numbers
+from stochcli.actions.choices import NETWORK_FREE, chosen_method, chosen_times, named_method
+from stochcli.actions.context import Context, Series
+from stochcli.actions.keys import Keys
+from stochcli.actions.networks import ensure_network, write_state
+from stochcli.actions.reading import with_named_files
+from stochcli.actions.record import Place, Record
+from stochcli.actions.stopping import with_stop
+from stochcli.actions.tables import write_tables
+from stochcli.engines.interface import Sampling, Status
+from stochcli.ensemble.description import InitialAmounts, Run
+from stochcli.ensemble.outcome import check_outcome
+from stochcli.ensemble.scan import Scan
+from stochcli.ensemble.shards import Share
+from stochcli.errors import InputError, RunError, warn
+from stochcli.formats.bngl.species import listed_names
+from stochcli.model.binding import COUNT_LIMIT
+from stochcli.model.expressions import number
+from stochcli.model.network import Network
+from stochcli.model.table import Floats
+
+_WITHOUT_EFFECT = {
+    "output_step_interval": "tables have rows at the output times alone. Raise n_steps for more.",
+    "print_n_species_active": "stochsim writes no .jdat file. The .cdat file has every species.",
+    "equil": "simulate the equilibration as an action of its own.",
+}
+
+
+class Target(NamedTuple):
+    """Where a scan wants one point's simulations, in place of what their prefix and suffix say."""
+
+    stem: str
+    place: Place
+
+
+def simulate(context: Context, keys: Keys, target: Target | None = None) -> Record:
+    keys, state = with_named_files(context, keys), context.state
+    stem = target.stem if target else context.stem(keys)
+    ensure_network(context, keys)
+    continues = keys.flag("continue") and state.time is not None
+    if continues and np.isnan(state.time or 0):
+        message = "replicates that stop at times of their own cannot share a continuation."
+        raise keys.fault(f"{message} Drop continue, which starts the clock afresh and keeps their amounts.")
+    context.epoch += not continues
+    run = describe(context, keys, state.scan, state.time if continues else None)
+
+    name = context.folder.path(f"{stem}.gdat", keys.location).resolve()
+    series, width = context.series.get(name), len(run.network.species)
+    extends = series is not None and (series.epoch, series.species_count) == (context.epoch, width)
+    if series and extends:
+        known = {each.name for each in run.network.groups + run.network.functions + run.network.species}
+        extends = known.issuperset(series.outputs)
+    if series and extends:
+        run = replace(run, outputs=series.outputs)
+    else:
+        result = target.place.result if target else context.new_result(stem, keys.location)
+        series = context.series[name] = Series(result, context.epoch, run.observables, width)
+    place = (target.place if target else Place(series.result))._replace(extends=extends)
+
+    start = state.amounts
+    if not target and named_method(keys) != NETWORK_FREE:
+        write_state(context, keys, f"{stem}.net")
+    record = carry_out(context, keys, run, place)
+    write_tables(context, keys, record, 0, stem, extends=extends)
+    check_record(context, keys, record)
+    _take_state(context, keys, record)
+    for ending, names in (("end", ["print_end"]), ("save", ["save_progress", "print_net"])):
+        if any(map(keys.flag, names)):
+            write_state(context, keys, f"{stem}_{ending}.net")
+    if not keys.flag("get_final_state", default=True) and named_method(keys) == NETWORK_FREE:
+        state.amounts = start
+    return record
+
+
+def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> Run:
+    """All of a run but its seed."""
+    state, request = context.state, context.request
+    for key, remedy in _WITHOUT_EFFECT.items():
+        if keys.flag(key):
+            warn(f"{key} has no effect: {remedy}", keys.location)
+    method, options = chosen_method(keys, request)
+    times = chosen_times(keys, request, state, clock)
+    network = state.amounts.written_into(state.network(keys.location))
+    initial = state.amounts.reader(network, scan) if state.amounts.numbers else None
+    if method.stochastic:
+        network, initial = _without_undershoot(network), initial and _as_counts(initial, network)
+    protocol, stop = request.experiment(network)
+    run = Run(
+        network=network,
+        sampling=Sampling(times if clock is None else times[1:], float(times[0]), final_amounts=True),
+        seed=0,
+        method=method.name,
+        options=options,
+        replicates=(request.replicates or 1) if method.stochastic or state.amounts.by_replicate else 1,
+        scan=scan,
+        stop=stop,
+        protocol=protocol,
+        stage=context.stage,
+        initial=initial,
+    )
+    run = with_stop(run, keys, method)
+    functions = [function.name for function in run.network.functions] * keys.flag("print_functions")
+    chosen = request.outputs()
+    outputs = listed_names(network, chosen, observed=True) if chosen else (*run.observables, *functions)
+    amounts = request.save_species or not outputs or wants_species(keys)
+    diagnostics = request.diagnostics and method.diagnostic is not None
+    run = replace(
+        run, outputs=outputs, sampling=replace(run.sampling, amounts=amounts, diagnostics=diagnostics)
+    )
+    if (shard := request.parsed_shard()) and run.replicates > 1:
+        own = range(shard.number, run.replicates, shard.total)
+        return replace(run, shard=shard, only=Share(range(scan.count), own))
+    return run
+
+
+def wants_species(keys: Keys) -> bool:
+    return keys.flag("print_CDAT", default=True) and named_method(keys) != NETWORK_FREE
+
+
+def carry_out(context: Context, keys: Keys, run: Run, place: Place) -> Record:
+    method, _ = chosen_method(keys, context.request)
+    own_seed = keys.whole("seed", 0, 2**53) if "seed" in keys else None
+    if method.stochastic and (own_seed is None or context.request.seed is not None):
+        run = replace(run, seed=context.common_seed())
+    elif method.stochastic:
+        run = replace(run, seed=own_seed or 0)
+    if named_method(keys) == NETWORK_FREE and not place.point:
+        by = "exact SSA" if run.method == "ssa" else run.method
+        context.backend.tell(f'The network is finite, so method=>"nf" is run on it by {by}.')
+    context.stage += 1
+    return context.backend.simulate(run, place._replace(common_seed=method.stochastic and own_seed is None))
+
+
+def check_record(context: Context, keys: Keys, record: Record) -> None:
+    """Replicates that failed stay failed while the others go on."""
+    tally = record.tally
+    try:
+        check_outcome(record.run, tally, record.path if record.path != Path() else Path("the tables"))
+    except RunError as error:
+        if tally.counts[Status.FAILED] == tally.total:
+            raise
+        context.failures.append(error)
+    if record.run.options.get("steady_state") and tally.counts[Status.DONE]:
+        end = record.run.sampling.times[-1]
+        raise RunError(f"no steady state was reached by t = {end:.15g}. Raise t_end or atol.", keys.location)
+
+
+def _take_state(context: Context, keys: Keys, record: Record) -> None:
+    state, run = context.state, record.run
+    species = tuple(each.name for each in run.network.species)
+    may_stop = run.stop is not None or bool(run.options.get("steady_state"))
+    if run.replicates * run.scan.count == 1:
+        status, state.time = record.ending(0)
+        state.stopped = status is Status.STOPPED
+        state.amounts = as_numbers(species, record.final_amounts(0, range(1))[0])
+    else:
+        state.time, state.stopped = np.nan if may_stop else float(run.sampling.times[-1]), False
+        state.amounts = Amounts(numbers=Numbers(species, record.final_amounts, run.replicates > 1))
+
+
+def _without_undershoot(network: Network) -> Network:
+    """A solver leaves tiny negative amounts, which round to 0 molecules."""
+
+    def strays(terms: tuple[object, ...]) -> bool:
+        return len(terms) == 1 and isinstance(terms[0], float) and -1e-3 < terms[0] < 0
+
+    species = (
+        each._replace(amount=number(0)) if strays(each.amount.terms) else each for each in network.species
+    )
+    return replace(network, species=tuple(species))
+
+
+def _as_counts(initial: InitialAmounts, network: Network) -> InitialAmounts:
+    def read(point: int, replicates: range) -> Floats:
+        amounts = initial(point, replicates)
+        for row, column in np.argwhere((amounts <= -0.5) | (amounts >= COUNT_LIMIT))[:1]:
+            raise InputError(
+                f"replicate {replicates[row]} starts with {amounts[row, column]:g} of "
+                f"{network.species[column].name}. A stochastic method needs from 0 to 2^63 molecules."
+            )
+        return np.maximum(amounts, 0)
+
+    return read

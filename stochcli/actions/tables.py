@@ -1,0 +1,105 @@
+"""Writes `.gdat`, `.cdat` and `.scan` files. Those of an ensemble hold its mean, and a line that says so."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from stochcli.actions.amounts import Amounts, in_tiles
+from stochcli.actions.choices import NETWORK_FREE, named_method
+from stochcli.actions.context import Context
+from stochcli.actions.keys import Keys
+from stochcli.actions.record import Record, mean
+from stochcli.actions.stopping import species_count
+from stochcli.engines.interface import Status
+from stochcli.engines.registry import find_method
+from stochcli.ensemble.description import Run
+from stochcli.formats.gdat import GDAT, SCAN, species_columns
+from stochcli.model.table import Floats
+from stochcli.results import layout
+
+
+def write_tables(
+    context: Context, keys: Keys, record: Record, point: int, stem: str, *, extends: bool = False
+) -> None:
+    if not context.writes_tables:
+        return
+    run = record.run
+
+    def write(name: str, columns: Sequence[str], rows: Callable[[], Iterable[tuple[Floats, Floats]]]) -> None:
+        def lines() -> Iterator[str]:
+            yield remark
+            yield from (GDAT.rows(times, values[:, : len(columns)]) for times, values in rows())
+
+        path = context.folder.path(name, keys.location)
+        appends = extends and context.folder.has_written(path)
+        remark = "" if appends and path in context.means else _remark(run.replicates)
+        if run.replicates > 1:
+            context.means.add(path)
+        else:
+            context.means.discard(path)
+        if appends:
+            context.folder.append(path, lines)
+        else:
+            context.folder.write(
+                path, lambda: chain([GDAT.header(["time", *columns])], lines()), keys.location
+            )
+
+    if run.observables:
+        write(f"{stem}.gdat", run.observables, lambda: _rows(record, point, keys, layout.OBSERVABLES))
+    if named_method(keys) != NETWORK_FREE:  # NFsim writes none, and its callers count on that
+        every_row = keys.flag("print_CDAT", default=True)
+        write(
+            f"{stem}.cdat",
+            species_columns(species_count(run)),
+            lambda: (
+                _rows(record, point, keys, layout.AMOUNTS) if every_row else _first_and_last(record, point)
+            ),
+        )
+
+
+def _remark(replicates: int) -> str:
+    return f"# mean of {replicates} replicates\n" * (replicates > 1)
+
+
+def _rows(record: Record, point: int, keys: Keys, name: str) -> Iterator[tuple[Floats, Floats]]:
+    """A lone replicate that stopped has a last row at that time."""
+    yield from record.mean_rows(name, point)
+    status, time = record.ending(point)
+    between_rows = status is Status.STOPPED and time not in record.run.sampling.times
+    if between_rows and record.run.replicates == 1 and keys.flag("print_on_stop", default=True):
+        last = record.last_amounts(point) if name == layout.AMOUNTS else record.last_outputs(point)
+        yield np.array([time]), last[np.newaxis]
+
+
+def _first_and_last(record: Record, point: int) -> Iterator[tuple[Floats, Floats]]:
+    run = record.run
+    if run.sampling.times[0] == run.sampling.start:
+        yield run.sampling.times[:1], _first_amounts(run, point)[np.newaxis]
+    time = record.ending(point)[1] if run.replicates == 1 else run.sampling.times[-1]
+    yield np.array([time]), record.last_amounts(point)[np.newaxis]
+
+
+def _first_amounts(run: Run, point: int) -> Floats:
+    read = run.initial or Amounts().reader(run.network, run.scan)
+    tiles = (read(point, tile) for tile in in_tiles(run.share.replicates, len(run.network.species)))
+    return mean(np.floor(tile + 0.5) if find_method(run.method).stochastic else tile for tile in tiles)
+
+
+def scan_row(record: Record, point: int) -> tuple[Sequence[str], Floats]:
+    """The names and values of a point's last row: its outputs or, without any, its species."""
+    if record.run.observables:
+        return record.run.observables, record.last_outputs(point)
+    count = species_count(record.run)
+    return species_columns(count), record.last_amounts(point)[:count]
+
+
+def write_scan(
+    context: Context, keys: Keys, name: str, columns: Sequence[str], values: Floats, rows: Floats, count: int
+) -> None:
+    """`columns` begins with the parameter, and `count` is the number of replicates."""
+    if context.writes_tables:
+        path = context.folder.path(name, keys.location)
+        context.folder.write(
+            path, lambda: [SCAN.header(columns), _remark(count), SCAN.rows(values, rows)], keys.location
+        )

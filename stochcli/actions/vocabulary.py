@@ -1,0 +1,92 @@
+"""The actions and their keys: which exist, and which are passed over."""
+
+from collections.abc import Iterable
+
+from stochcli.engines.registry import OPTIONS
+from stochcli.errors import InputError, suggestion
+from stochcli.formats.bngl.actions import Action
+from stochcli.formats.bngl.faults import Faults
+from stochcli.formats.bngl.settings import GENERATE_KEYS
+
+PRESET_METHODS = {f"simulate_{method}": method for method in ("ode", "ssa", "psa", "pla", "nf")}
+
+SIMULATE_KEYS = (
+    *("method", "t_start", "t_end", "n_steps", "n_output_steps", "sample_times", "continue", "seed"),
+    *("prefix", "suffix", "stop_if", "print_on_stop", "max_sim_steps", "netfile", "argfile", "pla_config"),
+    *("print_functions", "print_CDAT", "print_end", "save_progress", "print_net", "get_final_state"),
+    *("output_step_interval", "print_n_species_active", "abstol", "reltol", *OPTIONS),
+    # These steer BioNetGen's own programs, and change no result here.
+    *("sparse", "verbose", "check_product_scale", "pla_output", "update_interval", "expand", "parallel"),
+    *("num_cores", "complex", "gml", "utl", "param", "notf", "nocslf", "binary_output", "equil"),
+)
+_RANGE_KEYS = ("parameter", "par_min", "par_max", "n_scan_pts", "log_scale", "reset_conc")
+_WRITE_KEYS = (
+    *("prefix", "suffix", "overwrite", "evaluate_expressions", "include_model", "include_network"),
+    *("format", "pretty_formatting", "TextSpecies", "TextReaction"),
+)
+
+KEYS = {
+    "generate_network": GENERATE_KEYS,
+    **dict.fromkeys(["simulate", *PRESET_METHODS], SIMULATE_KEYS),
+    "parameter_scan": (*_RANGE_KEYS, "par_scan_vals", *SIMULATE_KEYS),
+    "bifurcate": (*_RANGE_KEYS, "par_scan_vals", *SIMULATE_KEYS),
+    **dict.fromkeys(["readFile", "readModel", "readNetwork"], ("file", "blocks", "skip_actions", "atomize")),
+    **dict.fromkeys(["writeNetwork", "writeNET", "writeModel", "writeBNGL", "writeFile"], _WRITE_KEYS),
+}
+
+# The fewest and the most arguments of the others, and an example.
+POSITIONAL = {
+    "setParameter": (2, 2, '"k",0.5'),
+    "setConcentration": (2, 2, '"A(b)",100'),
+    "addConcentration": (2, 2, '"A(b)",100'),
+    "setVolume": (2, 2, '"EC",10'),
+    "saveParameters": (0, 1, '"label"'),
+    "resetParameters": (0, 1, '"label"'),
+    "saveConcentrations": (0, 1, '"label"'),
+    "resetConcentrations": (0, 1, '"label"'),
+    "setModelName": (1, 1, '"name"'),
+    "setOutputDir": (0, 1, '"results"'),
+    "setOption": (2, 100, '"SpeciesLabel","HNauty"'),
+    "substanceUnits": (1, 1, '"Number"'),
+    "version": (1, 100, '"2.9.3"'),
+    "codename": (1, 1, '"stable"'),
+    "quit": (0, 0, ""),
+}
+
+EXPORTS = (
+    *("writeXML", "writeSBML", "writeSBMLMulti", "writeMfile", "writeMexfile", "writeCPPfile"),
+    *("writeCPYfile", "writeMDL", "writeSSC", "writeSSCcfg", "writeLatex", "visualize"),
+)
+_REFUSED = {
+    "generate_hybrid_model": "it serves a network-free simulator, and stochsim is none. Remove it.",
+    "LinearParameterSensitivity": "use parameter_scan, or `stochsim simulate --scan`.",
+}
+
+
+def check_actions(actions: Iterable[Action]) -> None:
+    """Refuse every misspelt name and key in one go."""
+    faults = Faults()
+    for action in actions:
+        with faults.gathered():
+            _check(action, faults)
+    faults.raise_any()
+
+
+def _check(action: Action, faults: Faults) -> None:
+    name, location = action.name, action.location
+    if name in KEYS:
+        for key in action.options():
+            if key not in KEYS[name]:
+                faults.add(f"{name} has no key '{key}'.{suggestion(key, KEYS[name])}", location)
+    elif name in POSITIONAL:
+        if action.fault:
+            raise action.fault
+        fewest, most, example = POSITIONAL[name]
+        arguments = [argument for argument in action.arguments if argument != {}]
+        if not fewest <= len(arguments) <= most or not all(isinstance(a, float | str) for a in arguments):
+            raise InputError(f"{name} does not take these arguments. Write {name}({example}).", location)
+    elif name in _REFUSED:
+        raise InputError(f"stochsim has no {name}: {_REFUSED[name]}", location)
+    elif name not in EXPORTS:
+        remedy = suggestion(name, [*KEYS, *POSITIONAL, *EXPORTS]) or " Remove it, or make it a comment."
+        raise InputError(f"there is no action '{name}'.{remedy}", location)

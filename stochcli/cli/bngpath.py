@@ -1,0 +1,52 @@
+"""`stochsim bngpath`."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+
+import click
+
+from stochcli.errors import RunError
+
+# Perl hands a script over to the program on its first line, so `perl BNG2.pl` works too.
+_SCRIPT = """\
+#!/bin/sh
+# Stands in for BioNetGen's BNG2.pl. Written by `stochsim bngpath`.
+exec {python} -P -c {program} "$@"
+"""
+_PROGRAM = "import sys; sys.path.insert(0, {!r}); from stochcli.cli.stand_in import main; main()"
+
+
+@click.command()
+def command() -> None:
+    """Print a folder with a BNG2.pl that is backed by stochsim.
+
+    \b
+    For PySB and PyBNF:  export BNGPATH=$(stochsim bngpath)
+    """
+    import hashlib
+
+    from stochcli.engines.jit.cache import cache_folders
+
+    program = _PROGRAM.format(str(Path(__file__).resolve().parents[2]))
+    script = os.fsencode(_SCRIPT.format(python=shlex.quote(sys.executable), program=shlex.quote(program)))
+    for cache in cache_folders():
+        folder = cache.absolute() / f"bngpath-{hashlib.sha256(script).hexdigest()[:12]}"
+        if _install(folder / "BNG2.pl", script):
+            click.echo(folder)
+            return
+    raise RunError("no folder can hold an executable BNG2.pl. Set STOCHSIM_CACHE_DIR to one that can.")
+
+
+def _install(path: Path, script: bytes) -> bool:
+    draft = path.with_suffix(f".{os.urandom(8).hex()}")
+    try:
+        if not (os.access(path, os.X_OK) and path.read_bytes() == script):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(script)
+            draft.chmod(0o755)
+            draft.replace(path)
+    except OSError:
+        return False
+    return os.access(path, os.X_OK)

@@ -1,0 +1,166 @@
+"""The command line of BioNetGen's BNG2.pl, for the programs that call it. It writes no HDF5.
+
+As they expect, remarks and `WARNING:` lines go to standard output, and `ABORT:` to standard error.
+"""
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+from stochcli import __version__
+from stochcli.cli.model_options import model_options
+from stochcli.cli.options import PATH
+from stochcli.ensemble.signals import watch_signals
+from stochcli.errors import InputError, Location, StochsimError, StochsimWarning
+from stochcli.notices import LOGGER
+
+if TYPE_CHECKING:
+    from stochcli.actions.context import Context
+    from stochcli.actions.memory import InMemory
+    from stochcli.actions.script import Script
+
+BIONETGEN_VERSION = "2.9.3"  # the release whose behaviour this follows
+PROMPT = "BNG> "
+
+# The flags that add an action to those of the file.
+_FURTHER = {"netgen": "generate_network", "xml": "writeXML", "sbml": "writeSBML", "mfile": "writeMfile"}
+
+
+@click.command(context_settings={"help_option_names": ["-h", "-help", "--help"]})
+@click.argument("files", nargs=-1, type=PATH)
+@click.option("-v", "-version", "--version", is_flag=True, help="Print the version.")
+@click.option("-outdir", "--outdir", type=PATH, default=Path(), metavar="DIR", help="Where files go.")
+@click.option("-check", "--check", is_flag=True, help="Read the model, and skip its actions.")
+@click.option("-netgen", "--netgen", is_flag=True, help="Generate the network.")
+@click.option("-sbml", "--sbml", is_flag=True, help="Add writeSBML to the actions.")
+@click.option("-xml", "--xml", is_flag=True, help="Add writeXML, which is skipped with a warning.")
+@click.option("-mfile", "--mfile", is_flag=True, help="Add writeMfile, which is skipped with a warning.")
+@click.option("-log", "--log", is_flag=True, help="Send the remarks to MODEL.log.")
+@click.option("-console", "--console", is_flag=True, help="Take load, action and done from standard input.")
+@model_options
+def command(files: tuple[Path, ...], version: bool, console: bool, log: bool, **options: Any) -> None:
+    """Carry out the actions of each of FILES with stochsim, in place of BioNetGen."""
+    if version or not log:
+        click.echo(f"BioNetGen version {BIONETGEN_VERSION}\nstochsim {__version__} stands in for it.")
+    if version:
+        return
+    if not (files or console):
+        raise InputError("there is no model. Give a BNGL file, as in BNG2.pl model.bngl.")
+    with watch_signals() as control:
+        from stochcli.actions.memory import InMemory
+        from stochcli.ensemble.runner import Means
+
+        backend = InMemory(Means(control=control))
+        if console:
+            _console(backend, files, options)
+            return
+        for path in files:
+            with _logged(_script(path, options), log) as script:
+                _run(script, backend)
+
+
+def _script(path: Path, options: dict[str, Any]) -> "Script":
+    from stochcli.actions.script import Script
+    from stochcli.actions.sources import Library
+    from stochcli.formats.bngl.actions import Action
+    from stochcli.formats.text import read_text
+
+    return Script(
+        path,
+        read_text(path),
+        options["outdir"],
+        Library(options["ignore_total_rate"], options["max_reactions"]),
+        own_actions=not options["check"],
+        further_actions=[
+            Action(name, (), Location(str(path))) for flag, name in _FURTHER.items() if options[flag]
+        ],
+    )
+
+
+def _run(script: "Script", backend: "InMemory") -> "Context":
+    from stochcli.actions.script import each_warning_once
+    from stochcli.ensemble.request import Request
+
+    with each_warning_once():
+        script.rehearse(Request())
+        context = script.run(backend, Request())
+    if context.failures:
+        raise context.failures[0]
+    return context
+
+
+@contextmanager
+def _logged(script: "Script", log: bool) -> Iterator["Script"]:
+    from stochcli.actions.folder import OutputFolder
+
+    with ExitStack() as stack:
+        if log:
+            path = OutputFolder(script.outdir).path(f"{script.name}.log", Location(str(script.path)))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(redirect_stdout(stack.enter_context(path.open("a", encoding="utf-8"))))
+        yield script
+
+
+def _console(backend: "InMemory", files: tuple[Path, ...], options: dict[str, Any]) -> None:
+    """`load` takes a file's model without its actions. A fault is reported, and the next line is read."""
+    from stochcli.actions.interpreter import perform_all
+    from stochcli.formats.bngl.actions import parse_action
+    from stochcli.formats.bngl.grammar import lone_statement
+
+    context = None
+    for line in _commands([f"load {path}" for path in files]):
+        word, _, rest = line.partition(" ")
+        try:
+            if word == "load":
+                context = _run(_script(Path(rest.strip()), options | {"check": True}), backend)
+            elif word == "clear":
+                context = None
+            elif word != "action":
+                raise InputError("the commands are: load FILE, action NAME(...), clear and done.")
+            elif context is None:
+                raise InputError("there is no model. First write: load FILE")
+            else:
+                perform_all(context, [parse_action(lone_statement(rest.strip(), "console"))])
+        except (StochsimError, OSError) as error:
+            click.echo(f"ERROR: {error}")
+
+
+def _commands(first: list[str]) -> Iterator[str]:
+    yield from first
+    with suppress(EOFError):
+        while (line := input(PROMPT).strip()) not in ("done", "quit", "exit"):
+            if line and not line.startswith("#"):
+                yield line
+
+
+class _Remarks(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(record.getMessage())
+
+
+def _abort(message: object, status: int) -> NoReturn:
+    click.echo(f"ABORT: {message}", err=True)
+    sys.exit(status)
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    LOGGER.handlers, LOGGER.propagate = [_Remarks()], False
+    LOGGER.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", StochsimWarning)
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"WARNING: {message}")
+            command.main(arguments, prog_name="BNG2.pl", standalone_mode=False)
+    except StochsimError as error:
+        _abort(error, error.exit_status)
+    except click.ClickException as error:
+        _abort(error.format_message(), error.exit_code)
+    except (MemoryError, OSError) as error:
+        _abort(str(error) or "out of memory.", 1)
+    sys.exit(0)

@@ -1,0 +1,36 @@
+"""Published models run unchanged, and give BioNetGen's tables."""
+
+import numpy as np
+import pytest
+
+from tests.agreement import assert_agrees
+from tests.public_data import data_files
+
+FOLDERS = data_files("corpus/bngl/*")
+PAPERS = [path for path in data_files("corpus/benchmarks/*.bngl") if path.stem in ("erk", "tcr", "prion")]
+
+
+@pytest.mark.parametrize("folder", [f for f in FOLDERS if (f / "actions").is_dir()], ids=lambda f: f.name)
+def test_the_tables_agree_with_bionetgen(cli, tmp_path, folder):
+    outcome = cli("run", folder / "model.bngl", "--ignore-total-rate", "--jobs", 1)
+    assert outcome.status == 0, outcome.err
+    for reference in (folder / "actions").iterdir():
+        ours, theirs = (path.read_text().splitlines() for path in (tmp_path / reference.name, reference))
+        assert ours[0] == theirs[0] or not theirs[0].startswith("#")
+        assert_agrees(np.loadtxt(ours, ndmin=2), np.loadtxt(theirs, ndmin=2), folder.name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", [f for f in FOLDERS if not (f / "actions").is_dir()], ids=lambda f: f.name)
+def test_every_other_model_runs_to_its_end(cli, folder):
+    outcome = cli("run", folder / "model.bngl", "--seed", 1)
+    assert outcome.status == 0, outcome.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", PAPERS, ids=lambda path: path.stem)
+def test_the_models_of_the_scaling_paper_run_unchanged(cli, tmp_path, path):
+    assert cli("run", path, "--seed", 1).status == 0
+    for suffix in ("ODE", "exact", "std_scaling", "partial_scaling"):
+        assert np.isfinite(np.loadtxt(tmp_path / f"{path.stem}_{suffix}.gdat")).all()
+        assert cli("summary", f"{path.stem}_{suffix}.h5", "--csv").status == 0

@@ -1,0 +1,113 @@
+"""Every replicate goes through all the actions, with its own state and stream."""
+
+import signal
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from tests.actions.decay import MODEL, ODE, column, files, run
+from tests.public_data import CASES
+
+PROTOCOL = (
+    'simulate_ssa({t_end=>1,suffix=>"first"})',
+    'addConcentration("A(x,y~u)","2*Made")',
+    'setConcentration("B()","dose")',
+    "simulate_ssa({t_end=>1,n_steps=>2})",
+    f"simulate({{{ODE},t_end=>2,continue=>1}})",
+)
+
+
+def observables(path):
+    with h5py.File(path) as file:
+        return file["observables"][0]
+
+
+def test_the_case_of_a_continuation_with_sample_times(cli):
+    assert cli("run", CASES / "continue_sample_times.bngl", "--replicates", 4000, "--seed", 1).status == 0
+    made = observables("continue_sample_times.h5")[..., 0]
+    assert column("continue_sample_times.gdat", "time").tolist() == [0, 1, 2, 2.25, 2.5, 3]
+    assert column("continue_sample_times.gdat", "Made") == pytest.approx(made.mean(axis=0))
+    assert Path("continue_sample_times.gdat").read_text().count("# mean of 4000 replicates\n") == 1
+    assert made.mean(axis=0) == pytest.approx([0, 5, 10, 12.5, 15, 20], abs=0.25)
+    assert made[:, -1].std() == pytest.approx(20**0.5, abs=0.2)
+    assert (np.diff(made) >= 0).all()
+
+
+def test_each_replicate_keeps_its_own_amounts(cli):
+    run(cli, *PROTOCOL, options=["--replicates", 30, "--seed", 1])
+    first, second = observables("m_first.h5"), observables("m.h5")
+    assert len(np.unique(first[:, -1, 0])) > 5
+    assert np.array_equal(second[:, 0, 0], first[:, -1] @ [1, 2]) and (second[:, 0, 1] == 50).all()
+    assert second[:, 3, 0] == pytest.approx(second[:, 2, 0] / np.e)
+
+
+def test_a_deterministic_start_is_shared_by_all(cli):
+    run(
+        cli,
+        f"simulate({{{ODE},t_end=>1}})",
+        "simulate_ssa({t_end=>2,continue=>1})",
+        options=["--replicates", 20],
+    )
+    left = observables("m.h5")[..., 0]
+    assert left[:, 1] == pytest.approx([100 / np.e] * 20) and left[:, 2].std() > 0
+
+
+@pytest.mark.parametrize("how", ["growing", "shards", "threads", "dask"])
+def test_the_numbers_do_not_depend_on_how_the_work_is_done(cli, how):
+    whole = ["--replicates", 7, "--seed", 5]
+    run(cli, *PROTOCOL, options=[*whole, "--outdir", "plain", "--jobs", 1])
+    if how == "growing":
+        run(cli, *PROTOCOL, options=["--replicates", 3, "--seed", 5])
+        run(cli, *PROTOCOL, options=["--replicates", 7, "--resume"])
+    elif how == "shards":
+        for shard in ("0/2", "1/2"):
+            run(cli, *PROTOCOL, options=[*whole, "--shard", shard])
+        assert cli("merge", "m.shard-0-of-2.h5", "m.shard-1-of-2.h5", "-o", "m.h5").status == 0
+    elif how == "dask" and not find_spec("distributed"):
+        pytest.skip("Dask is not installed")
+    else:
+        run(
+            cli,
+            *PROTOCOL,
+            options=[*whole, *(["--jobs", 3] if how == "threads" else ["-j1", "--executor", how])],
+        )
+    assert np.array_equal(observables("m.h5"), observables("plain/m.h5"))
+
+
+def test_an_interrupted_run_resumes_to_the_same_numbers(cli, spawn):
+    model = MODEL.replace("-> B() k", "<-> B() k, k")
+    actions = "simulate_ssa({t_end=>1})", 'simulate({method=>"direct",t_end=>2000,continue=>1})'
+    run(cli, *actions, model=model, options=["--replicates", 60, "--seed", 2, "--outdir", "plain"])
+    process = spawn("run", "m.bngl", "--replicates", 60, "--seed", 2, "--jobs", 1)
+    while not Path("m.h5.parts/1.h5").exists() and process.poll() is None:
+        time.sleep(0.005)
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130 and not Path("m.h5").exists()
+    assert "--resume" in run(cli, *actions, model=model, status=2)
+    run(cli, *actions, model=model, options=["--resume"])
+    assert np.array_equal(observables("m.h5"), observables("plain/m.h5"))
+    assert Path("m.gdat").read_text() == Path("plain/m.gdat").read_text()
+    assert not [name for name in files() if "parts" in name]
+
+
+def test_resuming_another_run_is_refused_and_loses_nothing(cli):
+    run(cli, *PROTOCOL[3:], options=["--seed", 1])
+    before = Path("m.h5").read_bytes()
+    assert "another run" in run(cli, *PROTOCOL[3:], options=["--seed", 2, "--resume"], status=2)
+    assert Path("m.h5").read_bytes() == before
+
+
+def test_a_failed_replicate_stays_failed_while_the_others_go_on(cli):
+    model = MODEL.replace("-> B() k", "-> B() if(Made>63,-1,k)")
+    actions = "simulate_ssa({t_end=>1})", 'setParameter("k",0)', "simulate_ssa({t_end=>2,continue=>1})"
+    assert "turned negative" in run(
+        cli, *actions, model=model, options=["--replicates", 40, "--seed", 1], status=1
+    )
+    with h5py.File("m.h5") as file:
+        failed = file["status"][0] == 3
+        assert 0 < failed.sum() < 40 and (file["end_time"][0][failed] < 1).all()
+        assert np.array_equal(np.isnan(file["observables"][0, :, -1, 0]), failed)
