@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_OBSERVABLES = 10  # in the table for a terminal
 _FEW_REPLICATES = 10
-_TIMING_SECONDS = 1.0
+_TIMING_SECONDS = 0.5
 _LEGEND = (
     "Noise is what two equal ensembles of these sizes would show on average, and limit the most that\n"
     "they are likely to. Where there is no limit, noise is the standard error.\n"
@@ -29,7 +29,7 @@ _LEGEND = (
 @click.command()
 @click.argument("results", metavar="A.h5 B.h5", type=FILE, nargs=2)
 @choice_options
-@click.option("--timing", is_flag=True, help="Simulate each for a second, to give its cost in time too.")
+@click.option("--timing", is_flag=True, help="Simulate each briefly, to give its cost in time too.")
 @click.option("--csv", is_flag=True, help="Every figure of every observable, as tidy CSV.")
 @click.option("--json", is_flag=True, help="The same as JSON.")
 def command(results: tuple[Path, Path], timing: bool, csv: bool, json: bool, **choices: Any) -> None:

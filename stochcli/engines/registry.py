@@ -182,7 +182,7 @@ INTEGRATOR = _choice(
 FAST_COUNT = Option(
     "fast_count",
     float,
-    "A fast reaction needs this many molecules for each that it takes or makes.",
+    "A fast reaction needs more than this many molecules for each that it takes or makes.",
     "1 or more",
     lambda value: value >= 1,
     default=100.0,

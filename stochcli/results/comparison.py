@@ -24,7 +24,7 @@ ERROR_OF_MEANS = "error of means"
 
 _MOST_TIMES = 1001
 _CELLS = 512  # of a tile
-_OCTILES = tuple(np.arange(1, 8) / 8)
+_OCTILES = tuple(np.arange(1, 9) / 8)
 _DEVIATIONS = 3  # of the noise, beyond which a figure is not down to chance
 
 

@@ -51,7 +51,7 @@ def _worst(differences: Floats) -> Bounds:
     _, members, draws = differences.shape
     noise = differences[..., 1:] - differences[..., 1:].mean(axis=2, keepdims=True)
     strongest = np.linalg.eigvalsh(noise @ noise.transpose(0, 2, 1))[:, -1] / (members * (draws - 1))
-    others = (noise**2).mean(axis=(1, 2)) - strongest
+    others = np.maximum((noise**2).mean(axis=(1, 2)) - strongest, 0)
     observed = np.sqrt((differences[..., 0] ** 2).mean(axis=1))
 
     def bound(standard_errors: float) -> float:

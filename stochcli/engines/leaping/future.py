@@ -19,7 +19,7 @@ from stochcli.engines.parts.distributions import binomial
 from stochcli.engines.parts.stream import Stream, exponential
 from stochcli.model.table import Floats, Integers
 
-_MOST_MARKS = 12  # for one reaction; only a leap that is halved more often loses any
+_MOST_MARKS = 16  # for one reaction; past that, its two farthest stretches are joined
 
 
 class Future(Struct):
@@ -33,8 +33,8 @@ def make_future(reactions: int) -> Future:
     return Future(
         clocks=np.zeros(reactions),
         marks=np.zeros(reactions, np.int64),
-        distances=np.zeros(_MOST_MARKS * reactions),
-        points=np.zeros(_MOST_MARKS * reactions, np.int64),
+        distances=np.zeros((_MOST_MARKS + 1) * reactions),
+        points=np.zeros((_MOST_MARKS + 1) * reactions, np.int64),
     )
 
 
@@ -70,7 +70,7 @@ def extend(future: Future, reaction: int, distance: float, points: int) -> int:
     marks, clock = future.marks[reaction], future.clocks[reaction]
     if marks:
         points += future.points[_slot(future, reaction, marks - 1)]
-    _insert(future, reaction, min(marks, _MOST_MARKS - 1), distance - clock, points)
+    _insert(future, reaction, marks, distance - clock, points)
     return points + (1 if clock > 0 else 0)
 
 
@@ -112,13 +112,20 @@ def _slot(future: Future, reaction: int, mark: int) -> int:
 
 @helper
 def _insert(future: Future, reaction: int, mark: int, distance: float, points: int) -> None:
-    """Where there is no room, the farthest mark gives way."""
-    future.marks[reaction] = min(future.marks[reaction] + 1, _MOST_MARKS)
-    for moved in range(future.marks[reaction] - 1, mark, -1):
-        into, out_of = _slot(future, reaction, moved), _slot(future, reaction, moved - 1)
-        future.distances[into], future.points[into] = future.distances[out_of], future.points[out_of]
+    for moved in range(future.marks[reaction], mark, -1):
+        _copy(future, reaction, moved - 1, moved)
     slot = _slot(future, reaction, mark)
     future.distances[slot], future.points[slot] = distance, points
+    if future.marks[reaction] < _MOST_MARKS:
+        future.marks[reaction] += 1
+    else:
+        _copy(future, reaction, _MOST_MARKS, _MOST_MARKS - 1)
+
+
+@helper
+def _copy(future: Future, reaction: int, mark: int, place: int) -> None:
+    out_of, into = _slot(future, reaction, mark), _slot(future, reaction, place)
+    future.distances[into], future.points[into] = future.distances[out_of], future.points[out_of]
 
 
 @helper

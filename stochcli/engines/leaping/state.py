@@ -1,5 +1,6 @@
 """The state that every leaping method has, and the loop that takes it from step to step."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -27,6 +28,7 @@ class Leaper(Engine):
     future: Future
     queue: Queue
     burst: int  # the events of the next run of exact steps
+    reach: float  # the longest step to try: halved with one that fails, and doubled from then on
     watching: int  # whether any reaction is watched
 
     amounts: Floats  # by species: where `slopes` are taken
@@ -66,7 +68,7 @@ def leaper_fields(path: Path, links: Links) -> dict[str, Any]:
 def start_steps(engine: Leaper) -> None:
     path = engine.path
     forget(engine.future)
-    engine.burst, engine.watching = 1, 0
+    engine.burst, engine.reach, engine.watching = 1, math.inf, 0
     for reaction in range(len(engine.rates)):
         engine.remainders[reaction] = 0.0
         if path.watched[reaction]:

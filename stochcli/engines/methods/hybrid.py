@@ -62,7 +62,6 @@ class Hybrid(Langevin):
     rtol: float
     atol: float
     tree: Tree
-    reach: float  # the widest root that error control is likely to pass
     trial: Floats  # by species: the amounts after the step on trial
     errors: Floats  # by species: the estimate of that step's error
 
@@ -97,7 +96,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
 @kernel
 def start(engine: Hybrid) -> int:
     start_steps(engine)
-    engine.tree.leaves, engine.reach = 0, math.inf
+    engine.tree.leaves = 0
     if len(engine.path.diagnostics):  # an output time may come before the first step
         _partition(engine, math.inf)
     return 0
@@ -175,7 +174,7 @@ def _is_abundant(engine: Hybrid, reaction: int) -> bool:
     table = engine.path.table
     for change in row(table.change_start, reaction):
         needed = engine.fast_amount * abs(table.change_amount[change])
-        if engine.path.counts[table.change_species[change]] < needed:
+        if engine.path.counts[table.change_species[change]] <= needed:
             return False
     return True
 
@@ -242,6 +241,8 @@ def _propose(engine: Hybrid, width: float) -> None:
     for member in range(engine.fast_count):
         reaction = engine.fast[member]
         flux = rate_at(path.table, reaction, engine.amounts, path.time + width / 2)
+        if not flux > 0:  # a real amount can fall just short of the molecules that are there
+            flux = rate_at(path.table, reaction, path.counts, path.time + width / 2)
         engine.fluxes[reaction] = flux if 0 < flux < math.inf else 0.0
         engine.noise[reaction] = next_increment(engine.tree, reaction)
     euler(engine, width)

@@ -75,7 +75,7 @@ def start(engine: Pla) -> int:
     if len(engine.path.diagnostics):  # an output time may come before the first step
         tau = _longest_leap(engine, math.inf)
         for reaction in range(len(engine.rates)):
-            _classify(engine, reaction, tau, engine.poisson_above)
+            classify(engine, reaction, tau, engine.poisson_above)
     return 0
 
 
@@ -92,7 +92,8 @@ def diagnose(engine: Pla) -> int:
 
 @helper
 def _step(engine: Pla, room: float) -> None:
-    tau = _longest_leap(engine, room)
+    tau = min(_longest_leap(engine, room), engine.reach)
+    engine.reach *= 2
     if len(engine.links.timed):
         tau = steady_step(engine, tau, engine.eps)
     while True:
@@ -103,7 +104,7 @@ def _step(engine: Pla, room: float) -> None:
             return
         if _leap(engine, tau, winner):
             return
-        tau /= 2  # step 8
+        engine.reach = tau = tau / 2  # step 8
 
 
 @helper
@@ -124,7 +125,7 @@ def _longest_leap(engine: Pla, room: float) -> float:
 
 
 @helper
-def _classify(engine: Pla, reaction: int, tau: float, exact_up_to: float) -> None:
+def classify(engine: Pla, reaction: int, tau: float, exact_up_to: float) -> None:
     """Section III A. A reaction that is exact stays so for the rest of the step."""
     expected = engine.rates[reaction] * tau
     if engine.classes[reaction] == ReactionClass.EXACT or expected <= exact_up_to:
@@ -149,7 +150,7 @@ def _partition(engine: Pla, tau: float, room: float) -> tuple[float, int, float]
         first, earliest, leaping_rate = NO_REACTION, room, 0.0
         for reaction in range(len(engine.rates)):
             rate = engine.rates[reaction]
-            _classify(engine, reaction, tau, exact_up_to)
+            classify(engine, reaction, tau, exact_up_to)
             if engine.classes[reaction] != ReactionClass.EXACT:
                 leaping_rate += rate
             elif rate > 0:
