@@ -7,6 +7,7 @@ from tests.agreement import assert_agrees
 from tests.public_data import data_files
 
 FOLDERS = data_files("corpus/bngl/*")
+REFUSED = {"Barua_2013": "no key 'atoll'. Did you mean 'atol'?"}
 PAPERS = [path for path in data_files("corpus/benchmarks/*.bngl") if path.stem in ("erk", "tcr", "prion")]
 
 
@@ -22,9 +23,12 @@ def test_the_tables_agree_with_bionetgen(cli, tmp_path, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", [f for f in FOLDERS if not (f / "actions").is_dir()], ids=lambda f: f.name)
-def test_every_other_model_runs_to_its_end(cli, folder):
+def test_every_other_model_runs_to_its_end_or_is_refused_for_a_reason(cli, folder):
     outcome = cli("run", folder / "model.bngl", "--seed", 1)
-    assert outcome.status == 0, outcome.err
+    if folder.name in REFUSED:
+        assert outcome.status and REFUSED[folder.name] in outcome.err
+    else:
+        assert outcome.status == 0, outcome.err
 
 
 @pytest.mark.slow

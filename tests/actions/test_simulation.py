@@ -91,7 +91,8 @@ def test_max_sim_steps_counts_events(cli):
 def test_steady_state_stops_at_the_first_quiet_output_time_or_fails(cli):
     steady = "simulate_ode({{t_end=>{0},n_steps=>{0},steady_state=>1,atol=>1e-4}})"
     run(cli, steady.format(50))
-    assert column("m.gdat", "time")[-1] == math.ceil(math.log(100 * math.sqrt(2) / 2e-4))
+    quiet = np.abs(column("m.gdat", "Left")) * math.sqrt(2) / 2 < 1e-4  # the norm, over two species
+    assert quiet[-1] and not quiet[:-1].any()
     assert "no steady state" in run(cli, steady.format(5), options=["--overwrite"], status=1)
 
 

@@ -66,7 +66,8 @@ from pysb.simulator import BngSimulator, ScipyOdeSimulator
 
 assert pathfinder.get_path("bng").startswith(os.environ["BNGPATH"])
 generate_equations(earm)
-assert (len(earm.species), len(earm.reactions), len(earm.reactions_bidirectional)) == (58, 70, 45)
+sizes = len(earm.species), len(earm.reactions), len(earm.reactions_bidirectional)
+assert sizes == (58, 70, 42)  # as by BNG2.pl
 times = np.linspace(0, 40, 5)
 theirs = ScipyOdeSimulator(model, times, compiler="python").run()
 ours = BngSimulator(model, times).run(method="ode")

@@ -1,0 +1,48 @@
+"""Whole-process CPU time of `stochsim run` beside BNG2.pl: on erk, and on the corpus's action blocks.
+
+It needs the public models under STOCHSIM_DATA, perl, and the bionetgen package. BNG2.pl takes minutes.
+"""
+
+import importlib.util
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from benchmarks.generation import cpu_seconds
+
+STOCHSIM = (sys.executable, "-m", "stochcli")
+
+
+def total(command: Sequence[str], models: Sequence[Path]) -> float:
+    """Each model runs in an empty folder."""
+    seconds = 0.0
+    for model in models:
+        with tempfile.TemporaryDirectory() as folder:
+            seconds += cpu_seconds([*command, str(model)], Path(folder))
+    return seconds
+
+
+def main() -> None:
+    package = importlib.util.find_spec("bionetgen")
+    if not package or not package.origin or "STOCHSIM_DATA" not in os.environ:
+        sys.exit("Set STOCHSIM_DATA, and pip install bionetgen.")
+    corpus = Path(os.environ["STOCHSIM_DATA"]).resolve() / "corpus"
+    blocks = [folder.parent / "model.bngl" for folder in sorted(corpus.glob("bngl/*/actions"))]
+    erk = corpus / "benchmarks" / "erk.bngl"
+    bngpath = subprocess.run(
+        [*STOCHSIM, "bngpath"], check=True, capture_output=True, text=True
+    ).stdout.strip()
+    run = [*STOCHSIM, "run", "--ignore-total-rate"]
+    stand_in = [f"{bngpath}/BNG2.pl", "--ignore-total-rate"]
+    theirs = ["perl", str(Path(package.origin).parent / "bng-linux" / "BNG2.pl")]
+
+    total(run, [erk])  # compiles the kernels
+    print(
+        "| models | run, CPU s | stand-in, CPU s | BNG2.pl, CPU s | run is faster by |\n|---|---|---|---|---|"
+    )
+    for name, models in (("erk", [erk]), (f"{len(blocks)} action blocks", blocks)):
+        ours, light, peer = (total(command, models) for command in (run, stand_in, theirs))
+        print(f"| {name} | {ours:.1f} | {light:.1f} | {peer:.1f} | {peer / ours:.1f} |", flush=True)
