@@ -197,3 +197,10 @@ def test_a_stop_condition_is_met_within_a_small_leap(variant):
 def test_counts_near_the_limit_are_conserved(variant):
     paths = simulate(network({"A": 2**62, "B": 0}, "A -> B @ 1"), variant, [1, 60], 2, **coarse(variant))
     assert (paths.amounts[:, 1] == [0, 2**62]).all()
+
+
+@every_method
+def test_a_trigger_is_not_leapt_past(variant):
+    protocol = '[[event]]\nwhen = "X >= 1e5"\nset = { Then = "time()" }\n'
+    paths = simulate(network({"X": 0, "Then": 0}, "0 -> X @ 100"), variant, [1e5], 20, protocol=protocol)
+    assert paths.amounts[:, 0, 1] == pytest.approx(1015, abs=30)

@@ -28,7 +28,7 @@ def reaction_leap(engine: Leaper, eps: float, scratch: Floats) -> float:
             tau = min(tau, by_mean, by_variance)
         else:
             tau = min(tau, reactivation_time(engine, reaction))
-    # The paper has mass action alone. A slope tells nothing of a formula's switch, or of a stop condition.
+    # The paper has mass action alone. A slope tells nothing of a formula's switch, or of a condition.
     for species in range(len(engine.order)):
         if engine.links.in_formula[species] and engine.spread[species] > 0:
             tau = min(tau, change_time(engine, species, eps))

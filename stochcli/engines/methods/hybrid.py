@@ -67,7 +67,7 @@ class Hybrid(Langevin):
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    structure, links = compiled.structure, make_links(compiled.structure)
+    structure, links = compiled.structure, make_links(compiled)
     adaptive = options["integrator"].startswith("adaptive")
 
     def given(name: str, otherwise: float) -> float:

@@ -51,7 +51,7 @@ class Pla(Leaper):
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    links, reactions = make_links(compiled.structure), compiled.structure.reaction_count
+    links, reactions = make_links(compiled), compiled.structure.reaction_count
     large = options["langevin_threshold"]
 
     def make_engine(path: Path) -> Pla:

@@ -25,14 +25,22 @@ def readers_of_species(structure: Structure, *, with_products: bool = False) -> 
     return constant(start), constant(readers)
 
 
-def watched_reactions(compiled: CompiledNetwork) -> Flags:
-    """By reaction, whether it changes a species that a condition reads or that waits for a delay."""
+def watched_species(compiled: CompiledNetwork) -> Indices:
+    """Those that a condition reads, or that wait for a delay."""
     structure = compiled.structure
     _, species = gathered(
         structure.read_start, structure.read_species, np.array(compiled.conditions, np.int64)
     )
     if compiled.schedule:
         species = np.r_[species, compiled.schedule.delays["species"]]
+    return species
+
+
+def watched_reactions(compiled: CompiledNetwork) -> Flags:
+    """By reaction, whether it changes a watched species."""
+    structure = compiled.structure
     watched = np.zeros(structure.reaction_count, np.bool_)
-    watched[owners(structure.change_start)[np.isin(structure.change_species, species)]] = True
+    watched[owners(structure.change_start)[np.isin(structure.change_species, watched_species(compiled))]] = (
+        True
+    )
     return constant(watched)
