@@ -48,6 +48,15 @@ def test_reactions_that_change_four_species_and_more(extra_reactions):
         assert against_law(paths.amounts[:, 0, species], stats.binom(30, chance)) > SIGNIFICANCE
 
 
+def test_formulas_in_a_tree():
+    system = SYSTEMS["rate_laws"]
+    model = network(
+        system.amounts | {"Z": 0}, *system.reactions, *["Z -> 0 @ 1"] * 100, functions=system.functions
+    )
+    amounts = simulate(model, "ssa", system.times, 40_000).amounts
+    assert least_agreement("rate_laws", amounts[..., :-1]) > SIGNIFICANCE
+
+
 def test_ssa_follows_the_counts_from_one_engine_to_the_other_and_back():
     model = network({"A": 300_000, "B": 0, "C": 0}, "A -> 0 @ 1", "0 -> B @ 30", "B -> C @ 10", "C -> 0 @ 10")
     simulator, table = prepare(model, "ssa", [3000])

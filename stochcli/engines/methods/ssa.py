@@ -15,7 +15,7 @@ from stochcli.engines.methods.rejection import advance as advance_thinning
 from stochcli.engines.methods.rejection import start as start_thinning
 from stochcli.engines.parts.path import Engine, Path
 from stochcli.engines.parts.relay import YIELDED
-from stochcli.engines.pivots.state import Pivots, pivot_maker, pivots_can_take
+from stochcli.engines.pivots.state import Pivots, pivot_maker
 from stochcli.engines.pivots.trials import advance as advance_pivots
 from stochcli.engines.pivots.trials import start as start_pivots
 from stochcli.engines.registry import Options, SimulatorFactory
@@ -55,9 +55,9 @@ def exact_simulators(
 ) -> SimulatorFactory:
     structure = compiled.structure
     make_thinning = engine_maker(structure, bulk=True)
-    if not pivots_can_take(structure):
-        return simulators(compiled, make_thinning, start_thinning, advance_thinning, simulator)
     make_pivots = pivot_maker(structure)
+    if make_pivots is None:
+        return simulators(compiled, make_thinning, start_thinning, advance_thinning, simulator)
     load_together(start_thinning, start_pivots, start)
 
     def make_engine(path: Path) -> Choice:
@@ -80,7 +80,7 @@ def exact_simulators(
 
 @kernel
 def start(choice: Choice) -> int:
-    choice.in_pilot, choice.era = 0, _FIRST_ERA
+    choice.in_pilot, choice.era = 0, _FIRST_ERA // 2
     _take_up(choice, True)
     _begin_stretch(choice, choice.era)
     return 0
@@ -128,5 +128,5 @@ def _take_up(choice: Choice, pivots: bool) -> None:
 def _begin_stretch(choice: Choice, pilots: int) -> None:
     """A pilot is long enough for an engine's bounds to have worn in."""
     table = choice.path.table
-    choice.work_left = pilots * (1000 + 8 * (table.reaction_count + table.species_count))
+    choice.work_left = pilots * (1500 + 3 * (table.reaction_count + table.species_count))
     choice.work, choice.steps_before = 0, choice.path.steps

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from stochcli.engines.jit.markers import helper
 from stochcli.engines.jit.primitives import LANES
 from stochcli.engines.jit.struct import constant
+from stochcli.engines.parts.dependencies import timed_reactions
 from stochcli.engines.parts.relay import NEVER, Relay
-from stochcli.engines.thinning.state import INLINE_CHANGES, RECORD, Thinning
-from stochcli.model.table import NO_FORMULA, Floats, Indices, Integers, Structure, owners
+from stochcli.engines.pivots.computed import TooManyPairs, followers_of_reactions
+from stochcli.engines.thinning.state import INLINE_CHANGES, RECORD, Thinning, simple_reactions, with_special
+from stochcli.model.table import Flags, Floats, Indices, Integers, Structure, owners
 
 LANE_BITS = LANES.bit_length() - 1
 MOST_VECTORS = 6  # past this many, the tree is quicker than the matrix
@@ -21,7 +23,10 @@ class Pivots(Relay):
     """Reactions without reactants have for their pivot the first placeholder, which counts as 1."""
 
     unsorted: Annotated[NDArray[np.void], RECORD]  # by reaction
-    reader_start: Indices  # by species: the reactions that have it as a reactant
+    simple: Flags
+    follower_start: Indices  # by reaction: see computed.py
+    followers: Indices
+    reader_start: Indices  # by species: the reactions whose rates follow it
     readers: Indices
     changer_start: Indices  # by species: the reactions that change it
     changers: Indices
@@ -56,33 +61,36 @@ def molecules(engine: Pivots, pivot: int) -> int:
     return 1 if pivot == engine.path.table.species_count else int(engine.path.counts[pivot])
 
 
-def pivots_can_take(structure: Structure) -> bool:
-    order = np.bincount(owners(structure.reactant_start), structure.reactant_order)
-    plain = (structure.reactant_order == structure.reactant_copies).all()
-    return bool(plain and order.max(initial=0) <= 2 and (structure.rate_formula == NO_FORMULA).all())
-
-
-def pivot_maker(structure: Structure) -> Callable[[Thinning], Pivots]:
-    """The engine shares its path, and its first records, with a thinning engine."""
+def pivot_maker(structure: Structure) -> Callable[[Thinning], Pivots] | None:
+    """None for a model that it cannot take. It shares its path and first records with a thinning engine."""
+    if len(timed_reactions(structure)):
+        return None
+    try:
+        follower_start, followers = followers_of_reactions(structure, simple_reactions(structure))
+    except TooManyPairs:
+        return None
     reactions, leaves = structure.reaction_count, structure.species_count + 2
     vectors = max(1, -(-reactions // LANES)) if reactions <= MOST_VECTORS * LANES else 0
     levels = max(2, -(-(leaves - 1).bit_length() // LANE_BITS))
     by_species = np.argsort(structure.change_species, kind="stable")
     changer_start = np.searchsorted(structure.change_species[by_species], np.arange(leaves))
     shared: dict[str, Indices | Integers] = {
+        "follower_start": follower_start,
+        "followers": followers,
         "changer_start": changer_start.astype(np.uint32),
         "changers": owners(structure.change_start)[by_species],
         "changer_amounts": structure.change_amount[by_species],
     }
 
     def make_engine(thinning: Thinning) -> Pivots:
-        unsorted = thinning.records.copy()
+        unsorted = with_special(thinning.records, np.diff(follower_start) > 0)
         for i in range(INLINE_CHANGES):
             np.minimum(unsorted[f"species{i}"], leaves - 1, out=unsorted[f"species{i}"])
         return Pivots(
             path=thinning.path,
             yield_below=NEVER,
             unsorted=constant(unsorted),
+            simple=thinning.simple,
             reader_start=thinning.reader_start,
             readers=thinning.readers,
             **{name: constant(array) for name, array in shared.items()},

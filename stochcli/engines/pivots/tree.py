@@ -32,7 +32,7 @@ def find_in_tree(engine: Pivots, levels: int, level: float, share: float) -> tup
 def add_at_depth(engine: Pivots, levels: int, depth: int, pivot: int, amount: float) -> None:
     start = ((LANES << LANE_BITS * depth) - LANES) // (LANES - 1)
     child = pivot >> LANE_BITS * (levels - 1 - depth)
-    add_to_lanes(engine.sums, start + (child & -LANES), (child & LANES - 1) + 1, amount)
+    add_to_lanes(engine.sums, start + (child & -LANES) if depth else 0, (child & LANES - 1) + 1, amount)
 
 
 @helper

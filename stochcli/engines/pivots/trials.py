@@ -18,7 +18,7 @@ from stochcli.engines.parts.table import row
 from stochcli.engines.pivots.matrix import add_row, find_in_matrix
 from stochcli.engines.pivots.state import Pivots, molecules
 from stochcli.engines.pivots.tree import add_at_depth, add_to_tree, find_in_tree
-from stochcli.engines.pivots.weights import LARGEST_TOTAL, move_ceiling, rebuild
+from stochcli.engines.pivots.weights import LARGEST_TOTAL, move_ceiling, rebuild, recompute_followers
 from stochcli.engines.thinning.state import Width
 
 _ROUND = 256  # trials between looks at the budget
@@ -54,7 +54,7 @@ def advance(engine: Pivots) -> int:
             return Outcome.FAILED
         if engine.trials_left == 0:
             engine.trials_left = _ROUND
-            path.budget -= _ROUND * (6 + engine.vectors if engine.vectors else 14 * engine.levels) // 10
+            path.budget -= _ROUND * (7 + engine.vectors if engine.vectors else 13 * engine.levels) // 10
         sound = engine.upkeep_left > 0 or rebuild(engine)
         engine.yielding = not sound or path.budget < engine.yield_below
         engine.due = next_arrival(path, engine.total * engine.quantum)
@@ -167,7 +167,7 @@ def _follow_in_tree(engine: Pivots, levels: int, position: int) -> float:
 
 @routine
 def _after_firing(engine: Pivots, position: int) -> None:
-    """Make the changes that the loop left out, and raise the ceilings that were passed."""
+    """Make the changes that the loop left out, raise the ceilings that were passed, and follow the rates."""
     path, table, reaction = engine.path, engine.path.table, engine.reactions[position]
     if engine.records[position]["width"] == Width.SPECIAL:
         fire(path, reaction, 1)
@@ -185,6 +185,7 @@ def _after_firing(engine: Pivots, position: int) -> None:
             fail(path, Failure.COUNT_OVERFLOW, reaction)
         elif path.counts[species] > engine.ceilings[species]:
             move_ceiling(engine, species)
+    recompute_followers(engine, reaction)
     path.budget -= 2
 
 

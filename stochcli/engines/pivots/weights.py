@@ -5,17 +5,23 @@ import math
 import numpy as np
 
 from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.parts.formulas import evaluate
+from stochcli.engines.parts.propensity import mass_action
 from stochcli.engines.parts.table import row
 from stochcli.engines.pivots.matrix import reweigh_in_matrix
 from stochcli.engines.pivots.state import Pivots, molecules
 from stochcli.engines.pivots.tree import reweigh_in_tree
-from stochcli.engines.thinning.boxes import above
+from stochcli.engines.thinning.boxes import above, formula_work
 from stochcli.engines.thinning.state import LARGEST_COUNT, PLACEHOLDER_COUNT
-from stochcli.model.table import Floats
+from stochcli.model.table import NO_FORMULA, Floats
 
 LARGEST_TOTAL = 2.0**44  # past which it is rebuilt
 _USUAL_TOTAL = 2.0**30
 _UPKEEP_PER_WORK = 16
+_HEADROOM = 1.1  # in the weight of a computed rate, which is then left as it is through small changes
+# Stands for a rate that is negative or not finite. If its reactants are there, or come, the total is too
+# large for this engine, and the one that takes over reports the failure.
+_UNSOUND = 1e200
 
 
 @helper
@@ -28,7 +34,8 @@ def _partner_ceiling(engine: Pivots, position: int) -> int:
 def _reweigh(engine: Pivots, position: int) -> None:
     """A weight too large to hold makes the total too large as soon as its pivot appears, and so a rebuild."""
     record, partners = engine.records[position], _partner_ceiling(engine, position)
-    weight = min(np.ceil(record["scale"] * partners), 2 * LARGEST_TOTAL) if partners else 0.0
+    headroom = 1.0 if record["plain"] else _HEADROOM
+    weight = min(np.ceil(record["scale"] * partners * headroom), 2 * LARGEST_TOTAL) if partners else 0.0
     pivot, change = record["first"], weight - engine.weights[position]
     if change == 0:
         return
@@ -42,6 +49,45 @@ def _reweigh(engine: Pivots, position: int) -> None:
     # A sum that held a huge weight may have been rounded, which would show once that weight is gone.
     if engine.total > LARGEST_TOTAL or change < -LARGEST_TOTAL / 256:
         engine.upkeep_left = 0
+
+
+@helper
+def _formula_value(engine: Pivots, formula: int) -> float:
+    if formula == NO_FORMULA:
+        return 1.0
+    path = engine.path
+    path.budget -= formula_work(path.table, formula)
+    return evaluate(path.table, formula, path.counts, path.time)
+
+
+@helper
+def _coefficient(engine: Pivots, position: int, formula_value: float) -> float:
+    """The propensity, divided by the counts of the pivot and the partner."""
+    table, reaction = engine.path.table, engine.reactions[position]
+    rate = (
+        table.rate[reaction] if engine.simple[reaction] else mass_action(table, reaction, engine.path.counts)
+    )
+    if rate != 0:
+        rate = rate * formula_value if 0 <= formula_value < math.inf else _UNSOUND
+    return float(
+        rate / PLACEHOLDER_COUNT if engine.records[position]["second"] == table.species_count else rate
+    )
+
+
+@helper
+def recompute_followers(engine: Pivots, fired: int) -> None:
+    formula, value = NO_FORMULA, 1.0
+    for place in row(engine.follower_start, fired):
+        reaction = engine.followers[place]
+        if engine.path.table.rate_formula[reaction] != formula:
+            formula = engine.path.table.rate_formula[reaction]
+            value = _formula_value(engine, formula)
+        position = engine.positions[reaction]
+        scale = engine.records[position]["scale"] = _coefficient(engine, position, value) / engine.quantum
+        needed = scale * _partner_ceiling(engine, position)
+        if not needed <= engine.weights[position] <= _HEADROOM**2 * needed:
+            _reweigh(engine, position)
+            engine.path.budget -= 2
 
 
 @helper
@@ -81,9 +127,9 @@ def rebuild(engine: Pivots) -> bool:
         _reweigh(engine, position)
 
     work = 8 + 2 * table.reaction_count + table.species_count
-    engine.upkeep_left, engine.strikes[table.species_count] = _UPKEEP_PER_WORK * work, work
+    engine.upkeep_left, engine.strikes[table.species_count] = _UPKEEP_PER_WORK * work, 8 * work
     engine.path.budget -= work
-    return total < math.inf and engine.total <= 2 * _USUAL_TOTAL
+    return total < _UNSOUND**0.5 and engine.total <= 2 * _USUAL_TOTAL
 
 
 @helper
@@ -126,6 +172,6 @@ def _sort_by_pivot(engine: Pivots) -> None:
         engine.reactions[position], engine.positions[reaction] = reaction, position
         record = engine.records[position]
         record["first"], record["second"] = pivot, partner
-        record["scale"] = table.rate[reaction] / (PLACEHOLDER_COUNT if partner == placeholder else 1)
+        record["scale"] = _coefficient(engine, position, _formula_value(engine, table.rate_formula[reaction]))
         if engine.ceilings[partner] == LARGEST_COUNT:
             _set_ceiling(engine, partner)

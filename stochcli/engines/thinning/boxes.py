@@ -11,7 +11,7 @@ from stochcli.engines.parts.intervals import Interval, enclose
 from stochcli.engines.parts.path import checked_rate
 from stochcli.engines.parts.propensity import mass_action, propensity
 from stochcli.engines.parts.scaling import jump_at, smallest_population
-from stochcli.engines.parts.table import row
+from stochcli.engines.parts.table import Table, row
 from stochcli.engines.thinning.state import LARGEST_COUNT, PLACEHOLDER_COUNT, Thinning
 from stochcli.model.table import NO_FORMULA, Integers
 
@@ -19,7 +19,16 @@ _MARGIN = 1 / 64
 _JUMPS_OF_MARGIN = 3.0  # under partial scaling
 _LOOSE_RATIO = 2.0  # between the bounds on a formula, past which its box is narrowed
 _NEGLIGIBLE_WASTE = 0.05  # of the reference rate: then it is not
-_ENCLOSURE_WORK = 6
+
+
+@helper
+def formula_work(table: Table, formula: int) -> int:
+    """What it costs to evaluate, in the units of a path's budget."""
+    return (
+        0
+        if formula == NO_FORMULA
+        else int(1 + (table.formula_start[formula + 1] - table.formula_start[formula]) // 4)
+    )
 
 
 @helper
@@ -136,7 +145,7 @@ def _bound_formula(engine: Thinning, reaction: int, weight: float) -> Interval:
         return 0.0, 0.0
     until = path.horizon if table.reads_time[formula] else path.time
     while True:
-        path.budget -= _ENCLOSURE_WORK
+        path.budget -= 2 * formula_work(table, formula)
         low, high = enclose(table, formula, engine.floors, engine.ceilings, (path.time, until))
         if until > path.time:
             if 0 <= low <= high <= TIGHT_RATIO * low < math.inf:

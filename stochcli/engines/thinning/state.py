@@ -175,14 +175,10 @@ def engine_maker(
             return np.full(species + PLACEHOLDERS, fill, kind)
 
         path.counts = np.r_[path.counts[:species], np.full(PLACEHOLDERS, PLACEHOLDER_COUNT)]
-        own_records = records.copy()
-        own_records["width"][path.watched] = Width.SPECIAL
-        for i in range(INLINE_CHANGES):
-            own_records[f"change{i}"][path.watched] = 0
         return Thinning(
             path=path,
             yield_below=NEVER,
-            records=own_records,
+            records=with_special(records, path.watched),
             **{name: constant(array) for name, array in shared.items()},
             **{name: by_species(np.int64, PLACEHOLDER_COUNT) for name in ("floors", "ceilings")},
             **{name: by_species(np.int64) for name in ("guard_shift", "saved_counts")},
@@ -209,21 +205,39 @@ def engine_maker(
     return make_engine
 
 
+def with_special(records: NDArray[np.void], special: Flags) -> NDArray[np.void]:
+    """A copy in which these reactions too are left to others."""
+    marked = records.copy()
+    marked["width"][special] = Width.SPECIAL
+    for i in range(INLINE_CHANGES):
+        marked[f"change{i}"][special] = 0
+    return marked
+
+
+def simple_reactions(structure: Structure) -> Flags:
+    """Those with at most two reactants, which both multiply the rate."""
+    order = _totals(structure.reactant_start, structure.reactant_order)
+    simple: Flags = (order <= 2) & (order == _totals(structure.reactant_start, structure.reactant_copies))
+    return simple
+
+
+def _totals(start: Indices, values: NDArray[np.generic]) -> Integers:
+    return np.bincount(owners(start), values.astype(np.float64), len(start) - 1).astype(np.int64)
+
+
 def _records(structure: Structure, *, scaled: bool) -> tuple[NDArray[np.void], Flags, Floats]:
     count, placeholder = structure.reaction_count, structure.species_count
     records = np.zeros(count, RECORD)
 
-    def total(start: Indices, values: NDArray[np.generic]) -> Integers:
-        return np.bincount(owners(start), values.astype(np.float64), count).astype(np.int64)
-
     start = structure.reactant_start
-    order = total(start, structure.reactant_order)
-    simple = (order <= 2) & (order == total(start, structure.reactant_copies))
+    order, simple = _totals(start, structure.reactant_order), simple_reactions(structure)
     changes = np.diff(structure.change_start)
-    special = (changes > INLINE_CHANGES) | (total(structure.change_start, abs(structure.change_amount)) > 127)
+    special = (changes > INLINE_CHANGES) | (
+        _totals(structure.change_start, abs(structure.change_amount)) > 127
+    )
     records["width"] = np.where(special, Width.SPECIAL, changes == INLINE_CHANGES)
     if scaled:  # the loop takes a jump from the species in the record, which must be all that take part
-        fixed_products = total(structure.product_start, structure.fixed[structure.product_species])
+        fixed_products = _totals(structure.product_start, structure.fixed[structure.product_species])
         simple &= ~special & (changes + fixed_products <= INLINE_CHANGES)
 
     records["plain"] = simple & (structure.rate_formula == NO_FORMULA)

@@ -18,7 +18,7 @@ from stochcli.engines.parts.relay import YIELDED
 from stochcli.engines.parts.scaling import jump_at, smallest_population
 from stochcli.engines.parts.stream import next_word, set_state, state_of, step, uniform, unit_interval
 from stochcli.engines.parts.table import row
-from stochcli.engines.thinning.boxes import mend_box, outside_box, smallest_in_record
+from stochcli.engines.thinning.boxes import formula_work, mend_box, outside_box, smallest_in_record
 from stochcli.engines.thinning.bulk import (
     close_window,
     drop_plan,
@@ -36,6 +36,7 @@ from stochcli.engines.thinning.state import Thinning, Width
 
 _LOWEST_CLOCK = 1e-280  # reached after about 640 trials
 _TRIALS_PER_WINDING = 640
+_TRIAL_WORK = 0.6
 _MOST_TRIALS = 700.0  # expected, before a stop that may be taken as out of reach
 
 # What ends a run of trials, other than a reaction that needs attention.
@@ -78,7 +79,7 @@ def advance_thinning(engine: Thinning, scaled: bool) -> int:
         if engine.clock >= limit:
             path.time = engine.epoch = _time_of(engine, engine.clock)
             engine.clock = 1.0
-            path.budget -= _TRIALS_PER_WINDING
+            path.budget -= int(_TRIAL_WORK * _TRIALS_PER_WINDING)
         elif stop < boundary:
             path.time = stop
             show_counts(engine)
@@ -134,6 +135,7 @@ def _run_trials(engine: Thinning, limit: float, scaled: bool) -> int:
             jump = _decide(engine, reaction, level, clock) if record["doubtful"] else 0
             if jump <= 0:
                 engine.rejections_left -= 1
+                path.budget -= 1
                 if unlikely(jump < 0 or engine.rejections_left < 0):
                     ending = _GAVE_UP
                     break
@@ -175,6 +177,7 @@ def _decide(engine: Thinning, reaction: int, level: float, clock: float) -> int:
     path, table, bulk, counts = engine.path, engine.path.table, engine.bulk, engine.path.counts
     if engine.records[reaction]["plain"]:
         return _decide_in_window(engine, reaction, level, clock)
+    path.budget -= 2 + formula_work(table, table.rate_formula[reaction])
     if bulk.size or is_timed(table, reaction):
         path.time = _time_of(engine, clock)
     rate = _true_propensity(engine, reaction) if bulk.size else propensity(path, reaction)
@@ -206,6 +209,7 @@ def _decide_in_window(engine: Thinning, reaction: int, level: float, clock: floa
             position = position_at(bulk, _time_of(engine, clock))
         entry = lowest_entry(unasked)
         unasked &= unasked - 1
+        engine.path.budget -= 3
         events, cap = events_before(bulk, entry, position), bulk.reactions[entry]["cap"]
         changer = engine.records[bulk.reactions[entry]["reaction"]]
         gains = narrowing(changer, first, events, cap), narrowing(changer, second, events, cap)
@@ -232,7 +236,7 @@ def _attend(engine: Thinning, reaction: int) -> None:
     """After the trial at which the clock stands: mend the boxes that its reaction broke, or rebuild."""
     path, table = engine.path, engine.path.table
     path.time = _time_of(engine, engine.clock)
-    path.budget -= 4 + int((path.time - engine.epoch) * (engine.slot_count * engine.quantum))
+    path.budget -= 3 + int(_TRIAL_WORK * (path.time - engine.epoch) * (engine.slot_count * engine.quantum))
     engine.outgrown = reaction == _GAVE_UP
     if not engine.outgrown:
         # Every box is mended before any bound, since a bound may rest on several of them.
