@@ -93,6 +93,11 @@ def test_a_huge_rate_just_out_of_reach_costs_nothing(method):
     assert (paths.amounts == [1000, 0]).all()
 
 
+def test_a_comparison_with_zero_over_zero_is_just_false(method):
+    model = network({"A": 0, "B": 0, "C": 4}, "C -> 0 @ if(A/B>2,1/B,1)", "0 -> C @ if(A/B>2,1e12,0)")
+    assert (simulate(model, method, [1e6]).amounts == 0).all()
+
+
 def test_a_reaction_without_its_reactant_is_still_whatever_its_rate(method):
     model = network({"A": 6, "B": 0, "C": 0}, "A -> B @ 2/A", "C -> B @ B-1000", "A -> B @ Sat 3")
     paths = simulate(model, method, [1000], range(50))
