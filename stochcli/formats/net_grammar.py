@@ -1,6 +1,7 @@
 """The parser of `grammars/net.lark`, and what it builds from a line."""
 
 import re
+import threading
 from typing import NamedTuple
 
 from lark import Token, v_args
@@ -58,3 +59,14 @@ class NetGrammar:
 
     def terminal(self, name: str) -> re.Pattern[str]:
         return re.compile(self.parser.get_terminal(name).pattern.to_regexp())
+
+
+_BY_THREAD = threading.local()
+
+
+def net_grammar() -> NetGrammar:
+    """Building the parser takes longer than reading a small network. Its builder holds a file's names."""
+    if not hasattr(_BY_THREAD, "grammar"):
+        _BY_THREAD.grammar = NetGrammar()
+    grammar: NetGrammar = _BY_THREAD.grammar
+    return grammar

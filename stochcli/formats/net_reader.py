@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stochcli.errors import InputError, Location, suggestion, warn
-from stochcli.formats.net_grammar import NetGrammar, Rate
+from stochcli.formats.net_grammar import Rate, net_grammar
 from stochcli.formats.parsing import parse
 from stochcli.model.definitions import check_names
 from stochcli.model.expressions import Expression, number
@@ -58,7 +58,7 @@ class _Reader:
     def __init__(self, text: str, path: Path) -> None:
         self.source = str(path)
         self.lines = text.split("\n")
-        self.grammar = NetGrammar()
+        self.grammar = net_grammar()
         self.grammar.builder.folder = path.parent
         self.number_pattern = self.grammar.terminal("NUMBER")
         self.blocks = self.find_blocks()

@@ -1,0 +1,19 @@
+import itertools
+import math
+
+import mpmath
+import pytest
+
+from stochcli.model.kummer import kummer_ratio
+
+
+@pytest.mark.parametrize("a", [-1000, -7.5, -1, 0.5, 3, 40.5])
+def test_against_arbitrary_precision(a):
+    for b, z in itertools.product([-3.5, 0.5, 2, 100, 9001], [-10000, -30, 0, 0.1, 60, 300]):
+        top, bottom = (mpmath.hyp1f1(a + n, b + n, z, maxterms=10**6, maxprec=50000) for n in (1, 0))
+        if bottom:
+            assert kummer_ratio(a, b, z) == pytest.approx(float(top / bottom), rel=1e-8)
+
+
+def test_it_is_nan_where_it_is_undefined():
+    assert all(math.isnan(kummer_ratio(*values)) for values in [(1, 0, 1), (1, -2, 1), (1, 2, math.inf)])
