@@ -1,0 +1,88 @@
+"""CPU time for each fired event on the published networks, beside bngsim, run_network and rebop.
+
+Each figure is of one path on one core, with the start-up taken out. Ours and bngsim's are the best of three,
+taken in turn. Name networks as arguments to run only those.
+"""
+
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+from benchmarks.floor import floor_nanoseconds
+from benchmarks.simulators import Contest, Runner, nanoseconds_per_event, public_data, versions
+
+ROUNDS = 3
+
+
+class Case(NamedTuple):
+    network: str
+    poplevel: int | None
+    end: float
+    peer_end: float  # the peers would take hours over ours
+    target: int  # times bngsim's speed
+
+
+CASES = (
+    Case("erk", None, 2000, 200, 140),
+    Case("tcr", None, 10000, 400, 85),
+    Case("heat_shock", None, 500, 100, 8),
+    Case("prion", None, 300, 25, 300),
+    Case("egfr_net", None, 4000, 200, 90),
+    Case("fceri_gamma", None, 1000, 40, 350),
+    Case("erk", 300, 30000, 600, 40),
+    Case("tcr", 100, 100000, 5000, 40),
+    Case("prion", 30, 1500, 60, 250),
+)
+# The runs of the partial-scaling paper: the network, its end time and a poplevel.
+PAPER_RUNS = (("erk", 8640, 300), ("tcr", 10000, 100), ("prion", 300, 30))
+
+
+def contest(network: str, poplevel: int | None) -> Contest:
+    return Contest(next(public_data().rglob(f"{network}.net*")), poplevel)
+
+
+def peer_cell(run: Runner, end: float) -> str:
+    try:
+        return f"{nanoseconds_per_event(run, end):,.0f}"
+    except subprocess.SubprocessError:
+        return "fails"
+
+
+def print_case(case: Case) -> None:
+    field = contest(case.network, case.poplevel)
+    rounds = [
+        (nanoseconds_per_event(field.stochsim, case.end), nanoseconds_per_event(field.bngsim, case.peer_end))
+        for _ in range(ROUNDS)
+    ]
+    ours, bngsim = map(min, zip(*rounds))
+    others = (
+        peer_cell(field.run_network, case.peer_end),
+        "" if case.poplevel else peer_cell(field.rebop, case.peer_end),
+    )
+    method = f"`psa` at {case.poplevel}" if case.poplevel else "`ssa`"
+    cells = case.network, method, f"{case.end:g}", f"{ours:.1f}", f"{bngsim:,.0f}", *others
+    print(
+        f"| {' | '.join(cells)} | **{bngsim / ours:.{0 if bngsim > 20 * ours else 1}f}** | {case.target} |",
+        flush=True,
+    )
+
+
+def main() -> None:
+    began, wanted = time.time(), sys.argv[1:] or [case.network for case in CASES]
+    print("| network | method | to time | stochsim | bngsim | run_network | rebop | times bngsim | target |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
+    for case in CASES:
+        if case.network in wanted:
+            print_case(case)
+    print(f"\nNanoseconds an event. One random word and one update alone take {floor_nanoseconds():.1f}.\n")
+
+    print("| the paper's run | stochsim, exact | bngsim, partial scaling |\n|---|--:|--:|")
+    for network, end, poplevel in PAPER_RUNS:
+        if network in wanted:
+            exact, _ = contest(network, None).stochsim(end, 1)
+            scaled, _ = contest(network, poplevel).bngsim(end, 1)
+            print(
+                f"| {network} to {end} | {exact:.2f} s | {scaled:.2f} s at poplevel {poplevel} |", flush=True
+            )
+    print(f"\n{versions()}; {time.time() - began:.0f} s in all.")

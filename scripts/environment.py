@@ -1,0 +1,32 @@
+"""Sets up `.venv` in the checkout for `demo` and `test`. It needs nothing but Python."""
+
+import hashlib
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+FOLDER = ROOT / ".venv"
+
+
+def prepare(*extras: str) -> Path:
+    """The folder of the environment's commands, with stochsim and those extras installed."""
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("stochsim needs Python 3.11 or later.")
+    commands = FOLDER / "bin"
+    if not (commands / "pip").exists():
+        venv.create(FOLDER, with_pip=True, symlinks=True)
+    wanted = f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)
+    receipt = FOLDER / hashlib.sha256(wanted.encode() + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    if not receipt.exists():
+        print(f"Installing into {FOLDER} ...", file=sys.stderr, flush=True)
+        run(commands / "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", wanted)
+        receipt.touch()
+    return commands
+
+
+def run(*command: str | Path, folder: Path | None = None) -> None:
+    """A failure ends this script too, with the same status."""
+    if status := subprocess.run(command, cwd=folder).returncode:
+        sys.exit(status)
