@@ -35,6 +35,7 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     states = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)
     yield "model", f"{facts['model']}: {facts['species']:,} species, {facts['reactions']:,} reactions"
     yield "method", " ".join([facts["method"], *_pairs(facts["options"])])
+    yield "stages", ", ".join(f"{stage['method']} from {stage['t_start']:g}" for stage in facts["stages"])
     yield "seed", str(facts["seed"])
     yield "set", " ".join(_pairs(facts["settings"]))
     yield "scan", f"{facts['points']:,} points of {_some(facts['scanned'])}" if facts["scanned"] else ""

@@ -31,8 +31,6 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
     hold the mean. A model that cannot hold actions, such as a NET file, is simulated once.
     """
     with open_session(options) as session:
-        from stochcli.actions.script import Script, each_warning_once
-        from stochcli.actions.sources import Library
         from stochcli.formats.load import find_model, is_bngl, load_model, name_and_suffix
         from stochcli.formats.text import read_text
         from stochcli.results.destination import IfExists
@@ -42,6 +40,9 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
         if not is_bngl(text, name_and_suffix(path)[1]):
             simulate(session, load_model(model, **reading), request_from(options), output, outdir)
             return
+        from stochcli.actions.script import Script, each_warning_once
+        from stochcli.actions.sources import Library
+
         script = Script(
             path, text, outdir, Library(**reading), session.if_exists is IfExists.OVERWRITE, output
         )

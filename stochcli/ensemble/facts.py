@@ -1,5 +1,6 @@
 """How a result was made and how far it is, as plain data."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ def facts_of(path: Path) -> dict[str, Any]:
         "reactions": len(run.network.reactions),
         "method": run.method,
         "options": run.options,
+        "stages": json.loads(header.attributes.get(Attribute.STAGES, "[]")),
         "seed": run.seed,
         "settings": run.settings,
         "scanned": run.scan.names,

@@ -68,6 +68,7 @@ def test_a_continuation_extends_and_a_repeat_is_numbered(cli):
         assert file["observables"][0, 0, :, 0] == pytest.approx(expected)
     assert column("m_b.gdat", "time").tolist() == [4]
     assert cli("summary", "m.2.h5").status == 0
+    assert "ode from 0, ode from 1" in cli("info", "m.2.h5").out
     assert "joins several simulations" in cli("rerun", "m.2.h5", "-o", "again.h5").err
 
 

@@ -96,7 +96,8 @@ def test_a_pybnf_fit_finds_the_rate(bng):
         "# time Left\n" + "".join(f"{t} {100 * math.exp(-0.7 * t)}\n" for t in range(3))
     )
     Path("fit.conf").write_text(
-        "model = m.bngl : data.exp\nfit_type = sim\nobjfunc = sos\nbngl_backend = bionetgen\nvar = k__FREE 0.4 0.2\n"
+        "model = m.bngl : data.exp\nfit_type = sim\nobjfunc = sos\nbngl_backend = bionetgen\n"
+        "var = k__FREE 0.4 0.2\n"
         "max_iterations = 8\npopulation_size = 1\nparallel_count = 1\noutput_dir = fit\nverbosity = 0\n"
     )
 
