@@ -7,11 +7,17 @@ from tests.agreement import assert_agrees
 from tests.public_data import data_files
 
 FOLDERS = data_files("corpus/bngl/*")
+SLOWEST = ("kinetic_proofreading_hlavacek2001", "lac_operon_dreisigmeyer2008", "mwc", "wofsy-goldstein")
+WITH_TABLES = [
+    pytest.param(folder, id=folder.name, marks=[pytest.mark.slow] * (folder.name in SLOWEST))
+    for folder in FOLDERS
+    if (folder / "actions").is_dir()
+]
 REFUSED = {"Barua_2013": "no key 'atoll'. Did you mean 'atol'?"}
 PAPERS = [path for path in data_files("corpus/benchmarks/*.bngl") if path.stem in ("erk", "tcr", "prion")]
 
 
-@pytest.mark.parametrize("folder", [f for f in FOLDERS if (f / "actions").is_dir()], ids=lambda f: f.name)
+@pytest.mark.parametrize("folder", WITH_TABLES)
 def test_the_tables_agree_with_bionetgen(cli, tmp_path, folder):
     outcome = cli("run", folder / "model.bngl", "--ignore-total-rate", "--jobs", 1)
     assert outcome.status == 0, outcome.err

@@ -56,7 +56,9 @@ def test_a_deterministic_start_is_shared_by_all(cli):
     assert left[:, 1] == pytest.approx([100 / np.e] * 20) and left[:, 2].std() > 0
 
 
-@pytest.mark.parametrize("how", ["growing", "shards", "threads", "dask"])
+@pytest.mark.parametrize(
+    "how", ["growing", "shards", "threads", pytest.param("dask", marks=pytest.mark.slow)]
+)
 def test_the_numbers_do_not_depend_on_how_the_work_is_done(cli, how):
     whole = ["--replicates", 7, "--seed", 5]
     run(cli, *PROTOCOL, options=[*whole, "--outdir", "plain", "--jobs", 1])
