@@ -36,6 +36,7 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "model", f"{facts['model']}: {facts['species']:,} species, {facts['reactions']:,} reactions"
     yield "method", " ".join([facts["method"], *_pairs(facts["options"])])
     yield "stages", ", ".join(f"{stage['method']} from {stage['t_start']:g}" for stage in facts["stages"])
+    yield "engines", ", ".join(f"{name} ended {count:,}" for name, count in facts["engines"].items())
     yield "seed", str(facts["seed"])
     yield "set", " ".join(_pairs(facts["settings"]))
     yield "scan", f"{facts['points']:,} points of {_some(facts['scanned'])}" if facts["scanned"] else ""

@@ -86,7 +86,7 @@ def _begin(driver: Driver) -> None:
     for species in range(path.table.species_count):
         path.counts[species] = driver.initial[driver.position * driver.initial_step + species]
     path.time, path.steps = driver.start_time, 0
-    path.failure, path.reaction, path.remarks = 0, NO_REACTION, 0
+    path.failure, path.reaction, path.remarks, path.exact_engine = 0, NO_REACTION, 0, 0
     path.budget -= 10 + path.table.species_count // 16
     driver.under_way = 1
     # A conductor's first advance returns at once, with the events of the first instant done.
@@ -160,7 +160,7 @@ def _end(driver: Driver) -> None:
     ending["failed_reaction"] = path.reaction if failed else NO_REACTION
     ending["steps"] = path.steps
     ending["end_time"] = path.time
-    ending["remarks"] = path.remarks
+    ending["remarks"], ending["engine"] = path.remarks, path.exact_engine
     # No reaction consumes such a species, so one that was ever populated still is.
     ending["beyond_network"] = False
     for position in range(len(path.table.unexpanded)):

@@ -79,6 +79,14 @@ _REMARKS = {
 }
 
 
+class ExactEngine(IntEnum):
+    """The engine that `ssa` last chose for a replicate. Result files store these numbers, and 0 for none."""
+
+    REJECTION = 1
+    PIVOTS = 2
+    SPDM = 3
+
+
 class ReactionClass(IntEnum):
     """How a leaping method fires a reaction, numbered as by Harris and Clancy (2006) and in result files."""
 
@@ -98,6 +106,7 @@ ENDING = np.dtype(
         ("end_time", np.float64),
         ("beyond_network", np.bool_),  # it populated a species whose reactions were never generated
         ("remarks", np.int8),
+        ("engine", np.int8),
     ],
     align=True,
 )

@@ -39,6 +39,7 @@ def facts_of(path: Path) -> dict[str, Any]:
         "status": {status.name.lower(): count for status, count in tally.counts.items()},
         "checkpoints": len(Checkpoints(path).held),
         "steps": tally.steps,
+        "engines": {engine.name.lower(): count for engine, count in tally.engines.items() if count},
         "created": header.attributes[Attribute.CREATED],
         "versions": {
             "stochsim": header.attributes[Attribute.STOCHSIM_VERSION],

@@ -24,6 +24,7 @@ _ENDINGS = (
     layout.FAILED_REACTION,
     layout.BEYOND_NETWORK,
     layout.REMARKS,
+    layout.ENGINE,
     layout.STATUS,
 )
 

@@ -37,6 +37,7 @@ _BLANKS = {
     layout.FAILED_REACTION: np.array(-1, "<i4"),
     layout.BEYOND_NETWORK: np.array(0, "i1"),
     layout.REMARKS: np.array(0, "i1"),
+    layout.ENGINE: np.array(0, "i1"),
 }
 
 

@@ -30,6 +30,7 @@ FAILURE = "failure"  # a `Failure`
 FAILED_REACTION = "failed_reaction"  # counted from 0; -1 for none
 BEYOND_NETWORK = "beyond_network"  # 1 if it populated a species whose reactions were never generated
 REMARKS = "remarks"  # a sum of `Remark` bits
+ENGINE = "engine"  # an `ExactEngine`
 
 AXES = {
     OBSERVABLES: (POINT, REPLICATE, TIME, OBSERVABLE),
@@ -45,6 +46,7 @@ AXES = {
     FAILED_REACTION: (POINT, REPLICATE),
     BEYOND_NETWORK: (POINT, REPLICATE),
     REMARKS: (POINT, REPLICATE),
+    ENGINE: (POINT, REPLICATE),
     STATUS: (POINT, REPLICATE),
 }
 

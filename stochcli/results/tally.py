@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochcli.engines.interface import Failure, Remark, Status
+from stochcli.engines.interface import ExactEngine, Failure, Remark, Status
 from stochcli.results import layout
 from stochcli.results.blocks import boxes
 from stochcli.results.header import open_result
@@ -30,6 +30,7 @@ class Tally:
     steps: int = 0
     beyond_network: int = 0
     remarks: dict[Remark, int] = field(default_factory=lambda: dict.fromkeys(Remark, 0))
+    engines: dict[ExactEngine, int] = field(default_factory=lambda: dict.fromkeys(ExactEngine, 0))
     first_failures: list[FailedReplicate] = field(default_factory=list)
 
     @property
@@ -59,6 +60,9 @@ def tally_datasets(file: Mapping[str, Any]) -> Tally:
         remarks = file[layout.REMARKS][tile][finished]
         for remark in Remark:
             tally.remarks[remark] += int(np.count_nonzero(remarks & remark))
+        engines = file[layout.ENGINE][tile][finished]
+        for engine in ExactEngine:
+            tally.engines[engine] += int(np.count_nonzero(engines == engine))
         failed = np.argwhere(status == Status.FAILED)[: _MOST_LISTED - len(tally.first_failures)]
         tally.first_failures += [_failure(file, tile[0].start + p, tile[1].start + r) for p, r in failed]
     return tally

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stochcli.engines.interface import Batch
+from stochcli.engines.interface import Batch, ExactEngine
 from tests.engines.master_equation import SIGNIFICANCE, against_law
 from tests.engines.running import collect, finish, network, prepare, simulate
 from tests.engines.systems import SYSTEMS, least_agreement
@@ -31,8 +31,9 @@ def test_every_shape_against_the_master_equation(name, copies, extra_species, ve
     simulator, table = prepare(model, "ssa", SYSTEMS[name].times)
     simulator.begin(Batch(table, 1, 0, range(40_000)))
     blocks = finish(simulator)
-    assert simulator.engine.on_pivots and simulator.engine.pivots.vectors == vectors
-    assert levels in (None, simulator.engine.pivots.levels)
+    pivots = simulator.engine.first.engine
+    assert (blocks[0].endings["engine"] == ExactEngine.PIVOTS).all()
+    assert pivots.vectors == vectors and levels in (None, pivots.levels)
     amounts = np.concatenate([block.amounts[:, real] for block in blocks])
     assert least_agreement(name, amounts.reshape(40_000, len(SYSTEMS[name].times), -1)) > SIGNIFICANCE
 
@@ -65,8 +66,7 @@ def test_ssa_follows_the_counts_from_one_engine_to_the_other_and_back():
     while not last:
         simulator.budget = 200
         last = simulator.advance().last
-        if not simulator.engine.in_pilot:
-            chosen.append((simulator.path.time, simulator.engine.on_pivots))
+        chosen.append((simulator.path.time, simulator.path.exact_engine == ExactEngine.PIVOTS))
     assert not any(on_pivots for time, on_pivots in chosen if 0.5 < time < 2)
     assert all(on_pivots for time, on_pivots in chosen if time > 2000)
 
@@ -82,3 +82,23 @@ def test_handing_over_biases_nothing():
         assert (
             against_law(paths.amounts[:, moment, 1], stats.binom(20_000, np.exp(-time) / 299)) > SIGNIFICANCE
         )
+
+
+def test_a_dense_network_is_relayed_through_three_engines():
+    """Collisions change nothing and hops are symmetric, so each molecule ends up anywhere alike."""
+    size, molecules = 26, 60
+    pairs = [(i, j) for i in range(size) for j in range(i)]
+    swaps = [f"S{i} + S{j} -> S{j} + S{i} @ 1" for i, j in pairs]
+    hops = [f"S{i} -> S{j} @ 1" for a, b in pairs for i, j in ((a, b), (b, a))]
+    model = network({f"S{i}": molecules * (i == 0) for i in range(size)}, *swaps, *hops)
+    simulator, table = prepare(model, "ssa", 0.4 * np.arange(1, 2001))
+    simulator.begin(Batch(table, 1, 0, range(1)))
+    blocks, tried = [], set()
+    while not blocks or not blocks[-1].last:
+        simulator.budget = 3000
+        blocks.append(simulator.advance())
+        tried.add(simulator.engine.running)
+    assert tried == {0, 1, 2}
+    amounts = collect(blocks, 2000).amounts[0]
+    assert (amounts.sum(axis=1) == molecules).all()
+    assert against_law(amounts[:, 0], stats.binom(molecules, 1 / size)) > SIGNIFICANCE

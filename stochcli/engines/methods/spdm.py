@@ -3,6 +3,8 @@
 It is `pdm`, but the chosen group moves up one place in the search, and so does the chosen entry in it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stochcli.engines.jit.markers import helper, kernel
@@ -25,7 +27,7 @@ from stochcli.engines.parts.stream import uniform
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.simulator import simulators
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import Indices
+from stochcli.model.table import Indices, Structure
 
 
 class SortingPartial(PartialEngine):
@@ -33,13 +35,17 @@ class SortingPartial(PartialEngine):
 
 
 def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
-    layout = lay_out(compiled.structure)
+    return simulators(compiled, engine_maker(compiled.structure), start, advance)
+
+
+def engine_maker(structure: Structure) -> Callable[[Path], SortingPartial]:
+    layout = lay_out(structure)
 
     def make_engine(path: Path) -> SortingPartial:
-        order = np.zeros(compiled.structure.species_count + 1, np.uint32)
+        order = np.zeros(structure.species_count + 1, np.uint32)
         return SortingPartial(path=path, order=order, **partial_fields(layout))
 
-    return simulators(compiled, make_engine, start, advance)
+    return make_engine
 
 
 @kernel

@@ -1,49 +1,68 @@
-"""The default exact method: whichever of the two tuned engines does less work for each event.
+"""The default exact method: whichever engine does the least work for each event, as the counts change.
 
-The slot table (`engines/thinning`) takes every model, and wins where counts are large. The pivot tree
-(`engines/pivots`) wins where they are small. A replicate runs in eras. After each, the other engine gets a
-short pilot, and the better one takes the next era. Work is counted, never timed, and an engine hands over
-only just after a trial, so the choice is part of the path and biases nothing.
+The slot table (`engines/thinning`) takes every model, and wins where counts are large. Pivots
+(`engines/pivots`) win where they are small, and `spdm` where every species reacts with most others. The other
+exact methods won on none of the benchmarks.
+
+A replicate runs in eras. After each, another engine gets a short pilot, and the better of the two takes the
+next era. Work is counted, never timed, and an engine hands over only just after a trial. So the choice is
+part of the path, and biases nothing.
 """
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from stochcli.engines.interface import ExactEngine
 from stochcli.engines.jit.markers import helper, kernel
 from stochcli.engines.jit.primitives import call
-from stochcli.engines.jit.struct import Address
-from stochcli.engines.methods.rejection import advance as advance_thinning
-from stochcli.engines.methods.rejection import start as start_thinning
-from stochcli.engines.parts.path import Engine, Path
-from stochcli.engines.parts.relay import YIELDED
-from stochcli.engines.pivots.state import Pivots, pivot_maker
-from stochcli.engines.pivots.trials import advance as advance_pivots
-from stochcli.engines.pivots.trials import start as start_pivots
+from stochcli.engines.jit.struct import Address, Struct
+from stochcli.engines.methods import rejection, spdm
+from stochcli.engines.parts.path import Engine, Outcome, Path
+from stochcli.engines.pivots import trials
+from stochcli.engines.pivots.state import pivot_maker
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.simulator import KernelSimulator, load_together, simulators
-from stochcli.engines.thinning.state import Thinning, engine_maker
+from stochcli.engines.thinning.state import engine_maker
 from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.table import Structure
 
-_FIRST_ERA = 8  # in pilots' worth of work
+_DENSE = 2.0  # reacting pairs for each species, from which `spdm` may suit
+_PAIRS_REACTING = 1 / 3  # of all pairs of species, from which it does
+_FIRST_ERA = 4  # in pilots' worth of work
 _LONGEST_ERA = 256
 
 
-class Choice(Engine):
-    thinning: Thinning
-    pivots: Pivots
-    thinning_state: Address
-    start_thinning: Address
-    advance_thinning: Address
-    pivot_state: Address
-    start_pivots: Address
-    advance_pivots: Address
+class Candidate(Struct):
+    name: int
+    engine: Engine
+    state: Address
+    start: Address
+    advance: Address
 
-    on_pivots: int
-    in_pilot: int
+
+class Choice(Engine):
+    first: Candidate
+    second: Candidate
+    third: Candidate
+    candidate_count: int
+
+    leader: int  # the candidate that has the eras
+    challenger: int  # the one that had the last pilot
+    running: int
     era: int
     work_left: int  # in this era or pilot
     work: int
     steps_before: int
     cost_to_beat: float
+
+
+class _Entry(NamedTuple):
+    name: ExactEngine
+    make: Callable[[Path], Engine]
+    start: kernel[Any]
+    advance: kernel[Any]
 
 
 def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
@@ -53,36 +72,51 @@ def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
 def exact_simulators(
     compiled: CompiledNetwork, simulator: Callable[..., KernelSimulator]
 ) -> SimulatorFactory:
-    structure = compiled.structure
-    make_thinning = engine_maker(structure, bulk=True)
-    make_pivots = pivot_maker(structure)
-    if make_pivots is None:
-        return simulators(compiled, make_thinning, start_thinning, advance_thinning, simulator)
-    load_together(start_thinning, start_pivots, start)
+    entries = _entries(compiled.structure)
+    load_together(start, *(entry.start for entry in entries))
 
     def make_engine(path: Path) -> Choice:
-        thinning = make_thinning(path)
-        pivots = make_pivots(thinning)
-        return Choice(
-            path=path,
-            thinning=thinning,
-            pivots=pivots,
-            thinning_state=thinning.address,
-            start_thinning=start_thinning.address,
-            advance_thinning=advance_thinning.address,
-            pivot_state=pivots.address,
-            start_pivots=start_pivots.address,
-            advance_pivots=advance_pivots.address,
-        )
+        path.relayed = len(entries) > 1
+        candidates = [_candidate(entry, path) for entry in entries]
+        slots = dict(zip(("first", "second", "third"), candidates * 3))
+        return Choice(path=path, candidate_count=len(entries), **slots)
 
     return simulators(compiled, make_engine, start, advance, simulator)
 
 
+def _entries(structure: Structure) -> list[_Entry]:
+    """The engines that may suit the model, the likeliest first. The last one never declines a path."""
+    entries = []
+    if make_pivots := pivot_maker(structure):
+        entries.append(_Entry(ExactEngine.PIVOTS, make_pivots, trials.start, trials.advance))
+    if _most_pairs_react(structure):
+        entries.insert(0, _Entry(ExactEngine.SPDM, spdm.engine_maker(structure), spdm.start, spdm.advance))
+    make_thinning = engine_maker(structure, bulk=True)
+    return [*entries, _Entry(ExactEngine.REJECTION, make_thinning, rejection.start, rejection.advance)]
+
+
+def _most_pairs_react(structure: Structure) -> bool:
+    first = structure.reactant_start[:-1][np.diff(structure.reactant_start) == 2]
+    pairs = structure.reactant_species[first].astype(np.int64) << 32 | structure.reactant_species[first + 1]
+    species = structure.species_count
+    return len(np.unique(pairs)) >= max(_DENSE * species, _PAIRS_REACTING * species * (species - 1) / 2, 1)
+
+
+def _candidate(entry: _Entry, path: Path) -> Candidate:
+    engine = entry.make(path)
+    return Candidate(
+        name=entry.name,
+        engine=engine,
+        state=engine.address,
+        start=entry.start.address,
+        advance=entry.advance.address,
+    )
+
+
 @kernel
 def start(choice: Choice) -> int:
-    choice.in_pilot, choice.era = 0, _FIRST_ERA // 2
-    _take_up(choice, True)
-    _begin_stretch(choice, choice.era)
+    choice.era, choice.challenger = _FIRST_ERA, 0
+    _lead_with(choice, 0)
     return 0
 
 
@@ -90,43 +124,51 @@ def start(choice: Choice) -> int:
 def advance(choice: Choice) -> int:
     path = choice.path
     while True:
-        budget = path.budget
-        choice.thinning.yield_below = choice.pivots.yield_below = budget - choice.work_left
-        if choice.on_pivots:
-            outcome = call(choice.advance_pivots, choice.pivot_state)
-        else:
-            outcome = call(choice.advance_thinning, choice.thinning_state)
+        budget, candidate = path.budget, _at(choice, choice.running)
+        path.yield_below = budget - choice.work_left
+        outcome = call(candidate.advance, candidate.state)
         choice.work += budget - path.budget
         choice.work_left -= budget - path.budget
-        if outcome != YIELDED:
+        if outcome != Outcome.YIELDED:
             return outcome
         _choose(choice)
 
 
 @helper
+def _at(choice: Choice, place: int) -> Candidate:
+    return choice.first if place == 0 else choice.second if place == 1 else choice.third
+
+
+@helper
 def _choose(choice: Choice) -> None:
     cost = choice.work / (choice.path.steps - choice.steps_before + 1)
-    if not choice.in_pilot:
-        choice.in_pilot, choice.cost_to_beat = 1, cost
-        _take_up(choice, not choice.on_pivots)
-        _begin_stretch(choice, 1)
-        return
+    if choice.running == choice.leader:
+        choice.cost_to_beat = cost
+        choice.challenger = (choice.challenger - 1) % choice.candidate_count
+        if choice.challenger == choice.leader:
+            choice.challenger = (choice.challenger - 1) % choice.candidate_count
+        if _take_up(choice, choice.challenger, 1):
+            return
+    growth = 8 if cost > 2 * choice.cost_to_beat else 2
     won = cost < choice.cost_to_beat
-    choice.in_pilot, choice.era = 0, _FIRST_ERA if won else min(2 * choice.era, _LONGEST_ERA)
-    _take_up(choice, bool(choice.on_pivots) == won)
-    _begin_stretch(choice, choice.era)
+    choice.era = 2 * _FIRST_ERA if won else min(growth * choice.era, _LONGEST_ERA)
+    _lead_with(choice, choice.running if won else choice.leader)
 
 
 @helper
-def _take_up(choice: Choice, pivots: bool) -> None:
-    choice.on_pivots = pivots and call(choice.start_pivots, choice.pivot_state) != 0
-    if not choice.on_pivots:
-        call(choice.start_thinning, choice.thinning_state)
+def _lead_with(choice: Choice, place: int) -> None:
+    while not _take_up(choice, place, choice.era):
+        place += 1
+    choice.leader, choice.path.exact_engine = place, _at(choice, place).name
 
 
 @helper
-def _begin_stretch(choice: Choice, pilots: int) -> None:
-    """A pilot is long enough for an engine's bounds to have worn in."""
-    table = choice.path.table
-    choice.work_left = pilots * (1500 + 3 * (table.reaction_count + table.species_count))
-    choice.work, choice.steps_before = 0, choice.path.steps
+def _take_up(choice: Choice, place: int, pilots: int) -> bool:
+    """False if the engine declines the path. A pilot is long enough for an engine's bounds to wear in."""
+    path, candidate = choice.path, _at(choice, place)
+    path.yielding = 0
+    if call(candidate.start, candidate.state) == Outcome.YIELDED:
+        return False
+    choice.running, choice.work, choice.steps_before = place, 0, path.steps
+    choice.work_left = pilots * (1500 + 3 * (path.table.reaction_count + path.table.species_count))
+    return True

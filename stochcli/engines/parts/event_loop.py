@@ -8,7 +8,7 @@ from stochcli.engines.interface import Failure
 from stochcli.engines.jit.markers import helper
 from stochcli.engines.jit.primitives import unlikely
 from stochcli.engines.parts.horizon import accepts, pass_horizon, reset_horizon
-from stochcli.engines.parts.path import NO_REACTION, Engine, Outcome, Path, fail, fire
+from stochcli.engines.parts.path import NO_REACTION, Engine, Outcome, Path, fail, fire, should_yield
 from stochcli.engines.parts.stream import exponential
 from stochcli.model.table import Indices
 
@@ -56,6 +56,8 @@ def run_events(
     path = engine.path
     while True:
         if math.isnan(engine.due):
+            if unlikely(should_yield(path) and not path.failure):
+                return Outcome.YIELDED
             engine.due = schedule(engine)
         if unlikely(path.failure != 0):
             return Outcome.FAILED

@@ -21,6 +21,7 @@ class Outcome(IntEnum):
     PAUSED = 1  # the budget is spent; `time` is good for showing progress, and `counts` for nothing
     FIRED = 2  # the watched `reaction` fired at `time`, or a leap with watched reactions ended then
     FAILED = 3  # at `time`; see `failure` and `reaction`
+    YIELDED = 4  # to another engine, at `time` and with true counts; only where the path is `relayed`
 
 
 class Path(Struct):
@@ -36,6 +37,11 @@ class Path(Struct):
     failure: int
     remarks: int  # `Remark` bits
     diagnostics: Floats  # by reaction, as the method's `diagnose` kernel leaves them; empty unless wanted
+    # `ssa` relays a path among engines. One yields at its first good moment with the budget under this.
+    relayed: int
+    yield_below: int
+    yielding: int
+    exact_engine: int
     # Bounds on rates that read the clock hold until the horizon. See `horizon.py`.
     horizon: float
     window: float
@@ -51,6 +57,11 @@ class Engine(Struct):
     """
 
     path: Path
+
+
+@helper
+def should_yield(path: Path) -> bool:
+    return path.relayed != 0 and path.budget < path.yield_below
 
 
 @routine

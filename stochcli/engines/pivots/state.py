@@ -9,17 +9,23 @@ from numpy.typing import NDArray
 from stochcli.engines.jit.markers import helper
 from stochcli.engines.jit.primitives import LANES
 from stochcli.engines.jit.struct import constant
-from stochcli.engines.parts.dependencies import timed_reactions
-from stochcli.engines.parts.relay import NEVER, Relay
+from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions
+from stochcli.engines.parts.path import Engine, Path
 from stochcli.engines.pivots.computed import TooManyPairs, followers_of_reactions
-from stochcli.engines.thinning.state import INLINE_CHANGES, RECORD, Thinning, simple_reactions, with_special
+from stochcli.engines.thinning.state import (
+    INLINE_CHANGES,
+    RECORD,
+    add_placeholders,
+    make_records,
+    with_special,
+)
 from stochcli.model.table import Flags, Floats, Indices, Integers, Structure, owners
 
 LANE_BITS = LANES.bit_length() - 1
 MOST_VECTORS = 6  # past this many, the tree is quicker than the matrix
 
 
-class Pivots(Relay):
+class Pivots(Engine):
     """Reactions without reactants have for their pivot the first placeholder, which counts as 1."""
 
     unsorted: Annotated[NDArray[np.void], RECORD]  # by reaction
@@ -61,12 +67,13 @@ def molecules(engine: Pivots, pivot: int) -> int:
     return 1 if pivot == engine.path.table.species_count else int(engine.path.counts[pivot])
 
 
-def pivot_maker(structure: Structure) -> Callable[[Thinning], Pivots] | None:
-    """None for a model that it cannot take. It shares its path and first records with a thinning engine."""
+def pivot_maker(structure: Structure) -> Callable[[Path], Pivots] | None:
+    """None for a model that it cannot take."""
     if len(timed_reactions(structure)):
         return None
+    records, simple, _ = make_records(structure, scaled=False)
     try:
-        follower_start, followers = followers_of_reactions(structure, simple_reactions(structure))
+        follower_start, followers = followers_of_reactions(structure, simple)
     except TooManyPairs:
         return None
     reactions, leaves = structure.reaction_count, structure.species_count + 2
@@ -82,17 +89,16 @@ def pivot_maker(structure: Structure) -> Callable[[Thinning], Pivots] | None:
         "changer_amounts": structure.change_amount[by_species],
     }
 
-    def make_engine(thinning: Thinning) -> Pivots:
-        unsorted = with_special(thinning.records, np.diff(follower_start) > 0)
-        for i in range(INLINE_CHANGES):
-            np.minimum(unsorted[f"species{i}"], leaves - 1, out=unsorted[f"species{i}"])
+    shared["reader_start"], shared["readers"] = readers_of_species(structure)
+    for i in range(INLINE_CHANGES):
+        np.minimum(records[f"species{i}"], leaves - 1, out=records[f"species{i}"])
+
+    def make_engine(path: Path) -> Pivots:
+        add_placeholders(path)
         return Pivots(
-            path=thinning.path,
-            yield_below=NEVER,
-            unsorted=constant(unsorted),
-            simple=thinning.simple,
-            reader_start=thinning.reader_start,
-            readers=thinning.readers,
+            path=path,
+            unsorted=constant(with_special(records, path.watched | (np.diff(follower_start) > 0))),
+            simple=constant(simple),
             **{name: constant(array) for name, array in shared.items()},
             records=np.zeros(reactions, RECORD),
             reactions=np.zeros(reactions, np.uint32),

@@ -4,8 +4,7 @@ from stochcli.engines.interface import Failure
 from stochcli.engines.jit.markers import helper, kernel, routine
 from stochcli.engines.jit.primitives import unlikely, unsigned_above, wrapping_add
 from stochcli.engines.parts.event_loop import next_arrival
-from stochcli.engines.parts.path import Outcome, fail, fire
-from stochcli.engines.parts.relay import YIELDED
+from stochcli.engines.parts.path import Outcome, fail, fire, should_yield
 from stochcli.engines.parts.stream import (
     exponential_attempt,
     finish_exponential,
@@ -27,18 +26,18 @@ _NO_POSITION = -1
 
 @kernel
 def start(engine: Pivots) -> int:
-    """1 if it can take the path, and 0 if not."""
+    """It declines a path that it cannot take by yielding at once."""
     if not rebuild(engine):
-        return 0
-    engine.trials_left, engine.yielding = _ROUND, 0
+        return Outcome.YIELDED
+    engine.trials_left = _ROUND
     engine.due = next_arrival(engine.path, engine.total * engine.quantum)
-    return 1
+    return 0
 
 
 @kernel
 def advance(engine: Pivots) -> int:
     path = engine.path
-    while not engine.yielding and engine.due <= path.target:
+    while not path.yielding and engine.due <= path.target:
         if path.budget <= 0:
             return Outcome.PAUSED
         position, fired = _run_trials_for_shape(engine)
@@ -56,13 +55,13 @@ def advance(engine: Pivots) -> int:
             engine.trials_left = _ROUND
             path.budget -= _ROUND * (7 + engine.vectors if engine.vectors else 13 * engine.levels) // 10
         sound = engine.upkeep_left > 0 or rebuild(engine)
-        engine.yielding = not sound or path.budget < engine.yield_below
+        path.yielding = not sound or should_yield(path)
         engine.due = next_arrival(path, engine.total * engine.quantum)
         if fired and path.watched[reaction]:
             path.reaction = reaction
             return Outcome.FIRED
-    if engine.yielding:
-        return YIELDED
+    if path.yielding:
+        return Outcome.YIELDED
     path.time = path.target
     return Outcome.REACHED
 

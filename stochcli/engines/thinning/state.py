@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from stochcli.engines.jit.struct import Struct, constant
 from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions
-from stochcli.engines.parts.path import Path
-from stochcli.engines.parts.relay import NEVER, Relay
+from stochcli.engines.parts.path import Engine, Path
 from stochcli.engines.parts.scaling import reciprocal_of
 from stochcli.engines.parts.stream import Stream
 from stochcli.model.table import (
@@ -97,7 +96,7 @@ class Bulk(Struct):
     patience: int
 
 
-class Thinning(Relay):
+class Thinning(Engine):
     records: Annotated[NDArray[np.void], RECORD]
     simple: Flags  # by reaction: `first` and `second` are all its reactants, and both multiply its rate
     filler: Floats  # by reaction: undoes the placeholders' counts
@@ -147,7 +146,7 @@ def engine_maker(
     structure: Structure, *, poplevel: int = 0, bulk: bool = False
 ) -> Callable[[Path], Thinning]:
     species, reactions = structure.species_count, structure.reaction_count
-    records, simple, filler = _records(structure, scaled=poplevel > 0)
+    records, simple, filler = make_records(structure, scaled=poplevel > 0)
     reader_start, readers = readers_of_species(structure, with_products=poplevel > 0)
     input_start, inputs = grouped(readers, owners(reader_start), reactions)
     functional = np.flatnonzero(structure.rate_formula != NO_FORMULA).astype(np.uint32)
@@ -174,10 +173,9 @@ def engine_maker(
         def by_species(kind: type[np.generic], fill: int = 0) -> NDArray[np.generic]:
             return np.full(species + PLACEHOLDERS, fill, kind)
 
-        path.counts = np.r_[path.counts[:species], np.full(PLACEHOLDERS, PLACEHOLDER_COUNT)]
+        add_placeholders(path)
         return Thinning(
             path=path,
-            yield_below=NEVER,
             records=with_special(records, path.watched),
             **{name: constant(array) for name, array in shared.items()},
             **{name: by_species(np.int64, PLACEHOLDER_COUNT) for name in ("floors", "ceilings")},
@@ -205,6 +203,10 @@ def engine_maker(
     return make_engine
 
 
+def add_placeholders(path: Path) -> None:
+    path.counts = np.r_[path.counts[: path.table.species_count], np.full(PLACEHOLDERS, PLACEHOLDER_COUNT)]
+
+
 def with_special(records: NDArray[np.void], special: Flags) -> NDArray[np.void]:
     """A copy in which these reactions too are left to others."""
     marked = records.copy()
@@ -214,7 +216,7 @@ def with_special(records: NDArray[np.void], special: Flags) -> NDArray[np.void]:
     return marked
 
 
-def simple_reactions(structure: Structure) -> Flags:
+def _simple_reactions(structure: Structure) -> Flags:
     """Those with at most two reactants, which both multiply the rate."""
     order = _totals(structure.reactant_start, structure.reactant_order)
     simple: Flags = (order <= 2) & (order == _totals(structure.reactant_start, structure.reactant_copies))
@@ -225,12 +227,12 @@ def _totals(start: Indices, values: NDArray[np.generic]) -> Integers:
     return np.bincount(owners(start), values.astype(np.float64), len(start) - 1).astype(np.int64)
 
 
-def _records(structure: Structure, *, scaled: bool) -> tuple[NDArray[np.void], Flags, Floats]:
+def make_records(structure: Structure, *, scaled: bool) -> tuple[NDArray[np.void], Flags, Floats]:
     count, placeholder = structure.reaction_count, structure.species_count
     records = np.zeros(count, RECORD)
 
     start = structure.reactant_start
-    order, simple = _totals(start, structure.reactant_order), simple_reactions(structure)
+    order, simple = _totals(start, structure.reactant_order), _simple_reactions(structure)
     changes = np.diff(structure.change_start)
     special = (changes > INLINE_CHANGES) | (
         _totals(structure.change_start, abs(structure.change_amount)) > 127

@@ -12,9 +12,8 @@ from stochcli.engines.jit.primitives import (
     wrapping_multiply,
 )
 from stochcli.engines.parts.horizon import pass_horizon, reset_horizon
-from stochcli.engines.parts.path import Outcome, fail, fire
+from stochcli.engines.parts.path import Outcome, fail, fire, should_yield
 from stochcli.engines.parts.propensity import is_timed, propensity
-from stochcli.engines.parts.relay import YIELDED
 from stochcli.engines.parts.scaling import jump_at, smallest_population
 from stochcli.engines.parts.stream import next_word, set_state, state_of, step, uniform, unit_interval
 from stochcli.engines.parts.table import row
@@ -47,7 +46,7 @@ _GAVE_UP = -2  # too many rejections, or a failure
 @helper
 def start_thinning(engine: Thinning) -> None:
     engine.word = next_word(engine.path.stream)
-    engine.yielding = engine.bulk.skipped = engine.bulk.patience = 0
+    engine.bulk.skipped = engine.bulk.patience = 0
     drop_plan(engine)
     reset_horizon(engine.path, len(engine.timed) > 0)
     rebuild(engine)
@@ -61,8 +60,8 @@ def advance_thinning(engine: Thinning, scaled: bool) -> int:
     while True:
         if unlikely(path.failure != 0):
             return Outcome.FAILED
-        if unlikely(engine.yielding != 0):
-            return YIELDED
+        if unlikely(path.yielding != 0):
+            return Outcome.YIELDED
         if path.budget <= 0:
             return Outcome.PAUSED
         boundary = min(path.horizon, bulk.closes)
@@ -102,8 +101,8 @@ def _restart_clock(engine: Thinning) -> None:
 def _resume(engine: Thinning) -> None:
     """After a change to the bounds."""
     if engine.outgrown and not engine.path.failure:
-        engine.yielding = engine.path.budget < engine.yield_below
-        if engine.yielding:
+        engine.path.yielding = should_yield(engine.path)
+        if engine.path.yielding:
             settle(engine)
         else:
             rebuild(engine)
