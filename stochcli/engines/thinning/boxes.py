@@ -51,6 +51,9 @@ def above(count: int, room: int) -> int:
 @helper
 def centre_box(engine: Thinning, species: int) -> None:
     count = engine.path.counts[species]
+    if engine.path.table.fixed[species]:  # no formula counts as its reader, so its box is never narrowed
+        set_box(engine, species, count, count)
+        return
     if engine.reader_start[species] == engine.reader_start[species + 1]:
         set_box(engine, species, 0, LARGEST_COUNT)
         return
