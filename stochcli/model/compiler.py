@@ -45,6 +45,11 @@ class CompiledNetwork:
         stop = self.structure.stop_formula
         return [stop] * (stop != NO_FORMULA) + (self.schedule.triggers if self.schedule else [])
 
+    @property
+    def waiting_species(self) -> list[int]:
+        """The reactants of the delayed reactions."""
+        return [int(species) for species in self.schedule.delays["species"]] if self.schedule else []
+
 
 def compile_network(
     network: Network,
@@ -54,7 +59,7 @@ def compile_network(
 ) -> CompiledNetwork:
     """`outputs` names groups, functions, parameters or species; by default, the model's observables."""
     outputs = default_outputs(network, protocol) if outputs is None else tuple(outputs)
-    volume = volume_name(network) if protocol and protocol.division else None
+    volume = volume_name(network) if protocol and protocol.grows else None
     network = extended(network, protocol, stop)
     program = Program(network)
     species_indices = {species.name: i for i, species in enumerate(network.species)}

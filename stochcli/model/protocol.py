@@ -74,6 +74,10 @@ class Protocol:
     delays: tuple[Delay, ...] = ()
     text: str = ""  # the file that it was read from
 
+    @property
+    def grows(self) -> bool:
+        return self.division is not None and self.division.growth != number(1)
+
 
 def joined(own: Protocol | None, given: Protocol | None) -> Protocol | None:
     """A model's own protocol, and then the user's."""

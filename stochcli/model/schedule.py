@@ -169,6 +169,11 @@ class Scheduler:
         reaction, place, named = self._network.reactions[index], delay.place, self._network.describe_reaction
         if index in self.delayed:
             raise place.error(f"{named(index)} has a delay already. Give it one.")
+        if delay.rule and set(reaction.rules) != {delay.rule}:
+            raise place.error(
+                f"{named(index)} stands for several rules. Give each rule a rate constant of its own, "
+                f"or delay them together with reaction = {index + 1}."
+            )
         if len(reaction.reactants) != 1:
             raise place.error(
                 f"{named(index)} has {len(reaction.reactants)} reactants, and a delay is the wait of one "

@@ -74,7 +74,9 @@ def integrate(study: Study) -> int:
 
 def make_study(model, scheme, width):
     engine = engine_at(model, "hybrid")
-    study = Study(**langevin_fields(engine.path, engine.links), increments=np.zeros(0), areas=np.zeros(0))
+    study = Study(
+        **langevin_fields(engine.path, engine.links, engine.watch), increments=np.zeros(0), areas=np.zeros(0)
+    )
     study.scheme, study.width, study.fast_count = scheme, width, len(study.fast)
     study.fast[:] = range(len(study.fast))
     return study

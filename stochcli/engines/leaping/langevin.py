@@ -15,6 +15,7 @@ import numpy as np
 from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.leaping.links import Links
 from stochcli.engines.leaping.state import Leaper, leaper_fields
+from stochcli.engines.leaping.watch import Watch
 from stochcli.engines.parts.distributions import normal
 from stochcli.engines.parts.path import Path
 from stochcli.engines.parts.table import row
@@ -42,11 +43,11 @@ class Langevin(Leaper):
     shared: Flags
 
 
-def langevin_fields(path: Path, links: Links) -> dict[str, Any]:
+def langevin_fields(path: Path, links: Links, watch: Watch) -> dict[str, Any]:
     reactions, species = path.table.reaction_count, path.table.species_count
     by_reaction = ("fluxes", "noise", "extents", "first_factor", "second_factor")
     return {
-        **leaper_fields(path, links),
+        **leaper_fields(path, links, watch),
         **{name: np.zeros(reactions, np.uint32) for name in ("fast", "coupled")},
         **{name: np.zeros(reactions) for name in by_reaction},
         "passed": np.zeros(species),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stochcli.engines.jit.struct import Struct, constant
-from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions, watched_species
+from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, Structure, grouped, owners
 
@@ -22,7 +22,7 @@ class Links(Struct):
     input_change: Integers  # by the reaction itself
     change_order: Integers  # by change of a reaction without a formula: its order in the species, if consumed
     species_order: Floats  # the highest order of a reaction that follows it; 0 where nothing does
-    in_formula: Flags  # by species: a rate's formula reads it, or it is watched
+    in_formula: Flags  # by species: a rate's formula reads it
     largest_change: int
 
 
@@ -39,7 +39,6 @@ def make_links(compiled: CompiledNetwork) -> Links:
     plain = structure.rate_formula == NO_FORMULA
     consumes = plain[owners(changes[0])] & (structure.change_amount < 0)
     in_formula = _read_by(structure, structure.rate_formula)
-    in_formula[watched_species(compiled)] = True
     species_order = in_formula.astype(np.float64)
     reaction_order = np.bincount(owners(inputs[0]), input_order, structure.reaction_count)
     np.maximum.at(species_order, inputs[1], np.maximum(reaction_order, 1)[owners(inputs[0])])

@@ -15,7 +15,7 @@ from stochcli.model.table import Floats
 def reaction_leap(engine: Leaper, eps: float, scratch: Floats) -> float:
     """Steps 2 and 3 of the algorithm. `scratch` has a zero for each reaction, and is left so."""
     for reaction in range(len(engine.rates)):
-        active = engine.rates[reaction] > 0
+        active = engine.rates[reaction] > 0 and not engine.watch.exact[reaction]
         engine.classes[reaction] = ReactionClass.POISSON if active else ReactionClass.EXACT
     take_amounts(engine)
     sum_trends(engine)
@@ -28,7 +28,7 @@ def reaction_leap(engine: Leaper, eps: float, scratch: Floats) -> float:
             tau = min(tau, by_mean, by_variance)
         else:
             tau = min(tau, reactivation_time(engine, reaction))
-    # The paper has mass action alone. A slope tells nothing of a formula's switch, or of a condition.
+    # The paper has mass action alone. A slope tells nothing of a formula's switch.
     for species in range(len(engine.order)):
         if engine.links.in_formula[species] and engine.spread[species] > 0:
             tau = min(tau, change_time(engine, species, eps))

@@ -27,7 +27,9 @@ _MOST_RELAXATIONS = 0.3
 def species_leap(engine: Leaper, eps: float) -> float:
     """The longest leap. Critical reactions are classed as exact, and have no say in it."""
     for reaction in range(len(engine.rates)):
-        leaps = engine.rates[reaction] > 0 and not _is_critical(engine, reaction)
+        leaps = engine.rates[reaction] > 0 and not (
+            engine.watch.exact[reaction] or _is_critical(engine, reaction)
+        )
         engine.classes[reaction] = ReactionClass.POISSON if leaps else ReactionClass.EXACT
     sum_trends(engine)
     relaxations = min(_RELAXATIONS_PER_EPS * eps, _MOST_RELAXATIONS)

@@ -11,6 +11,7 @@ from stochcli.engines.interface import Failure
 from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.leaping.future import Future, forget, make_future
 from stochcli.engines.leaping.links import Links
+from stochcli.engines.leaping.watch import Watch, look_out
 from stochcli.engines.parts.horizon import intensity, pass_horizon, reset_horizon
 from stochcli.engines.parts.path import Engine, Outcome, Path
 from stochcli.engines.parts.queue import Queue, make_queue
@@ -30,6 +31,7 @@ class Leaper(Engine):
     burst: int  # the events of the next run of exact steps
     reach: float  # the longest step to try: halved with one that fails, and doubled from then on
     watching: int  # whether any reaction is watched
+    watch: Watch
 
     amounts: Floats  # by species: where `slopes` are taken
     needed: Flags  # by species: a reaction that leaps changes it or follows it
@@ -46,12 +48,13 @@ class Leaper(Engine):
 L = TypeVar("L", bound=Leaper)
 
 
-def leaper_fields(path: Path, links: Links) -> dict[str, Any]:
+def leaper_fields(path: Path, links: Links, watch: Watch) -> dict[str, Any]:
     """What to give a subclass of `Leaper`, beside its own fields."""
     reactions, species = path.table.reaction_count, path.table.species_count
     return {
         "path": path,
         "links": links,
+        "watch": watch,
         "classes": np.zeros(reactions, np.int8),
         "firings": np.zeros(reactions, np.int64),
         "future": make_future(reactions),
@@ -69,6 +72,7 @@ def start_steps(engine: Leaper) -> None:
     path = engine.path
     forget(engine.future)
     engine.burst, engine.reach, engine.watching = 1, math.inf, 0
+    engine.watch.share = 1.0
     for reaction in range(len(engine.rates)):
         engine.remainders[reaction] = 0.0
         if path.watched[reaction]:
@@ -87,7 +91,7 @@ def run_steps(engine: L, step: Callable[[L, float], None]) -> int:
         if path.budget <= 0:
             return Outcome.PAUSED
         path.budget -= 10 + 3 * len(engine.rates) + len(engine.amounts)
-        step(engine, min(path.target, path.horizon) - path.time)
+        step(engine, min(min(path.target, path.horizon) - path.time, engine.watch.longest))
         if path.time >= path.horizon:
             pass_horizon(path)
         _compute_rates(engine)
@@ -106,6 +110,8 @@ def _overflowed(path: Path) -> bool:
 def _compute_rates(engine: Leaper) -> None:
     for reaction in range(len(engine.rates)):
         engine.rates[reaction] = intensity(engine.path, reaction)
+    if engine.watching:
+        look_out(engine.watch, engine.path, engine.links, engine.rates)
 
 
 @helper

@@ -36,6 +36,7 @@ from stochcli.engines.leaping.slopes import find_slopes, rate_at, take_amounts
 from stochcli.engines.leaping.species_rule import drift_time, relaxation_time, sum_trends
 from stochcli.engines.leaping.state import move_clock, report_classes, run_steps, start_steps, within_overflow
 from stochcli.engines.leaping.timed import steady_step
+from stochcli.engines.leaping.watch import make_watch
 from stochcli.engines.parts.path import Path
 from stochcli.engines.parts.table import Table, row
 from stochcli.engines.registry import Options, SimulatorFactory
@@ -75,7 +76,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
 
     def make_engine(path: Path) -> Hybrid:
         return Hybrid(
-            **langevin_fields(path, links),
+            **langevin_fields(path, links, make_watch(compiled)),
             milstein=options["integrator"].endswith("milstein"),
             adaptive=adaptive,
             fast_amount=options["fast_count"],
@@ -144,7 +145,9 @@ def _partition(engine: Hybrid, room: float) -> float:
     for reaction in range(len(engine.rates)):
         rate = engine.rates[reaction]
         able = rate > 0 and not rate < engine.fast_rate and _is_abundant(engine, reaction)
-        engine.classes[reaction] = ReactionClass.LANGEVIN if able else ReactionClass.EXACT
+        engine.classes[reaction] = (
+            ReactionClass.LANGEVIN if able and not engine.watch.exact[reaction] else ReactionClass.EXACT
+        )
     sum_trends(engine)
     longest = min(engine.dt, room)
     if engine.adaptive or engine.dt == math.inf:

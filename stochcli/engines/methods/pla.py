@@ -23,6 +23,7 @@ from stochcli.engines.leaping.state import (
     within_overflow,
 )
 from stochcli.engines.leaping.timed import mean_rate, steady_step
+from stochcli.engines.leaping.watch import make_watch
 from stochcli.engines.parts.distributions import normal, poisson
 from stochcli.engines.parts.horizon import accepts
 from stochcli.engines.parts.path import NO_REACTION, Path, fire
@@ -56,7 +57,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
 
     def make_engine(path: Path) -> Pla:
         return Pla(
-            **leaper_fields(path, links),
+            **leaper_fields(path, links, make_watch(compiled)),
             eps=options["eps"],
             paper_rule=options["step_rule"] == "paper",
             poisson_above=options["exact_threshold"],

@@ -1,6 +1,9 @@
 """Which reactions' rates follow which species. Worked out once for a structure, before any kernel runs."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stochcli.engines.jit.struct import constant
 from stochcli.model.compiler import CompiledNetwork
@@ -25,22 +28,18 @@ def readers_of_species(structure: Structure, *, with_products: bool = False) -> 
     return constant(start), constant(readers)
 
 
-def watched_species(compiled: CompiledNetwork) -> Indices:
-    """Those that a condition reads, or that wait for a delay."""
-    structure = compiled.structure
-    _, species = gathered(
-        structure.read_start, structure.read_species, np.array(compiled.conditions, np.int64)
-    )
-    if compiled.schedule:
-        species = np.r_[species, compiled.schedule.delays["species"]]
-    return species
+def species_read(structure: Structure, formulas: Sequence[int]) -> Indices:
+    return np.unique(gathered(structure.read_start, structure.read_species, np.array(formulas, np.int64))[1])
+
+
+def reactions_changing(structure: Structure, species: ArrayLike) -> Flags:
+    """By reaction, whether it changes one of the species."""
+    changing = np.zeros(structure.reaction_count, np.bool_)
+    changing[owners(structure.change_start)[np.isin(structure.change_species, species)]] = True
+    return changing
 
 
 def watched_reactions(compiled: CompiledNetwork) -> Flags:
-    """By reaction, whether it changes a watched species."""
-    structure = compiled.structure
-    watched = np.zeros(structure.reaction_count, np.bool_)
-    watched[owners(structure.change_start)[np.isin(structure.change_species, watched_species(compiled))]] = (
-        True
-    )
-    return constant(watched)
+    """Those that change a species that a condition reads, or that waits for a delayed reaction."""
+    read = species_read(compiled.structure, compiled.conditions).tolist()
+    return constant(reactions_changing(compiled.structure, read + compiled.waiting_species))
