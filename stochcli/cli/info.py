@@ -39,6 +39,8 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "engines", ", ".join(f"{name} ended {count:,}" for name, count in facts["engines"].items())
     yield "seed", str(facts["seed"])
     yield "set", " ".join(_pairs(facts["settings"]))
+    yield "protocol", (facts["protocol"] or "").strip()
+    yield "stop when", facts["stop_when"]
     yield "scan", f"{facts['points']:,} points of {_some(facts['scanned'])}" if facts["scanned"] else ""
     yield "replicates", f"{facts['replicates']:,}{' at each point' * bool(facts['scanned'])}"
     yield "shard", facts["shard"]

@@ -7,6 +7,7 @@ from typing import Any
 from stochcli.ensemble.checkpoints import Checkpoints
 from stochcli.ensemble.outcome import describe_doubts, describe_failures
 from stochcli.ensemble.provenance import origin_of, run_of
+from stochcli.formats.expression_text import expression_text
 from stochcli.results.header import read_header
 from stochcli.results.layout import Attribute
 from stochcli.results.tally import tally_result
@@ -25,6 +26,8 @@ def facts_of(path: Path) -> dict[str, Any]:
         "stages": json.loads(header.attributes.get(Attribute.STAGES, "[]")),
         "seed": run.seed,
         "settings": run.settings,
+        "protocol": run.protocol and run.protocol.text,
+        "stop_when": run.stop and expression_text(run.stop),
         "scanned": run.scan.names,
         "points": run.scan.count,
         "replicates": run.replicates,

@@ -4,6 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,6 +16,7 @@ from stochcli.model.expressions import Expression, number
 from stochcli.model.network import Network
 from stochcli.model.protocol import Assignment, Delay, Division, Event, Place, Protocol
 from stochcli.model.protocol_names import usable_names
+from stochcli.resources import MODELS
 
 T = TypeVar("T")
 
@@ -31,6 +33,10 @@ _POSITION = re.compile(r"(.*) \(at line (\d+), column (\d+)\)", re.DOTALL)
 
 
 def read_protocol(path: Path, network: Network) -> Protocol:
+    """A file of that name if there is one, else the protocol that is shipped with the model of that name."""
+    shipped = {file.stem: file for file in MODELS.glob("*.toml")}
+    if str(path) in shipped and not path.is_file():
+        path = shipped[str(path)]
     return parse_protocol(read_text(path), str(path), network)
 
 
@@ -86,11 +92,11 @@ class _Scope(NamedTuple):
 
 class _Entry:
     def __init__(self, values: Mapping[str, Any], place: Place, scope: _Scope) -> None:
-        self.values, self.place, self._scope = values, place, scope
+        self.values, self.place, self.scope = values, place, scope
 
     def listed(self, name: str) -> str:
         """A species, however it is spelt, under the network's own name. Other names stay as they are."""
-        network, names = self._scope
+        network, names = self.scope
         index = None if name in names else find_species(network, name)
         return name if index is None else network.species[index].name
 
@@ -119,7 +125,7 @@ class _Entry:
     def expression(self, key: str, value: Any) -> Expression:
         if isinstance(value, str):
             where = Location(f"{self.place.location}: {self.place.label}")
-            return parse_expression(value.replace("\n", " "), self._scope.names, where)
+            return parse_expression(value.replace("\n", " "), self.scope.names, where)
         if type(value) not in (int, float) or not abs(value) <= 1e308:
             raise self.place.error(f"'{key}' must be a finite number, or an expression in quotes.")
         return number(value)
@@ -172,17 +178,27 @@ def _division(entry: _Entry) -> Division:
     split = entry.values.get("split", "binomial")
     if split not in ("binomial", "half"):
         raise entry.place.error(f"""'split' must be "binomial" or "half", not {split!r:.40}.""")
-    growth = entry.values.get("growth", "double")
     return Division(
         period,
         sd=entry.optional("sd") or number(0),
-        growth=entry.expression(
-            "growth", _GROWTHS.get(growth, growth) if isinstance(growth, str) else growth
-        ),
+        growth=_growth(entry),
         binomial=split == "binomial",
         keep=tuple(map(entry.listed, entry.names("keep"))),
         unscaled=entry.names("unscaled"),
         place=entry.place,
+    )
+
+
+def _growth(entry: _Entry) -> Expression:
+    growth = entry.values.get("growth", "double")
+    if not isinstance(growth, str) or growth in _GROWTHS:
+        return entry.expression("growth", _GROWTHS[growth] if isinstance(growth, str) else growth)
+    network = entry.scope.network
+    constants = {each.name for each in network.parameters + network.functions}
+    with suppress(InputError):
+        return parse_expression(growth, constants, entry.place.location)
+    raise entry.place.error(
+        """'growth' must be "double", "e-fold", "none", or a factor made of numbers and parameters."""
     )
 
 

@@ -1,5 +1,6 @@
 """Adds to any simulator's blocks the times at which each replicate divided."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -46,6 +47,10 @@ class _ListingSimulator:
         self._batch = batch
         load_cycles(self._cycles, self._cycle, batch.table, stochastic=self._stochastic)
         self._inner.begin(batch, checkpoint)
+
+    def lend_cores(self, cores: Callable[[], int]) -> None:
+        if hasattr(self._inner, "lend_cores"):
+            self._inner.lend_cores(cores)
 
     def checkpoint(self) -> Checkpoint | None:
         return self._inner.checkpoint()
