@@ -12,6 +12,7 @@ from stochcli.errors import InputError, RunError, warn
 from stochcli.model.binding import bind, check_values
 from stochcli.model.compiler import CompiledNetwork, compile_network
 from stochcli.model.protocol_checks import check_protocol
+from stochcli.model.rate_laws import for_method
 from stochcli.notices import notice
 
 _MOST_WARNINGS = 5
@@ -46,9 +47,14 @@ class Job:
         )
 
 
+def compile_run(run: Run) -> CompiledNetwork:
+    network = for_method(run.network, stochastic=find_method(run.method).stochastic)
+    return compile_network(network, run.outputs, run.stop, run.protocol)
+
+
 def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
     """Refuses a run with a bad value at any of its points. `compiled` saves compiling the network again."""
-    compiled = compiled or compile_network(run.network, run.outputs, run.stop, run.protocol)
+    compiled = compiled or compile_run(run)
     _check_names(run, compiled)
     _check_points(run, compiled)
     return Job(compiled, run.method, run.options, run.sampling, run.seed, run.stage, run.division_room)

@@ -1,5 +1,6 @@
 """From a path, or the name of a shipped model, to a network."""
 
+import importlib.util
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stochcli.errors import InputError, Location, suggestion
-from stochcli.formats.text import read_text
+from stochcli.formats.text import plain_text, read_verbatim
 from stochcli.model.expressions import number
 from stochcli.model.network import Network
 from stochcli.model.protocol import Protocol
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from stochcli.formats.bngl.reader import BnglFile
 
 SUFFIXES = (".bngl", ".net")
+SBML_SUFFIXES = (".xml", ".sbml")
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,15 @@ def load_model(
 ) -> LoadedModel:
     """The model as declared: none of its actions is run."""
     path = find_model(model)
+    return read_model(read_verbatim(path), path, ignore_total_rate, max_reactions)
+
+
+def read_model(text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
+    """`path` names the text in messages, and its folder holds any tables that the model reads."""
     name, suffix = name_and_suffix(path)
-    text = read_text(path)
+    if re.match(r"[\s\ufeff]*<", text) or suffix in SBML_SUFFIXES:
+        return _load_sbml(name, text.lstrip("\ufeff"), path)
+    text = plain_text(text)
     if is_bngl(text, suffix):
         return _load_bngl(name, text, path, ignore_total_rate, max_reactions)
     from stochcli.formats.net_reader import read_net
@@ -96,6 +105,16 @@ def _suggested_times(text: str) -> tuple[float, ...] | None:
     """A NET file has no actions, so ours name an end time in a comment line: `# t_end: 10`."""
     found = re.search(r"^# t_end: ([1-9][0-9]{0,15})$", text[:4096], re.MULTILINE)
     return tuple(int(found[1]) * step / 100 for step in range(101)) if found else None
+
+
+def _load_sbml(name: str, text: str, path: Path) -> LoadedModel:
+    if importlib.util.find_spec("libsbml") is None:
+        message = "reading SBML needs libSBML. Install it with: pip install python-libsbml"
+        raise InputError(message, Location(str(path)))
+    from stochcli.formats.sbml.reader import read_sbml
+
+    network, protocol = read_sbml(text, str(path))
+    return LoadedModel(name, text, network, protocol=protocol)
 
 
 def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:

@@ -14,6 +14,7 @@ from stochcli.model.expressions import Expression, number
 from stochcli.model.network import (
     MOST_REACTIONS,
     MOST_SPECIES,
+    NEAREST_LAWS,
     Definition,
     Group,
     Law,
@@ -62,11 +63,11 @@ class _Reader:
         self.grammar.builder.folder = path.parent
         self.number_pattern = self.grammar.terminal("NUMBER")
         self.blocks = self.find_blocks()
-        self.remarks = {
+        self.remarks = dict.fromkeys(
             (topic, item)
             for topic, items in self.grammar.terminal("REMARK").findall(text)
             for item in items.split()
-        }
+        )
         self.parsed: dict[tuple[str, str], Any] = {}
         self.species_positions: dict[int, int] = {}
 
@@ -74,14 +75,29 @@ class _Reader:
         self.grammar.builder.defined = {
             fields[1] for block in ("parameters", "functions", "groups") for _, fields in self.entries(block)
         }
+        defined = self.grammar.builder.defined
+        pairs = [item.partition("=")[::2] for item in self.remarked("holders")]
         return Network(
             source=self.source,
             parameters=tuple(self.definitions("parameters")),
             functions=tuple(self.definitions("functions")),
             species=tuple(self.species()),
-            reactions=tuple(self.reactions()),
+            reactions=self.with_remarked_laws(list(self.reactions())),
             groups=tuple(self.groups()),
+            reported=tuple(name for name in self.remarked("reported") if name in defined),
+            holders=tuple(pair for pair in pairs if pair[1] in defined),
         )
+
+    def remarked(self, topic: str) -> list[str]:
+        return [item for about, item in self.remarks if about == topic]
+
+    def with_remarked_laws(self, reactions: list[Reaction]) -> tuple[Reaction, ...]:
+        for law, nearest in NEAREST_LAWS.items():
+            if listed := set(self.remarked(law)):
+                for index, reaction in enumerate(reactions):
+                    if str(index + 1) in listed and reaction.law is nearest and not reaction.constants:
+                        reactions[index] = reaction._replace(law=law)
+        return tuple(reactions)
 
     def at(self, line: int, offset: int | None = None) -> Location:
         """`offset` counts from the line's first visible character."""

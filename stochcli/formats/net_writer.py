@@ -10,16 +10,16 @@ from stochcli import __version__
 from stochcli.formats.expression_text import expression_text, number_text
 from stochcli.model.definitions import dependency_order, varies, varying_names
 from stochcli.model.expressions import Expression
-from stochcli.model.network import Definition, Group, Law, Network, Reaction, Species
+from stochcli.model.network import NEAREST_LAWS, Definition, Group, Law, Network, Reaction, Species
 
 _SIGNATURE = "# Created by stochsim"
 _ITEMS_PER_REMARK = 16
 
 
-def is_our_network(path: Path) -> bool:
+def is_our_network(path: Path, signature: str = _SIGNATURE) -> bool:
     try:
         with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
-            return bool(file.read(len(_SIGNATURE)) == _SIGNATURE.encode())
+            return bool(file.read(len(signature)) == signature.encode())
     except (OSError, EOFError, zlib.error):
         return False
 
@@ -53,6 +53,10 @@ class _Writer:
         yield f"{_SIGNATURE} {__version__}"
         yield from _remarks("unexpanded", [str(i) for i, s in enumerate(network.species, 1) if s.unexpanded])
         yield from _remarks("internal", [group.name for group in network.groups if group.internal])
+        yield from _remarks("reported", network.reported)
+        yield from _remarks("holders", [f"{name}={holder}" for name, holder in network.holders])
+        for law in NEAREST_LAWS:
+            yield from _remarks(law, [str(i) for i, r in enumerate(network.reactions, 1) if r.law is law])
         yield from _block("parameters", [_parameter(each, width) for each in parameters])
         if self.functions:
             functions = [each for each in ordered if each.name in self.functions]
@@ -86,6 +90,7 @@ class _Writer:
         reactants, products, rate, factor, law, constants, rules, _ = reaction
         key = id(rate), factor, law, id(constants)  # reactions share these objects, which are slow to hash
         if key not in self.rates:
+            law = NEAREST_LAWS.get(law, law)
             names = [self.name(part, "_rateLaw") for part in (rate, *constants)]
             scale = "" if factor == 1 else f"{number_text(factor)}*"
             self.rates[key] = scale + " ".join(names if law is Law.MASS_ACTION else [law.value, *names])

@@ -27,7 +27,12 @@ _PLAIN_FORMS = str.maketrans(
 
 
 def read_text(path: Path) -> str:
-    """The file's text with `\\n` line ends: gzipped or not, in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """The file's text with `\\n` line ends, and without what a word processor may have done to it."""
+    return plain_text(read_verbatim(path))
+
+
+def read_verbatim(path: Path) -> str:
+    """The file's text: gzipped or not, in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     location = Location(str(path))
     try:
         with path.open("rb") as file:
@@ -45,7 +50,7 @@ def read_text(path: Path) -> str:
     text = _decode(content)
     if "\0" in text:
         raise InputError("is not a text file. Save it as plain text.", location)
-    return plain_text(text)
+    return text
 
 
 def plain_text(text: str) -> str:

@@ -20,7 +20,9 @@ def bind(compiled: CompiledNetwork, settings: Mapping[str, float] | None = None)
     program = compiled.program
     parameters: dict[int, float] = {}
     amounts: dict[int, float] = {}
-    for name, value in (settings or {}).items():
+    holders = dict(compiled.network.holders)
+    for given, value in (settings or {}).items():
+        name = holders.get(given, given)
         if name in program.named and not program.varies(program.named[name]):
             parameters[program.named[name]] = float(value)
         else:

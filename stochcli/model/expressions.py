@@ -1,6 +1,6 @@
 """Expressions, kept flat in postfix order so that nothing recurses however deeply they nest."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -39,6 +39,10 @@ class Expression:
 
     def names(self) -> Iterator[str]:
         return (term for term in self.terms if isinstance(term, str))
+
+    def literal(self) -> float | None:
+        """Its value, if it uses neither a name nor the clock."""
+        return None if any(self.names()) or CLOCK in self.terms else self.evaluate({})
 
     def fold(self, visit: Callable[[Term, list[T]], T]) -> T:
         """Combine from the leaves up: `visit` gets each term with the results of its operands."""
@@ -83,3 +87,9 @@ def symbol(name: str) -> Expression:
 def apply(operation: str, *operands: Expression) -> Expression:
     terms = [term for operand in operands for term in operand.terms]
     return Expression((*terms, Operation(operation, len(operands))))
+
+
+def chained(operation: str, operands: Iterable[Expression]) -> Expression:
+    """As in (a + b) + c, for one operand or more."""
+    first, *rest = operands
+    return Expression((*first.terms, *(t for each in rest for t in (*each.terms, Operation(operation, 2)))))

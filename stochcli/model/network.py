@@ -43,6 +43,9 @@ class Law(StrEnum):
     SATURATING = "Sat"  # times xi / (Ki + xi) for each constant Ki, and the other reactants if there is a K
     HILL = "Hill"  # constants K, n: times x1^n / (K^n + x1^n), and the other reactants
     MICHAELIS_MENTEN = "MM"  # constant Km: times the complex of substrate x1 and enzyme x2
+    # These two come from SBML, where a kinetic law is the same formula to every method.
+    FALLING = "falling"  # mass action in which an ODE too has x (x - 1) for a repeated reactant
+    NET_FLUX = "reversible"  # times nothing; it may be negative, so it suits no stochastic method
 
     def misfit(self, reactants: int, constants: int) -> str:
         """Why the law cannot serve that many reactants; empty if it can."""
@@ -53,6 +56,10 @@ class Law(StrEnum):
         if self is Law.SATURATING and constants > reactants:
             return "a Sat rate takes at most one constant K for each reactant."
         return ""
+
+
+# What stands for SBML's laws in a NET file, beside a remark for our own reader.
+NEAREST_LAWS = {Law.FALLING: Law.MASS_ACTION, Law.NET_FLUX: Law.SATURATING}
 
 
 class Reaction(NamedTuple):
@@ -86,10 +93,13 @@ class Network:
     species: tuple[Species, ...]
     reactions: tuple[Reaction, ...]
     groups: tuple[Group, ...]
+    reported: tuple[str, ...] = ()  # functions that are observables too
+    # Species and parameters whose first value others use, each with the parameter that holds it.
+    holders: tuple[tuple[str, str], ...] = ()
 
     @property
     def observables(self) -> tuple[str, ...]:
-        return tuple(group.name for group in self.groups if not group.internal)
+        return tuple(group.name for group in self.groups if not group.internal) + self.reported
 
     def at(self, line: int) -> Location:
         return Location(self.source, line)
@@ -103,3 +113,13 @@ class Network:
         )
         rules = f", rule {', '.join(reaction.rules)}" if reaction.rules else ""
         return f"reaction {index + 1} ({left} -> {right}{rules})"
+
+
+def unused_name(wish: str, taken: set[str]) -> str:
+    """The name, with a number if it is taken. It is taken from then on."""
+    name, copy = wish, 1
+    while name in taken:
+        copy += 1
+        name = f"{wish}_{copy}"
+    taken.add(name)
+    return name

@@ -1,9 +1,16 @@
-"""BioNetGen's rate laws, each as a coefficient times mass action in some of the reactants."""
+"""The rate laws, each as a coefficient times mass action in some of the reactants."""
 
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
-from stochcli.model.network import Law, Reaction
+from stochcli.errors import InputError
+from stochcli.model.expressions import Expression, apply, chained, number, symbol
+from stochcli.model.network import Group, Law, Network, Reaction
 from stochcli.model.program import Program
+
+T = TypeVar("T")
 
 
 class CompiledLaw(NamedTuple):
@@ -29,35 +36,84 @@ def compile_law(program: Program, reaction: Reaction, volume: int | None = None)
     return CompiledLaw(constant, varying, multipliers)
 
 
-def _coefficient(program: Program, reaction: Reaction, volume: int | None) -> tuple[int, tuple[int, ...]]:
-    coefficient = program.compile(reaction.rate)
+def flux_factors(reaction: Reaction, amounts: Sequence[Expression]) -> list[Expression]:
+    """Their product, times the reaction's factor, is its flux in an ODE. `amounts` are the reactants'."""
+    if reaction.law is Law.FALLING:
+        return [reaction.rate, *_falling(amounts)]
     if reaction.law is Law.MASS_ACTION:
-        return coefficient, reaction.reactants
+        return [reaction.rate, *amounts]
+    coefficient, used = _saturated(reaction.law, reaction.rate, reaction.constants, amounts, apply, number)
+    return [coefficient, *amounts[used:]]
 
-    apply, one = program.apply, program.literal(1.0)
+
+def for_method(network: Network, *, stochastic: bool) -> Network:
+    """The network to compile, since `FALLING` and `NET_FLUX` depend on the kind of method."""
+    law = Law.NET_FLUX if stochastic else Law.FALLING
+    special = {index: reaction for index, reaction in enumerate(network.reactions) if reaction.law is law}
+    if not special:
+        return network
+    if stochastic:
+        index = min(special)
+        raise InputError(
+            f"{network.describe_reaction(index)} is reversible, and its kinetic law is no difference of a "
+            'forward and a reverse rate. Write it as two reactions, give it reversible="false" if it runs '
+            "one way, or use --method ode.",
+            network.at(special[index].line),
+        )
+    # No model can spell these names.
+    names = {i: f"amount {i}" for reaction in special.values() for i in reaction.reactants}
+    groups = tuple(Group(name, (index,), (1.0,), internal=True) for index, name in names.items())
+    reactions = list(network.reactions)
+    for index, reaction in special.items():
+        flux = chained("*", flux_factors(reaction, [symbol(names[i]) for i in reaction.reactants]))
+        reactions[index] = reaction._replace(rate=flux, law=Law.SATURATING)
+    return replace(network, reactions=tuple(reactions), groups=network.groups + groups)
+
+
+def _falling(amounts: Sequence[Expression]) -> Iterator[Expression]:
+    for amount, copies in Counter(amounts).items():
+        yield amount
+        yield from (apply("-", amount, number(taken)) for taken in range(1, copies))
+
+
+def _coefficient(program: Program, reaction: Reaction, volume: int | None) -> tuple[int, tuple[int, ...]]:
+    rate = program.compile(reaction.rate)
+    if reaction.law is Law.MASS_ACTION or reaction.law is Law.FALLING:
+        return rate, reaction.reactants
     constants = [program.compile(constant) for constant in reaction.constants]
     if volume is not None:
         amounts_among = 1 if reaction.law is Law.HILL else len(constants)
-        constants[:amounts_among] = [apply("*", constant, volume) for constant in constants[:amounts_among]]
+        constants[:amounts_among] = [program.apply("*", each, volume) for each in constants[:amounts_among]]
     amounts = [program.species(index) for index in reaction.reactants]
-    if reaction.law is Law.SATURATING:
-        for amount, constant in zip(amounts, constants):
-            coefficient = apply("*", coefficient, apply("/", amount, apply("+", constant, amount)))
-        return coefficient, reaction.reactants[len(constants) :] if constants else ()
+    coefficient, used = _saturated(reaction.law, rate, constants, amounts, program.apply, program.literal)
+    return coefficient, reaction.reactants[used:]
 
-    if reaction.law is Law.HILL:
+
+def _saturated(
+    law: Law,
+    rate: T,
+    constants: Sequence[T],
+    amounts: Sequence[T],
+    apply: Callable[..., T],
+    literal: Callable[[float], T],
+) -> tuple[T, int]:
+    """The coefficient, in registers or as an expression, and how many reactants it has dealt with."""
+    if law is Law.SATURATING or law is Law.NET_FLUX:
+        for amount, constant in zip(amounts, constants):
+            rate = apply("*", rate, apply("/", amount, apply("+", constant, amount)))
+        return rate, len(constants or amounts)
+
+    if law is Law.HILL:
         # As 1 / (1 + (K / x)^n), which does not overflow where x^n would.
         half_point, steepness = constants
         odds_against = apply("^", apply("/", half_point, amounts[0]), steepness)
-        return apply("/", coefficient, apply("+", one, odds_against)), reaction.reactants[1:]
+        return apply("/", rate, apply("+", literal(1.0), odds_against)), 1
 
     # The complex is the smaller root of (S - C)(E - C) = Km C. Written as S E times
     # 2 / (S + E + Km + sqrt((S - E - Km)^2 + 4 S Km)), nothing cancels.
-    (substrate, enzyme), (michaelis,), two = amounts, constants, program.literal(2.0)
+    (substrate, enzyme), (michaelis,), two = amounts, constants, literal(2.0)
     rest = apply("+", enzyme, michaelis)
     square = apply("^", apply("-", substrate, rest), two)
-    root = apply(
-        "sqrt", apply("+", square, apply("*", apply("*", program.literal(4.0), michaelis), substrate))
-    )
+    root = apply("sqrt", apply("+", square, apply("*", apply("*", literal(4.0), michaelis), substrate)))
     bound = apply("/", apply("*", substrate, enzyme), apply("+", apply("+", substrate, rest), root))
-    return apply("*", apply("*", two, coefficient), bound), ()
+    return apply("*", apply("*", two, rate), bound), 2

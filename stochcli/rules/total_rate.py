@@ -5,9 +5,9 @@ multiplies by its own matches. Groups and functions express this, so that a NET 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
-from stochcli.model.expressions import Expression, Operation, apply, number, symbol
+from stochcli.model.expressions import Expression, apply, chained, number, symbol
 from stochcli.model.network import Group, Law, Reaction
 from stochcli.rules.rates import RateBook
 
@@ -30,7 +30,7 @@ class TotalRates:
         tuples = {each.reactants: self._tuples(each) for each in reactions if _repeats(each)}
         terms = self._products(distinct)
         terms += [apply("*", number(r.factor), tuples[r.reactants]) for r in reactions if _repeats(r)]
-        matches = apply("max", _folded("+", terms), number(FEWEST_MATCHES))
+        matches = apply("max", chained("+", terms), number(FEWEST_MATCHES))
         per_match = self.book.define("_totalRate", apply("/", first.rate, matches), first.line)
         # Mass action is x (x - 1) to a stochastic method and x^2 to an ODE, and no one divisor suits both.
         # So a reaction with a repeated reactant gets its whole flux, under the law that multiplies nothing.
@@ -62,7 +62,7 @@ class TotalRates:
             last = self._sum({species: weight / least for species, weight in weights.items()})
             alike[others[:-1], last][others[-1]] = least
         return [
-            _folded("*", [*(self._sum({species: 1.0}) for species in others), self._sum(weights), last])
+            chained("*", [*(self._sum({species: 1.0}) for species in others), self._sum(weights), last])
             for (others, last), weights in alike.items()
         ]
 
@@ -78,13 +78,8 @@ class TotalRates:
                 scarce = apply("if", is_whole, number(100 * FEWEST_MATCHES), fraction)
                 enough = apply(">=", amount, number(taken + 1))
                 factors.append(apply("if", enough, apply("-", amount, number(taken)), scarce))
-        return _folded("*", factors)
+        return chained("*", factors)
 
 
 def _repeats(reaction: Reaction) -> bool:
     return len(set(reaction.reactants)) < len(reaction.reactants)
-
-
-def _folded(operation: str, operands: Iterable[Expression]) -> Expression:
-    first, *rest = operands
-    return Expression((*first.terms, *(t for each in rest for t in (*each.terms, Operation(operation, 2)))))

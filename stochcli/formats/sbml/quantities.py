@@ -1,0 +1,212 @@
+"""A model's compartments, species and parameters, as the definitions of a network.
+
+In a network, a species' name stands for its amount. In SBML's math it may stand for a concentration.
+"""
+
+from collections.abc import Iterator, Mapping
+
+from stochcli.errors import suggestion, warn
+from stochcli.formats.sbml.document import Document, Element
+from stochcli.formats.sbml.mathml import MathReader
+from stochcli.model.expressions import Expression, apply, number, symbol
+from stochcli.model.network import Definition, Species, unused_name
+
+
+class Quantities:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.math = MathReader(document)
+        model = document.model
+        self._elements = self._identified()
+        self._taken = set(self._elements)
+        self._rules = self._by_target(model.getListOfRules(), {})
+        self._initial = self._by_target(model.getListOfInitialAssignments(), self._rules)
+        self._volumes = {each.getId(): self._volume(each) for each in model.getListOfSpecies()}
+        self._meanings: dict[str, Expression] = {}
+        self._laws: dict[str, Expression] = {}
+        self._wanted: list[str] = []  # names that are used, and wait for their definitions
+
+        self.parameters: dict[str, Definition] = {}
+        self.functions: dict[str, Definition] = {}
+        self.species = [
+            self._species(each) for each in model.getListOfSpecies() if each.getId() not in self._rules
+        ]
+        # A compartment, or a parameter without a value, gets a definition only if it is used.
+        valued = {each.getId() for each in model.getListOfParameters() if each.isSetValue()}
+        for name in self._elements:
+            if name in valued or name in self._rules or name in self._initial:
+                self._meaning(name)
+        self.define_used()
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        """The species and parameters that rules assign."""
+        ruled = [name for name in self._elements if name in self._rules]
+        return tuple(name for name in ruled if self._kind(name) in ("species", "parameter"))
+
+    def read(self, element: Element, subject: str, local: Mapping[str, Expression] = {}) -> Expression:
+        """The element's math, in the network's names."""
+        expression = self.math.read(element, subject)
+        meanings = {}
+        for name in dict.fromkeys(expression.names()):
+            if name not in local and name not in self._elements:
+                remedy = suggestion(name, [*local, *self._elements]) or " Add it as a parameter."
+                raise self.document.error(element, f"{subject} uses '{name}', which is not defined.{remedy}")
+            meanings[name] = local.get(name) or self._meaning(name)
+        return expression.substitute(meanings)
+
+    def law(self, reaction: Element) -> Expression:
+        name, law = reaction.getId(), reaction.getKineticLaw()
+        if name not in self._laws:
+            local: dict[str, Expression] = {}
+            for parameter in map(law.getParameter, range(law.getNumParameters())):
+                own = self.new_name(f"{name}_{parameter.getId()}")
+                if parameter.getId() in local:
+                    raise self.document.error(
+                        parameter, f"'{name}' has '{parameter.getId()}' twice. Remove one."
+                    )
+                self.parameters[own] = Definition(own, self._value(parameter), parameter.getLine())
+                local[parameter.getId()] = symbol(own)
+            self._laws[name] = self.read(law, f"the kinetic law of '{name}'", local)
+        return self._laws[name]
+
+    def stoichiometry(self, reference: Element) -> float:
+        """NaN if the file gives none."""
+        name, subject = reference.getId(), f"the stoichiometry of '{reference.getSpecies()}'"
+        formula = reference.getStoichiometryMath() or self._rules.get(name) or self._initial.get(name)
+        if formula is None:
+            return float(reference.getStoichiometry() / reference.getDenominator())
+        value = self.math.read(formula, subject).literal()
+        if value is None:
+            message = f"{subject} is a formula, and a variable stoichiometry is not supported. Give a number."
+            raise self.document.error(formula, message)
+        return value
+
+    def assigned(self, assignment: Element, subject: str) -> Expression:
+        """What an event's assignment gives to its variable: of a species, the amount."""
+        name = assignment.getVariable()
+        self._check_target(name, assignment, self._rules)
+        if self._kind(name) == "speciesReference":
+            message = f"{subject} changes '{name}', and a variable stoichiometry is not supported."
+            raise self.document.error(assignment, message)
+        self._meaning(name)
+        return self._as_amount(name, self.read(assignment, subject))
+
+    def volume_of(self, name: str) -> str | None:
+        """The compartment, if the name stands for a concentration."""
+        return self._volumes.get(name)
+
+    def new_name(self, wish: str) -> str:
+        return unused_name(wish, self._taken)
+
+    def define_used(self) -> None:
+        """Complete `parameters` and `functions` for all that has been read."""
+        for name in self._wanted:  # which grows meanwhile
+            element = self._elements[name]
+            if rule := self._rules.get(name):
+                value = self._as_amount(name, self.read(rule, f"the rule for '{name}'"))
+                self.functions[name] = Definition(name, value, rule.getLine())
+            elif self._kind(name) == "reaction":
+                self.functions[name] = Definition(name, self.law(element), element.getLine())
+            elif self._kind(name) != "species":
+                line = (self._initial.get(name) or element).getLine()
+                self.parameters[name] = Definition(name, self._initial_value(element), line)
+        self._wanted.clear()
+
+    def _meaning(self, name: str) -> Expression:
+        if name not in self._meanings:
+            if self._kind(name) == "speciesReference":
+                self._meanings[name] = number(self.stoichiometry(self._elements[name]))
+            else:
+                volume = self.volume_of(name)
+                self._meanings[name] = (
+                    apply("/", symbol(name), self._meaning(volume)) if volume else symbol(name)
+                )
+                self._wanted.append(name)
+        return self._meanings[name]
+
+    def _as_amount(self, name: str, value: Expression) -> Expression:
+        volume = self.volume_of(name)
+        return apply("*", value, self._meaning(volume)) if volume else value
+
+    def _species(self, element: Element) -> Species:
+        fixed = element.getBoundaryCondition() or element.getConstant()
+        return Species(element.getId(), self._initial_value(element), fixed, element.getLine())
+
+    def _initial_value(self, element: Element) -> Expression:
+        name = element.getId()
+        if assignment := self._initial.get(name):
+            return self._as_amount(name, self.read(assignment, f"the initial assignment to '{name}'"))
+        if self._kind(name) == "parameter":
+            return self._value(element)
+        if self._kind(name) == "compartment":
+            if element.isSetSize():
+                return number(element.getSize())
+            warn(f"compartment '{name}' has no size, so it is taken as 1.", self.document.at(element))
+            return number(1)
+        if element.isSetInitialAmount():
+            return number(element.getInitialAmount())
+        if element.isSetInitialConcentration():
+            return apply(
+                "*", number(element.getInitialConcentration()), self._meaning(element.getCompartment())
+            )
+        raise self.document.error(element, f"species '{name}' has no initial amount. Give it one.")
+
+    def _value(self, parameter: Element) -> Expression:
+        if not parameter.isSetValue():
+            raise self.document.error(
+                parameter, f"parameter '{parameter.getId()}' has no value. Give it one."
+            )
+        return number(parameter.getValue())
+
+    def _volume(self, species: Element) -> str | None:
+        name: str = species.getCompartment()
+        if self._kind(name) != "compartment":
+            message = f"species '{species.getId()}' lies in '{name}', which is no compartment. Define it."
+            raise self.document.error(species, message)
+        is_point = self._elements[name].getSpatialDimensionsAsDouble() == 0
+        return None if species.getHasOnlySubstanceUnits() or is_point else name
+
+    def _kind(self, name: str) -> str:
+        return str(self._elements[name].getElementName()) if name in self._elements else ""
+
+    def _identified(self) -> dict[str, Element]:
+        elements: dict[str, Element] = {}
+        for element in _nameable(self.document.model):
+            if first := elements.get(element.getId()):
+                message = (
+                    f"'{element.getId()}' is also defined on line {first.getLine()}. Rename one of the two."
+                )
+                raise self.document.error(element, message)
+            elements[element.getId()] = element
+        return elements
+
+    def _by_target(self, assignments: Element, rules: Mapping[str, Element]) -> dict[str, Element]:
+        """One without math assigns nothing."""
+        found: dict[str, Element] = {}
+        for assignment in assignments:
+            name = assignment.getId()
+            if assignment.isSetMath():
+                self._check_target(name, assignment, rules if name in rules else found)
+                found[name] = assignment
+        return found
+
+    def _check_target(self, name: str, assignment: Element, others: Mapping[str, Element]) -> None:
+        if self._kind(name) in ("", "reaction"):
+            remedy = suggestion(name, self._elements.keys() - {name})
+            message = f"this assigns to '{name}', which is no species, parameter or compartment.{remedy}"
+            raise self.document.error(assignment, message)
+        if name in others:
+            message = f"'{name}' is also assigned on line {others[name].getLine()}. Remove one of the two."
+            raise self.document.error(assignment, message)
+
+
+def _nameable(model: Element) -> Iterator[Element]:
+    """All that math can refer to."""
+    yield from model.getListOfCompartments()
+    yield from model.getListOfSpecies()
+    yield from model.getListOfParameters()
+    for reaction in model.getListOfReactions():
+        yield reaction
+        for side in (reaction.getListOfReactants(), reaction.getListOfProducts()):
+            yield from (reference for reference in side if reference.isSetId())

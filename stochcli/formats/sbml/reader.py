@@ -1,0 +1,75 @@
+"""Reads SBML into a `Network`, and its events into a `Protocol`."""
+
+from collections.abc import Iterator, Mapping
+
+from stochcli.formats.sbml.document import Element, open_document
+from stochcli.formats.sbml.events import read_events
+from stochcli.formats.sbml.initial_values import with_initial_values
+from stochcli.formats.sbml.kinetics import Kinetics
+from stochcli.formats.sbml.quantities import Quantities
+from stochcli.formats.sbml.writer import ANNOTATIONS
+from stochcli.model.definitions import check_names, dependency_order, varies
+from stochcli.model.network import Group, Network, Reaction
+from stochcli.model.protocol import Protocol
+
+MOST_COPIES = 100_000  # of one species on one side of a reaction
+
+
+def read_sbml(text: str, source: str) -> tuple[Network, Protocol | None]:
+    quantities = Quantities(open_document(text, source))
+    species = tuple(quantities.species)
+    reactions = tuple(_reactions(quantities))
+    events = read_events(quantities)
+    quantities.define_used()
+    network = Network(
+        source=source,
+        parameters=tuple(sorted(quantities.parameters.values(), key=lambda each: each.line)),
+        functions=tuple(quantities.functions.values()),
+        species=species,
+        reactions=reactions,
+        groups=tuple(Group(each.name, (index,), (1.0,), each.line) for index, each in enumerate(species)),
+        reported=quantities.reported,
+    )
+    assigned = [assignment.target for event in events for assignment in event.assignments]
+    network = with_initial_values(network, assigned, quantities.new_name)
+    check_names(network)
+    return network, Protocol(events) if events else None
+
+
+def _reactions(quantities: Quantities) -> Iterator[Reaction]:
+    elements = list(quantities.document.model.getListOfReactions())
+    laws = [quantities.law(element) for element in elements]
+    quantities.define_used()
+    indices = {species.name: index for index, species in enumerate(quantities.species)}
+    varying, formulas = set(indices), {}
+    for name, expression, _ in dependency_order(quantities.functions.values(), quantities.document.source):
+        if varies(expression, varying):
+            varying.add(name)
+            formulas[name] = expression
+    kinetics = Kinetics(quantities.species, formulas, varying)
+    for element, law in zip(elements, laws):
+        reactants, products = (
+            tuple(index for reference in side for index in _copies(quantities, reference, indices))
+            for side in (element.getListOfReactants(), element.getListOfProducts())
+        )
+        stated = Reaction(reactants, products, law, rules=(element.getId(),), line=element.getLine())
+        counted = element.isSetAnnotation() and ANNOTATIONS in element.getAnnotationString()
+        yield from kinetics.reactions(stated, reversible=element.getReversible(), counted=counted)
+
+
+def _copies(quantities: Quantities, reference: Element, indices: Mapping[str, int]) -> list[int]:
+    document, name = quantities.document, reference.getSpecies()
+    if name not in indices:
+        species = document.model.getSpecies(name)
+        if species is None:
+            raise document.error(reference, f"there is no species '{name}'. Define it.")
+        if not species.getBoundaryCondition():
+            message = f"both a rule and a reaction change '{name}'. Give it boundaryCondition=\"true\"."
+            raise document.error(reference, message)
+        return []
+    copies = quantities.stoichiometry(reference)
+    if not (copies.is_integer() and 0 <= copies <= MOST_COPIES):
+        value = "is missing" if copies != copies else f"is {copies:g}, which is not supported"
+        message = f"the stoichiometry of '{name}' {value}. Give a whole number from 0 to {MOST_COPIES:,}."
+        raise document.error(reference, message)
+    return [indices[name]] * int(copies)

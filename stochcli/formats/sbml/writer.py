@@ -1,0 +1,225 @@
+"""Writes a `Network` as SBML level 3 version 2. This needs no libSBML."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+
+from stochcli import __version__
+from stochcli.errors import InputError, warn
+from stochcli.formats.sbml.mathml_text import mathml
+from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
+from stochcli.model.expressions import Expression, Operation, Term, apply, chained, number, symbol
+from stochcli.model.network import Definition, Group, Law, Network, Reaction, unused_name
+from stochcli.model.protocol import Event, Protocol
+from stochcli.model.rate_laws import flux_factors
+
+SIGNATURE = '<?xml version="1.0" encoding="UTF-8"?>\n<!-- Created by stochsim'
+ANNOTATIONS = "urn:stochsim:sbml"
+# No one formula is both k A^2 to an ODE solver and k A (A - 1) to a stochastic one. We write the first, and
+# this tells our reader of the second.
+_COUNTED = f'<annotation><massAction xmlns="{ANNOTATIONS}"/></annotation>'
+_UNITS = 'substanceUnits="item" extentUnits="item"'
+_MRATIO = Operation("mratio", 3)
+_LONGEST_SUM = 1000
+
+
+def sbml_lines(network: Network, name: str, protocol: Protocol | None = None) -> Iterator[str]:
+    """The lines of the file, each with its line end. `protocol` holds events that were read from SBML."""
+    return (f"{line}\n" for line in _Writer(network, protocol.events if protocol else ()).lines(name))
+
+
+class _Writer:
+    """Species are amounts in one compartment of size 1. Groups and functions are parameters with rules."""
+
+    def __init__(self, network: Network, events: Sequence[Event]) -> None:
+        self.network, self.events = network, events
+        self.assigned = {assignment.target for event in events for assignment in event.assignments}
+        self.varying = varying_names(network)
+        names = [each.name for each in network.parameters + network.functions]
+        names += [group.name for group in network.groups]
+        self.taken = set(names)
+        self.ids = {name: self.new_id(name) for name in names if _identifier(name) != name}
+        # A species that has a group to itself, under its own name, needs no rule.
+        own = {g.species[0]: g.name for g in network.groups if _is_one_species(g, network)}
+        self.groups = [group for group in network.groups if not _is_one_species(group, network)]
+        self.species = [own.get(i) or self.new_id(f"S{i + 1}") for i in range(len(network.species))]
+        self.species_ids = set(self.species)
+        self.compartment = self.new_id("cell")
+
+    def new_id(self, wish: str) -> str:
+        return unused_name(_identifier(wish), self.taken)
+
+    def id(self, name: str) -> str:
+        return self.ids.get(name, name)
+
+    def lines(self, name: str) -> Iterator[str]:
+        network = self.network
+        rules, constants = self.definitions()
+        amounts = [Definition(own, s.amount, s.line) for own, s in zip(self.species, network.species)]
+        formulas = [each for each in constants + amounts if _plain(each.expression) is None]
+        parameters = [self.parameter(each, each.name not in self.assigned) for each in constants]
+        parameters += [f'<parameter id="{self.id(each.name)}" constant="false"/>' for each in rules]
+        compartment = f'<compartment id="{self.compartment}" spatialDimensions="3" size="1" constant="true"/>'
+
+        yield f"{SIGNATURE} {__version__} -->"
+        yield '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">'
+        yield f'  <model id="{self.new_id(name)}" name="{_text(name)}" {_UNITS}>'
+        yield from _list("Compartments", [compartment])
+        yield from _list("Species", map(self.one_species, range(len(network.species))))
+        yield from _list("Parameters", parameters)
+        yield from _list(
+            "InitialAssignments", (self.setter("initialAssignment", "symbol", d) for d in formulas)
+        )
+        yield from _list("Rules", (self.setter("assignmentRule", "variable", each) for each in rules))
+        yield from _list("Reactions", map(self.reaction, range(len(network.reactions))))
+        yield from _list("Events", map(self.event, self.events))
+        yield "  </model>"
+        yield "</sbml>"
+
+    def definitions(self) -> tuple[list[Definition], list[Definition]]:
+        """Those that hold at all times, and those that are worked out once."""
+        network = self.network
+        rules = [Definition(group.name, self.sum(group), group.line) for group in self.groups]
+        constants, changing = [], self.varying | self.assigned
+        for each in dependency_order(network.parameters + network.functions, network.source):
+            if varies(each.expression, changing) or each.name in network.reported:
+                changing.add(each.name)
+                rules.append(each)
+            else:
+                constants.append(each)
+        return rules, constants
+
+    def sum(self, group: Group) -> Expression:
+        amounts = [symbol(self.species[index]) for index in group.species]
+        terms = [
+            x if weight == 1 else apply("*", number(weight), x) for x, weight in zip(amounts, group.weights)
+        ]
+        parts = [chained("+", terms[i : i + _LONGEST_SUM]) for i in range(0, len(terms), _LONGEST_SUM)]
+        return chained("+", parts or [number(0)])
+
+    def parameter(self, definition: Definition, constant: bool) -> str:
+        value = _attribute("value", definition.expression)
+        return f'<parameter id="{self.id(definition.name)}"{value} constant="{_flag(constant)}"/>'
+
+    def one_species(self, index: int) -> str:
+        species = self.network.species[index]
+        return (
+            f'<species id="{self.id(self.species[index])}" name="{_text(species.name)}" '
+            f'compartment="{self.compartment}"{_attribute("initialAmount", species.amount)} '
+            f'hasOnlySubstanceUnits="true" boundaryCondition="{_flag(species.fixed)}" constant="false"/>'
+        )
+
+    def setter(self, element: str, key: str, definition: Definition) -> str:
+        name, expression, line = definition
+        return f'<{element} {key}="{self.id(name)}">{self.math(expression, line)}</{element}>'
+
+    def reaction(self, index: int) -> str:
+        reaction = self.network.reactions[index]
+        amounts = [symbol(self.species[i]) for i in reaction.reactants]
+        law = chained(
+            "*", [number(reaction.factor)] * (reaction.factor != 1) + flux_factors(reaction, amounts)
+        )
+        listed = {self.species[i] for i in reaction.reactants + reaction.products}
+        modifiers = [n for n in dict.fromkeys(law.names()) if n in self.species_ids and n not in listed]
+        name = f' name="{_text(",".join(reaction.rules))}"' if reaction.rules else ""
+        parts = [
+            f'<reaction id="{self.new_id(f"R{index + 1}")}"{name} '
+            f'reversible="{_flag(reaction.law is Law.NET_FLUX)}">',
+            self.annotation(reaction, index),
+            _inline("Reactants", self.references(reaction.reactants)),
+            _inline("Products", self.references(reaction.products)),
+            _inline("Modifiers", [f'<modifierSpeciesReference species="{self.id(n)}"/>' for n in modifiers]),
+            f"<kineticLaw>{self.math(law, reaction.line)}</kineticLaw>",
+        ]
+        return "\n        ".join(filter(None, parts)) + "\n      </reaction>"
+
+    def annotation(self, reaction: Reaction, index: int) -> str:
+        if reaction.law is Law.MASS_ACTION:
+            return _COUNTED * _repeats(reaction.reactants)
+        saturated = 1 if reaction.law is Law.HILL else len(reaction.constants)
+        if saturated and _repeats(reaction.reactants[saturated:]):
+            message = "is written with x^2 for its repeated reactant, where a stochastic run has x (x - 1)."
+            warn(f"{self.network.describe_reaction(index)} {message}", self.network.at(reaction.line))
+        return ""
+
+    def references(self, side: Sequence[int]) -> list[str]:
+        return [
+            f'<speciesReference species="{self.id(self.species[i])}" stoichiometry="{n}" constant="true"/>'
+            for i, n in Counter(side).items()
+        ]
+
+    def event(self, event: Event) -> str:
+        assert event.when is not None
+        rank = len(self.events) - self.events.index(event)
+        assignments = [
+            self.setter("eventAssignment", "variable", Definition(each.target, each.value, event.place.line))
+            for each in event.assignments
+        ]
+        return (
+            f'<event useValuesFromTriggerTime="{_flag(event.values_from_trigger)}">'
+            f'<trigger initialValue="{_flag(not event.at_start)}" persistent="{_flag(event.persistent)}">'
+            f"{mathml(event.when, self.ids, truth=True)}</trigger>"
+            f"<priority>{mathml(number(rank), {})}</priority>"
+            f"{_inline('EventAssignments', assignments)}</event>"
+        )
+
+    def math(self, expression: Expression, line: int) -> str:
+        """SBML has no `mratio`, so one of constants is written as its value."""
+
+        def visit(term: Term, operands: list[Expression]) -> Expression:
+            whole = Expression((*(each for operand in operands for each in operand.terms), term))
+            if term != _MRATIO:
+                return whole
+            where = self.network.at(line)
+            if varies(whole, self.varying):
+                raise InputError(
+                    "SBML has no mratio, and this one changes during a run. Write NET instead.", where
+                )
+            warn(
+                "SBML has no mratio, so its value is written, which no longer follows the parameters.", where
+            )
+            return number(whole.evaluate(constant_values(self.network)))
+
+        return mathml(expression.fold(visit) if _MRATIO in expression.terms else expression, self.ids)
+
+
+def _is_one_species(group: Group, network: Network) -> bool:
+    return group.weights == (1.0,) and network.species[group.species[0]].name == group.name
+
+
+def _repeats(species: Sequence[int]) -> bool:
+    return len(set(species)) < len(species)
+
+
+def _identifier(name: str) -> str:
+    return re.sub(r"\W|^(?=\d|$)", "_", name, flags=re.ASCII)
+
+
+def _text(text: str) -> str:
+    return escape("".join(character for character in text if character.isprintable()))
+
+
+def _flag(value: bool) -> str:
+    return "true" if value else "false"
+
+
+def _plain(expression: Expression) -> float | None:
+    value = expression.literal() if len(expression.terms) <= 2 else None
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _attribute(name: str, expression: Expression) -> str:
+    """Empty where an initial assignment gives the value."""
+    value = _plain(expression)
+    return "" if value is None else f' {name}="{value!r}"'
+
+
+def _inline(kind: str, items: Sequence[str]) -> str:
+    return f"<listOf{kind}>{''.join(items)}</listOf{kind}>" if items else ""
+
+
+def _list(kind: str, items: Iterable[str]) -> Iterator[str]:
+    if lines := [f"      {item}" for item in items]:
+        yield from (f"    <listOf{kind}>", *lines, f"    </listOf{kind}>")
