@@ -2,10 +2,13 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 _LONGEST_EXCERPT = 160
+_RECORDS: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("records", default=())
 
 
 class Location(NamedTuple):
@@ -70,7 +73,24 @@ class StochsimWarning(UserWarning):
 
 
 def warn(message: str, location: Location | None = None) -> None:
-    warnings.warn(_placed(message, location), StochsimWarning, stacklevel=2)
+    text = _placed(message, location)
+    for recorded, shown in reversed(_RECORDS.get()):
+        if text not in recorded:
+            recorded.append(text)
+        if not shown:
+            return
+    warnings.warn(text, StochsimWarning, stacklevel=2)
+
+
+@contextmanager
+def recording_warnings(*, shown: bool = True) -> Iterator[list[str]]:
+    """Collects this thread's warnings. `warnings.catch_warnings` would disturb every other thread's."""
+    recorded: list[str] = []
+    token = _RECORDS.set((*_RECORDS.get(), (recorded, shown)))
+    try:
+        yield recorded
+    finally:
+        _RECORDS.reset(token)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

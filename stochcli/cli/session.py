@@ -15,7 +15,7 @@ from stochcli.cli.progress import ProgressDisplay, duration
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.executors import launched_ranks, open_executor
 from stochcli.ensemble.signals import watch_signals
-from stochcli.errors import InputError, warn
+from stochcli.errors import recording_warnings, warn
 from stochcli.notices import LOGGER, notice
 
 if TYPE_CHECKING:
@@ -35,12 +35,6 @@ class Session:
     if_exists: "IfExists"
     warnings: list[str]
     display: ProgressDisplay
-
-    def resumed(self, request: "Request", path: Path) -> "Request":
-        """Under --resume, the seed and the number of replicates default to the file's."""
-        from stochcli.results.destination import IfExists
-
-        return request.continuing(path) if self.if_exists is IfExists.RESUME and path.exists() else request
 
     def origin(self, model: str, text: str) -> "Origin":
         from stochcli.ensemble.provenance import Origin
@@ -67,18 +61,15 @@ class Session:
 def open_session(options: dict[str, Any]) -> Iterator[Session]:
     """Takes the values of `session_options` out of `options`."""
     overwrite, resume, jobs, executor_name, scheduler, quiet = map(options.pop, _SESSION_OPTIONS)
-    if overwrite and resume:
-        raise InputError("--overwrite starts afresh and --resume goes on. Give one of them.")
     if launched_ranks() > 1 and executor_name != "mpi" and not options.get("shard"):
         warn("each MPI rank runs this command by itself. Add --executor mpi, so that they share the work.")
     if quiet:
         LOGGER.setLevel(logging.WARNING)
     with watch_signals() as control, open_executor(executor_name, control, jobs, scheduler) as executor:
-        from stochcli.ensemble.provenance import recording_warnings
         from stochcli.ensemble.runner import Means
-        from stochcli.results.destination import IfExists
+        from stochcli.results.destination import chosen_if_exists
 
-        if_exists = IfExists.RESUME if resume else IfExists.OVERWRITE if overwrite else IfExists.REFUSE
+        if_exists = chosen_if_exists(overwrite, resume)
         display = ProgressDisplay()
         with recording_warnings() as warnings:
             yield Session(Means(executor, control, None if quiet else display), if_exists, warnings, display)

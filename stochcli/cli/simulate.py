@@ -33,10 +33,7 @@ def simulate(
     session: Session, model: "LoadedModel", request: "Request", output: Path | None, folder: Path = Path()
 ) -> None:
     from stochcli.ensemble.outcome import check_outcome
-    from stochcli.results.destination import check_destination
 
     path = folder / (output or f"{model.name}.h5")
-    inputs = [Path(model.network.source), *filter(None, [request.points, request.protocol])]
-    check_destination(path, session.if_exists, inputs)
-    run = session.resumed(request, path).describe(model)
+    run = request.describe_for_file(model, path, session.if_exists)
     check_outcome(run, session.write(run, model.name, model.text, path), path)

@@ -1,9 +1,10 @@
 """Streams a run into its result file."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stochcli import __version__
 from stochcli.engines.interface import Status
@@ -29,6 +30,31 @@ _ENDINGS = (
 )
 
 
+def write_rows(run: Run, rows: Rows, write: Callable[[str, int, ArrayLike], None]) -> range:
+    """Gives the replicates that have ended. `write` takes a dataset, a start in it when flat, and values."""
+    point, replicates, block = rows
+    ended = replicates[block.first : block.first + len(block.endings)]
+    cell = run.share.cell(point, replicates[block.first])
+    row = cell * len(run.sampling.times) + block.row
+    write(layout.OBSERVABLES, row * block.observables.shape[1], block.observables)
+    if run.sampling.amounts:
+        write(layout.AMOUNTS, row * block.amounts.shape[1], block.amounts)
+    if block.diagnostics is not None:
+        write(layout.DIAGNOSTICS, row * block.diagnostics.shape[1], block.diagnostics)
+    if not ended:
+        return ended
+    species = len(run.network.species)
+    if run.initial:
+        write(layout.INITIAL_AMOUNTS, cell * species, run.initial(point, ended))
+    if run.sampling.final_amounts:
+        write(layout.FINAL_AMOUNTS, cell * species, block.final_amounts)
+    if block.division_times is not None:
+        write(layout.DIVISION_TIMES, cell * run.division_room, block.division_times)
+    for name in _ENDINGS:
+        write(name, cell, block.endings[name])
+    return ended
+
+
 class FileSink:
     """A cell is a replicate's position in the flattened (point, replicate) axes of the file."""
 
@@ -44,7 +70,7 @@ class FileSink:
         resumed = []
         for point, replicate in sorted(self._checkpoints.held):
             if piece := self._restore(point, replicate):
-                resumed.append(self._cell(point, replicate))
+                resumed.append(self._run.share.cell(point, replicate))
                 yield piece
             else:
                 self._checkpoints.drop(point, replicate)
@@ -55,37 +81,15 @@ class FileSink:
                 yield from self._pieces(start + int(first), start + int(end))
 
     def store(self, rows: Rows) -> None:
-        point, replicates, block = rows
-        ended = replicates[block.first : block.first + len(block.endings)]
-        cell = self._cell(point, replicates[block.first])
-        row = cell * self._times + block.row
-        self._writer.write(layout.OBSERVABLES, row * block.observables.shape[1], block.observables)
-        if self._run.sampling.amounts:
-            self._writer.write(layout.AMOUNTS, row * block.amounts.shape[1], block.amounts)
-        if block.diagnostics is not None:
-            self._writer.write(layout.DIAGNOSTICS, row * block.diagnostics.shape[1], block.diagnostics)
-        if not ended:
-            return
-        species = len(self._run.network.species)
-        if self._run.initial:
-            self._writer.write(layout.INITIAL_AMOUNTS, cell * species, self._run.initial(point, ended))
-        if self._run.sampling.final_amounts:
-            self._writer.write(layout.FINAL_AMOUNTS, cell * species, block.final_amounts)
-        if block.division_times is not None:
-            self._writer.write(layout.DIVISION_TIMES, cell * self._run.division_room, block.division_times)
-        for name in _ENDINGS:
-            self._writer.write(name, cell, block.endings[name])
-        if (point, ended[0]) in self._checkpoints.held:
-            self._checkpoints.drop(point, ended[0])
+        ended = write_rows(self._run, rows, self._writer.write)
+        if ended and (rows.point, ended[0]) in self._checkpoints.held:
+            self._checkpoints.drop(rows.point, ended[0])
 
     def keep(self, piece: Piece) -> None:
         try:
             self._checkpoints.save(piece, self._seal(piece))
         except OSError as error:
             warn(f"a checkpoint cannot be saved: {error.strerror}. Finished replicates are still kept.")
-
-    def _cell(self, point: int, replicate: int) -> int:
-        return self._points.index(point) * len(self._replicates) + self._replicates.index(replicate)
 
     def _statuses(self) -> Iterator[tuple[int, np.ndarray]]:
         for (tile,) in boxes((self._run.share.size,), TILE):
@@ -101,7 +105,7 @@ class FileSink:
     def _restore(self, point: int, replicate: int) -> Piece | None:
         if point not in self._points or replicate not in self._replicates:
             return None
-        if self._writer.read(layout.STATUS, self._cell(point, replicate), 1)[0] != Status.PENDING:
+        if self._writer.read(layout.STATUS, self._run.share.cell(point, replicate), 1)[0] != Status.PENDING:
             return None
         saved = self._checkpoints.load(point, replicate)
         return saved[0] if saved and saved[1] == self._seal(saved[0]) else None
@@ -109,7 +113,7 @@ class FileSink:
     def _seal(self, piece: Piece) -> str:
         """Binds a checkpoint to this program, this file, and the rows that the file holds of it so far."""
         header = self._writer.header
-        first_row = self._cell(piece.point, piece.replicates[0]) * self._times
+        first_row = self._run.share.cell(piece.point, piece.replicates[0]) * self._times
         checksum = 0
         for name in (layout.OBSERVABLES, layout.AMOUNTS, layout.DIAGNOSTICS):
             width = header.shapes.get(name, (0,))[-1]

@@ -1,14 +1,13 @@
 """A run that is checked and compiled, in the form that workers get."""
 
 import re
-import warnings
 from dataclasses import dataclass
 
 from stochcli import __version__
 from stochcli.engines.interface import STREAM_VERSION, Sampling
 from stochcli.engines.registry import Options, SimulatorFactory, find_method
 from stochcli.ensemble.description import Run
-from stochcli.errors import InputError, RunError, warn
+from stochcli.errors import InputError, RunError, recording_warnings, warn
 from stochcli.model.binding import bind, check_values
 from stochcli.model.compiler import CompiledNetwork, compile_network
 from stochcli.model.protocol_checks import check_protocol
@@ -81,8 +80,7 @@ def _check_points(run: Run, compiled: CompiledNetwork) -> None:
     def placed(message: object, point: int) -> str:
         return f"{message} This is at {run.scan.describe(point)}." if run.scan.names else str(message)
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with recording_warnings(shown=False) as caught:
         for point in run.share.points:
             settings = run.settings_at(point)
             try:
@@ -92,9 +90,9 @@ def _check_points(run: Run, compiled: CompiledNetwork) -> None:
             except InputError as error:
                 raise InputError(placed(error, point)) from None
             for warning in caught:
-                kind = _NUMBERS.sub("", str(warning.message))
+                kind = _NUMBERS.sub("", warning)
                 if kind not in first_of_kind and len(first_of_kind) < _MOST_WARNINGS:
-                    first_of_kind[kind] = placed(warning.message, point)
+                    first_of_kind[kind] = placed(warning, point)
             caught.clear()
     for message in first_of_kind.values():
         warn(message)

@@ -15,12 +15,19 @@ _BEYOND_NETWORK = (
 
 def check_outcome(run: Run, tally: Tally, path: Path) -> None:
     """Warns of doubtful replicates, and raises if any failed."""
+    if failures := review(run, tally, path):
+        raise RunError(failures)
+
+
+def review(run: Run, tally: Tally, path: Path | None) -> str:
+    """Warns of doubtful replicates, and gives the account of any that failed."""
     for doubt in describe_doubts(tally):
         warn(doubt)
-    if failed := tally.counts[Status.FAILED]:
-        others = f" The others are kept in {path}." if failed < tally.total else ""
-        head = f"{failed:,} of {tally.total:,} replicates failed.{others}"
-        raise RunError("\n  ".join([head, *describe_failures(run, tally)]))
+    if not (failed := tally.counts[Status.FAILED]):
+        return ""
+    others = f" The others are kept in {path}." if path and failed < tally.total else ""
+    head = f"{failed:,} of {tally.total:,} replicates failed.{others}"
+    return "\n  ".join([head, *describe_failures(run, tally)])
 
 
 def describe_doubts(tally: Tally) -> list[str]:

@@ -2,11 +2,10 @@
 
 import json
 import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,13 +17,15 @@ from stochcli.engines.interface import STREAM_VERSION, Sampling
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Share, parse_shard
-from stochcli.errors import InputError, Location, StochsimWarning
+from stochcli.errors import InputError, Location
 from stochcli.formats import network_json
 from stochcli.model.definitions import check_names
 from stochcli.model.protocol import Protocol
 from stochcli.results import layout
 from stochcli.results.header import OPTIONAL, Header
 from stochcli.results.layout import Attribute
+
+_installed_version = cache(version)
 
 
 class Origin(NamedTuple):
@@ -36,28 +37,20 @@ class Origin(NamedTuple):
     warnings: Sequence[str] = ()  # may grow until the file is made
 
 
-@contextmanager
-def recording_warnings() -> Iterator[list[str]]:
-    """Collects our warnings, which are still shown."""
-    recorded: list[str] = []
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-
-        def record(message: Warning | str, category: type[Warning], *details: Any, **named: Any) -> None:
-            if issubclass(category, StochsimWarning):
-                recorded.append(str(message))
-            show(message, category, *details, **named)
-
-        warnings.showwarning = record
-        yield recorded
-
-
 def header_of(run: Run, origin: Origin) -> Header:
+    outline = outline_of(run, origin)
+    return replace(
+        outline, texts={**outline.texts, layout.NETWORK: network_json.network_to_json(run.network)}
+    )
+
+
+def outline_of(run: Run, origin: Origin) -> Header:
+    """The header without the network, which is slow to write out."""
     attributes = {
         Attribute.FORMAT_VERSION: layout.FORMAT_VERSION,
         Attribute.STREAM_VERSION: STREAM_VERSION,
         Attribute.STOCHSIM_VERSION: __version__,
-        Attribute.NUMBA_VERSION: version("numba"),
+        Attribute.NUMBA_VERSION: _installed_version("numba"),
         Attribute.MODEL: storable(origin.model),
         Attribute.METHOD: run.method,
         Attribute.OPTIONS: json.dumps(dict(run.options)),
@@ -95,7 +88,6 @@ def header_of(run: Run, origin: Origin) -> Header:
         attributes=attributes,
         texts={
             layout.MODEL_TEXT: storable(origin.text),
-            layout.NETWORK: network_json.network_to_json(run.network),
             layout.DESIGN: json.dumps(design),
             **({layout.PROTOCOL_TEXT: storable(run.protocol.text)} if run.protocol else {}),
         },

@@ -24,6 +24,7 @@ from stochcli.model.network import Network
 from stochcli.model.protocol import Protocol, joined
 from stochcli.model.table import Floats
 from stochcli.notices import notice
+from stochcli.results.destination import IfExists, check_destination
 from stochcli.results.header import read_header
 from stochcli.results.layout import Attribute
 
@@ -47,7 +48,7 @@ class Request:
     seed: int | None = None
     settings: Sequence[str] = ()  # NAME=VALUE
     scans: Sequence[str] = ()  # NAME=VALUES
-    points: Path | None = None
+    points: Path | Table | None = None
     observe: Sequence[str] = ()
     save_species: bool = False
     diagnostics: bool = False
@@ -77,6 +78,13 @@ class Request:
             shard=self.parsed_shard(),
             seed=self.chosen_seed(method.stochastic),
         )
+
+    def describe_for_file(self, model: LoadedModel, path: Path, if_exists: IfExists) -> Run:
+        """Refuses early a path that cannot take the result."""
+        inputs = Path(model.network.source), self.points, self.protocol
+        check_destination(path, if_exists, [each for each in inputs if isinstance(each, Path)])
+        is_resumed = if_exists is IfExists.RESUME and path.exists()
+        return (self.continuing(path) if is_resumed else self).describe(model)
 
     def experiment(
         self, network: Network, own: Protocol | None = None
@@ -159,7 +167,8 @@ class Request:
         return values
 
     def scan(self) -> Scan:
-        tables = [Table(*read_points(self.points))] if self.points else []
+        points = Table(*read_points(self.points)) if isinstance(self.points, Path) else self.points
+        tables = [points] if points else []
         for name, text in (_assignment(scan, "--scan", "V1,V2,...") for scan in self.scans):
             tables.append(Table((name,), parse_values(text, f"--scan {name}")[:, np.newaxis]))
         return Scan(tuple(tables))

@@ -19,6 +19,10 @@ class Share(NamedTuple):
     def size(self) -> int:
         return len(self.points) * len(self.replicates)
 
+    def cell(self, point: int, replicate: int) -> int:
+        """Its position in the flattened (point, replicate) axes of the share."""
+        return self.points.index(point) * len(self.replicates) + self.replicates.index(replicate)
+
 
 class Shard(NamedTuple):
     number: int  # from 0

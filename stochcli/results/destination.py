@@ -18,6 +18,12 @@ class IfExists(Enum):
     RESUME = auto()
 
 
+def chosen_if_exists(overwrite: bool, resume: bool) -> IfExists:
+    if overwrite and resume:
+        raise InputError("--overwrite starts afresh and --resume goes on. Give one of them.")
+    return IfExists.RESUME if resume else IfExists.OVERWRITE if overwrite else IfExists.REFUSE
+
+
 def check_destination(
     path: Path, if_exists: IfExists, inputs: Iterable[Path] = (), resumable: bool = True
 ) -> None:

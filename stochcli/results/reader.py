@@ -99,6 +99,16 @@ class Result:
         return np.where(self._store.status != 0, self._store.datasets[layout.STEPS][...], 0)
 
     @property
+    def division_times(self) -> Floats:
+        """By point, replicate and division; NaN after a replicate's last."""
+        return self._whole(layout.DIVISION_TIMES, "a protocol in which cells divide")
+
+    @property
+    def diagnostics(self) -> Floats:
+        """By point, replicate, time and reaction: its scaling factor or its class."""
+        return self._whole(layout.DIAGNOSTICS, "diagnostics")
+
+    @property
     def attributes(self) -> Mapping[str, Any]:
         """The method, options, seed and versions."""
         return MappingProxyType(self._store.attributes)
@@ -154,6 +164,13 @@ class Result:
         if self._open is None:
             raise StochsimError("this result is closed. Open it again.")
         return self._open
+
+    def _whole(self, name: str, need: str) -> Floats:
+        if name not in self._store.datasets:
+            raise InputError(f"has no {name}. Simulate with {need}.", Location(self._store.name))
+        values: Floats = np.array(self._store.datasets[name][...])
+        values[self._store.status == 0] = np.nan
+        return values
 
     def _select(self, choices: Choices) -> Selection:
         if unknown := choices.keys() - Choices.__optional_keys__:

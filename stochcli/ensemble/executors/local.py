@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, runtime_checkable
@@ -14,6 +15,7 @@ from stochcli.ensemble.worker import Worker
 
 MOST_JOBS = 1024
 _TURN_SECONDS = 0.2
+_ALONE_SECONDS = 0.003
 _IDLE_SECONDS = 0.0005, 0.02  # at first, and at most
 
 
@@ -47,30 +49,59 @@ def serve(dispatcher: Dispatcher, key: Hashable, worker: Worker) -> None:
         raise
 
 
+class Simulators:
+    """Those of one compiled network, method and sampling. Threads may share the stock."""
+
+    def __init__(self, job: Job) -> None:
+        self._make, self._sampling = job.prepare(), job.sampling
+        self.idle: deque[Simulator] = deque()
+
+    def take(self) -> Simulator:
+        try:
+            return self.idle.pop()
+        except IndexError:
+            return self._make(self._sampling)
+
+
 class LocalExecutor:
-    def __init__(self, jobs: int | None = None) -> None:
+    def __init__(self, jobs: int | None = None, simulators: Callable[[Job], Simulators] = Simulators) -> None:
+        """`simulators` may give a stock that earlier jobs have filled."""
         self._jobs = min(jobs or usable_cores(), MOST_JOBS)
+        self._simulators = simulators
 
     def prepare(self, job: Job) -> Work:
-        make_simulator = job.prepare()
-        first = make_simulator(job.sampling)
+        stock = self._simulators(job)
+        stock.idle.append(stock.take())  # a job that cannot start fails here
+        return lambda dispatcher: self._work(job, stock, dispatcher)
 
-        def work(dispatcher: Dispatcher) -> None:
-            count = min(self._jobs, dispatcher.left)
-            others = [make_simulator(job.sampling) for _ in range(count - 1)]
-            busy = [first, *others]
+    def _work(self, job: Job, stock: Simulators, dispatcher: Dispatcher) -> None:
+        """Threads start only once the job has proved long enough to repay them."""
+        busy: list[Simulator] = []
 
-            def run(simulator: Simulator) -> None:
-                if isinstance(simulator, Threaded):
-                    simulator.lend_cores(lambda: min(self._jobs, usable_cores()) // len(busy) or 1)
-                worker = Worker(job, simulator)
-                serve(dispatcher, worker, worker)
-                busy.remove(simulator)
+        def hire() -> tuple[Worker, Simulator]:
+            busy.append(simulator := stock.take())
+            if isinstance(simulator, Threaded):
+                simulator.lend_cores(lambda: min(self._jobs, usable_cores()) // len(busy) or 1)
+            return Worker(job, simulator), simulator
 
-            with ThreadPoolExecutor(self._jobs) as pool:
-                threads = [pool.submit(run, simulator) for simulator in others]
-                run(first)
-            for thread in threads:
-                thread.result()
+        def run(worker: Worker, simulator: Simulator) -> None:
+            serve(dispatcher, worker, worker)
+            busy.remove(simulator)
+            stock.idle.append(simulator)
 
-        return work
+        first, simulator = hire()
+        deadline = time.monotonic() + _ALONE_SECONDS
+        while time.monotonic() < deadline and (order := dispatcher.order(first, _ALONE_SECONDS)):
+            dispatcher.accept(first, first.work(order))
+        others = [hire() for _ in range(min(self._jobs, dispatcher.left) - 1)]
+        if not others:
+            return run(first, simulator)
+        with ThreadPoolExecutor(len(others)) as pool:
+            try:
+                threads = [pool.submit(run, *other) for other in others]
+                run(first, simulator)
+                for thread in threads:
+                    thread.result()
+            except BaseException:  # such as the KeyboardInterrupt of a script
+                dispatcher.halt(first)
+                raise

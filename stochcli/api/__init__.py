@@ -1,0 +1,1 @@
+"""What the package `stochsim` exports. `docs/api.md` is its manual."""

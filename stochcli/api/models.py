@@ -1,0 +1,62 @@
+"""A model in Python."""
+
+import os
+from pathlib import Path
+
+from stochcli.ensemble.warm import Warm
+from stochcli.errors import recording_warnings
+from stochcli.formats.load import LoadedModel, load_model, read_model
+from stochcli.model.definitions import constant_values
+from stochcli.rules.limits import DEFAULT_MAX_REACTIONS
+
+
+class Model:
+    """A reaction network, as `load` and `loads` give it. Nothing changes it, so threads may share it."""
+
+    def __init__(self, loaded: LoadedModel, warnings: list[str]) -> None:
+        self._loaded = loaded
+        self._warnings = warnings  # from reading it, for its results to store
+        self._warm = Warm()
+
+    def __repr__(self) -> str:
+        network = self._loaded.network
+        return f"<Model {self.name!r}: species={len(network.species)}, reactions={len(network.reactions)}>"
+
+    @property
+    def name(self) -> str:
+        return self._loaded.name
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """A copy of the declared values. `simulate` takes other ones as `set`."""
+        values = constant_values(self._loaded.network)
+        return {each.name: values[each.name] for each in self._loaded.network.parameters}
+
+    @property
+    def species(self) -> dict[str, float]:
+        """A copy of the declared initial amounts."""
+        values = constant_values(self._loaded.network)
+        return {each.name: each.amount.evaluate(values) for each in self._loaded.network.species}
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return self._loaded.network.observables
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    ignore_total_rate: bool = False,
+    max_reactions: int = DEFAULT_MAX_REACTIONS,
+) -> Model:
+    """Read a BNGL, NET or SBML file, or the shipped model of that name. No action of the file is run."""
+    with recording_warnings() as warnings:
+        loaded = load_model(os.fspath(path), ignore_total_rate=ignore_total_rate, max_reactions=max_reactions)
+    return Model(loaded, warnings)
+
+
+def loads(text: str, *, ignore_total_rate: bool = False, max_reactions: int = DEFAULT_MAX_REACTIONS) -> Model:
+    """Read BNGL, NET or SBML from a string. The model's name is "model"."""
+    with recording_warnings() as warnings:
+        loaded = read_model(text, Path("model"), ignore_total_rate, max_reactions)
+    return Model(loaded, warnings)

@@ -1,0 +1,129 @@
+"""`stochsim simulate` as a function."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from stochcli.api import arguments
+from stochcli.api.arguments import PathLike
+from stochcli.api.models import Model, load
+from stochcli.ensemble.array_sink import ArraySink
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.executors import Executor, open_executor
+from stochcli.ensemble.executors.local import LocalExecutor
+from stochcli.ensemble.outcome import review
+from stochcli.ensemble.provenance import Origin, outline_of, with_warnings
+from stochcli.ensemble.request import Request
+from stochcli.ensemble.runner import Means, run_into, run_to_file
+from stochcli.ensemble.signals import Control
+from stochcli.errors import InputError, recording_warnings, warn
+from stochcli.results.destination import chosen_if_exists
+from stochcli.results.reader import Result
+from stochcli.results.store import Store
+from stochcli.results.tally import Tally, tally_datasets
+
+_COMMAND = "stochsim.simulate(), in Python"
+
+
+def open_result(path: PathLike) -> Result:
+    """A result file, whose numbers are read when they are asked for."""
+    return Result(path)
+
+
+def simulate(
+    model: Model | PathLike,
+    *,
+    method: str = "ssa",
+    t_end: float | None = None,
+    n_steps: int | None = None,
+    t_start: float | None = None,
+    times: ArrayLike | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    set: Mapping[str, float] | None = None,
+    scan: Mapping[str, ArrayLike] | None = None,
+    points: PathLike | Mapping[str, ArrayLike] | None = None,
+    protocol: PathLike | None = None,
+    stop_when: str | None = None,
+    observe: str | Iterable[str] = (),
+    save_species: bool = False,
+    diagnostics: bool = False,
+    shard: str | None = None,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    jobs: int | None = None,
+    executor: str = "local",
+    scheduler: str | None = None,
+    **options: float | str | None,
+) -> Result:
+    """Simulate a model, or the file or shipped model of that name.
+
+    Each keyword is an option of `stochsim simulate`, and a seed gives the same numbers as it does there.
+    `options` are those of the method, such as `poplevel` or `rtol`. The result stays in memory unless
+    `output` names a file. Replicates that fail give a warning, and have NaN from then on.
+    """
+    request = Request(
+        method=method,
+        options=arguments.method_options(options, _KEYWORDS),
+        t_start=arguments.real(t_start),
+        t_end=arguments.real(t_end),
+        n_steps=arguments.whole(n_steps, "n_steps"),
+        times=None if times is None else arguments.values_text(times, "times"),
+        replicates=arguments.whole(replicates, "replicates"),
+        seed=arguments.whole(seed, "seed"),
+        settings=[f"{name}={float(value)!r}" for name, value in ({} if set is None else set).items()],
+        scans=[f"{name}={arguments.values_text(v, f'scan[{name!r}]')}" for name, v in (scan or {}).items()],
+        points=arguments.points_table(points),
+        observe=[observe] if isinstance(observe, str) else list(observe),
+        save_species=bool(save_species),
+        diagnostics=bool(diagnostics),
+        shard=shard,
+        protocol=arguments.path(protocol),
+        stop_when=stop_when,
+    )
+    if_exists, path = chosen_if_exists(overwrite, resume), arguments.path(output)
+    if path is None and (resume or shard):
+        raise InputError("resume and shard need a result file. Give output.")
+    model = model if isinstance(model, Model) else load(model)
+    control = Control()
+    with (
+        _executor(model, executor, control, arguments.whole(jobs, "jobs"), scheduler) as opened,
+        recording_warnings() as warnings,
+    ):
+        warnings += model._warnings
+        origin, means = Origin(model.name, model._loaded.text, _COMMAND, warnings), Means(opened, control)
+        if path is None:
+            return _in_memory(model, request.describe(model._loaded), origin, means)
+        run = request.describe_for_file(model._loaded, path, if_exists)
+        _warn_of_failures(run, run_to_file(run, origin, path, if_exists, means), path)
+    return Result(path)
+
+
+_KEYWORDS = list(inspect.signature(simulate).parameters)
+
+
+def _executor(
+    model: Model, name: str, control: Control, jobs: int | None, scheduler: str | None
+) -> AbstractContextManager[Executor]:
+    if name not in ("local", "dask"):
+        raise InputError(f"executor must be 'local' or 'dask', not {name!r}. MPI needs the command line.")
+    opened = open_executor(name, control, jobs, scheduler)  # which checks the options
+    return nullcontext(LocalExecutor(jobs, model._warm.simulators)) if name == "local" else opened
+
+
+def _in_memory(model: Model, run: Run, origin: Origin, means: Means) -> Result:
+    job = model._warm.job(run)
+    header = with_warnings(outline_of(run, origin), origin.warnings)
+    sink = ArraySink(run, header)
+    run_into(run, job, sink, means)
+    _warn_of_failures(run, tally_datasets(sink.datasets), None)
+    return Result(Store(model.name, sink.datasets, header.attributes))
+
+
+def _warn_of_failures(run: Run, tally: Tally, path: Path | None) -> None:
+    if failures := review(run, tally, path):
+        warn(failures)

@@ -1,0 +1,61 @@
+"""Keeps a run in memory, in the arrays that its result file would hold."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.file_sink import write_rows
+from stochcli.ensemble.worker import Piece, Rows
+from stochcli.errors import InputError
+from stochcli.results import layout
+from stochcli.results.header import Header, blank
+
+
+class ArraySink:
+    finished = 0
+
+    def __init__(self, run: Run, header: Header) -> None:
+        _check_memory(header)
+        self._run = run
+        self.datasets: dict[str, NDArray[Any]] = {
+            **{name: np.full(shape, blank(name)) for name, shape in header.shapes.items()},
+            layout.POINT: _indices(header.points),
+            layout.REPLICATE: _indices(header.replicates),
+            layout.POINTS: run.scan.values(header.points),
+            layout.TIME: header.times,
+            layout.OBSERVABLE: np.array(header.observables, object),
+            layout.SPECIES: np.array(header.species, object),
+            layout.PARAMETER: np.array(header.parameters, object),
+            f"{layout.PROVENANCE}/{layout.DESIGN}": np.array(header.texts[layout.DESIGN], object),
+        }
+
+    def pending(self) -> Iterator[Piece]:
+        points, replicates = self._run.share
+        return (Piece(point, replicates) for point in points if replicates)
+
+    def store(self, rows: Rows) -> None:
+        write_rows(self._run, rows, self._write)
+
+    def keep(self, piece: Piece) -> None:
+        """Arrays do not outlive an interruption, so a checkpoint is of no use."""
+
+    def _write(self, name: str, start: int, values: ArrayLike) -> None:
+        flat = np.asarray(values).reshape(-1)
+        self.datasets[name].reshape(-1)[start : start + len(flat)] = flat
+
+
+def _indices(indices: range) -> NDArray[np.int64]:
+    return np.arange(indices.start, indices.stop, indices.step)
+
+
+def _check_memory(header: Header) -> None:
+    needed, present = header.size, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if needed > present:
+        raise InputError(
+            f"the result needs {needed / 1e9:,.1f} GB, and this machine has {present / 1e9:,.1f} GB of "
+            "memory. Write it to a file, or save fewer replicates, output times or species."
+        )
