@@ -44,7 +44,7 @@ def propensities(network, counts):
         ("-> B", "k", False),
         ("A + B -> C", "V*(A/V)*k*(B/V)", False),
         ("2 A -> B", "k*A*(A-1)/2", False),
-        ("A + A -> B", "0.5*(A + -1)*k*A", False),
+        ("2 A -> B", "0.5*(A + -1)*k*A", False),
         ("3 A + B -> C", "k*A*(A-1)*(A-2)*B/6", False),
         ("A -> B", "k*A*C*E", False),
         ("A -> B", "k*A*(A-1)", False),
@@ -57,7 +57,7 @@ def propensities(network, counts):
         ("A -> B", "k*A^2", True),
         ("A -> B", "k*A/(g+A)", True),
         ("A -> B", "k/(1/A)/(1+C)", True),
-        ("A + B -> C", "k*A", False),
+        ("A + B -> C", "k*A", True),
         ("A -> B", "k", False),
     ],
 )

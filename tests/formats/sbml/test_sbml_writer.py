@@ -93,9 +93,10 @@ def test_libroadrunner_gets_our_trajectory_over_the_corpus(cli, path):
 
 @pytest.mark.parametrize("model", ["m.net", "schlogl", "receptor_dimers", *SMALL], ids=lambda m: Path(m).stem)
 def test_our_reader_gets_the_same_paths_back(cli, model):
-    Path("m.net").write_text(EVERY_LAW)
+    # A rate that follows the clock is thinned, and the draws then depend on how its formula is written.
+    Path("m.net").write_text(EVERY_LAW.replace("time()", "C").replace("time", "C"))
     written(cli, model)
-    options = "--method", "direct", "--t-end", 2, "--replicates", 3, "--seed", 1
+    options = "--method", "direct", "--times", "1,2", "--replicates", 3, "--seed", 1
     assert cli("simulate", model, *options, "-o", "one.h5").status == 0
     assert cli("simulate", "out.xml", *options, "-o", "other.h5").status == 0
     one, other = observed("one.h5"), observed("other.h5")

@@ -1,0 +1,40 @@
+"""The Discrete Stochastic Models Test Suite, with its 10,000 replicates."""
+
+import numpy as np
+import pytest
+
+import stochsim
+from scripts.benchmarks.dsmts import MEAN_LIMIT, VARIANCE_LIMIT, scores, simulated
+from stochcli.engines.registry import METHODS
+from tests.public_data import data_files
+
+CASES = data_files("corpus/dsmts/0*")
+# Of some 2,000 scores, chance takes 5 past the suite's 3, often in a run of neighbouring times. It takes
+# one past this limit in under 2 suites of 100.
+LIMIT = 4.5
+# Late in this case nearly every replicate is extinct, and Y has many times the variance that it assumes.
+FAR_FROM_NORMAL = "00003"
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name != "ssa"))
+        for name, m in METHODS.items()
+        if m.exact
+    ],
+)
+@pytest.mark.skipif(not CASES, reason="STOCHSIM_DATA is not set")
+def test_the_suite(method):
+    found = {case.name: scores(case, simulated(case, method)) for case in CASES}
+    assert len(found) == 39
+    for name, each in found.items():
+        assert abs(each.mean).max() < LIMIT and abs(each.studentised).max() < VARIANCE_LIMIT, name
+        assert name == FAR_FROM_NORMAL or abs(each.variance).max() < VARIANCE_LIMIT, name
+    assert (abs(np.concatenate([each.mean for each in found.values()])) > MEAN_LIMIT).mean() < 0.01
+
+
+@pytest.mark.parametrize("case", CASES[:1])
+def test_a_rate_that_is_off_by_one_percent_is_caught(case):
+    wrong = {"Mu": 1.01 * stochsim.load(next(case.glob("*.xml"))).parameters["Mu"]}
+    assert abs(scores(case, simulated(case, "ssa", set=wrong)).mean).max() > LIMIT
