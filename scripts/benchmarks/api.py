@@ -47,7 +47,7 @@ def main() -> None:
     print("| Model | Species | Method | stochsim, ms a call | libRoadRunner |\n|---|---|---|---|---|")
     for source in _MODELS:
         model = stochsim.load(source)
-        name, value = next(iter(model.parameters.items()))
+        name, value = next(item for item in model.parameters.items() if item[0].startswith("k"))
         for method, integrator in _METHODS.items():
             ours = _milliseconds(partial(_ours, model, method, name), value)
             theirs = _milliseconds(_peer(source, integrator, name), value)

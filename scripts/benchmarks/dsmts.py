@@ -109,6 +109,6 @@ def main(methods: tuple[str, ...] = ()) -> None:
     if "ssa" in seconds:
         peer = sum(_peer_seconds(cases))
         print(
-            f"\nlibRoadRunner's Gillespie solver needs {peer:.0f} CPU s, going by {_PEER_REPLICATES} replicates "
-            f"of each case: {peer / seconds['ssa']:.0f} times as long as `ssa`."
+            f"\nlibRoadRunner's Gillespie solver needs {peer:.0f} CPU s, going by {_PEER_REPLICATES} "
+            f"replicates of each case: {peer / seconds['ssa']:.0f} times as long as `ssa`."
         )

@@ -12,7 +12,7 @@ Lines = Callable[[], Iterable[str]]
 
 # How BioNetGen's output and ours begin. BioNetGen leaves the header off some tables.
 _TABLE = rb"#\s+\S+ {2,}|#\s*time\b|\s*-?\d\.\d{8,}e|#[^\n]*\n(#[^\n]*\n)?\s*-?\d\.\d{8,}e"
-_MODEL = rb"# Created by (stochsim|BioNetGen)"
+_MODEL = rb"(#|<\?xml[^>]*>\s*<!--) Created by (stochsim|BioNetGen)"
 _BEGINNING_BYTES = 2**16
 
 
@@ -54,7 +54,7 @@ class OutputFolder:
             return False
         with path.open("rb") as file:
             beginning = file.read(_BEGINNING_BYTES)
-        kind = _MODEL if path.suffix in (".net", ".bngl") else _TABLE
+        kind = _MODEL if path.suffix in (".net", ".bngl", ".xml") else _TABLE
         return self._overwrite or not beginning or re.match(kind, beginning) is not None
 
     def write(self, path: Path, lines: Lines, location: Location, *, overwrite: bool = False) -> None:

@@ -16,6 +16,7 @@ from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.settings import network_limits
 from stochcli.formats.bngl.writer import bngl_lines
 from stochcli.formats.net_writer import net_lines
+from stochcli.formats.sbml.writer import sbml_lines
 from stochcli.model.definitions import constant_values
 from stochcli.model.expressions import number
 from stochcli.model.network import Network
@@ -23,6 +24,7 @@ from stochcli.rules.limits import EndlessNetwork, Limits
 from stochcli.rules.model import Model
 
 _NEEDS_NETWORK_FREE = "the model needs a network-free simulator, such as NFsim, and stochsim is none"
+_FORMATS = {"writeModel": "bngl", "writeBNGL": "bngl", "writeSBML": "sbml"}
 _RULE_BLOCKS = ("molecule types", "observables", "reaction rules")
 
 
@@ -80,21 +82,26 @@ def write_state(context: Context, keys: Keys, name: str, *, asked: bool = False)
 
 
 def write_file(context: Context, keys: Keys) -> None:
-    """`writeNetwork`, `writeModel` and their other names."""
+    """`writeNetwork`, `writeModel`, `writeSBML` and their other names."""
     state, is_legacy = context.state, keys.action == "writeNET"
-    kind = keys.text("format", "bngl" if keys.action in ("writeModel", "writeBNGL") else "net").lower()
-    if kind not in ("net", "bngl") or (kind == "bngl" and not state.has_rules):
+    kind = keys.text("format", _FORMATS.get(keys.action, "net")).lower()
+    if kind not in ("net", "bngl", "sbml") or (kind == "bngl" and not state.has_rules):
         reason = "a NET file has no rules" if kind == "bngl" else f"stochsim does not write {kind}"
         warn(f"{keys.action} is skipped: {reason}.", keys.location)
         return
-    if kind == "net" and not state.has_reactions:
+    if kind != "bngl" and not state.has_reactions:
         state.limits = Limits()
     present, evaluated = _present_network(context, keys), keys.flag("evaluate_expressions", default=is_legacy)
     with_rules = kind == "bngl" or keys.flag("include_model", default=is_legacy)
     model = state.model(keys.location) if with_rules and state.has_rules else None
 
+    model_name = context.name
+
     def lines() -> Iterator[str]:
         network = _evaluated(present()) if evaluated else present()
+        if kind == "sbml":
+            yield from sbml_lines(network, model_name)
+            return
         if model and kind == "bngl":
             yield from _model_lines(model, network)
             return
@@ -104,7 +111,8 @@ def write_file(context: Context, keys: Keys) -> None:
                 texts = [f"  {statement.text.strip()}" for statement in model.blocks[name]]
                 yield from (f"{line}\n" for line in (f"begin {name}", *texts, f"end {name}"))
 
-    path = context.folder.path(f"{context.stem(keys)}.{kind}", keys.location)
+    file = f"{context.stem(keys, 'sbml')}.xml" if kind == "sbml" else f"{context.stem(keys)}.{kind}"
+    path = context.folder.path(file, keys.location)
     context.folder.write(path, lines, keys.location, overwrite=keys.flag("overwrite"))
 
 

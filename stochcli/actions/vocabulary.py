@@ -32,6 +32,7 @@ KEYS = {
     "bifurcate": (*_RANGE_KEYS, "par_scan_vals", *SIMULATE_KEYS),
     **dict.fromkeys(["readFile", "readModel", "readNetwork"], ("file", "blocks", "skip_actions", "atomize")),
     **dict.fromkeys(["writeNetwork", "writeNET", "writeModel", "writeBNGL", "writeFile"], _WRITE_KEYS),
+    "writeSBML": _WRITE_KEYS,
 }
 
 # The fewest and the most arguments of the others, and an example.
@@ -54,7 +55,7 @@ POSITIONAL = {
 }
 
 EXPORTS = (
-    *("writeXML", "writeSBML", "writeSBMLMulti", "writeMfile", "writeMexfile", "writeCPPfile"),
+    *("writeXML", "writeSBMLMulti", "writeMfile", "writeMexfile", "writeCPPfile"),
     *("writeCPYfile", "writeMDL", "writeSSC", "writeSSCcfg", "writeLatex", "visualize"),
 )
 _REFUSED = {

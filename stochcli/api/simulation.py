@@ -120,7 +120,8 @@ def _in_memory(model: Model, run: Run, origin: Origin, means: Means) -> Result:
     header = with_warnings(outline_of(run, origin), origin.warnings)
     sink = ArraySink(run, header)
     run_into(run, job, sink, means)
-    _warn_of_failures(run, tally_datasets(sink.datasets), None)
+    if not sink.is_flawless:
+        _warn_of_failures(run, tally_datasets(sink.datasets), None)
     return Result(Store(model.name, sink.datasets, header.attributes))
 
 

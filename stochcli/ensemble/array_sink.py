@@ -1,12 +1,14 @@
 """Keeps a run in memory, in the arrays that its result file would hold."""
 
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.file_sink import write_rows
 from stochcli.ensemble.worker import Piece, Rows
@@ -19,10 +21,11 @@ class ArraySink:
     finished = 0
 
     def __init__(self, run: Run, header: Header) -> None:
-        _check_memory(header)
+        shapes = header.shapes
+        _check_memory(shapes)
         self._run = run
         self.datasets: dict[str, NDArray[Any]] = {
-            **{name: np.full(shape, blank(name)) for name, shape in header.shapes.items()},
+            **{name: np.full(shape, blank(name)) for name, shape in shapes.items()},
             layout.POINT: _indices(header.points),
             layout.REPLICATE: _indices(header.replicates),
             layout.POINTS: run.scan.values(header.points),
@@ -32,6 +35,12 @@ class ArraySink:
             layout.PARAMETER: np.array(header.parameters, object),
             f"{layout.PROVENANCE}/{layout.DESIGN}": np.array(header.texts[layout.DESIGN], object),
         }
+
+    @property
+    def is_flawless(self) -> bool:
+        """No replicate failed or left a doubt. This is quicker to tell than a tally is."""
+        doubts = self.datasets[layout.REMARKS] | self.datasets[layout.BEYOND_NETWORK]
+        return not (doubts | (self.datasets[layout.STATUS] == int(Status.FAILED))).any()
 
     def pending(self) -> Iterator[Piece]:
         points, replicates = self._run.share
@@ -52,8 +61,9 @@ def _indices(indices: range) -> NDArray[np.int64]:
     return np.arange(indices.start, indices.stop, indices.step)
 
 
-def _check_memory(header: Header) -> None:
-    needed, present = header.size, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+def _check_memory(shapes: Mapping[str, tuple[int, ...]]) -> None:
+    needed = sum(math.prod(shape) * blank(name).itemsize for name, shape in shapes.items())
+    present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if needed > present:
         raise InputError(
             f"the result needs {needed / 1e9:,.1f} GB, and this machine has {present / 1e9:,.1f} GB of "

@@ -60,7 +60,8 @@ def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
 
 
 def _check_names(run: Run, compiled: CompiledNetwork) -> None:
-    bind(compiled, run.settings_at(0))
+    if run.scan.names:  # an unknown name is the fault of no one point
+        bind(compiled, run.settings_at(0))
     seen = set()
     for name in (*run.settings, *run.scan.names):
         meaning = name if name in compiled.program.named else name.replace("$", "").removesuffix("()") + "()"

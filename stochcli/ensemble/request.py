@@ -59,7 +59,8 @@ class Request:
     def describe(self, model: LoadedModel) -> Run:
         method = find_method(self.method or "ssa")
         settings = self.set_values()
-        start, times = self.output_times(model.times_with(settings))
+        is_timed = self.times is not None or None not in (self.t_end, self.n_steps)
+        start, times = self.output_times(None if is_timed else model.times_with(settings))
         network, outputs = model.network, self.outputs()
         amounts = self.save_species or not (outputs or network.observables)
         scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan().tables))

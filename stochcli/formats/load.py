@@ -72,9 +72,13 @@ def name_and_suffix(path: Path) -> tuple[str, str]:
     return unzipped.stem, unzipped.suffix.lower()
 
 
+def is_xml(text: str) -> bool:
+    return re.match(r"[\s\ufeff]*<", text) is not None
+
+
 def is_bngl(text: str, suffix: str) -> bool:
     """The blocks decide, since BioNetGen reads either kind of text under either suffix."""
-    if re.search(r"^[ \t]*begin[ \t]+reactions[ \t]*(#.*)?$", text, re.MULTILINE):
+    if is_xml(text) or re.search(r"^[ \t]*begin[ \t]+reactions[ \t]*(#.*)?$", text, re.MULTILINE):
         return False
     has_rules = re.search(r"^[ \t]*begin[ \t]+(reaction[ \t_]+)?rules\b", text, re.MULTILINE)
     return suffix == ".bngl" or (suffix != ".net" and has_rules is not None)
@@ -91,7 +95,7 @@ def load_model(
 def read_model(text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
     """`path` names the text in messages, and its folder holds any tables that the model reads."""
     name, suffix = name_and_suffix(path)
-    if re.match(r"[\s\ufeff]*<", text) or suffix in SBML_SUFFIXES:
+    if is_xml(text) or suffix in SBML_SUFFIXES:
         return _load_sbml(name, text.lstrip("\ufeff"), path)
     text = plain_text(text)
     if is_bngl(text, suffix):

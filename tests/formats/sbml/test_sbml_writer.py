@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import stochsim
 from stochcli.formats.load import load_model, shipped_models
 from tests.agreement import assert_agrees
 from tests.public_data import CASES, data_files
@@ -144,3 +145,16 @@ def test_mratio_is_written_as_its_value_or_refused(cli):
     Path("m.net").write_text(EVERY_LAW.replace("sqrt(4)", "mratio(1,2,C)"))
     refused = cli("network", "m.net", "-o", "m.xml")
     assert refused.status == 2 and "mratio" in refused.err
+
+
+def test_the_action_writes_the_present_state(cli):
+    model = shipped_models()["receptor_dimers"].read_text().partition("end model")[0]
+    actions = 'generate_network()\nwriteSBML()\nsetConcentration("L(r)",7)\nsetParameter("k_phos",9)\n'
+    Path("m.bngl").write_text(f'{model}end model\n{actions}writeSBML({{suffix=>"later"}})\n')
+    for _ in range(2):
+        assert cli("run", "m.bngl").status == 0
+    assert not validation_errors(Path("m_sbml.xml").read_text())
+    first, later = stochsim.load("m_sbml.xml"), stochsim.load("m_later.xml")
+    assert first.species["S1"] == first.parameters["ligands"]
+    assert (later.species["S1"], later.parameters["k_phos"]) == (7, 9)
+    assert cli("run", "m_sbml.xml", "--t-end", 1, "--method", "direct").status == 0
