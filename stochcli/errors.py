@@ -1,10 +1,13 @@
 """The one family of errors and warnings that users see."""
 
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import takewhile
+from traceback import walk_stack
 from typing import NamedTuple
 
 _LONGEST_EXCERPT = 160
@@ -79,7 +82,7 @@ def warn(message: str, location: Location | None = None) -> None:
             recorded.append(text)
         if not shown:
             return
-    warnings.warn(text, StochsimWarning, stacklevel=2)
+    warnings.warn(text, StochsimWarning, stacklevel=_depth_in_package())
 
 
 @contextmanager
@@ -98,6 +101,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_folded_case = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.casefold()[:200], by_folded_case, n=1, cutoff=0.5)
     return f" Did you mean '{by_folded_case[nearest[0]]}'?" if nearest else ""
+
+
+def _depth_in_package() -> int:
+    """So that a script's warning points at the script's own line."""
+    packages = (frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(sys._getframe()))
+    return sum(1 for _ in takewhile(lambda package: package.startswith("stochcli"), packages))
 
 
 def _placed(message: str, location: Location | None) -> str:

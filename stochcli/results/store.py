@@ -153,11 +153,12 @@ def _open_for_slicing(path: Path) -> h5py.File:
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_sieve_buf_size(_SIEVE_BYTES)
     access.set_fclose_degree(h5py.h5f.CLOSE_WEAK)
-    access.set_file_locking(False, True)  # cluster file systems refuse locks
     try:
+        # With the usual locking, or else h5py and xarray could not open the file in this process meanwhile.
         return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
-    except OSError:  # this process has it open already, and HDF5 wants the same locking as then
-        return h5py.File(path, "r")
+    except OSError:  # cluster file systems refuse locks
+        access.set_file_locking(False, True)
+        return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
 
 
 def _plain(value: Any) -> Any:
