@@ -1,5 +1,6 @@
 """Sets up `.venv` in the checkout for `demo` and `test`. It needs nothing but Python."""
 
+import compileall
 import hashlib
 import subprocess
 import sys
@@ -23,6 +24,7 @@ def prepare(*extras: str) -> Path:
         print(f"Installing into {FOLDER} ...", file=sys.stderr, flush=True)
         run(commands / "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", wanted)
         receipt.touch()
+    compileall.compile_dir(ROOT / "stochcli", quiet=1)  # as an ordinary installation would
     return commands
 
 

@@ -7,14 +7,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 
-def cache_folders() -> Iterator[Path]:
+def cache_folders() -> list[Path]:
+    return [] if os.environ.get("STOCHSIM_CACHE_DIR") == "off" else list(own_folders())
+
+
+def own_folders() -> Iterator[Path]:
     """Where to look, in order. A new file goes to the first that can be written. They may not exist yet."""
     chosen = os.environ.get("STOCHSIM_CACHE_DIR")
-    if chosen == "off":
-        return
-    if chosen:
+    if chosen and chosen != "off":
         yield Path(chosen)
-    else:
+    elif not chosen:
         with contextlib.suppress(RuntimeError):  # no home
             yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stochsim"
     with contextlib.suppress(OSError):
@@ -28,7 +30,7 @@ def cache_folders() -> Iterator[Path]:
 
 @contextlib.contextmanager
 def drafting(path: Path) -> Iterator[Path]:
-    """A name to write under, which becomes `path` in one step. A full disk only means doing the work again."""
+    """A name to write under, which becomes `path` in one step. A full disk only loses the file."""
     draft = path.with_suffix(f".{os.urandom(8).hex()}")
     try:
         with contextlib.suppress(OSError):

@@ -27,11 +27,11 @@ def command() -> None:
     """
     import hashlib
 
-    from stochcli.engines.jit.cache import cache_folders
+    from stochcli.cache_folders import own_folders
 
     program = _PROGRAM.format(str(Path(__file__).resolve().parents[2]))
     script = os.fsencode(_SCRIPT.format(python=shlex.quote(sys.executable), program=shlex.quote(program)))
-    for cache in cache_folders():
+    for cache in own_folders():
         folder = cache.absolute() / f"bngpath-{hashlib.sha256(script).hexdigest()[:12]}"
         if _install(folder / "BNG2.pl", script):
             click.echo(folder)
