@@ -166,11 +166,11 @@ class OdeSimulator:
         )
         observables[np.isnan(self._row_times[rows])] = np.nan
 
-    def _ending(self) -> tuple[int, int, int, int, float, bool, int]:
+    def _ending(self) -> tuple[int, int, int, int, float, bool, int, int]:
         solution = self._solution
         status = Status.DONE if solution.status is Status.PENDING else solution.status
-        beyond_network = bool((solution.amounts[self._structure.unexpanded] > self._atol).any())
-        return status, solution.failure, solution.reaction, solution.steps, solution.time, beyond_network, 0
+        beyond = bool((solution.amounts[self._structure.unexpanded] > self._atol).any())
+        return status, solution.failure, solution.reaction, solution.steps, solution.time, beyond, 0, 0
 
     def _final_amounts(self) -> Floats:
         return self._solution.amounts * (np.nan if self._solution.status is Status.FAILED else 1.0)
