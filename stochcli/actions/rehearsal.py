@@ -12,7 +12,7 @@ import numpy as np
 
 from stochcli.actions.record import Place, Record
 from stochcli.engines.interface import Status
-from stochcli.engines.registry import find_method
+from stochcli.engines.registry import CPU, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.job import make_job
 from stochcli.ensemble.shards import Share
@@ -66,7 +66,7 @@ class Rehearsal:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the run gives them, with the true amounts
             job = make_job(replace(run, network=replace(run.network, species=species)))
-            if run.method not in self._methods_tried:
+            if run.device == CPU and run.method not in self._methods_tried:
                 self._methods_tried.add(run.method)
                 job.prepare()
 

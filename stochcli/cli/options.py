@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from stochcli.engines.registry import METHODS, OPTIONS, Option
+from stochcli.engines.registry import DEVICES, METHODS, OPTIONS, Option
 from stochcli.ensemble.executors import EXECUTORS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -63,6 +63,9 @@ observe_option = click.option(
 request_options = together(
     click.option("--method", metavar="NAME", help="One of the methods below. [default: ssa]"),
     *map(_method_option, OPTIONS.values()),
+    click.option(
+        "--device", type=click.Choice(DEVICES), help="cuda runs ssa and psa on a GPU. [default: cpu]"
+    ),
     time_options,
     click.option("--replicates", type=int, metavar="R", help="Trajectories at each point. [default: 1]"),
     seed_option,

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from stochcli.engines.interface import Sampling, Simulator
     from stochcli.model.compiler import CompiledNetwork
 
+CPU = "cpu"
+DEVICES = (CPU, "cuda")
+
 Options = Mapping[str, Any]
 SimulatorFactory = Callable[["Sampling"], "Simulator"]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from stochcli.engines.interface import Sampling
-from stochcli.engines.registry import Options
+from stochcli.engines.registry import CPU, Options
 from stochcli.ensemble.scan import Scan
 from stochcli.ensemble.shards import Shard, Share
 from stochcli.model.definitions import constant_values, followed_names
@@ -29,6 +29,7 @@ class Run:
     seed: int
     method: str = "ssa"
     options: Options = field(default_factory=dict)  # as `Method.resolve` returns them
+    device: str = CPU  # each has paths of its own
     replicates: int = 1
     settings: Mapping[str, float] = field(default_factory=dict)  # parameters and initial amounts
     scan: Scan = field(default_factory=Scan)

@@ -21,6 +21,7 @@ _MOST_NAMED = 4
 _ATTRIBUTES = {
     Attribute.STREAM_VERSION: "stream_version",
     Attribute.METHOD: "--method",
+    Attribute.DEVICE: "--device",
     Attribute.SEED: "--seed",
     Attribute.T_START: "--t-start",
     Attribute.STAGE: "the stage",

@@ -59,6 +59,7 @@ class Dispatcher:
         self._returned: deque[Piece] = deque()
         self._seats: defaultdict[Hashable, _Seat] = defaultdict(_Seat)
         self._steps = 0
+        self._largest_order = self.left
         self._began = time.monotonic()
         self._halted = False
         self._lock = threading.Lock()
@@ -80,6 +81,15 @@ class Dispatcher:
         with self._lock:
             return self.left <= sum(bool(seat.order or seat.under_way) for seat in self._seats.values())
 
+    def seat(self, worker: Hashable, appetite: int) -> None:
+        """For a worker that wants that many replicates in its very first order, as a GPU does."""
+        with self._lock:
+            self._seats[worker].appetite = appetite
+
+    def share_among(self, workers: int) -> None:
+        """Let no order hold more than an even share of what is left now."""
+        self._largest_order = max(1, -(-self.left // workers))
+
     def order(self, worker: Hashable, seconds: float) -> Order | None:
         """None if there is nothing for it at present. Others may yet hand work back."""
         with self._lock:
@@ -89,7 +99,7 @@ class Dispatcher:
             stopping = occasion[2]
             if seat.under_way:
                 seat.order = Order((), 0.0 if stopping else seconds, checkpoint=seat.saved != occasion)
-            elif not stopping and (pieces := self._take(seat.appetite)):
+            elif not stopping and (pieces := self._take(min(seat.appetite, self._largest_order))):
                 seat.order = Order(pieces, seconds)
             seat.saved = occasion
             return seat.order
@@ -101,6 +111,7 @@ class Dispatcher:
                 self._sink.store(rows)
                 self.left -= len(rows.block.endings)
                 self._steps += rows.block.steps
+            self._steps += report.steps
             self._returned.extend(report.returned)
             assert seat.order is not None
             if seat.order.checkpoint and report.under_way and report.under_way.checkpoint:

@@ -24,6 +24,7 @@ def facts_of(path: Path) -> dict[str, Any]:
         "method": run.method,
         "options": run.options,
         "stages": json.loads(header.attributes.get(Attribute.STAGES, "[]")),
+        "device": run.device,
         "seed": run.seed,
         "settings": run.settings,
         "protocol": run.protocol and run.protocol.text,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from stochcli import __version__
 from stochcli.engines.interface import STREAM_VERSION, Sampling
-from stochcli.engines.registry import Options, SimulatorFactory, find_method
+from stochcli.engines.registry import CPU, Options, SimulatorFactory, find_method
 from stochcli.ensemble.description import Run
 from stochcli.errors import InputError, RunError, recording_warnings, warn
 from stochcli.model.binding import bind, check_values
@@ -15,6 +15,7 @@ from stochcli.model.rate_laws import for_method
 from stochcli.notices import notice
 
 _MOST_WARNINGS = 5
+_FEW_FOR_A_GPU = 1000
 _MANY_POINTS = 20_000
 _NUMBERS = re.compile(r"[-+.e0-9]+")
 
@@ -28,14 +29,19 @@ class Job:
     seed: int
     stage: int
     division_room: int = 0
+    device: str = CPU
     versions: tuple[str, int] = (__version__, STREAM_VERSION)
 
-    def prepare(self) -> SimulatorFactory:
+    def check_versions(self) -> None:
         if self.versions != (__version__, STREAM_VERSION):
             raise RunError(
                 f"a worker has stochsim {__version__}, and the run was started by {self.versions[0]}. "
                 "Install the same version everywhere."
             )
+
+    def prepare(self) -> SimulatorFactory:
+        """For the CPU. A GPU has a `DeviceWorker`."""
+        self.check_versions()
         factory = find_method(self.method).prepare(self.compiled, self.options)
         if not self.division_room:
             return factory
@@ -54,9 +60,25 @@ def compile_run(run: Run) -> CompiledNetwork:
 def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
     """Refuses a run with a bad value at any of its points. `compiled` saves compiling the network again."""
     compiled = compiled or compile_run(run)
+    if run.device != CPU:
+        _check_device(run, compiled)
     _check_names(run, compiled)
     _check_points(run, compiled)
-    return Job(compiled, run.method, run.options, run.sampling, run.seed, run.stage, run.division_room)
+    return Job(
+        compiled, run.method, run.options, run.sampling, run.seed, run.stage, run.division_room, run.device
+    )
+
+
+def _check_device(run: Run, compiled: CompiledNetwork) -> None:
+    from stochcli.engines.cuda.card import check_supported, open_card
+
+    check_supported(compiled, run.method, run.options)
+    open_card()
+    if run.share.size < _FEW_FOR_A_GPU:
+        warn(
+            f"an ensemble of {run.share.size:,} is too small to gain from a GPU, which needs "
+            f"{_FEW_FOR_A_GPU:,} replicates or more. The CPU is likely to be faster."
+        )
 
 
 def _check_names(run: Run, compiled: CompiledNetwork) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from stochcli.engines.interface import Sampling
-from stochcli.engines.registry import METHODS, Method, Options, find_method
+from stochcli.engines.registry import CPU, DEVICES, METHODS, Method, Options, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.grids import MOST_VALUES, linear, parse_number, parse_values
 from stochcli.ensemble.scan import Scan, Table
@@ -40,6 +40,7 @@ class Request:
 
     method: str | None = None
     options: Options = field(default_factory=dict)  # of the method
+    device: str | None = None
     t_start: float | None = None
     t_end: float | None = None
     n_steps: int | None = None
@@ -70,6 +71,7 @@ class Request:
             sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),
             method=method.name,
             options=method.resolve(self.options),
+            device=self.chosen_device(),
             replicates=self.replicate_count(scan, method.stochastic),
             settings=dict(zip(listed_names(network, settings), settings.values())),
             scan=scan,
@@ -144,6 +146,11 @@ class Request:
         if times[0] < start:
             raise InputError(f"--times begins at {times[0]:g}, before the start, {start:g}. Set --t-start.")
         return times
+
+    def chosen_device(self) -> str:
+        if self.device not in (None, *DEVICES):
+            raise InputError(f"--device must be {' or '.join(DEVICES)}, not {self.device!r}.")
+        return self.device or CPU
 
     def wants_diagnostics(self, method: Method) -> bool:
         if self.diagnostics and not method.diagnostic:

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -56,6 +56,11 @@ class Report(NamedTuple):
     returned: list[Piece]  # not begun, and free for any worker
     under_way: Piece | None
     appetite: int  # how many replicates the next order should hold
+    steps: int = 0  # beyond those that the blocks count
+
+
+class Working(Protocol):
+    def work(self, order: Order) -> Report: ...
 
 
 class Worker:
@@ -75,8 +80,7 @@ class Worker:
         used = 0.0 if order.seconds else 1.0  # of the turn
         while used < 1 and (self._piece or waiting):
             rows.append(self._advance(self._piece) if self._piece else self._begin(waiting))
-            block = rows[-1].block
-            size += sum(value.nbytes for value in vars(block).values() if isinstance(value, np.ndarray))
+            size += bytes_in(rows[-1].block)
             used = max((time.perf_counter() - began) / order.seconds, size / _REPORT_BYTES)
 
         if self._piece and len(self._piece.replicates) > 1:
@@ -89,15 +93,9 @@ class Worker:
         return Report(rows, list(waiting), under_way, max(1, appetite))
 
     def _begin(self, waiting: deque[Piece]) -> Rows:
-        piece = waiting.popleft()
-        if piece.initial is not None:
-            sound = np.isfinite(piece.initial.sum(axis=1))
-            alike = int(np.argmax(sound != sound[0])) if sound[0] else 1
-            if 0 < alike < len(sound):
-                waiting.appendleft(piece.part(alike))
-                piece = piece.part(0, alike)
-            if not sound[0]:
-                return Rows(piece.point, piece.replicates, self._failed_earlier())
+        piece, sound = sound_part(waiting)
+        if not sound:
+            return Rows(piece.point, piece.replicates, failed_earlier(self._job))
         return self._advance(self._start(piece))
 
     def _start(self, piece: Piece) -> Piece:
@@ -128,19 +126,37 @@ class Worker:
         self._start(kept)
         return [piece.part(position + 1)] if position + 1 < len(piece.replicates) else []
 
-    def _failed_earlier(self) -> Block:
-        sampling, compiled = self._job.sampling, self._job.compiled
-        ending = np.zeros(1, ENDING)
-        ending["status"], ending["failed_reaction"], ending["end_time"] = Status.FAILED, -1, sampling.start
-        species = compiled.structure.species_count
-        return Block(
-            first=0,
-            row=0,
-            observables=np.full((len(sampling.times), len(compiled.outputs)), np.nan),
-            amounts=np.full((len(sampling.times), species * sampling.amounts), np.nan),
-            endings=ending,
-            final_amounts=np.full((1, species * sampling.final_amounts), np.nan),
-            progress=1.0,
-            steps=0,
-            last=True,
-        )
+
+def bytes_in(block: Block) -> int:
+    return sum(value.nbytes for value in vars(block).values() if isinstance(value, np.ndarray))
+
+
+def sound_part(waiting: deque[Piece]) -> tuple[Piece, bool]:
+    """Take the next replicates that can be simulated; or, with False, one that failed in an earlier stage."""
+    piece = waiting.popleft()
+    if piece.initial is None:
+        return piece, True
+    sound = np.isfinite(piece.initial.sum(axis=1))
+    alike = int(np.argmax(sound != sound[0])) if sound[0] else 1
+    if 0 < alike < len(sound):
+        waiting.appendleft(piece.part(alike))
+        piece = piece.part(0, alike)
+    return piece, bool(sound[0])
+
+
+def failed_earlier(job: Job) -> Block:
+    sampling, compiled = job.sampling, job.compiled
+    ending = np.zeros(1, ENDING)
+    ending["status"], ending["failed_reaction"], ending["end_time"] = Status.FAILED, -1, sampling.start
+    species = compiled.structure.species_count
+    return Block(
+        first=0,
+        row=0,
+        observables=np.full((len(sampling.times), len(compiled.outputs)), np.nan),
+        amounts=np.full((len(sampling.times), species * sampling.amounts), np.nan),
+        endings=ending,
+        final_amounts=np.full((1, species * sampling.final_amounts), np.nan),
+        progress=1.0,
+        steps=0,
+        last=True,
+    )

@@ -61,6 +61,7 @@ class Attribute:
     MODEL = "model"  # the model's name
     METHOD = "method"
     OPTIONS = "options"  # the method's, as a JSON object
+    DEVICE = "device"  # "cpu" or "cuda"
     SEED = "seed"
     STAGE = "stage"
     STAGES = "stages"  # JSON; only in a result that `stochsim run` joined from several simulations

@@ -19,7 +19,14 @@ from stochcli.model.table import owners
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    structure, poplevel = compiled.structure, int(options["poplevel"])
+    poplevel = int(options["poplevel"])
+    check_poplevel(compiled, poplevel)
+    make_engine = engine_maker(compiled.structure, poplevel=poplevel)
+    return simulators(compiled, make_engine, start, advance_scaled, diagnose=diagnose)
+
+
+def check_poplevel(compiled: CompiledNetwork, poplevel: int) -> None:
+    structure = compiled.structure
     for change in np.flatnonzero(-structure.change_amount > poplevel)[:1]:
         reaction = int(owners(structure.change_start)[change])
         raise InputError(
@@ -27,8 +34,6 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
             f"molecules than there are. Use {-structure.change_amount.min()} or more.",
             compiled.network.at(compiled.network.reactions[reaction].line),
         )
-    make_engine = engine_maker(structure, poplevel=poplevel)
-    return simulators(compiled, make_engine, start, advance_scaled, diagnose=diagnose)
 
 
 @kernel

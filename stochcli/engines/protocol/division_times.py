@@ -12,7 +12,6 @@ from stochcli.engines.parts.stream import Stream, seed_stream, state_of
 from stochcli.engines.protocol.cell import Cycles, first_cycle, load_cycles, next_cycle
 from stochcli.engines.registry import SimulatorFactory
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.schedule import Cycle
 from stochcli.model.table import Floats
 
 
@@ -30,22 +29,18 @@ class Listing(Struct):
 def listing_divisions(
     factory: SimulatorFactory, compiled: CompiledNetwork, room: int, stochastic: bool
 ) -> SimulatorFactory:
-    cycle = compiled.schedule.cycle if compiled.schedule else None
-    assert cycle is not None
     _ = list_divisions.address
-    return lambda sampling: _ListingSimulator(factory(sampling), sampling, cycle, room, stochastic)
+    return lambda sampling: _ListingSimulator(
+        factory(sampling), DivisionLister(compiled, sampling, room, stochastic)
+    )
 
 
 class _ListingSimulator:
-    def __init__(
-        self, inner: Simulator, sampling: Sampling, cycle: Cycle, room: int, stochastic: bool
-    ) -> None:
-        self._inner, self._cycle, self._room, self._stochastic = inner, cycle, room, stochastic
-        self._cycles = Cycles(stream=Stream(), origin=sampling.start)
+    def __init__(self, inner: Simulator, lister: "DivisionLister") -> None:
+        self._inner, self._lister = inner, lister
 
     def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
         self._batch = batch
-        load_cycles(self._cycles, self._cycle, batch.table, stochastic=self._stochastic)
         self._inner.begin(batch, checkpoint)
 
     def lend_cores(self, cores: Callable[[], int]) -> None:
@@ -56,7 +51,17 @@ class _ListingSimulator:
         return self._inner.checkpoint()
 
     def advance(self) -> Block:
-        block, batch = self._inner.advance(), self._batch
+        return self._lister(self._batch, self._inner.advance())
+
+
+class DivisionLister:
+    def __init__(self, compiled: CompiledNetwork, sampling: Sampling, room: int, stochastic: bool) -> None:
+        assert compiled.schedule and compiled.schedule.cycle
+        self._cycle, self._room, self._stochastic = compiled.schedule.cycle, room, stochastic
+        self._cycles = Cycles(stream=Stream(), origin=sampling.start)
+
+    def __call__(self, batch: Batch, block: Block) -> Block:
+        load_cycles(self._cycles, self._cycle, batch.table, stochastic=self._stochastic)
         times = np.full((len(block.endings), self._room), np.nan)
         listing = Listing(
             cycles=self._cycles,

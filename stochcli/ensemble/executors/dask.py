@@ -19,6 +19,7 @@ import dask
 import distributed
 from distributed.utils import silence_logging_cmgr
 
+from stochcli.engines.registry import CPU
 from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Executor, Work
 from stochcli.ensemble.executors.local import usable_cores
@@ -78,6 +79,10 @@ class _Dask:
         self._client: Any = None
 
     def prepare(self, job: Job) -> Work:
+        if job.device != CPU:
+            raise InputError(
+                "--device cuda does not run under Dask. Use --executor mpi or --shard for several GPUs."
+            )
         job.prepare()  # refuses what the method cannot take, and fills a shared cache of kernels
         client = self._client = self._client or self._connect()
         plugin = _Installed(job)

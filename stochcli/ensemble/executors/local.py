@@ -8,10 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, runtime_checkable
 
 from stochcli.engines.interface import Simulator
+from stochcli.engines.registry import CPU
 from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Work
 from stochcli.ensemble.job import Job
-from stochcli.ensemble.worker import Worker
+from stochcli.ensemble.worker import Worker, Working
 
 MOST_JOBS = 1024
 _TURN_SECONDS = 0.2
@@ -32,7 +33,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def serve(dispatcher: Dispatcher, key: Hashable, worker: Worker) -> None:
+def serve(dispatcher: Dispatcher, key: Hashable, worker: Working) -> None:
     """Work in this thread until the dispatcher is done."""
     idle, longest = _IDLE_SECONDS
     try:
@@ -63,6 +64,18 @@ class Simulators:
             return self._make(self._sampling)
 
 
+def _on_device(job: Job) -> Work:
+    from stochcli.ensemble.device_worker import DeviceWorker
+
+    worker = DeviceWorker(job)
+
+    def work(dispatcher: Dispatcher) -> None:
+        dispatcher.seat(worker, worker.appetite)
+        serve(dispatcher, worker, worker)
+
+    return work
+
+
 class LocalExecutor:
     def __init__(self, jobs: int | None = None, simulators: Callable[[Job], Simulators] = Simulators) -> None:
         """`simulators` may give a stock that earlier jobs have filled."""
@@ -70,6 +83,8 @@ class LocalExecutor:
         self._simulators = simulators
 
     def prepare(self, job: Job) -> Work:
+        if job.device != CPU:
+            return _on_device(job)
         stock = self._simulators(job)
         stock.idle.append(stock.take())  # a job that cannot start fails here
         return lambda dispatcher: self._work(job, stock, dispatcher)

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import mpi4py
 
+from stochcli.engines.registry import CPU
 from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Executor, Work, launched_ranks
 from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.ensemble.job import Job
 from stochcli.ensemble.signals import Control
-from stochcli.ensemble.worker import Report, Worker
+from stochcli.ensemble.worker import Report, Worker, Working
 from stochcli.errors import InputError, RunError, StochsimWarning, warn
 
 _TURN_SECONDS = 0.5
@@ -77,12 +78,23 @@ def _serve(world: Any, control: Control) -> None:
         report, fault = None, ""
         try:
             if isinstance(message, Job):
-                worker = Worker(message, message.prepare()(message.sampling))
+                worker, appetite = _prepare(message)
+                report = Report([], [], None, appetite)
             else:
                 report = worker.work(message)
         except Exception as error:
             fault = str(error) or type(error).__name__
         world.send(_Answer(report, fault, control), 0)
+
+
+def _prepare(job: Job) -> tuple[Working, int]:
+    """A rank's worker, and how many replicates its first order should hold."""
+    if job.device == CPU:
+        return Worker(job, job.prepare()(job.sampling)), 1
+    from stochcli.ensemble.device_worker import DeviceWorker
+
+    worker = DeviceWorker(job)
+    return worker, worker.appetite
 
 
 class _Root:
@@ -98,11 +110,15 @@ class _Root:
         own_work = LocalExecutor(1).prepare(job)  # first, so that the others find the kernels compiled
         for rank in self._ranks:
             self._send(rank, job, _PREPARING_SECONDS)
+        appetites: dict[int, int] = {}
         while self._deadlines and not self._faults:
-            self._listen()
+            appetites |= {rank: report.appetite for rank, report in self._listen() if report}
         self._raise_faults()
 
         def work(dispatcher: Dispatcher) -> None:
+            dispatcher.share_among(self._world.size)
+            for rank, appetite in appetites.items():
+                dispatcher.seat(rank, appetite)
             with ThreadPoolExecutor(1) as pool:
                 own = pool.submit(own_work, dispatcher)
                 try:

@@ -1,0 +1,117 @@
+"""The kernel. A block is one warp, and a thread touches nothing that another writes, so none ever waits."""
+
+from collections.abc import Callable
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numba import cuda
+
+from stochcli.engines import driver
+from stochcli.engines.cuda import rounds
+from stochcli.engines.cuda.boxes import Rounds
+from stochcli.engines.cuda.memory import WARP, WORD, Region
+from stochcli.engines.cuda.translation import Translator
+from stochcli.engines.jit.struct import Address
+from stochcli.engines.methods import psa
+from stochcli.engines.protocol import conductor
+
+# A card has no addresses of functions to call. These stand in for them.
+START, ADVANCE, DIAGNOSE = Address(1), Address(2), Address(3)
+
+# What a thread is to simulate: a row of the first columns, one of the initial counts, and its index.
+COLUMN, INITIAL, REPLICATE = range(3)
+# How far it is: whether it has begun, the rows that it holds, whether it has ended, and its steps.
+BEGUN, ROWS, ENDED, STEPS = range(4)
+
+# The kernel's arguments, in numba's words.
+SIGNATURE = f"void(int64[:, :, ::1], {'int64[:, ::1], ' * 6}int64[::1], float64[::1], int64, int64, int64)"
+
+_WORDS = np.dtype(np.int64)
+_OWN, _NEAR, _COMMON = int(Region.OWN), int(Region.NEAR), int(Region.COMMON)
+
+
+@cache
+def kernel_function(target: ModuleType, conducted: bool) -> Callable[..., None]:
+    """`target` is the module `lowering` or `emulation`. Only a run with a protocol pays for compiling one."""
+    drive, driver_at = _translate_driver(target, conducted), target.struct_reader(driver.Driver)
+    address_of = target.address_of
+
+    def run_thread(
+        tiles: Any,
+        outputs: Any,
+        ledger: Any,
+        tasks: Any,
+        columns: Any,
+        initials: Any,
+        links: Any,
+        common: Any,
+        clocks: Any,
+        root_word: int,
+        near_words: int,
+        budget: int,
+    ) -> None:
+        near = cuda.shared.array(0, _WORDS)
+        tile, lane = cuda.blockIdx.x, cuda.threadIdx.x
+        thread = tile * WARP + lane
+        if thread >= len(clocks) or ledger[thread, ENDED]:
+            return
+        if not ledger[thread, BEGUN]:
+            for word in range(tiles.shape[1]):
+                tiles[tile, word, lane] = columns[tasks[thread, COLUMN], word]
+        for word in range(near_words):
+            near[word * WARP + lane] = tiles[tile, word, lane]
+
+        own = address_of(tiles) + WORD * (tile * tiles.shape[1] * WARP + lane)
+        for link in range(len(links)):
+            if links[link, 1] == _OWN:
+                base = own
+            elif links[link, 1] == _NEAR:
+                base = address_of(near) + WORD * lane
+            elif links[link, 1] == _COMMON:
+                base = address_of(common)
+            else:
+                base = address_of(outputs) + WORD * thread * outputs.shape[1]
+            tiles[tile, links[link, 0], lane] = base + links[link, 2]
+
+        state = driver_at(own + WORD * WARP * root_word)
+        if not ledger[thread, BEGUN]:
+            state.first_replicate = tasks[thread, REPLICATE]
+            for species in range(len(state.initial)):
+                state.initial[species] = initials[tasks[thread, INITIAL], species]
+        state.path.budget, state.output.rows = budget, ledger[thread, ROWS]
+        drive(state)
+        ledger[thread, BEGUN], ledger[thread, ENDED] = 1, state.output.ended
+        ledger[thread, ROWS], ledger[thread, STEPS] = state.output.rows, state.path.steps
+        clocks[thread] = state.path.time
+
+        for word in range(near_words):
+            tiles[tile, word, lane] = near[word * WARP + lane]
+
+    return run_thread
+
+
+def _translate_driver(target: ModuleType, conducted: bool) -> Any:
+    translate = Translator(target)
+    call = _caller(target, Rounds, translate(rounds.start), translate(rounds.advance))
+    if conducted:
+        translate.redirect(conductor, call=call)
+        call = _caller(target, conductor.Conductor, translate(conductor.start), translate(conductor.advance))
+    diagnose, engine_at = translate(psa.diagnose), target.struct_reader(Rounds)
+
+    def call_from_driver(function: int, argument: int) -> Any:
+        return diagnose(engine_at(argument)) if function == DIAGNOSE else call(function, argument)
+
+    translate.redirect(driver, call=target.device_function(call_from_driver, False))
+    return translate(driver.drive)
+
+
+def _caller(target: ModuleType, engine: type, start: Any, advance: Any) -> Any:
+    """The primitive `call`, for one engine's two kernels."""
+    engine_at = target.struct_reader(engine)
+
+    def call(function: int, argument: int) -> Any:
+        return start(engine_at(argument)) if function == START else advance(engine_at(argument))
+
+    return target.device_function(call, False)
