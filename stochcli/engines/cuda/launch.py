@@ -103,7 +103,7 @@ def _translate_driver(target: ModuleType, conducted: bool) -> Any:
     def call_from_driver(function: int, argument: int) -> Any:
         return diagnose(engine_at(argument)) if function == DIAGNOSE else call(function, argument)
 
-    translate.redirect(driver, call=target.device_function(call_from_driver, False))
+    translate.redirect(driver, call=target.device_function(call_from_driver, True))
     return translate(driver.drive)
 
 
@@ -114,4 +114,4 @@ def _caller(target: ModuleType, engine: type, start: Any, advance: Any) -> Any:
     def call(function: int, argument: int) -> Any:
         return start(engine_at(argument)) if function == START else advance(engine_at(argument))
 
-    return target.device_function(call, False)
+    return target.device_function(call, True)

@@ -165,7 +165,23 @@ def address_of(_: Any, array: Any) -> Any:
 
 
 def device_function(function: Callable[..., Any], inlined: bool) -> Any:
-    return register_jitable(forceinline=inlined)(function)
+    """NVVM would inline every routine at every call, and take minutes over the result."""
+    body = register_jitable(forceinline=True)(function)
+
+    def outlined(*arguments: Any) -> Any:
+        _keep_out_of_callers()
+        return body(*arguments)
+
+    return body if inlined else register_jitable(outlined)
+
+
+@intrinsic
+def _keep_out_of_callers(_: Any) -> Any:
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), generate
 
 
 def make_kernel(function: Callable[..., None], signature: str) -> Any:

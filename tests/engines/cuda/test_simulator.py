@@ -1,0 +1,156 @@
+"""`--device cuda` under numba's CUDA simulator, which runs the kernel as Python: so all is tiny."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stochcli.engines.cuda import boxes, card
+from tests.engines.cuda.cases import CASES
+from tests.engines.cuda.devices import NO_SIMULATOR, SIMULATOR, has_card
+from tests.ensembles import ENVIRONMENT, SMALL, arrays, assert_same, finished, wait_until
+
+pytestmark = pytest.mark.usefixtures("simulator", "small_model")
+
+RESULT = Path("m.h5")
+LOOPBACK = {"HYDRA_IFACE": "lo"} if sys.platform == "linux" else {}
+TINY = (*SMALL, "--device", "cuda", "--set", "dose=1")
+SCAN = (*TINY, "--scan", "k=1,4,2", "--replicates", 12)  # two waves, and a point that spans them
+
+
+@pytest.fixture
+def simulator(monkeypatch):
+    """For commands that run in this process. numba reads the variable once, so a card needs another."""
+    monkeypatch.setenv(*next(iter(SIMULATOR.items())))
+    pytest.importorskip("numba.core.config").reload_config()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_kernel_gives_the_paths_of_its_engine_on_a_core(cli, tmp_path, name):
+    outcome = cli(*CASES[name].arguments(tmp_path, 3))
+    assert outcome.status == (name in ("overflow", "undefined_rate")), outcome.err
+    CASES[name].check(RESULT)
+
+
+def test_division_times_are_those_of_the_cpu(cli, tmp_path):
+    arguments = CASES["division"].arguments(tmp_path, 2)
+    cli(*arguments)
+    cli(*arguments, "--device", "cpu", "-o", "cpu.h5")
+    np.testing.assert_equal(arrays(RESULT)["division_times"], arrays("cpu.h5")["division_times"])
+
+
+def test_diagnostics_hold_the_scaling_factors(cli, tmp_path):
+    cli(*CASES["partial_scaling"].arguments(tmp_path, 2), "--diagnostics")
+    stored = arrays(RESULT)
+    np.testing.assert_equal(stored["diagnostics"][..., 1], 1 / (stored["amounts"][..., 0] // 10))
+
+
+def test_shards_resuming_and_rerun_give_the_same_replicates(cli):
+    whole = cli("simulate", *SCAN, "-o", "whole.h5")
+    assert whole.status == 0 and "too small to gain" in whole.err
+    assert json.loads(cli("info", "whole.h5", "--json").out)["device"] == "cuda"
+    for shard in range(2):
+        cli("simulate", *SCAN, "--shard", f"{shard}/2", "-o", f"{shard}.h5")
+    assert cli("merge", "0.h5", "1.h5", "-o", "merged.h5").status == 0
+    assert_same("whole.h5", "merged.h5")
+    cli("simulate", *SCAN, "--replicates", 5)
+    cli("simulate", *SCAN, "--resume")
+    assert_same("whole.h5", RESULT)
+    cli("rerun", RESULT, "--point", 1, "--replicate", 9, "-o", "one.h5")
+    np.testing.assert_equal(arrays("one.h5")["observables"][0, 0], arrays(RESULT)["observables"][1, 9])
+
+
+def test_each_point_of_a_wave_has_its_own_values(cli):
+    cli("simulate", *SMALL, "--device", "cuda", "--scan", "k=0,20", "--scan", "dose=0,3", "--replicates", 2)
+    values = arrays(RESULT)["observables"]
+    assert (values[:, :, 0, 1].T == [0, 6, 0, 6]).all() and (
+        (values[:, :, -1, 0].T > 0) == [0, 0, 1, 1]
+    ).all()
+
+
+def test_rows_that_leave_the_card_in_parts_after_short_launches_are_the_same(cli, monkeypatch):
+    options = (*TINY, "--set", "k=30", "--replicates", 3, "--n-steps", 9, "--save-species")
+    cli("simulate", *options, "-o", "whole.h5")
+    for name, value in {"_BLOCK_BYTES": 100, "_FIRST_BUDGET": 1, "_LARGEST_BUDGET": 1}.items():
+        monkeypatch.setattr(f"stochcli.engines.cuda.wave.{name}", value)
+    monkeypatch.setattr("stochcli.ensemble.device_worker._SECONDS_BETWEEN_FETCHES", 0)
+    monkeypatch.setattr("stochcli.ensemble.device_worker._REPORT_BYTES", 1)
+    assert cli("simulate", *options).status == 0
+    assert_same("whole.h5", RESULT)
+
+
+def test_devices_are_not_mixed(cli):
+    options = (*TINY, "--set", "k=1", "--replicates", 2)
+    cli("simulate", *options, "--shard", "0/2", "-o", "0.h5")
+    cli("simulate", *options, "--shard", "1/2", "-o", "1.h5", "--device", "cpu")
+    merged = cli("merge", "0.h5", "1.h5", "-o", RESULT)
+    resumed = cli("simulate", *options, "--shard", "0/2", "-o", "0.h5", "--device", "cpu", "--resume")
+    assert merged.status == 2 and "--device: cpu against cuda" in merged.err
+    assert resumed.status == 2 and "--device: cuda against cpu" in resumed.err
+
+
+def test_actions_carry_each_replicate_on(cli):
+    Path("two.bngl").write_text(
+        "begin seed species\nA() 20\nend seed species\nbegin observables\nMolecules Left A()\nend observables\n"
+        "begin reaction rules\nA() -> 0 1\nend reaction rules\ngenerate_network({})\n"
+        'simulate({method=>"ssa",suffix=>"a",t_end=>0.5,n_steps=>1})\n'
+        'simulate({method=>"ssa",suffix=>"b",t_end=>0.5,n_steps=>1})\n'
+    )
+    assert cli("run", "two.bngl", "--device", "cuda", "--replicates", 6, "--seed", 1).status == 0
+    first, second = (arrays(f"two_{suffix}.h5")["observables"][0, :, :, 0] for suffix in "ab")
+    assert (first[:, 1] == second[:, 0]).all() and len(set(first[:, 1])) > 1
+    assert json.loads(cli("info", "two_b.h5", "--json").out)["device"] == "cuda"
+
+
+def test_an_interrupted_wave_keeps_the_replicates_that_have_ended(cli, spawn):
+    process = spawn("simulate", *TINY, "--scan", "k=0,1e9", "--replicates", 2, env=SIMULATOR)
+    wait_until(lambda: finished(RESULT) == 2, process)
+    process.send_signal(signal.SIGINT)
+    assert "holds 2 of 4 replicates" in process.communicate(timeout=60)[1]
+    assert process.returncode == 128 + signal.SIGINT
+
+
+def test_mpi_ranks_share_the_replicates(cli):
+    pytest.importorskip("mpi4py")
+    if not (mpiexec := shutil.which("mpiexec", path=ENVIRONMENT["PATH"])):
+        pytest.skip("there is no mpiexec")
+    cli("simulate", *SCAN, "-o", "whole.h5")
+    command = [mpiexec, "-n", 2, sys.executable, "-m", "stochcli", "simulate", *SCAN, "--executor", "mpi"]
+    subprocess.run(list(map(str, command)), env=ENVIRONMENT | SIMULATOR | LOOPBACK, check=True, timeout=120)
+    assert_same("whole.h5", RESULT)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("--method", "pla"), "runs ssa and psa"),
+        (("--protocol", "delay.toml"), "delays"),
+        (("--method", "ode"), "runs ssa and psa"),
+    ],
+)
+def test_what_a_card_cannot_do_is_refused(cli, options, words):
+    Path("delay.toml").write_text('[[delay]]\nrule = "Decay"\nsteps = 3\n')
+    outcome = cli("simulate", *TINY, *options)
+    assert outcome.status == 2 and words in outcome.err and outcome.err.count("\n") == 1
+    assert not RESULT.exists()
+
+
+def test_a_network_with_more_reactions_than_a_slot_can_name_is_refused(cli, monkeypatch):
+    assert np.iinfo(np.uint16).max == boxes.MOST_REACTIONS - 1
+    monkeypatch.setattr(card, "MOST_REACTIONS", 1)
+    outcome = cli("simulate", *TINY)
+    assert outcome.status == 2 and "this network has 2" in outcome.err
+
+
+def test_without_a_card_the_run_is_refused_in_one_line(spawn):
+    if has_card():
+        pytest.skip("there is a card")
+    process = spawn("simulate", *TINY, env=NO_SIMULATOR)
+    message = process.communicate()[1]
+    assert process.returncode == 2 and message.startswith("error: --device cuda") and message.count("\n") == 1
+    assert not RESULT.exists()
