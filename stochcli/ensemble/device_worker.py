@@ -52,7 +52,7 @@ class DeviceWorker:
         steps, self._steps = wave.steps - self._steps, wave.steps
         if wave.complete:
             self._wave = self._fetching = None
-        under_way = self._wave and Piece(0, range(0), progress=wave.progress)
+        under_way = None if wave.complete else Piece(0, range(0), progress=wave.progress)
         return Report(rows, returned, under_way, self.appetite, steps)
 
     def _load(self, pieces: Sequence[Piece]) -> tuple[list[Rows], list[Piece]]:

@@ -28,7 +28,7 @@ class _Span:
         self._gap = (PITCH - WORD) // kind.itemsize * down_a_column  # other threads' items, after each word
         last = self._length - 1
         size = (last + last // self._per_word * self._gap + 1) * kind.itemsize if self._length else 0
-        items = np.frombuffer((ctypes.c_char * size).from_address(address), kind)
+        items = np.frombuffer(memoryview((ctypes.c_char * size).from_address(address)), kind)
         self._items: Any = items if kind.kind in "fV" else items.data
 
     def __len__(self) -> int:
@@ -79,7 +79,7 @@ class _Thread(threading.local):
     """The simulator starts new threads for every launch, so the addresses in a thread's views hold."""
 
     def __init__(self) -> None:
-        self.view_at = cache(_View)
+        self.view_at: Callable[..., _View] = cache(_View)
 
 
 _thread = _Thread()

@@ -71,7 +71,7 @@ class Prototype:
             replicate_count=1,
             initial=np.zeros(structure.species_count, np.int64),
         )
-        hottest = [
+        hottest: list[NDArray[Any]] = [
             path.counts,
             engine.ceilings,
             *[engine.floors] * engine.any_floor,
@@ -130,7 +130,8 @@ class Wave:
         self._clocks = cuda.to_device(np.zeros(count))
         tasks, initials = self._tasks()
         columns = np.stack([prototype.column(batch) for batch in batches])
-        self._inputs = [cuda.to_device(a) for a in (tasks, columns, initials, layout.links, layout.common())]
+        inputs = tasks, columns, initials, layout.links, layout.common()
+        self._inputs = [cuda.to_device(np.ascontiguousarray(array)) for array in inputs]
 
     def _tasks(self) -> tuple[Integers, Integers]:
         """See `launch.COLUMN`; and the initial counts."""
@@ -142,7 +143,7 @@ class Wave:
         replicates = [
             np.arange(b.replicates.start, b.replicates.stop, b.replicates.step) for b in self._batches
         ]
-        tasks = np.column_stack([self._batch_of, np.concatenate(rows), np.concatenate(replicates)])
+        tasks = np.stack([self._batch_of, np.concatenate(rows), np.concatenate(replicates)], axis=1)
         return tasks, np.pad(whole_counts(np.concatenate(initials)), [(0, 0), (0, 1)])  # never empty
 
     @property
@@ -156,7 +157,8 @@ class Wave:
 
     def _halted(self) -> Flags:
         full = self._ledger[:, ROWS] == self._prototype.driver.output.capacity
-        return np.logical_or(full, self._ledger[:, ENDED])
+        halted: Flags = full | (self._ledger[:, ENDED] != 0)
+        return halted
 
     def launch(self) -> None:
         """Work for a moment. The clock decides only where paths pause, and never where they go."""

@@ -96,7 +96,8 @@ def test_devices_are_not_mixed(cli):
 
 def test_actions_carry_each_replicate_on(cli):
     Path("two.bngl").write_text(
-        "begin seed species\nA() 20\nend seed species\nbegin observables\nMolecules Left A()\nend observables\n"
+        "begin seed species\nA() 20\nend seed species\n"
+        "begin observables\nMolecules Left A()\nend observables\n"
         "begin reaction rules\nA() -> 0 1\nend reaction rules\ngenerate_network({})\n"
         'simulate({method=>"ssa",suffix=>"a",t_end=>0.5,n_steps=>1})\n'
         'simulate({method=>"ssa",suffix=>"b",t_end=>0.5,n_steps=>1})\n'
