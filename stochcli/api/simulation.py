@@ -37,6 +37,7 @@ def simulate(
     model: Model | PathLike,
     *,
     method: str = "ssa",
+    device: str = "cpu",
     t_end: float | None = None,
     n_steps: int | None = None,
     t_start: float | None = None,
@@ -69,6 +70,7 @@ def simulate(
     request = Request(
         method=method,
         options=arguments.method_options(options, _KEYWORDS),
+        device=device,
         t_start=arguments.real(t_start),
         t_end=arguments.real(t_end),
         n_steps=arguments.whole(n_steps, "n_steps"),

@@ -1,14 +1,18 @@
 """Three places to run the GPU's engine: compiled for a core, under numba's CUDA simulator, and on a card."""
 
+import importlib
 import os
 import subprocess
 import sys
+from contextlib import chdir
 from functools import cache
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
+from scripts.benchmarks.dsmts import scores, simulated
+from stochcli.cli.main import main
 from stochcli.engines.cuda import rounds
 from stochcli.engines.cuda.boxes import rounds_maker
 from stochcli.engines.interface import Batch, Sampling
@@ -21,8 +25,6 @@ from tests.engines.running import collect, expression, finish
 SIMULATOR = {"NUMBA_ENABLE_CUDASIM": "1"}
 NO_SIMULATOR = {"NUMBA_ENABLE_CUDASIM": "0"}
 
-needs_extra = pytest.mark.skipif(find_spec("numba_cuda") is None, reason="numba-cuda is not installed")
-
 
 @cache
 def has_card():
@@ -30,6 +32,24 @@ def has_card():
     return bool(find_spec("numba_cuda")) and not (
         subprocess.run(probe, env=os.environ | NO_SIMULATOR, capture_output=True).returncode
     )
+
+
+def enter_device(name):
+    """Sets up a process of its own for "gpu", or for "host": see `compiled.py`."""
+    os.environ.update(NO_SIMULATOR)
+    if name == "host":
+        importlib.import_module("tests.engines.cuda.compiled").install()
+
+
+def command(folder, arguments):
+    """The exit status."""
+    with chdir(folder), pytest.raises(SystemExit) as ended:
+        main(list(map(str, arguments)))
+    return ended.value.code
+
+
+def dsmts_scores(case):
+    return scores(case, simulated(case, "ssa", device="cuda"))
 
 
 def on_core(

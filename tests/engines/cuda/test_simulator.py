@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import stochsim
 from stochcli.engines.cuda import boxes, card
+from stochcli.errors import StochsimWarning
 from tests.engines.cuda.cases import CASES
 from tests.engines.cuda.devices import NO_SIMULATOR, SIMULATOR, has_card
 from tests.ensembles import ENVIRONMENT, SMALL, arrays, assert_same, finished, wait_until
@@ -106,6 +108,17 @@ def test_actions_carry_each_replicate_on(cli):
     first, second = (arrays(f"two_{suffix}.h5")["observables"][0, :, :, 0] for suffix in "ab")
     assert (first[:, 1] == second[:, 0]).all() and len(set(first[:, 1])) > 1
     assert json.loads(cli("info", "two_b.h5", "--json").out)["device"] == "cuda"
+
+
+def test_the_python_api_gives_what_the_command_gives(cli):
+    cli("simulate", *TINY, "--set", "k=5", "--replicates", 3)
+    options = {"t_end": 1, "n_steps": 4, "seed": 7, "replicates": 3, "set": {"dose": 1, "k": 5}}
+    model = stochsim.load("m.net")
+    on_cpu = stochsim.simulate(model, **options)
+    with pytest.warns(StochsimWarning, match="too small"):
+        result = stochsim.simulate(model, device="cuda", **options)
+    np.testing.assert_equal(result["Made"], arrays(RESULT)["observables"][..., 0])
+    assert not np.array_equal(result["Made"], on_cpu["Made"])
 
 
 def test_an_interrupted_wave_keeps_the_replicates_that_have_ended(cli, spawn):

@@ -26,7 +26,10 @@ FAR_FROM_NORMAL = "00003"
 )
 @pytest.mark.skipif(not CASES, reason="STOCHSIM_DATA is not set")
 def test_the_suite(method):
-    found = {case.name: scores(case, simulated(case, method)) for case in CASES}
+    check_scores({case.name: scores(case, simulated(case, method)) for case in CASES})
+
+
+def check_scores(found):
     assert len(found) == 39
     for name, each in found.items():
         assert abs(each.mean).max() < LIMIT and abs(each.studentised).max() < VARIANCE_LIMIT, name
