@@ -18,12 +18,14 @@ from stochcli.model.compiler import compile_network
 
 REPEATS = 2
 SECONDS = 1.0  # of a long run without a protocol
+LONGEST = 2.0  # a run that takes longer is judged by its events so far
 HAPPENINGS = 100
 REPLICATES = 100_000
 # Each model, with a rate constant to change, and what its divisions keep.
 MODELS = {
     "telegraph": ("protein_decay", '["Gene(state~off)", "Gene(state~on)"]'),
     "scaling_toy": ("kappa3", "[]"),
+    "birth_death synthesis=1e5 X0=1e6": ("decay", "[]"),  # fired in bulk, unless the volume grows
 }
 
 Rows = Iterator[tuple[str, str, str]]  # what, measured, target
@@ -35,15 +37,18 @@ class Cost(NamedTuple):
 
 
 def cost(model: str, text: str | None, end: float, replicates: int = 1) -> Cost:
-    network = load_model(model).network
+    """`model` is a name, and then any settings."""
+    name, *assignments = model.split()
+    settings = {key: float(value) for key, value in (each.split("=") for each in assignments)}
+    network = load_model(name).network
     protocol = None if text is None else parse_protocol(text, "benchmark", network)
     compiled = compile_network(network, protocol=protocol)
     simulator = METHODS["ssa"].prepare(compiled, {})(Sampling(np.array([end])))
     costs = []
     for _ in range(REPEATS):
-        simulator.begin(Batch(bind(compiled), 1, 0, range(replicates)))
+        simulator.begin(Batch(bind(compiled, settings), 1, 0, range(replicates)))
         began, blocks = time.process_time(), [simulator.advance()]
-        while not blocks[-1].last:
+        while not blocks[-1].last and time.process_time() - began < LONGEST:
             blocks.append(simulator.advance())
         costs.append(Cost(time.process_time() - began, sum(block.steps for block in blocks)))
     return min(costs)

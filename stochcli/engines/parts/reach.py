@@ -40,9 +40,11 @@ def make_reach(structure: Structure) -> Reach:
 
 def refuse_timed(compiled: CompiledNetwork, method: str) -> None:
     network = compiled.network
+    grows = compiled.schedule is not None and compiled.schedule.protocol.grows
+    cause = "follows the growing volume or the time" if grows else "reads the time"
     for reaction in timed_reactions(compiled.structure)[:1].tolist():
         raise InputError(
-            f"the rate of {network.describe_reaction(reaction)} reads the time, and {method} takes no such "
+            f"the rate of {network.describe_reaction(reaction)} {cause}, and {method} takes no such "
             "rate. Use --method ssa, which does and is exact too.",
             network.at(network.reactions[reaction].line),
         )
