@@ -12,7 +12,7 @@ from stochcli.engines.jit.struct import constant
 from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions
 from stochcli.engines.parts.path import Engine, Path
 from stochcli.engines.pivots.computed import TooManyPairs, followers_of_reactions
-from stochcli.engines.thinning.state import (
+from stochcli.engines.thinning.records import (
     INLINE_CHANGES,
     RECORD,
     add_placeholders,

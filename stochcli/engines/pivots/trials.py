@@ -18,7 +18,7 @@ from stochcli.engines.pivots.matrix import add_row, find_in_matrix
 from stochcli.engines.pivots.state import Pivots, molecules
 from stochcli.engines.pivots.tree import add_at_depth, add_to_tree, find_in_tree
 from stochcli.engines.pivots.weights import LARGEST_TOTAL, move_ceiling, rebuild, recompute_followers
-from stochcli.engines.thinning.state import Width
+from stochcli.engines.thinning.records import Width
 
 _ROUND = 256  # trials between looks at the budget
 _NO_POSITION = -1

@@ -12,7 +12,7 @@ from stochcli.engines.pivots.matrix import reweigh_in_matrix
 from stochcli.engines.pivots.state import Pivots, molecules
 from stochcli.engines.pivots.tree import reweigh_in_tree
 from stochcli.engines.thinning.boxes import above, formula_work
-from stochcli.engines.thinning.state import LARGEST_COUNT, PLACEHOLDER_COUNT
+from stochcli.engines.thinning.records import LARGEST_COUNT, PLACEHOLDER_COUNT
 from stochcli.model.table import NO_FORMULA, Floats
 
 LARGEST_TOTAL = 2.0**44  # past which it is rebuilt

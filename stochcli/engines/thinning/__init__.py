@@ -4,9 +4,12 @@ Every count is kept in a box, which gives every propensity a bound. A reaction o
 proportion to its bound. A trial picks a slot, and fires its reaction with the chance propensity / bound.
 Nothing else is updated until a count leaves its box.
 
-state.py   the engine's arrays
-boxes.py   boxes, and the bounds that follow from them
-slots.py   the slot table
-bulk.py    events that need no test, counted instead of fired; plan.py chooses their reactions
-trials.py  the loop
+records.py  a reaction, packed for the loop
+state.py    the engine's arrays
+boxes.py    boxes, and the bounds that follow from them
+slots.py    the slot table
+bulk.py     events that need no test, counted instead of fired
+plan.py     which reactions those are
+doubts.py   trials that need the true propensity
+trials.py   the loop
 """

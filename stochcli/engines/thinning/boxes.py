@@ -12,7 +12,8 @@ from stochcli.engines.parts.path import checked_rate
 from stochcli.engines.parts.propensity import mass_action, propensity
 from stochcli.engines.parts.scaling import jump_at, smallest_population
 from stochcli.engines.parts.table import Table, row
-from stochcli.engines.thinning.state import LARGEST_COUNT, PLACEHOLDER_COUNT, Thinning
+from stochcli.engines.thinning.records import LARGEST_COUNT, PLACEHOLDER_COUNT
+from stochcli.engines.thinning.state import Thinning
 from stochcli.model.table import NO_FORMULA, Integers
 
 _MARGIN = 1 / 64

@@ -11,7 +11,8 @@ from stochcli.engines.parts.intervals import enclose
 from stochcli.engines.parts.propensity import is_timed, mass_action, propensity
 from stochcli.engines.parts.table import row
 from stochcli.engines.thinning.boxes import above, set_box
-from stochcli.engines.thinning.state import MOST_BULK, Thinning, Width
+from stochcli.engines.thinning.records import Width
+from stochcli.engines.thinning.state import MOST_BULK, Thinning
 from stochcli.model.table import NO_FORMULA
 
 _DRAW_COST = 40.0  # of one reaction in one window

@@ -13,25 +13,21 @@ from stochcli.engines.jit.primitives import (
 )
 from stochcli.engines.parts.horizon import pass_horizon, reset_horizon
 from stochcli.engines.parts.path import Outcome, fail, fire, should_yield
-from stochcli.engines.parts.propensity import is_timed, propensity
-from stochcli.engines.parts.scaling import jump_at, smallest_population
+from stochcli.engines.parts.scaling import jump_at
 from stochcli.engines.parts.stream import next_word, set_state, state_of, step, uniform, unit_interval
 from stochcli.engines.parts.table import row
-from stochcli.engines.thinning.boxes import formula_work, mend_box, outside_box, smallest_in_record
+from stochcli.engines.thinning.boxes import mend_box, outside_box, smallest_in_record
 from stochcli.engines.thinning.bulk import (
     close_window,
     drop_plan,
-    events_before,
     hide_counts,
-    lowest_entry,
-    narrowing,
-    position_at,
     settle,
     show_counts,
-    true_count,
 )
-from stochcli.engines.thinning.slots import LEVELS, follow, rebuild, renew
-from stochcli.engines.thinning.state import Thinning, Width
+from stochcli.engines.thinning.doubts import decide, time_of
+from stochcli.engines.thinning.records import Width
+from stochcli.engines.thinning.slots import follow, rebuild, renew
+from stochcli.engines.thinning.state import Thinning
 
 _LOWEST_CLOCK = 1e-280  # reached after about 640 trials
 _TRIALS_PER_WINDING = 640
@@ -76,7 +72,7 @@ def advance_thinning(engine: Thinning, scaled: bool) -> int:
                     return Outcome.FIRED
                 continue
         if engine.clock >= limit:
-            path.time = engine.epoch = _time_of(engine, engine.clock)
+            path.time = engine.epoch = time_of(engine, engine.clock)
             engine.clock = 1.0
             path.budget -= int(_TRIAL_WORK * _TRIALS_PER_WINDING)
         elif stop < boundary:
@@ -85,11 +81,6 @@ def advance_thinning(engine: Thinning, scaled: bool) -> int:
             return Outcome.REACHED
         else:
             _pass_boundary(engine)
-
-
-@helper
-def _time_of(engine: Thinning, clock: float) -> float:
-    return engine.epoch - math.log(clock) / (engine.slot_count * engine.quantum)
 
 
 @helper
@@ -131,7 +122,7 @@ def _run_trials(engine: Thinning, limit: float, scaled: bool) -> int:
         threshold = record["scale"] * counts[record["first"]] * (counts[record["second"]] - record["repeat"])
         jump = jump_at(smallest_in_record(record, counts), reciprocal, largest_jump) if scaled else 1
         if unlikely(not (level * jump if scaled else level + record["sure"]) < threshold):
-            jump = _decide(engine, reaction, level, clock) if record["doubtful"] else 0
+            jump = decide(engine, reaction, level, clock) if record["doubtful"] else 0
             if jump <= 0:
                 engine.rejections_left -= 1
                 path.budget -= 1
@@ -171,70 +162,10 @@ def _change(engine: Thinning, species: int, amount: int) -> bool:
 
 
 @routine
-def _decide(engine: Thinning, reaction: int, level: float, clock: float) -> int:
-    """Settle a trial from the true propensity: the jump if it fires, 0 if not, and -1 if the path fails."""
-    path, table, bulk, counts = engine.path, engine.path.table, engine.bulk, engine.path.counts
-    if engine.records[reaction]["plain"]:
-        return _decide_in_window(engine, reaction, level, clock)
-    path.budget -= 2 + formula_work(table, table.rate_formula[reaction])
-    if bulk.size or is_timed(table, reaction):
-        path.time = _time_of(engine, clock)
-    rate = _true_propensity(engine, reaction) if bulk.size else propensity(path, reaction)
-    if path.failure:
-        return -1
-    jump = 1
-    if engine.poplevel:
-        jump = jump_at(smallest_population(table, reaction, counts), engine.reciprocal, engine.largest_jump)
-    return (
-        jump
-        if level / LEVELS * (engine.owned[reaction] * engine.quantum) < rate / jump - bulk.rate[reaction]
-        else 0
-    )
-
-
-@helper
-def _decide_in_window(engine: Thinning, reaction: int, level: float, clock: float) -> int:
-    """Ask about the reactions fired in bulk one by one, the busiest first, until the test is beyond doubt."""
-    bulk, record = engine.bulk, engine.records[reaction]
-    first, second, scale = record["first"], record["second"], record["scale"]
-    least = engine.path.counts[first], engine.path.counts[second] - record["repeat"]
-    most = least[0] + bulk.slack[first], least[1] + bulk.slack[second]
-    unasked, position = bulk.changers[first] | bulk.changers[second], -1
-    level += record["sure"]
-    while level < scale * most[0] * most[1]:
-        if level < scale * least[0] * least[1]:
-            return 1
-        if position < 0:
-            position = position_at(bulk, _time_of(engine, clock))
-        entry = lowest_entry(unasked)
-        unasked &= unasked - 1
-        engine.path.budget -= 3
-        events, cap = events_before(bulk, entry, position), bulk.reactions[entry]["cap"]
-        changer = engine.records[bulk.reactions[entry]["reaction"]]
-        gains = narrowing(changer, first, events, cap), narrowing(changer, second, events, cap)
-        least = least[0] + gains[0][0], least[1] + gains[1][0]
-        most = most[0] - gains[0][1], most[1] - gains[1][1]
-    return 0
-
-
-@helper
-def _true_propensity(engine: Thinning, reaction: int) -> float:
-    counts, position = engine.path.counts, position_at(engine.bulk, engine.path.time)
-    for place in row(engine.input_start, reaction):
-        species = engine.inputs[place]
-        engine.saved_counts[species] = counts[species]
-        counts[species] = true_count(engine, species, position)
-    rate = propensity(engine.path, reaction)
-    for place in row(engine.input_start, reaction):
-        counts[engine.inputs[place]] = engine.saved_counts[engine.inputs[place]]
-    return rate
-
-
-@routine
 def _attend(engine: Thinning, reaction: int) -> None:
     """After the trial at which the clock stands: mend the boxes that its reaction broke, or rebuild."""
     path, table = engine.path, engine.path.table
-    path.time = _time_of(engine, engine.clock)
+    path.time = time_of(engine, engine.clock)
     path.budget -= 3 + int(_TRIAL_WORK * (path.time - engine.epoch) * (engine.slot_count * engine.quantum))
     engine.outgrown = reaction == _GAVE_UP
     if not engine.outgrown:

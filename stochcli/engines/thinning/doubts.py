@@ -1,0 +1,83 @@
+"""Trials that a record's test leaves in doubt: its reaction has a formula, or its counts are held short."""
+
+import math
+
+from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.parts.propensity import is_timed, propensity
+from stochcli.engines.parts.scaling import jump_at, smallest_population
+from stochcli.engines.parts.table import row
+from stochcli.engines.thinning.boxes import formula_work
+from stochcli.engines.thinning.bulk import (
+    events_before,
+    lowest_entry,
+    narrowing,
+    position_at,
+    true_count,
+)
+from stochcli.engines.thinning.slots import LEVELS
+from stochcli.engines.thinning.state import Thinning
+
+
+@helper
+def time_of(engine: Thinning, clock: float) -> float:
+    return engine.epoch - math.log(clock) / (engine.slot_count * engine.quantum)
+
+
+@routine
+def decide(engine: Thinning, reaction: int, level: float, clock: float) -> int:
+    """Settle a trial from the true propensity: the jump if it fires, 0 if not, and -1 if the path fails."""
+    path, table, bulk, counts = engine.path, engine.path.table, engine.bulk, engine.path.counts
+    if engine.records[reaction]["plain"]:
+        return _decide_in_window(engine, reaction, level, clock)
+    path.budget -= 2 + formula_work(table, table.rate_formula[reaction])
+    if bulk.size or is_timed(table, reaction):
+        path.time = time_of(engine, clock)
+    rate = _true_propensity(engine, reaction) if bulk.size else propensity(path, reaction)
+    if path.failure:
+        return -1
+    jump = 1
+    if engine.poplevel:
+        jump = jump_at(smallest_population(table, reaction, counts), engine.reciprocal, engine.largest_jump)
+    return (
+        jump
+        if level / LEVELS * (engine.owned[reaction] * engine.quantum) < rate / jump - bulk.rate[reaction]
+        else 0
+    )
+
+
+@helper
+def _decide_in_window(engine: Thinning, reaction: int, level: float, clock: float) -> int:
+    """Ask about the reactions fired in bulk one by one, the busiest first, until the test is beyond doubt."""
+    bulk, record = engine.bulk, engine.records[reaction]
+    first, second, scale = record["first"], record["second"], record["scale"]
+    least = engine.path.counts[first], engine.path.counts[second] - record["repeat"]
+    most = least[0] + bulk.slack[first], least[1] + bulk.slack[second]
+    unasked, position = bulk.changers[first] | bulk.changers[second], -1
+    level += record["sure"]
+    while level < scale * most[0] * most[1]:
+        if level < scale * least[0] * least[1]:
+            return 1
+        if position < 0:
+            position = position_at(bulk, time_of(engine, clock))
+        entry = lowest_entry(unasked)
+        unasked &= unasked - 1
+        engine.path.budget -= 3
+        events, cap = events_before(bulk, entry, position), bulk.reactions[entry]["cap"]
+        changer = engine.records[bulk.reactions[entry]["reaction"]]
+        gains = narrowing(changer, first, events, cap), narrowing(changer, second, events, cap)
+        least = least[0] + gains[0][0], least[1] + gains[1][0]
+        most = most[0] - gains[0][1], most[1] - gains[1][1]
+    return 0
+
+
+@helper
+def _true_propensity(engine: Thinning, reaction: int) -> float:
+    counts, position = engine.path.counts, position_at(engine.bulk, engine.path.time)
+    for place in row(engine.input_start, reaction):
+        species = engine.inputs[place]
+        engine.saved_counts[species] = counts[species]
+        counts[species] = true_count(engine, species, position)
+    rate = propensity(engine.path, reaction)
+    for place in row(engine.input_start, reaction):
+        counts[engine.inputs[place]] = engine.saved_counts[engine.inputs[place]]
+    return rate
