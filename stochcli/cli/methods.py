@@ -7,8 +7,16 @@ from stochcli.engines.registry import METHODS, Method, find_method
 
 @click.command()
 @click.argument("name", required=False)
-def command(name: str | None) -> None:
+@click.option(
+    "--compile", "compiles", is_flag=True, help="Instead, compile every method now, not on first use."
+)
+def command(name: str | None, compiles: bool) -> None:
     """List the simulation methods, each with its best use and its paper, or only the one called NAME."""
+    if compiles:
+        from stochcli.engines.jit.cache import load_every_module
+
+        load_every_module()
+        return
     methods = METHODS.values() if name is None else [find_method(name)]
     click.echo("\n\n".join(map(_describe, methods)))
 

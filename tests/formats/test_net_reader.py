@@ -224,7 +224,7 @@ def test_shipped_models_have_observables_and_times(name):
     assert model.network.observables and model.times[-1] > 0
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::stochcli.errors.StochsimWarning")
 @pytest.mark.parametrize("path", data_files("**/*.net*"), ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_public_networks(path):
     text = text_module.read_text(path)

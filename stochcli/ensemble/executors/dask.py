@@ -19,10 +19,10 @@ import dask
 import distributed
 from distributed.utils import silence_logging_cmgr
 
+from stochcli.engines.cores import usable_cores
 from stochcli.engines.registry import CPU
 from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Executor, Work
-from stochcli.ensemble.executors.local import usable_cores
 from stochcli.ensemble.job import Job
 from stochcli.ensemble.signals import WATCHED
 from stochcli.ensemble.worker import Order, Piece, Report, Worker

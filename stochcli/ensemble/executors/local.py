@@ -1,12 +1,12 @@
 """Threads in this process. They run side by side, since kernels release the GIL."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, runtime_checkable
 
+from stochcli.engines.cores import usable_cores
 from stochcli.engines.interface import Simulator
 from stochcli.engines.registry import CPU
 from stochcli.ensemble.dispatcher import Dispatcher
@@ -26,11 +26,6 @@ class Threaded(Protocol):
 
     def lend_cores(self, cores: Callable[[], int]) -> None:
         """`cores` says how many it may use at the moment."""
-
-
-def usable_cores() -> int:
-    """A batch scheduler hands out cores through the affinity mask."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def serve(dispatcher: Dispatcher, key: Hashable, worker: Working) -> None:
