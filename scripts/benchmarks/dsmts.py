@@ -4,6 +4,7 @@ Evans, Gillespie and Wilkinson, Bioinformatics 24:285 (2008). The cases are in S
 """
 
 import os
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -84,6 +85,7 @@ def _row(method: str, cases: list[Path]) -> tuple[str, float]:
 def _peer_seconds(cases: list[Path]) -> Iterator[float]:
     import roadrunner
 
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)  # it remarks on time triggers in every replicate
     for case in cases:
         began = time.process_time()
         runner = roadrunner.RoadRunner(str(model_of(case)))
@@ -96,14 +98,15 @@ def _peer_seconds(cases: list[Path]) -> Iterator[float]:
         yield loaded - began + (time.process_time() - loaded) * REPLICATES / _PEER_REPLICATES
 
 
-def main(methods: tuple[str, ...] = ()) -> None:
+def main() -> None:
+    """The arguments name methods; by default, every exact one."""
     cases = sorted(Path(os.environ["STOCHSIM_DATA"], "corpus", "dsmts").glob("0*"))
     print(
         "| Method | Cases | Mean: case (misses) | Variance: case (misses) | Largest Z | Largest Y' | CPU s |"
     )
     print("|---|---|---|---|---|---|---|")
     seconds = {}
-    for method in methods or [name for name, each in METHODS.items() if each.exact]:
+    for method in sys.argv[1:] or [name for name, each in METHODS.items() if each.exact]:
         row, seconds[method] = _row(method, cases)
         print(row, flush=True)
     if "ssa" in seconds:

@@ -12,8 +12,8 @@ CASES = data_files("corpus/dsmts/0*")
 # Of some 2,000 scores, chance takes 5 past the suite's 3, often in a run of neighbouring times. It takes
 # one past this limit in under 2 suites of 100.
 LIMIT = 4.5
-# Late in this case nearly every replicate is extinct, and Y has many times the variance that it assumes.
-FAR_FROM_NORMAL = "00003"
+# Extinctions in the one, and rare early resets in the other, give Y far more variance than it assumes.
+FAR_FROM_NORMAL = ("00003", "00033")
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def check_scores(found):
     assert len(found) == 39
     for name, each in found.items():
         assert abs(each.mean).max() < LIMIT and abs(each.studentised).max() < VARIANCE_LIMIT, name
-        assert name == FAR_FROM_NORMAL or abs(each.variance).max() < VARIANCE_LIMIT, name
+        assert name in FAR_FROM_NORMAL or abs(each.variance).max() < VARIANCE_LIMIT, name
     assert (abs(np.concatenate([each.mean for each in found.values()])) > MEAN_LIMIT).mean() < 0.01
 
 
