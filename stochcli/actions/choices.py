@@ -95,6 +95,9 @@ def chosen_times(keys: Keys, request: Request, state: State, clock: float | None
     if request.n_steps is not None and "sample_times" in keys:
         given.setdefault("t_end", max(keys.numbers("sample_times")))
     given = _overridden(given, request) | ({} if clock is None else {"t_start": clock})
+    if clock is not None and (request.t_end is not None or request.times is not None) and not state.stopped:
+        message = "--t-end and --times apply to every simulation, and so leave this continuation no time."
+        raise keys.fault(f"{message} Change its t_end in the file.")
     times = np.array(output_times(Action(keys.action, (given,), keys.location), state.network(keys.location)))
     if (times[1:] <= times[:-1]).any():
         raise keys.fault("the output times are too close to tell apart. Lower n_steps.")

@@ -9,6 +9,7 @@ from stochcli.actions.folder import OutputFolder
 from stochcli.actions.keys import Keys
 from stochcli.actions.record import Backend
 from stochcli.actions.state import State
+from stochcli.ensemble.description import Run
 from stochcli.ensemble.request import Request
 from stochcli.errors import Location, RunError
 from stochcli.formats.bngl.actions import Action
@@ -19,8 +20,7 @@ class Series(NamedTuple):
 
     result: Path
     epoch: int
-    outputs: tuple[str, ...]
-    species_count: int
+    run: Run  # the first in them
 
 
 @dataclass
@@ -37,13 +37,15 @@ class Context:
     failures: list[RunError] = field(default_factory=list)  # of some replicates; the others go on
     means: set[Path] = field(default_factory=set)  # the tables whose last rows are those of an ensemble
     ended: bool = False
+    drawn_seed: int | None = None  # for simulations without a seed of their own
+    last_stage: int | None = None  # the actions end with this simulation
+    only_replicate: int | None = None
     _results: Counter[Path] = field(default_factory=Counter)
-    _drawn_seed: int | None = None
 
     @property
     def writes_tables(self) -> bool:
         """A table holds one point, and a shard's mean is not the run's."""
-        return self.request.shard is None and not self.state.scan.names
+        return self.request.shard is None and self.only_replicate is None and not self.state.scan.names
 
     def keys(self, action: Action) -> Keys:
         return Keys(action.name, action.options(), action.location, self.state.evaluate)
@@ -72,6 +74,6 @@ class Context:
 
     def common_seed(self) -> int:
         """Drawn when it is first needed, unless it is given."""
-        if self._drawn_seed is None:
-            self._drawn_seed = self.request.chosen_seed()
-        return self._drawn_seed
+        if self.drawn_seed is None:
+            self.drawn_seed = self.request.chosen_seed()
+        return self.drawn_seed

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from stochcli.actions.record import Place, Record
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
-from stochcli.ensemble.differences import differences
+from stochcli.ensemble.differences import differences, model_differences
 from stochcli.ensemble.provenance import Origin, header_of, with_warnings
 from stochcli.ensemble.shards import Share
 from stochcli.ensemble.signals import Control
@@ -27,17 +27,29 @@ from stochcli.results.writer import TILE, ResultWriter, create
 
 Chain = Sequence[Record]  # a simulation and its continuations
 
+_ONLY_GROWS = "--replicates; a result can only grow"
 _OF_THE_FIRST_FAILURE = (layout.STATUS, layout.END_TIME, layout.FAILURE, layout.FAILED_REACTION)
 
 
 def join(
-    points: Sequence[Chain], typical: Run, place: Place, origin: Origin, if_exists: IfExists, control: Control
+    points: Sequence[Chain],
+    typical: Run,
+    place: Place,
+    origin: Origin,
+    recipe: Mapping[str, Any],
+    if_exists: IfExists,
+    control: Control,
 ) -> None:
     """There is a chain for each point of `place.scan`, or else one that holds all the points."""
     run, path = _whole_run(points, typical, place), place.result
     header = with_warnings(header_of(run, origin), origin.warnings)
     stages = json.dumps([_stage(record.run) for record in points[0]])
-    header = replace(header, attributes={**header.attributes, Attribute.STAGES: stages})
+    design = json.dumps({**json.loads(header.texts[layout.DESIGN]), "actions": recipe})
+    header = replace(
+        header,
+        attributes={**header.attributes, Attribute.STAGES: stages},
+        texts={**header.texts, layout.DESIGN: design},
+    )
     with control.guard(), locked(path, control.pause):
         check_destination(path, if_exists)
         if if_exists is IfExists.RESUME and path.exists():
@@ -89,12 +101,37 @@ def _stage(run: Run) -> dict[str, Any]:
     }
 
 
+def check_part(old: Header, run: Run, origin: Origin, location: Location) -> None:
+    """Refuse a part that cannot be of an earlier result, before it takes time or replaces any table."""
+    stages = stored_stages(old)
+    if run.stage not in stages:
+        return
+    new, own, stored = header_of(run, origin), json.loads(json.dumps(_stage(run))), stages[run.stage]
+    found = list(model_differences(old, new)) if run.stage == min(stages) else []
+    found += [f"the {key} of simulation {run.stage + 1}" for key in own if own[key] != stored.get(key)]
+    if run.stop is None and not run.options.get("steady_state") and not np.isin(new.times, old.times).all():
+        found.append("the output times")
+    if 1 < run.replicates < old.attributes[Attribute.REPLICATES]:
+        found.append(_ONLY_GROWS)
+    _refuse(found, location)
+
+
+def stored_stages(header: Header) -> dict[int, dict[str, Any]]:
+    """Those of a joined result's first point, or else the result's only one."""
+    stages = json.loads(header.attributes.get(Attribute.STAGES, "[]")) or [header.attributes]
+    return {stage[Attribute.STAGE]: stage for stage in stages}
+
+
 def _check_same_run(old: Header, new: Header, location: Location) -> None:
     found = differences(old, new)
     if old.attributes.get(Attribute.STAGES) != new.attributes[Attribute.STAGES]:
         found.append("the methods, options or seeds of its simulations")
     if old.attributes[Attribute.REPLICATES] > new.attributes[Attribute.REPLICATES]:
-        found.append("--replicates; a result can only grow")
+        found.append(_ONLY_GROWS)
+    _refuse(found, location)
+
+
+def _refuse(found: Sequence[str], location: Location) -> None:
     if found:
         raise InputError(f"was made by another run: {'; '.join(found)}. Use --overwrite.", location)
 

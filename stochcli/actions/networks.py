@@ -20,6 +20,7 @@ from stochcli.formats.sbml.writer import sbml_lines
 from stochcli.model.definitions import constant_values
 from stochcli.model.expressions import number
 from stochcli.model.network import Network
+from stochcli.notices import counted
 from stochcli.rules.limits import EndlessNetwork, Limits
 from stochcli.rules.model import Model
 
@@ -37,9 +38,7 @@ def generate_network(context: Context, keys: Keys) -> None:
         state.limits = network_limits(Action(keys.action, (keys.values,), keys.location), model)
     network = state.network(keys.location)
     species, reactions = len(network.species), len(network.reactions)
-    context.backend.tell(
-        f"The network has {species:,} species and {reactions:,} reaction{'s' * (reactions != 1)}."
-    )
+    context.backend.tell(f"The network has {species:,} species and {counted(reactions, 'reaction')}.")
     if keys.flag("write", default=True):
         write_state(context, keys, f"{context.stem(keys)}.net", asked=True)
 

@@ -89,6 +89,7 @@ def _text_of(context: Context, keys: Keys, key: str) -> tuple[str, Path]:
         if "\0" not in name and (text := context.folder.text_written(path)) is not None:
             return text, path
         if os.path.isfile(path):
+            context.folder.inputs.add(path.resolve())
             return read_text(path), path
     raise keys.fault(f"there is no file '{name}'. Check the path.")
 

@@ -5,10 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from stochcli.actions.joining import join
+from stochcli.actions.joining import check_part, join, stored_stages
 from stochcli.actions.memory import InMemory
 from stochcli.actions.record import Place, Record
 from stochcli.actions.rehearsal import Planned
@@ -18,7 +17,7 @@ from stochcli.ensemble.provenance import Origin, storable
 from stochcli.ensemble.request import Request
 from stochcli.ensemble.runner import Means, run_to_file
 from stochcli.errors import InputError, Location
-from stochcli.notices import notice
+from stochcli.notices import counted, notice
 from stochcli.results import layout
 from stochcli.results.destination import IfExists, check_destination
 from stochcli.results.header import open_result, read_header
@@ -36,6 +35,8 @@ class ResultFiles:
         means: Means,
         end_progress: Callable[[], None],
     ) -> None:
+        self.recipe: Mapping[str, Any] = {}  # for joined results to keep
+        self._common_seed: int | None = None
         self._plan, self._origin, self._if_exists = plan, origin, if_exists
         self._means, self._end_progress = means, end_progress
         self._files = {
@@ -58,22 +59,36 @@ class ResultFiles:
                 message = "was made from another text of the model. Use --overwrite, or another --outdir."
                 raise InputError(message, Location(str(path)))
 
-    def resumed(self, request: Request) -> Request:
-        """With the seed and the number of replicates of the earlier results, where they are not given."""
-        seeds, counts = [], []
+    def resumed(self, request: Request) -> tuple[Request, int | None]:
+        """With the earlier results' seed and number of replicates, where they are not given.
+
+        The second is their drawn seed which, unlike --seed, leaves the actions' own seeds alone.
+        """
+        common: list[int] = []
+        own: list[int] = []
+        counts, given = [], False
         for result, planned in self._plan.items() if self._if_exists is IfExists.RESUME else ():
-            for stage, place, _ in planned:
+            for stage, place, stochastic in planned:
                 for path in [each for each in (self._files[stage], result) if each.exists()][:1]:
-                    stored = read_header(path).attributes
-                    seeds += [stored[Attribute.SEED]] * place.common_seed
-                    counts.append(stored[Attribute.REPLICATES])
-        return replace(
-            request,
-            seed=next(iter(seeds), None) if request.seed is None else request.seed,
-            replicates=max(counts, default=None) if request.replicates is None else request.replicates,
-        )
+                    header = read_header(path)
+                    stored = stored_stages(header).get(stage)
+                    if place.common_seed:
+                        common.append(header.attributes[Attribute.SEED])
+                    elif stored and stochastic:
+                        own.append(stored[Attribute.SEED])
+                    counts.append(header.attributes[Attribute.REPLICATES])
+                    given |= " --seed" in header.attributes[Attribute.COMMAND]
+        if request.replicates is None:
+            request = replace(request, replicates=max(counts, default=None))
+        if request.seed is not None or not (common or (given and own)):
+            return request, None
+        seed = int([*common, *own][0])
+        return (replace(request, seed=seed), None) if given or seed in own else (request, seed)
 
     def simulate(self, run: Run, place: Place) -> Record:
+        self._check_part(run, place)
+        if place.common_seed:
+            self._common_seed = run.seed
         try:
             record = self._in_memory(run, place) or self._in_file(run)
         finally:
@@ -97,10 +112,18 @@ class ResultFiles:
             with suppress(OSError):
                 parts_folder(result).rmdir()
 
+    def _check_part(self, run: Run, place: Place) -> None:
+        result = place.result
+        if (
+            self._if_exists is IfExists.RESUME
+            and self._is_joined(result)
+            and result.exists()
+            and not place.point
+        ):
+            check_part(read_header(result), run, self._origin, Location(str(result)))
+
     def _in_file(self, run: Run) -> Record:
         path = self._files[run.stage]
-        if self._if_exists is IfExists.RESUME and path.exists():
-            _check_start(run, path)
         tally = run_to_file(run, self._origin, path, self._if_exists, self._means)
         return Record(run, partial(open_result, path), tally, path)
 
@@ -116,10 +139,15 @@ class ResultFiles:
         points = list(self._parts.pop(place.result).values())
         typical = self._typical.pop(place.result)
         if self._is_joined(place.result):
-            join(points, typical, place, self._origin, self._if_exists, self._means.control)
+            recipe = {
+                **self.recipe,
+                "common_seed": self._common_seed,
+                "last_stage": self._plan[place.result][-1].stage,
+            }
+            join(points, typical, place, self._origin, recipe, self._if_exists, self._means.control)
         steps = sum(record.tally.steps for records in points for record in records)
         count = sum(max(record.tally.finished for record in records) for records in points)
-        notice(f"Wrote {place.result}: {count:,} replicate{'s' * (count != 1)}, {steps:,} steps.")
+        notice(f"Wrote {place.result}: {counted(count, 'replicate')}, {counted(steps, 'step')}.")
 
     def _is_joined(self, result: Path) -> bool:
         return len(self._plan[result]) > 1 or self._plan[result][0].place.scan is not None
@@ -127,15 +155,3 @@ class ResultFiles:
 
 def parts_folder(result: Path) -> Path:
     return result.with_name(f"{result.name}.parts")
-
-
-def _check_start(run: Run, path: Path) -> None:
-    """A header does not tell from which amounts a result's replicates began."""
-    with open_result(path) as file:
-        if run.initial is None or layout.INITIAL_AMOUNTS not in file or not file[layout.STATUS][0, 0]:
-            return
-        stored, first = file[layout.INITIAL_AMOUNTS][0, 0], int(file[layout.REPLICATE][0])
-    one = range(first, first + 1)
-    if first in run.share.replicates and not np.array_equal(stored, run.initial(0, one)[0], equal_nan=True):
-        message = "began from other amounts, so it is of another run. Remove it, or use --overwrite."
-        raise InputError(message, Location(str(path)))

@@ -33,6 +33,9 @@ class Script:
     output: Path | None = None  # the name of the only result
     own_actions: bool = True
     further_actions: Sequence[Action] = ()
+    drawn_seed: int | None = None  # of an earlier run, in place of a new one
+    last_stage: int | None = None
+    only_replicate: int | None = None
     inputs: set[Path] = field(default_factory=set)  # the files that the rehearsal read
 
     @property
@@ -50,7 +53,8 @@ class Script:
             self.further_actions = [Action("simulate", (keys,), Location(str(self.path)))]
             context = self.perform(rehearsal, seeded, rehearsal_only=True)
         self.inputs = context.folder.inputs
-        self._check_overrides(request, rehearsal)
+        if self.last_stage is None:  # an override may be meant for a later simulation
+            self._check_overrides(request, rehearsal)
         return rehearsal
 
     def run(self, backend: Backend, request: Request) -> Context:
@@ -66,6 +70,8 @@ class Script:
         state = State(self.library, request.set_values(), request.scan())
         folder = OutputFolder(self.outdir, overwrite=self.overwrite, rehearsal=rehearsal_only)
         context = Context(self.name, state, folder, backend, request, self.output)
+        context.drawn_seed, context.last_stage = self.drawn_seed, self.last_stage
+        context.only_replicate = self.only_replicate
         location = Location(str(self.path))
         actions = load(context, self.text, self.path, location)
         reads = [action for action in actions if action.name.startswith("read")]

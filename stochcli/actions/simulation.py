@@ -13,7 +13,7 @@ from stochcli.actions.keys import Keys
 from stochcli.actions.networks import ensure_network, write_state
 from stochcli.actions.reading import with_named_files
 from stochcli.actions.record import Place, Record
-from stochcli.actions.stopping import with_stop
+from stochcli.actions.stopping import species_count, with_earlier_condition, with_stop
 from stochcli.actions.tables import write_tables
 from stochcli.engines.interface import Sampling, Status
 from stochcli.ensemble.description import InitialAmounts, Run
@@ -52,18 +52,7 @@ def simulate(context: Context, keys: Keys, target: Target | None = None) -> Reco
     context.epoch += not continues
     run = describe(context, keys, state.scan, state.time if continues else None)
 
-    name = context.folder.path(f"{stem}.gdat", keys.location).resolve()
-    series, width = context.series.get(name), len(run.network.species)
-    extends = series is not None and (series.epoch, series.species_count) == (context.epoch, width)
-    if series and extends:
-        known = {each.name for each in run.network.groups + run.network.functions + run.network.species}
-        extends = known.issuperset(series.outputs)
-    if series and extends:
-        run = replace(run, outputs=series.outputs)
-    else:
-        result = target.place.result if target else context.new_result(stem, keys.location)
-        series = context.series[name] = Series(result, context.epoch, run.observables, width)
-    place = (target.place if target else Place(series.result))._replace(extends=extends)
+    run, place, extends = _in_series(context, keys, run, stem, target)
 
     start = state.amounts
     if not target and named_method(keys) != NETWORK_FREE:
@@ -78,6 +67,36 @@ def simulate(context: Context, keys: Keys, target: Target | None = None) -> Reco
     if not keys.flag("get_final_state", default=True) and named_method(keys) == NETWORK_FREE:
         state.amounts = start
     return record
+
+
+def _in_series(
+    context: Context, keys: Keys, run: Run, stem: str, target: Target | None
+) -> tuple[Run, Place, bool]:
+    """The run with the columns of the tables that it extends, its place, and whether it extends them."""
+    name = context.folder.path(f"{stem}.gdat", keys.location).resolve()
+    series = context.series.get(name)
+    if series and series.epoch == context.epoch:
+        run, earlier = with_earlier_condition(run, series.run), series.run
+        known = {each.name for each in run.network.groups + run.network.functions + run.network.species}
+        known.update(run.observables)
+        if species_count(run) == species_count(earlier) and known.issuperset(earlier.observables):
+            run = replace(run, outputs=earlier.observables)
+            if len(run.network.species) == len(earlier.network.species):  # unless just one counts events
+                return run, (target.place if target else Place(series.result))._replace(extends=True), True
+            return run, _new_series(context, keys, run, stem, target), True
+        message = f"this continuation has other species or outputs, so it replaces the tables of {stem}."
+        warn(f"{message} Give it a suffix to keep both.", keys.location)
+    return run, _new_series(context, keys, run, stem, target), False
+
+
+def _new_series(context: Context, keys: Keys, run: Run, stem: str, target: Target | None) -> Place:
+    place = target.place if target else Place(context.new_result(stem, keys.location))
+    name = context.folder.path(f"{stem}.gdat", keys.location).resolve()
+    context.series = {
+        known: series for known, series in context.series.items() if series.epoch == context.epoch
+    }
+    context.series[name] = Series(place.result, context.epoch, run)
+    return place
 
 
 def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> Run:
@@ -116,6 +135,9 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     run = replace(
         run, outputs=outputs, sampling=replace(run.sampling, amounts=amounts, diagnostics=diagnostics)
     )
+    if context.only_replicate is not None and run.replicates > 1:
+        one = range(context.only_replicate, context.only_replicate + 1)
+        return replace(run, only=Share(range(scan.count), one))
     if (shard := request.parsed_shard()) and run.replicates > 1:
         own = range(shard.number, run.replicates, shard.total)
         return replace(run, shard=shard, only=Share(range(scan.count), own))
@@ -136,6 +158,7 @@ def carry_out(context: Context, keys: Keys, run: Run, place: Place) -> Record:
     if named_method(keys) == NETWORK_FREE and not place.point:
         by = "exact SSA" if run.method == "ssa" else run.method
         context.backend.tell(f'The network is finite, so method=>"nf" is run on it by {by}.')
+    context.ended |= context.stage == context.last_stage
     context.stage += 1
     return context.backend.simulate(run, place._replace(common_seed=method.stochastic and own_seed is None))
 

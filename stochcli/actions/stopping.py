@@ -31,6 +31,15 @@ def with_stop(run: Run, keys: Keys, method: Method) -> Run:
     return _with_event_limit(run, keys.whole("max_sim_steps", 0, 2**63))
 
 
+def with_earlier_condition(run: Run, earlier: Run) -> Run:
+    """A continuation has the columns of the table that it extends, that of a printed `stop_if` too."""
+    own = run.network.functions
+    if _CONDITION not in earlier.observables or any(function.name == _CONDITION for function in own):
+        return run
+    kept = (function for function in earlier.network.functions if function.name == _CONDITION)
+    return replace(run, network=replace(run.network, functions=(*own, *kept)))
+
+
 def _with_event_limit(run: Run, events: int) -> Run:
     network, initial, counter = run.network, run.initial, len(run.network.species)
     counting = replace(

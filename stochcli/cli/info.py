@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from stochcli.cli.options import PATH
+from stochcli.notices import counted
 
 _MOST_NAMED = 8
 
@@ -33,7 +34,10 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     counts, times = facts["status"], facts["times"]
     total = sum(counts.values())
     states = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)
-    yield "model", f"{facts['model']}: {facts['species']:,} species, {facts['reactions']:,} reactions"
+    yield (
+        "model",
+        f"{facts['model']}: {facts['species']:,} species, {counted(facts['reactions'], 'reaction')}",
+    )
     yield "method", " ".join([facts["method"], *_pairs(facts["options"])])
     yield "stages", ", ".join(f"{stage['method']} from {stage['t_start']:g}" for stage in facts["stages"])
     yield "engines", ", ".join(f"{name} ended {count:,}" for name, count in facts["engines"].items())

@@ -8,7 +8,7 @@ import click
 
 from stochcli.cli.model_options import model_options
 from stochcli.errors import InputError, Location
-from stochcli.notices import notice
+from stochcli.notices import counted, notice
 
 _STANDARD_OUTPUT = Path("-")
 
@@ -55,7 +55,9 @@ def command(model: str, output: Path | None, overwrite: bool, **options: Any) ->
 
         content = gzip.compress(content, compresslevel=6, mtime=0)
     save(output, [content])
-    notice(f"Wrote {output}: {len(network.species):,} species, {len(network.reactions):,} reactions.")
+    notice(
+        f"Wrote {output}: {len(network.species):,} species, {counted(len(network.reactions), 'reaction')}."
+    )
 
 
 def _check_target(path: Path, source: Path, overwrite: bool) -> None:

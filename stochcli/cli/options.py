@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,6 +12,16 @@ from stochcli.ensemble.executors import EXECUTORS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
+
+
+def whole_number(text: str) -> int:
+    """It may be written as 1e6."""
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        if float(text).is_integer() and abs(float(text)) <= 2**53:
+            return int(float(text))
+    raise click.BadParameter(f"{text!r} is not a whole number, such as 1000 or 1e3.")
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -40,7 +51,10 @@ METHOD_TABLE = "\b\nMethods:\n" + "\n".join(
 time_options = together(
     click.option("--t-end", type=float, metavar="T", help="When to stop. [default: the model's own]"),
     click.option(
-        "--n-steps", type=int, metavar="N", help="Save N + 1 even times. [default: the model's, or 100]"
+        "--n-steps",
+        type=whole_number,
+        metavar="N",
+        help="Save N + 1 even times. [default: the model's, or 100]",
     ),
     click.option("--t-start", type=float, metavar="T", help="The clock's first value. [default: 0]"),
     click.option("--times", metavar="VALUES", help="Uneven output times, in place of --t-end and --n-steps."),
@@ -67,7 +81,9 @@ request_options = together(
         "--device", type=click.Choice(DEVICES), help="cuda runs ssa and psa on a GPU. [default: cpu]"
     ),
     time_options,
-    click.option("--replicates", type=int, metavar="R", help="Trajectories at each point. [default: 1]"),
+    click.option(
+        "--replicates", type=whole_number, metavar="R", help="Trajectories at each point. [default: 1]"
+    ),
     seed_option,
     set_option,
     click.option(

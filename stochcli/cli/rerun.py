@@ -7,7 +7,9 @@ from typing import Any
 import click
 
 from stochcli.cli.options import PATH, output_option, session_options
-from stochcli.cli.session import open_session
+from stochcli.cli.session import Session, open_session
+from stochcli.errors import InputError, Location
+from stochcli.notices import notice
 
 
 @click.command()
@@ -30,10 +32,39 @@ def command(
         from stochcli.ensemble.outcome import check_outcome
         from stochcli.ensemble.repeat import repeated
         from stochcli.results.destination import check_destination
+        from stochcli.results.header import read_header
+        from stochcli.results.layout import Attribute
 
+        is_joined = Attribute.STAGES in read_header(result).attributes
+        path = output or result.with_suffix(".rerun.h5")
+        check_destination(path, session.if_exists, [result], resumable=not is_joined)
+        if is_joined:
+            _repeat_joined(session, result, path, point, replicate, save_species)
+            return
         with repeated(result, point, replicate) as (run, origin):
-            path = output or result.with_suffix(".rerun.h5")
-            check_destination(path, session.if_exists, [result])
             if save_species:
                 run = replace(run, sampling=replace(run.sampling, amounts=True))
             check_outcome(run, session.write(run, origin.model, origin.text, path), path)
+
+
+def _repeat_joined(
+    session: Session, result: Path, path: Path, point: int | None, replicate: int | None, save_species: bool
+) -> None:
+    from stochcli.actions.repeating import repeat_actions
+    from stochcli.ensemble.provenance import origin_of
+    from stochcli.results.destination import IfExists
+    from stochcli.results.header import read_header
+
+    joins = "joins several simulations, which are repeated"
+    if point is not None:
+        raise InputError(f"{joins} at all their points. Drop --point.", Location(str(result)))
+    if session.if_exists is IfExists.RESUME and path.exists():
+        raise InputError(f"{joins} from the start. Use --overwrite, not --resume.", Location(str(result)))
+    earlier = origin_of(read_header(result))
+    origin = session.origin(earlier.model, earlier.text)
+    failures = repeat_actions(
+        result, path, replicate, save_species, origin, session.means, session.display.close
+    )
+    notice(f"Wrote {path}.")
+    if failures:
+        raise failures[0]

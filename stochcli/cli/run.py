@@ -51,13 +51,16 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
 
 
 def _run(session: Session, script: "Script", request: "Request") -> None:
+    from stochcli.actions.recipe import recipe_of
     from stochcli.actions.result_files import ResultFiles
 
     plan = script.rehearse(request).results
     origin = session.origin(script.name, script.text)
     files = ResultFiles(plan, origin, session.if_exists, session.means, session.display.close)
     files.check(script.inputs)
-    failures = script.run(files, files.resumed(request)).failures
+    request, script.drawn_seed = files.resumed(request)
+    files.recipe = recipe_of(script, request)
+    failures = script.run(files, request).failures
     files.remove_parts()
     if not plan:
         notice("No action simulates the model. Give --t-end, as in --t-end 100, to simulate it.")

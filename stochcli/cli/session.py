@@ -16,7 +16,7 @@ from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.executors import launched_ranks, open_executor
 from stochcli.ensemble.signals import watch_signals
 from stochcli.errors import recording_warnings, warn
-from stochcli.notices import LOGGER, notice
+from stochcli.notices import LOGGER, counted, notice
 
 if TYPE_CHECKING:
     from stochcli.ensemble.description import Run
@@ -51,8 +51,8 @@ class Session:
         finally:
             self.display.close()
         notice(
-            f"Wrote {path}: {tally.finished:,} replicate{'s' * (tally.finished != 1)}, "
-            f"{tally.steps:,} steps, in {duration(time.monotonic() - began)}."
+            f"Wrote {path}: {counted(tally.finished, 'replicate')}, "
+            f"{counted(tally.steps, 'step')}, in {duration(time.monotonic() - began)}."
         )
         return tally
 

@@ -36,7 +36,7 @@ def differences(one: Header, other: Header) -> list[str]:
     ]
     found += _changed("--set ", *(json.loads(h.attributes[Attribute.SETTINGS]) for h in (one, other)))
     found += _changed("", _method_options(one), _method_options(other))
-    found += islice(_model_differences(one, other), _MOST_NAMED)
+    found += islice(model_differences(one, other), _MOST_NAMED)
     if not np.array_equal(one.times, other.times):
         label = "the output times (--t-end, --n-steps, --times)"
         found.append(_against(label, _span(one), _span(other)) or label)
@@ -83,7 +83,7 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join([*names[:_MOST_NAMED], *["..."] * (len(names) > _MOST_NAMED)]) or "none"
 
 
-def _model_differences(one: Header, other: Header) -> Iterator[str]:
+def model_differences(one: Header, other: Header) -> Iterator[str]:
     """A model that has only moved, or changed its comments, is the same model."""
     texts = one.texts[layout.NETWORK], other.texts[layout.NETWORK]
     if texts[0] == texts[1]:

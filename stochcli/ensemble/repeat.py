@@ -15,7 +15,7 @@ from stochcli.ensemble.shards import Share
 from stochcli.errors import InputError, Location, warn
 from stochcli.model.table import Floats
 from stochcli.results import layout
-from stochcli.results.header import open_result, read_header
+from stochcli.results.header import Header, open_result, read_header
 from stochcli.results.layout import Attribute
 
 
@@ -47,24 +47,16 @@ def amounts_in(path: Path, name: str = layout.FINAL_AMOUNTS) -> Iterator[Initial
 def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[tuple[Run, Origin]]:
     """The run that made a result; or only one of its points, one of its replicates, or both."""
     header = read_header(path)
-    if Attribute.STAGES in header.attributes:
-        message = (
-            "joins several simulations of a model's actions. Repeat the command that `stochsim info` shows"
-        )
-        raise InputError(f"{message}, with --seed {header.attributes[Attribute.SEED]}.", Location(str(path)))
     run = run_of(header, path)
     lasting = {n: value for n, value in run.options.items() if n not in OPTIONS or OPTIONS[n].affects_result}
     run = replace(run, options=find_method(run.method).resolve(lasting))
-    if (made_with := header.attributes[Attribute.STREAM_VERSION]) != STREAM_VERSION:
-        warn(
-            f"has stream_version {made_with} and this stochsim has {STREAM_VERSION}, so paths differ. "
-            f"For the same ones, install stochsim {header.attributes[Attribute.STOCHSIM_VERSION]}.",
-            Location(str(path)),
-        )
+    check_stream_version(header, path)
     if (point, replicate) != (None, None):
-        points = _chosen(header.points, point, "point", path)
+        points = chosen_indices(header.points, point, "point", path)
         run = replace(
-            run, shard=None, only=Share(points, _chosen(header.replicates, replicate, "replicate", path))
+            run,
+            shard=None,
+            only=Share(points, chosen_indices(header.replicates, replicate, "replicate", path)),
         )
     if layout.INITIAL_AMOUNTS not in header.optional:
         yield run, origin_of(header)
@@ -73,7 +65,16 @@ def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[t
         yield replace(run, initial=initial), origin_of(header)
 
 
-def _chosen(held: range, index: int | None, axis: str, path: Path) -> range:
+def check_stream_version(header: Header, path: Path) -> None:
+    if (made_with := header.attributes[Attribute.STREAM_VERSION]) != STREAM_VERSION:
+        warn(
+            f"has stream_version {made_with} and this stochsim has {STREAM_VERSION}, so paths differ. "
+            f"For the same ones, install stochsim {header.attributes[Attribute.STOCHSIM_VERSION]}.",
+            Location(str(path)),
+        )
+
+
+def chosen_indices(held: range, index: int | None, axis: str, path: Path) -> range:
     if index is None:
         return held
     if index not in held:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.differences import differences
@@ -15,13 +17,15 @@ from stochcli.ensemble.job import Job, make_job
 from stochcli.ensemble.provenance import Origin, header_of, with_warnings
 from stochcli.ensemble.signals import Control
 from stochcli.errors import InputError, Interrupted, Location, RunError
+from stochcli.results import layout
+from stochcli.results.blocks import boxes
 from stochcli.results.copying import Source, copy_replicates
 from stochcli.results.destination import IfExists, check_destination, check_space
-from stochcli.results.header import Header, read_header
+from stochcli.results.header import Header, open_result, read_header
 from stochcli.results.layout import Attribute
 from stochcli.results.lock import locked
 from stochcli.results.tally import Tally, tally_result
-from stochcli.results.writer import create, reopen
+from stochcli.results.writer import TILE, create, reopen
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, means
     header = with_warnings(header, origin.warnings)
     with means.control.guard(), locked(path, means.control.pause):
         earlier, has_room = _plan(header, path, if_exists)
+        if earlier:
+            _check_same_start(run, earlier, path)
         header = earlier if earlier and has_room else _make_file(run, header, path, earlier, means.control)
         try:
             with reopen(path, header) as writer:
@@ -107,6 +113,24 @@ def _check_resumable(old: Header, new: Header, path: Path) -> None:
             + "\nRepeat the command that `stochsim info` shows, or use --overwrite or another -o.",
             Location(str(path)),
         )
+
+
+def _check_same_start(run: Run, old: Header, path: Path) -> None:
+    """A header does not tell from which amounts the finished replicates began."""
+    if run.initial is None:
+        return
+    with open_result(path) as file:
+        for position, point in enumerate(old.points):
+            for (some,) in boxes((len(old.replicates),), TILE // (len(old.species) + 1) + 1):
+                finished = file[layout.STATUS][position, some] != Status.PENDING
+                stored = file[layout.INITIAL_AMOUNTS][position, some][finished]
+                if not np.array_equal(
+                    stored, run.initial(point, old.replicates[some])[finished], equal_nan=True
+                ):
+                    message = (
+                        "began from other amounts, so it is of another run. Remove it, or use --overwrite."
+                    )
+                    raise InputError(message, Location(str(path)))
 
 
 def _within(part: range, whole: range) -> bool:

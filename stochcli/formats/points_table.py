@@ -32,7 +32,7 @@ def read_points(path: Path) -> tuple[tuple[str, ...], Floats]:
         if len(cells) != len(header) or any(cell and not name for name, cell in zip(header, cells)):
             raise InputError(
                 f"this row's cells do not match the {len(names)} names of the first row. Give each name one "
-                "value; with decimal commas, separate the columns by semicolons.",
+                "value; with decimal commas, separate the columns by semicolons. Begin a title with '# '.",
                 table.at(line),
             )
         values.extend(table.number(cell, name, line) for name, cell in zip(header, cells) if name)
@@ -90,6 +90,8 @@ class _Table:
         if not math.isfinite(value):
             found = f"is {cell[:40]!r}" if cell else "is missing"
             message = f"the value of {name} {found}. Write a finite number, with no thousands separators."
+            if cell[:1].isalpha():
+                message += " Remove a column of remarks, and begin a row of titles or units with '# '."
             raise InputError(message, self.at(line))
         for mark in ".,":
             if mark in cell and _MAYBE_THOUSANDS.fullmatch(cell):

@@ -96,6 +96,56 @@ def test_an_interrupted_run_resumes_to_the_same_numbers(cli, spawn):
     assert not [name for name in files() if "parts" in name]
 
 
+MIXED_SEEDS = (
+    'simulate_ssa({t_end=>0.5,suffix=>"before"})',
+    "simulate_ssa({t_end=>0.5,seed=>7})",
+    'addConcentration("B()","dose")',
+    "simulate_ssa({t_end=>1,continue=>1,seed=>8})",
+    'simulate_ssa({t_end=>1,suffix=>"after"})',
+)
+
+
+def test_rerun_repeats_a_joined_result_or_one_replicate_from_the_file_alone(cli):
+    Path("points.csv").write_text("dose\n40\n70\n")
+    run(cli, *MIXED_SEEDS, options=["--replicates", 4, "--points", "points.csv", "--set", "k=2"])
+    Path("m.bngl").unlink()
+    Path("points.csv").unlink()
+    before = files()
+    assert cli("rerun", "m.h5").status == cli("rerun", "m.h5", "--replicate", 2, "-o", "one.h5").status == 0
+    assert np.array_equal(observables("m.rerun.h5"), observables("m.h5"))
+    with h5py.File("one.h5") as one, h5py.File("m.h5") as whole:
+        assert np.array_equal(one["observables"][:, 0], whole["observables"][:, 2])
+    assert cli("rerun", "one.h5").status == 0
+    assert np.array_equal(observables("one.rerun.h5"), observables("one.h5"))
+    assert files() == sorted([*before, "m.rerun.h5", "one.h5", "one.rerun.h5"])
+
+
+@pytest.mark.parametrize("seed", [[], ["--seed", 3]])
+def test_resuming_keeps_the_seeds_whether_drawn_given_or_the_actions_own(cli, seed):
+    run(cli, *MIXED_SEEDS, options=["--replicates", 2, *seed])
+    with h5py.File("m.h5") as file:
+        first = file["observables"][0]
+    run(cli, *MIXED_SEEDS, options=["--replicates", "3e0", "--resume"])
+    with h5py.File("m.h5") as file:
+        assert np.array_equal(file["observables"][0, :2], first) and len(file["replicate"]) == 3
+
+
+@pytest.mark.parametrize("change", [["--seed", 2], ["--set", "dose=3"], ["--n-steps", 7], ["--poplevel", 5]])
+def test_resuming_another_run_is_refused_before_it_writes(cli, change):
+    run(cli, *MIXED_SEEDS[1:4], options=["--seed", 1])
+    before = {name: Path(name).read_bytes() for name in files() if name != "m.net"}
+    assert "another run" in run(cli, *MIXED_SEEDS[1:4], options=[*change, "--resume"], status=2)
+    assert {name: Path(name).read_bytes() for name in files() if name != "m.net"} == before
+
+
+def test_resuming_compares_the_initial_amounts_of_every_finished_replicate(cli):
+    actions = MIXED_SEEDS[0], MIXED_SEEDS[-1]
+    run(cli, *actions, options=["--replicates", 3])
+    with h5py.File("m_after.h5", "r+") as file:
+        file["initial_amounts"][0, 2, 0] += 1
+    assert "began from other amounts" in run(cli, *actions, options=["--resume"], status=2)
+
+
 def test_resuming_another_run_is_refused_and_loses_nothing(cli):
     run(cli, *PROTOCOL[3:], options=["--seed", 1])
     before = Path("m.h5").read_bytes()

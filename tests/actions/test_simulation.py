@@ -69,7 +69,16 @@ def test_a_continuation_extends_and_a_repeat_is_numbered(cli):
     assert column("m_b.gdat", "time").tolist() == [4]
     assert cli("summary", "m.2.h5").status == 0
     assert "ode from 0, ode from 1" in cli("info", "m.2.h5").out
-    assert "joins several simulations" in cli("rerun", "m.2.h5", "-o", "again.h5").err
+    assert cli("rerun", "m.2.h5", "-o", "again.h5").status == 0
+    with h5py.File("again.h5") as file:
+        assert file["observables"][0, 0, :, 0] == pytest.approx(expected)
+
+
+def test_a_continuation_keeps_the_column_of_a_printed_stop_condition(cli):
+    first = f'simulate({{{ODE},t_end=>3,stop_if=>"Left<50",print_functions=>1}})'
+    run(cli, first, f"simulate({{{ODE},continue=>1,t_end=>2,print_functions=>1}})")
+    assert column("m.gdat", "time") == pytest.approx([0, math.log(2), 2])
+    assert column("m.gdat", "_stop_if")[[0, -1]].tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("print_cdat", [0, 1])
@@ -81,6 +90,11 @@ def test_stop_if_ends_the_tables_at_its_time_and_a_continuation_goes_on_from_the
     assert len(column("m.cdat", "S1")) == 3 + print_cdat
     with h5py.File("m.h5") as file:
         assert file["time"][:].tolist() == [0, 0.5, 2] and file["status"][0, 0] == 1
+
+
+def test_a_continuation_extends_the_tables_of_a_simulation_that_counted_events(cli):
+    run(cli, "simulate_ssa({t_end=>99,max_sim_steps=>7})", "simulate_ssa({t_end=>99,continue=>1})")
+    assert column("m.gdat", "Made").tolist() == column("m.cdat", "S2").tolist() == [0, 7, 100]
 
 
 def test_max_sim_steps_counts_events(cli):

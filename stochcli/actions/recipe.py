@@ -1,0 +1,70 @@
+"""What a result of several simulations keeps of its run, so that its actions can be carried out again."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stochcli.actions.script import Script
+from stochcli.actions.sources import Library
+from stochcli.ensemble.request import Request
+from stochcli.ensemble.scan import Table
+from stochcli.errors import InputError, Location
+from stochcli.formats.points_table import read_points
+from stochcli.results import layout
+from stochcli.results.header import Header
+from stochcli.results.layout import Attribute
+
+_KEPT_APART = ("points", "protocol", "shard", "replicates")  # a file, or what differs among shards
+
+
+def recipe_of(script: Script, request: Request) -> dict[str, Any]:
+    """After the rehearsal, which finds the files that the actions read."""
+    points = Table(*read_points(request.points)) if isinstance(request.points, Path) else request.points
+    return {
+        "options": {f.name: getattr(request, f.name) for f in fields(request) if f.name not in _KEPT_APART},
+        "points": points and {"names": points.names, "rows": points.values.tolist()},
+        "ignore_total_rate": script.library.ignore_total_rate,
+        "max_reactions": script.library.max_reactions,
+        "only_replicate": script.only_replicate,
+        "other_files": sorted(path.name for path in script.inputs - {script.path.resolve()}),
+    }
+
+
+def following(header: Header, path: Path, outdir: Path) -> tuple[Script, Request]:
+    """The actions up to the last simulation of the result at `path`, and the options that they had."""
+    try:
+        recipe = json.loads(header.texts[layout.DESIGN])["actions"]
+        other_files, request = recipe["other_files"], _request(recipe, header)
+        script = Script(
+            Path(f"{header.attributes[Attribute.MODEL]}.bngl"),
+            header.texts[layout.MODEL_TEXT],
+            outdir,
+            Library(recipe["ignore_total_rate"], recipe["max_reactions"]),
+            drawn_seed=recipe["common_seed"],
+            last_stage=recipe["last_stage"],
+            only_replicate=recipe["only_replicate"],
+        )
+    except (KeyError, TypeError, ValueError):
+        message = "its record of the run is damaged, or is from a newer stochsim. Check the file, or upgrade."
+        raise InputError(message, Location(str(path))) from None
+    if other_files:
+        raise InputError(
+            f"its actions read {', '.join(other_files)}, which it does not hold. "
+            "Repeat the command that `stochsim info` shows.",
+            Location(str(path)),
+        )
+    return script, request
+
+
+def _request(recipe: Mapping[str, Any], header: Header) -> Request:
+    points = recipe["points"]
+    return replace(
+        Request(**recipe["options"]),
+        points=points and Table(tuple(points["names"]), np.array(points["rows"], np.float64)),
+        replicates=int(header.attributes[Attribute.REPLICATES]),
+        shard=header.attributes.get(Attribute.SHARD),
+    )

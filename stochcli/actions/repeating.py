@@ -1,0 +1,69 @@
+"""Repeats a result of several simulations, by carrying out its model's actions in a scratch folder."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from stochcli.actions.recipe import following, recipe_of
+from stochcli.actions.result_files import ResultFiles
+from stochcli.actions.script import each_warning_once
+from stochcli.ensemble.differences import model_differences
+from stochcli.ensemble.provenance import Origin
+from stochcli.ensemble.repeat import check_stream_version, chosen_indices
+from stochcli.ensemble.runner import Means
+from stochcli.errors import InputError, Interrupted, Location, RunError
+from stochcli.notices import LOGGER
+from stochcli.results.destination import IfExists
+from stochcli.results.header import read_header
+
+
+def repeat_actions(
+    source: Path,
+    path: Path,
+    replicate: int | None,
+    save_species: bool,
+    origin: Origin,
+    means: Means,
+    end_progress: Callable[[], None],
+) -> list[RunError]:
+    """Returns the failures of some replicates, for the caller to raise."""
+    header = read_header(source)
+    check_stream_version(header, source)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        TemporaryDirectory(prefix=".stochsim-", dir=path.parent) as folder,
+        _unannounced(),
+        each_warning_once(),
+    ):
+        script, request = following(header, source, Path(folder))
+        request = replace(request, save_species=request.save_species or save_species)
+        if replicate is not None:
+            script.only_replicate = chosen_indices(header.replicates, replicate, "replicate", source)[0]
+            request = replace(request, shard=None)
+        plan = script.rehearse(request).results
+        files = ResultFiles(plan, origin, IfExists.REFUSE, means, end_progress)
+        files.recipe = recipe_of(script, request)
+        try:
+            failures = script.run(files, request).failures
+        except Interrupted as error:
+            raise Interrupted(f"interrupted. {path} is not written.", means.control.stop_signal) from error
+        made = next(result for result, planned in plan.items() if planned[-1].stage == script.last_stage)
+        for difference in model_differences(header, read_header(made)):
+            message = f"its actions now give another run ({difference}). Has a file that it reads changed?"
+            raise InputError(message, Location(str(source)))
+        made.replace(path)
+    return failures
+
+
+@contextmanager
+def _unannounced() -> Iterator[None]:
+    """Notices would name the scratch files."""
+    level = LOGGER.level
+    LOGGER.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        LOGGER.setLevel(level)
