@@ -118,7 +118,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
         seed=0,
         method=method.name,
         options=options,
-        device=request.chosen_device(),
+        device=request.chosen_device(method),
         replicates=(request.replicates or 1) if method.stochastic or state.amounts.by_replicate else 1,
         scan=scan,
         stop=stop,

@@ -1,5 +1,6 @@
 """A GPU's part in a run. It takes orders as a `Worker` does, and runs a whole order side by side."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -47,7 +48,11 @@ class DeviceWorker:
                     self._fetching = wave.fetch()
             if order.checkpoint:
                 self._fetching = wave.fetch()
-            rows += self._fetch(_REPORT_BYTES if order.seconds else _LAST_REPORT_BYTES)
+            rows += (
+                self._fetch(_REPORT_BYTES, order.seconds)
+                if order.seconds
+                else self._fetch(_LAST_REPORT_BYTES, math.inf)
+            )
 
         steps, self._steps = wave.steps - self._steps, wave.steps
         if wave.complete:
@@ -73,12 +78,14 @@ class DeviceWorker:
         self._fetching, self._fetched_at, self._steps = None, time.perf_counter(), 0
         return failed, list(waiting)
 
-    def _fetch(self, room: int) -> Iterator[Rows]:
+    def _fetch(self, room: int, seconds: float) -> Iterator[Rows]:
+        """Until that many bytes or seconds are used. The next call goes on."""
         if self._fetching is None:
             return
+        end = time.perf_counter() + seconds
         for batch, block in self._fetching:
             yield Rows(batch.point, batch.replicates, self._lister(batch, block) if self._lister else block)
             room -= bytes_in(block)
-            if room <= 0:
+            if room <= 0 or time.perf_counter() > end:
                 return
         self._fetching, self._fetched_at = None, time.perf_counter()

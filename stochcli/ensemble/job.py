@@ -70,10 +70,9 @@ def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
 
 
 def _check_device(run: Run, compiled: CompiledNetwork) -> None:
-    from stochcli.engines.cuda.card import check_supported, open_card
+    from stochcli.engines.cuda.card import check_model
 
-    check_supported(compiled, run.method, run.options)
-    open_card()
+    check_model(compiled, run.options)
     if run.share.size < _FEW_FOR_A_GPU:
         warn(
             f"an ensemble of {run.share.size:,} is too small to gain from a GPU, which needs "

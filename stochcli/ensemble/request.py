@@ -71,7 +71,7 @@ class Request:
             sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),
             method=method.name,
             options=method.resolve(self.options),
-            device=self.chosen_device(),
+            device=self.chosen_device(method),
             replicates=self.replicate_count(scan, method.stochastic),
             settings=dict(zip(listed_names(network, settings), settings.values())),
             scan=scan,
@@ -147,10 +147,16 @@ class Request:
             raise InputError(f"--times begins at {times[0]:g}, before the start, {start:g}. Set --t-start.")
         return times
 
-    def chosen_device(self) -> str:
+    def chosen_device(self, method: Method) -> str:
         if self.device not in (None, *DEVICES):
             raise InputError(f"--device must be {' or '.join(DEVICES)}, not {self.device!r}.")
-        return self.device or CPU
+        if self.device is None or self.device == CPU:
+            return CPU
+        from stochcli.engines.cuda.card import check_method, open_card
+
+        check_method(method.name)
+        open_card()
+        return self.device
 
     def wants_diagnostics(self, method: Method) -> bool:
         if self.diagnostics and not method.diagnostic:

@@ -28,6 +28,7 @@ MOST_REACTIONS = 2**16  # a slot has 16 bits
 _LARGEST_COUNT = 2**63 - 1
 _SLOTS_PER_REACTION = 3  # that has a bound; rounding up adds at most one more
 _FEWEST_SLOTS = 64
+_ODD_SHARE = 0.382  # so that no simple ratio of bounds leaves a share of slots to hang on its last digit
 _SMALLEST_QUANTUM = 1e-300
 _LOOSE_RATIO = 2.0  # between the bounds on a rate that reads the clock
 _WASTED_TRIALS = 8.0  # until the horizon, by a bound that is looser than that
@@ -134,7 +135,8 @@ def open_round(engine: Rounds) -> None:
     if total == math.inf:
         fail(engine.path, Failure.INFINITE_RATE, NO_REACTION)
         return
-    _deal_slots(engine, max(total / (_FEWEST_SLOTS + _SLOTS_PER_REACTION * live), _SMALLEST_QUANTUM))
+    quanta = _FEWEST_SLOTS + _SLOTS_PER_REACTION * live - _ODD_SHARE
+    _deal_slots(engine, max(total / quanta, _SMALLEST_QUANTUM))
     engine.trials_left, engine.rejections, engine.due = engine.round_length, 0, math.nan
 
 

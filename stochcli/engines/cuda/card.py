@@ -19,13 +19,14 @@ from stochcli.errors import InputError, RunError, StochsimError
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.notices import notice
 
-METHODS = ("ssa", "psa")
-INSTALL = "pip install 'numba-cuda[cu13]' 'numpy<2.5'"
+_METHODS = ("ssa", "psa")
+_INSTALL = "pip install 'numba-cuda[cu13]' 'numpy<2.5'"
 
 _LOCAL_RANKS = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID")
 _MOST_THREADS = 2**17
 _MEMORY_SHARE = 0.4  # of what is free: numba may still hold the last wave's when the next one loads
-_SIMULATED_BYTES = 2**28
+_SECONDS_PER_LAUNCH = 0.1  # far below the time at which a card that drives a display ends a kernel
+_SIMULATED_BYTES, _SIMULATED_SECONDS = 2**28, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Card:
     index: int
     threads: int  # in one wave, at most
     memory: int  # the bytes for one wave
+    seconds: float  # for one launch
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -52,9 +54,12 @@ class Card:
             ) from error
 
 
-def check_supported(compiled: CompiledNetwork, method: str, options: Options) -> None:
-    if method not in METHODS:
+def check_method(method: str) -> None:
+    if method not in _METHODS:
         raise InputError(f"--device cuda runs ssa and psa, and not {method}. Use one of those, or the CPU.")
+
+
+def check_model(compiled: CompiledNetwork, options: Options) -> None:
     if compiled.schedule and len(compiled.schedule.delays):
         raise InputError("--device cuda cannot run a protocol with delays. Drop --device.")
     if compiled.structure.reaction_count > MOST_REACTIONS:
@@ -62,7 +67,7 @@ def check_supported(compiled: CompiledNetwork, method: str, options: Options) ->
             f"--device cuda takes up to {MOST_REACTIONS:,} reactions, and this network has "
             f"{compiled.structure.reaction_count:,}. Drop --device."
         )
-    if method == "psa":
+    if "poplevel" in options:
         check_poplevel(compiled, int(options["poplevel"]))
 
 
@@ -72,15 +77,15 @@ def open_card() -> Card:
     simulated = os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
     if not simulated and find_spec("numba_cuda") is None:
         raise InputError(
-            f"--device cuda needs numba-cuda. Run `{INSTALL}`, with cu12 for a driver before 580."
+            f"--device cuda needs numba-cuda. Run `{_INSTALL}`, with cu12 for a driver before 580."
         )
     try:
         cuda = importlib.import_module("numba.cuda")
         target = importlib.import_module(f"stochcli.engines.cuda.{'emulation' if simulated else 'lowering'}")
     except Exception as error:
-        raise InputError(f"--device cuda cannot load numba-cuda: {_gist(error)}. Run `{INSTALL}`.") from None
+        raise InputError(f"--device cuda cannot load numba-cuda: {_gist(error)}. Run `{_INSTALL}`.") from None
     if simulated:
-        return Card(cuda, target, 0, WARP, _SIMULATED_BYTES)
+        return Card(cuda, target, 0, WARP, _SIMULATED_BYTES, _SIMULATED_SECONDS)
     try:
         rank = next((int(os.environ[name]) for name in _LOCAL_RANKS if name in os.environ), 0)
         index = rank % max(len(cuda.gpus), 1)
@@ -91,7 +96,7 @@ def open_card() -> Card:
             f"--device cuda finds no usable GPU or driver: {_gist(error)}. "
             "Check nvidia-smi and CUDA_VISIBLE_DEVICES, or drop --device."
         ) from None
-    return Card(cuda, target, index, _MOST_THREADS, int(_MEMORY_SHARE * free))
+    return Card(cuda, target, index, _MOST_THREADS, int(_MEMORY_SHARE * free), _SECONDS_PER_LAUNCH)
 
 
 @cache
@@ -105,7 +110,7 @@ def kernel_for(card: Card, conducted: bool) -> Any:
     except Exception as error:
         raise InputError(
             f"--device cuda cannot compile its kernel: {_gist(error)}. "
-            f"Run `{INSTALL}`, with cu12 for a driver before 580."
+            f"Run `{_INSTALL}`, with cu12 for a driver before 580."
         ) from error
 
 

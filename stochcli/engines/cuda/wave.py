@@ -26,7 +26,6 @@ from stochcli.model.table import Flags, Integers
 
 _BLOCK_BYTES = 4 * 2**20
 _HOST_BYTES = 2**28  # for a wave's first columns
-_SECONDS_PER_LAUNCH = 0.1  # far below the time at which a card that drives a display ends a kernel
 _FIRST_BUDGET = 2000
 _LARGEST_BUDGET = 10**6
 
@@ -172,7 +171,8 @@ class Wave:
         )
         self._ledger = self._device_ledger.copy_to_host()
         if not self.stalled:
-            pace = _SECONDS_PER_LAUNCH / max(perf_counter() - began, _SECONDS_PER_LAUNCH / 2)
+            seconds = self._fleet.card.seconds
+            pace = seconds / max(perf_counter() - began, seconds / 2)
             self.budget = int(min(max(self.budget * pace, 100), _LARGEST_BUDGET))
 
         shares = (self._clocks.copy_to_host() - sampling.start) / (sampling.times[-1] - sampling.start or 1)

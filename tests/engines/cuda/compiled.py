@@ -95,5 +95,5 @@ def install():
         to_device=lambda array: array.copy().view(HostArray),
         device_array=lambda shape, kind: np.full(shape, -1, kind).view(HostArray),
     )
-    host_card = card.Card(host, lowering, 0, 2**14, 2**28)
+    host_card = card.Card(host, lowering, 0, 2**14, 2**28, 0.1)
     card.open_card = lambda: host_card

@@ -144,7 +144,6 @@ def test_mpi_ranks_share_the_replicates(cli):
     [
         (("--method", "pla"), "runs ssa and psa"),
         (("--protocol", "delay.toml"), "delays"),
-        (("--method", "ode"), "runs ssa and psa"),
     ],
 )
 def test_what_a_card_cannot_do_is_refused(cli, options, words):
@@ -164,7 +163,7 @@ def test_a_network_with_more_reactions_than_a_slot_can_name_is_refused(cli, monk
 def test_without_a_card_the_run_is_refused_in_one_line(spawn):
     if has_card():
         pytest.skip("there is a card")
-    process = spawn("simulate", *TINY, env=NO_SIMULATOR)
+    process = spawn("simulate", "m.net", "--t-end", 1, "--device", "cuda", env=NO_SIMULATOR)
     message = process.communicate()[1]
     assert process.returncode == 2 and message.startswith("error: --device cuda") and message.count("\n") == 1
     assert not RESULT.exists()
