@@ -49,10 +49,15 @@ class HostKernel:
         machine, whole = target_machine(), llvm.parse_assembly(_HOST)
         for text in modules:
             whole.link_in(llvm.parse_assembly(_for_host(text.decode())))
+        entry = re.search(r"\.entry (\w+)", ptx)[1]
+        for each in whole.functions:
+            if not each.is_declaration and each.name != entry:
+                each.linkage = "internal"
+        passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
+        passes.getModulePassManager().run(whole, passes)
         self._engine = llvm.create_mcjit_compiler(whole, machine)
         self._engine.finalize_object()
-        address = self._engine.get_function_address(re.search(r"\.entry (\w+)", ptx)[1])
-        self._function = ctypes.CFUNCTYPE(None)(address)
+        self._function = ctypes.CFUNCTYPE(None)(self._engine.get_function_address(entry))
 
     def __getitem__(self, configuration):
         blocks, threads, _, shared_bytes = configuration
