@@ -95,6 +95,24 @@ def test_huge_counts_decay_binomially(count, time):
     assert (paths.endings["steps"] == paths.amounts[:, -1, 1]).all()
 
 
+def test_timed_rates_in_bulk():
+    """The survivors are binomial, the newcomers Poisson, and a pulse that is not in bulk adds 50."""
+    reactions = [
+        "A -> 0 @ 1/(1+time())",
+        "0 -> B @ 2e4*(1+time())",
+        "0 -> B @ if(abs(time()-0.4)<1e-6,2.5e7,0)",
+    ]
+    model = network({"A": 100_000, "B": 0}, *reactions)
+    assert fires_in_bulk(model, 0.01)
+    amounts = simulate(model, "rejection", [0.13, 0.5], 3000).amounts
+    for moment, (time, pulse) in enumerate([(0.13, 0), (0.5, 50)]):
+        assert against_law(amounts[:, moment, 0], stats.binom(100_000, 1 / (1 + time))) > SIGNIFICANCE
+        assert (
+            against_law(amounts[:, moment, 1], stats.poisson(2e4 * (time + time**2 / 2) + pulse))
+            > SIGNIFICANCE
+        )
+
+
 def test_events_inside_a_window_are_a_poisson_process():
     model = network({"X": 0}, "0 -> X @ 30")
     assert fires_in_bulk(model, 1)

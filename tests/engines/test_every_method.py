@@ -20,6 +20,7 @@ MODELS = {
         *["A + B -> C @ 1e-5", "C -> A + B @ 0.5", "G -> G + A @ 20", "G -> 0 @ 0.3", "0 -> G @ 1"],
     ),
     "few_molecules": network({"A": 4, "B": 2, "C": 0}, "A + B -> C @ 900", "C -> A + B @ 2e3", "0 -> B @ 1"),
+    "timed_thousands": network({"A": 9000}, "0 -> A @ 9000*(1+time()/9)", "A -> 0 @ exp(-time()/20)"),
     "functions": network({"A": 500}, "0 -> A @ 900*(1+sin(3*time()))/(1+A/400)", "A -> 0 @ Sat 900 200"),
 }
 

@@ -25,11 +25,9 @@ _NEGLIGIBLE_WASTE = 0.05  # of the reference rate: then it is not
 @helper
 def formula_work(table: Table, formula: int) -> int:
     """What it costs to evaluate, in the units of a path's budget."""
-    return (
-        0
-        if formula == NO_FORMULA
-        else int(1 + (table.formula_start[formula + 1] - table.formula_start[formula]) // 4)
-    )
+    if formula == NO_FORMULA:
+        return 0
+    return int(1 + (table.formula_start[formula + 1] - table.formula_start[formula]) // 4)
 
 
 @helper
@@ -87,11 +85,8 @@ def smallest_in_record(record: np.void, counts: Integers) -> int:
 @helper
 def ceiling_product(engine: Thinning, record: np.void) -> float:
     """What bounds a plain reaction, but for its rate."""
-    first, second = (
-        engine.ceilings[record["first"]],
-        max(engine.ceilings[record["second"]] - record["repeat"], 0),
-    )
-    product = float(first) * second
+    partners = max(engine.ceilings[record["second"]] - record["repeat"], 0)
+    product = float(engine.ceilings[record["first"]]) * partners
     if engine.poplevel and product > 0:
         return _scaled_bound(engine, record, product)
     return product
@@ -154,13 +149,17 @@ def _bound_formula(engine: Thinning, reaction: int, weight: float) -> Interval:
         if until > path.time:
             if 0 <= low <= high <= TIGHT_RATIO * low < math.inf:
                 return low, high
+            if not 0 <= low <= high < math.inf and _give_up_bulk(engine, reaction):
+                return 0.0, 0.0
             until = path.time
             continue
         negligible = (high - low) * weight <= _NEGLIGIBLE_WASTE * engine.reference_rate
         if low >= 0 and high < math.inf and (high <= _LOOSE_RATIO * low or negligible):
             break
+        if _give_up_bulk(engine, reaction):
+            return 0.0, 0.0
         if not _narrow(engine, reaction):
-            if engine.outgrown or (propensity(path, reaction) == 0 and path.failure):
+            if propensity(path, reaction) == 0 and path.failure:
                 return 0.0, 0.0
             break
     if not table.reads_time[formula]:
@@ -182,15 +181,23 @@ def _shut_out(engine: Thinning, reaction: int) -> bool:
 
 
 @helper
+def _give_up_bulk(engine: Thinning, reaction: int) -> bool:
+    """A close look at a formula needs true counts. If one is held short, do without bulk for a while."""
+    table = engine.path.table
+    for position in row(table.read_start, table.rate_formula[reaction]):
+        if engine.bulk.changers[table.read_species[position]]:
+            engine.outgrown, engine.bulk.skipped = 1, 1 + engine.bulk.patience
+            return True
+    return False
+
+
+@helper
 def _narrow(engine: Thinning, reaction: int) -> bool:
     """Cut the boxes that the formula reads to a quarter, if any is left to cut. Other bounds still hold."""
     table, counts = engine.path.table, engine.path.counts
     narrowed = False
     for position in row(table.read_start, table.rate_formula[reaction]):
         species = table.read_species[position]
-        if engine.bulk.changers[species]:  # its true count is not at hand: do without bulk for a while
-            engine.outgrown, engine.bulk.skipped = 1, 1 + engine.bulk.patience
-            return False
         count, floor, ceiling = counts[species], engine.floors[species], engine.ceilings[species]
         narrowed |= floor < ceiling
         set_box(engine, species, count - (count - floor) // 4, count + (ceiling - count) // 4)

@@ -165,7 +165,7 @@ def drop_plan(engine: Thinning) -> None:
         bulk.changers[species] = bulk.losses[species] = bulk.slack[species] = 0
         bulk.pinned[species] = False
     bulk.size = bulk.lazy_count = 0
-    bulk.shown, bulk.closes = NOT_SHOWN, math.inf
+    bulk.shown, bulk.closes, bulk.expires = NOT_SHOWN, math.inf, math.inf
 
 
 @helper

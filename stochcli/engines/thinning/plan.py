@@ -28,6 +28,7 @@ _MOST_EVENTS = 1e9
 _LARGEST_TURNOVER = 0.1  # of a count in one window
 _CAP_DEVIATIONS = 2.5
 _ROOM_DEVIATIONS = 3.0
+_STEADY_RATIO = 1.02
 _LONGEST_PATIENCE = 32
 
 
@@ -61,7 +62,15 @@ def _plan(engine: Thinning) -> bool:
     if least_rate * bulk.duration < _FEWEST_EVENTS or abs(engine.path.time) > bulk.duration * 2.0**30:
         bulk.size = 0
         return False
-    _set_boxes(engine, _best_lifetime(engine))
+    lifetime = _steady_time(engine, _best_lifetime(engine))
+    if (
+        lifetime * total * _TRIAL_COST < _REBUILD_COST * (engine.path.table.reaction_count + 16)
+        or lifetime < bulk.duration
+    ):
+        bulk.size, bulk.expires = 0, math.inf
+        return False
+    engine.path.horizon = min(engine.path.horizon, bulk.expires)
+    _set_boxes(engine, lifetime)
     bulk.opened = bulk.closes = engine.path.time
     return True
 
@@ -112,11 +121,11 @@ def _is_read(engine: Thinning, species: int) -> bool:
 @helper
 def _can_be_counted(engine: Thinning, reaction: int) -> bool:
     table, counts = engine.path.table, engine.path.counts
-    if is_timed(table, reaction) or engine.records[reaction]["width"] == Width.SPECIAL:
+    if engine.records[reaction]["width"] == Width.SPECIAL:
         return False
     for change in row(table.change_start, reaction):
         species = table.change_species[change]
-        if counts[species] > _MOST_MOLECULES or engine.read_in_time[species]:
+        if counts[species] > _MOST_MOLECULES:
             return False
         if counts[species] < FEWEST_MOLECULES and _is_read(engine, species):
             return False
@@ -159,6 +168,22 @@ def _best_lifetime(engine: Thinning) -> float:
 
 
 @helper
+def _steady_time(engine: Thinning, lifetime: float) -> float:
+    """Shorten the lifetime until no timed rate in the plan changes much in it. The plan then expires."""
+    path, table, bulk = engine.path, engine.path.table, engine.bulk
+    for entry in range(bulk.size):
+        reaction = bulk.reactions[entry]["reaction"]
+        while is_timed(table, reaction) and lifetime >= bulk.duration:
+            bulk.expires = path.time + lifetime
+            times = path.time, bulk.expires
+            low, high = enclose(table, table.rate_formula[reaction], path.counts, path.counts, times)
+            if high <= _STEADY_RATIO * low:
+                break
+            lifetime /= 2
+    return lifetime
+
+
+@helper
 def _set_boxes(engine: Thinning, lifetime: float) -> None:
     table, bulk, counts = engine.path.table, engine.bulk, engine.path.counts
     for entry in range(bulk.size):
@@ -185,7 +210,8 @@ def _set_boxes(engine: Thinning, lifetime: float) -> None:
             _pin(engine, engine.inputs[position], lifetime)
         rate = mass_action(table, reaction, engine.floors)
         if table.rate_formula[reaction] != NO_FORMULA:
-            low = enclose(table, table.rate_formula[reaction], engine.floors, engine.ceilings, (0.0, 0.0))[0]
+            times = engine.path.time, bulk.expires
+            low = enclose(table, table.rate_formula[reaction], engine.floors, engine.ceilings, times)[0]
             rate = rate * low if low > 0 else 0.0
         bulk.rate[reaction], member["mean"] = rate, rate * bulk.duration
 

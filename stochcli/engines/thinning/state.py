@@ -56,6 +56,7 @@ class Bulk(Struct):
     losses: Integers  # by species: the most that a window can take, which its count is held short by
     slack: Integers  # by species: the most by which its true count can exceed that
     pinned: Flags  # by species: the plan ends if it leaves its box
+    expires: float  # when the sure rates of timed reactions cease to hold
     duration: float
     opened: float
     closes: float
@@ -80,7 +81,6 @@ class Thinning(Engine):
     input_start: Indices  # by reaction: the species that its bound follows
     inputs: Indices
     two_sided: Flags  # by species: some bound needs its floor
-    read_in_time: Flags  # by species: a timed reaction follows it
     functional: Indices  # the reactions that have formulas
     timed: Indices
 
@@ -140,7 +140,6 @@ def engine_maker(
         "two_sided": two_sided,
         "functional": functional,
         "timed": timed,
-        "read_in_time": np.isin(np.arange(species), inputs[np.isin(owners(input_start), timed)]),
     }
     largest_jump = 2**62 // int(np.abs(structure.change_amount).max(initial=1))
 

@@ -199,6 +199,10 @@ def _pass_boundary(engine: Thinning) -> None:
             return
     else:
         pass_horizon(path)
-        for position in range(len(engine.timed)):
-            renew(engine, engine.timed[position])
+        if path.time >= engine.bulk.expires:
+            engine.outgrown, path.window = 1, path.window / 2
+        else:
+            path.horizon = min(path.horizon, engine.bulk.expires)
+            for position in range(len(engine.timed)):
+                renew(engine, engine.timed[position])
     _resume(engine)
