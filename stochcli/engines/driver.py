@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.engines.interface import ENDING, Status
+from stochcli.engines.interface import ENDING, Failure, Status
 from stochcli.engines.jit.markers import helper, kernel
 from stochcli.engines.jit.primitives import call
 from stochcli.engines.jit.struct import Address, Struct
@@ -104,10 +104,13 @@ def _advance_to(driver: Driver, time: float) -> bool:
     while driver.status == Status.PENDING:
         clock_can_stop = stop != NO_FORMULA and path.table.reads_time[stop]
         path.target = false_until(path, stop, time) if clock_can_stop else time
+        debt = min(path.budget - 1, 0)  # the engine gets some work done, whatever the search has cost
+        path.budget -= debt
         outcome = call(driver.advance_engine, driver.stepper)
+        path.budget += debt
         if outcome == Outcome.PAUSED:
             return False
-        if outcome == Outcome.FAILED:
+        if outcome == Outcome.FAILED or path.failure == Failure.UNDECIDED_CONDITION:
             driver.status = Status.FAILED
         elif stop != NO_FORMULA and holds(path, stop):
             driver.status = Status.STOPPED

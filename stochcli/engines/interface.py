@@ -37,6 +37,7 @@ class Failure(IntEnum):
     ENDLESS_EVENTS = 7
     BAD_ASSIGNMENT = 8
     TOO_MANY_WAITING = 9
+    UNDECIDED_CONDITION = 10
 
     def explain(self, reaction: str) -> str:
         """The cause and the remedy, given the words for the reaction at fault."""
@@ -55,6 +56,8 @@ _EXPLANATIONS = {
     "so that the chain ends, or add once = true.",
     Failure.BAD_ASSIGNMENT: "{} gave an amount below 0 or past 2^63, or a value that is not finite. "
     'Guard it, as in set = {{ X = "max(0, X - 5)" }}.',
+    Failure.UNDECIDED_CONDITION: "a condition on the clock stays on the edge between true and false, so the "
+    "moment at which it turns cannot be found. Use time() in it only once, or add a margin.",
     Failure.TOO_MANY_WAITING: "more than 20 million molecules wait, the last for {}. Simulate a smaller "
     "volume, or use --method scaled.",
 }

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stochcli.engines.interface import Batch
+from stochcli.engines.interface import Batch, Failure
 from tests.engines import master_equation
 from tests.engines.master_equation import SIGNIFICANCE, against_law
 from tests.engines.running import network, prepare, simulate
@@ -119,3 +119,17 @@ def test_events_inside_a_window_are_a_poisson_process():
     gains = np.diff(simulate(model, "rejection", np.arange(50_001) / 8).amounts[0, :, 0])
     assert against_law(gains, stats.poisson(30 / 8)) > SIGNIFICANCE
     assert stats.pearsonr(gains[1:], gains[:-1]).pvalue > SIGNIFICANCE
+
+
+def test_a_pinned_catalyst_that_overflows_fails():
+    model = network({"A": 2**63 - 2048, "B": 0}, "A -> A + A @ 1e-16", "A -> A + B @ 1e-18")
+    assert simulate(model, "rejection", [5]).endings["failure"] == Failure.COUNT_OVERFLOW
+
+
+def test_a_count_is_never_held_short_of_what_a_reaction_needs():
+    many = " + ".join(["A"] * 1000)
+    model = network({"A": 1000, "B": 0}, "0 -> A @ 1e5", "A -> 0 @ 100", f"{many} -> {many} + B @ Sat 1000")
+    ours, reference = (
+        simulate(model, method, [0.01], 300).amounts[:, 0, 1] for method in ("rejection", "direct")
+    )
+    assert stats.ttest_ind(ours, reference).pvalue > SIGNIFICANCE

@@ -94,6 +94,21 @@ def test_a_huge_rate_just_out_of_reach_costs_nothing(method):
     assert (paths.amounts == [1000, 0]).all()
 
 
+def test_a_stranded_reactant_of_high_order_costs_nothing(method):
+    model = network({"A": 10, "B": 0, "C": 0}, "A + A + A + A + A + A -> B @ 1e9")
+    assert simulate(model, method, [1e6]).amounts[0, 0, 1] == (0 if method == "scaled" else 1)
+
+
+def test_a_condition_that_compares_nan_with_the_clock_is_false(method):
+    paths = simulate(network({"A": 0, "B": 0}), method, [50], stop="A/(A+B)>1-time()/9||sqrt(A-time()-1)>0")
+    assert paths.endings["status"] == Status.DONE
+
+
+def test_a_condition_that_cannot_be_decided_fails(method):
+    paths = simulate(network({"A": 0}), method, [50], stop="time()-time()>0")
+    assert paths.endings["failure"] == Failure.UNDECIDED_CONDITION
+
+
 def test_a_comparison_with_zero_over_zero_is_just_false(method):
     model = network({"A": 0, "B": 0, "C": 4}, "C -> 0 @ if(A/B>2,1/B,1)", "0 -> C @ if(A/B>2,1e12,0)")
     assert (simulate(model, method, [1e6]).amounts == 0).all()

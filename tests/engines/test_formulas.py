@@ -43,7 +43,13 @@ def run_probe(probe: Probe) -> int:
 def random_expression(generator, depth, operation=None):
     if depth == 0:
         shifted = apply("-", symbol("A"), number(3))
-        leaves = [number(generator.choice([-2, -0.5, 0, 0.5, 1, 2, 3])), symbol("A"), symbol("B"), shifted]
+        leaves = [
+            number(generator.choice([-2, -0.5, 0, 0.5, 1, 2, 3])),
+            symbol("A"),
+            symbol("B"),
+            shifted,
+            apply("negate", shifted),
+        ]
         return generator.choice([*leaves, Expression((CLOCK,))])
     operation = operation or generator.choice([name for name in OPERATIONS if name != "mratio"])
     if operation == "tfun":

@@ -122,7 +122,7 @@ def test_standard_scaling_is_the_smaller_volume_in_unscaled_units():
 
 
 def test_standard_scaling_says_when_it_rounds_a_species_away():
-    with pytest.warns(StochsimWarning, match=r"rounds G\(\) to no molecules"):
+    with pytest.warns(StochsimWarning, match=r"rounds G\(\) from 2 to 0 molecules"):
         paths = simulate(
             network({"G": 2, "X": 0}, "G -> G + X @ 9", "0 -> X @ 50"), "scaled", [1], 9999, scale=0.1
         )

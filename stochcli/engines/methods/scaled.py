@@ -13,6 +13,8 @@ from stochcli.model.binding import whole_counts
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Floats, owners
 
+_NOTABLE_ROUNDING = 0.02
+
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
     return exact_simulators(compiled, partial(ScaledSimulator, scale=options["scale"]))
@@ -37,7 +39,13 @@ class ScaledSimulator(KernelSimulator):
 
     def load(self, rate: Floats, registers: Floats, initial: Floats) -> Floats:
         scaled = initial * self.scale
-        for species in np.nonzero((initial >= 0.5) & (whole_counts(scaled) == 0))[-1][:1]:
-            name = self.compiled.network.species[species].name
-            warn(f"--scale {self.scale:g} rounds {name} to no molecules. Raise it, or use --method psa.")
+        rounded = whole_counts(scaled) / self.scale
+        for place in np.argwhere(
+            (initial >= 0.5) & (np.abs(rounded - initial) > _NOTABLE_ROUNDING * initial)
+        )[:1]:
+            name = self.compiled.network.species[place[-1]].name
+            warn(
+                f"--scale {self.scale:g} rounds {name} from {initial[*place]:g} to {rounded[*place]:g} "
+                "molecules. Raise it, or use --method psa."
+            )
         return super().load(rate * self.rate_factor, registers, scaled)

@@ -1,11 +1,13 @@
 """When a condition on the amounts and the clock turns true."""
 
+from stochcli.engines.interface import Failure
 from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.parts.formulas import evaluate
 from stochcli.engines.parts.intervals import enclose
-from stochcli.engines.parts.path import Path
+from stochcli.engines.parts.path import NO_REACTION, Path, fail
 
 _MOST_PROBES = 2000  # in one search
+_CREEP = 1e-11  # the share of the way by which a search that gets nowhere goes on
 
 
 @helper
@@ -35,4 +37,6 @@ def false_until(path: Path, formula: int, limit: float) -> float:
         if end == limit or (not never and abs(evaluate(table, formula, counts, end)) > 0):
             return end
         clear, width = end, 2 * width
+    if clear - path.time <= _CREEP * max(abs(clear), limit - clear):
+        fail(path, Failure.UNDECIDED_CONDITION, NO_REACTION)
     return clear

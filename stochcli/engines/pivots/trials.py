@@ -37,6 +37,8 @@ def start(engine: Pivots) -> int:
 @kernel
 def advance(engine: Pivots) -> int:
     path = engine.path
+    if path.failure:
+        return Outcome.FAILED
     while not path.yielding and engine.due <= path.target:
         if path.budget <= 0:
             return Outcome.PAUSED

@@ -120,6 +120,8 @@ def bound_reaction(engine: Thinning, reaction: int) -> None:
         coefficient = mass_action(table, reaction, engine.floors) * engine.filler[reaction]
         bound = mass_action(table, reaction, engine.ceilings)
     doubtful = not engine.simple[reaction]
+    if bound > 0 and not record["plain"] and _shut_out(engine, reaction):
+        coefficient = bound = 0.0
     if bound > 0 and table.rate_formula[reaction] != NO_FORMULA:
         low, high = _bound_formula(engine, reaction, bound)
         coefficient, bound, doubtful = coefficient * max(low, 0.0), bound * high, doubtful or low < high
@@ -140,8 +142,6 @@ def _bound_formula(engine: Thinning, reaction: int, weight: float) -> Interval:
     """Narrows the box until the formula is sound and tight in it, or the box is the present state."""
     path, table = engine.path, engine.path.table
     formula = table.rate_formula[reaction]
-    if _shut_out(engine, reaction):
-        return 0.0, 0.0
     until = path.horizon if table.reads_time[formula] else path.time
     while True:
         path.budget -= 2 * formula_work(table, formula)
@@ -170,7 +170,7 @@ def _bound_formula(engine: Thinning, reaction: int, weight: float) -> Interval:
 
 @helper
 def _shut_out(engine: Thinning, reaction: int) -> bool:
-    """Where a reactant is lacking, lower its ceiling, so that the formula is looked at when it arrives."""
+    """Where a reactant is lacking, lower its ceiling, so that the reaction is bounded when it arrives."""
     table, counts = engine.path.table, engine.path.counts
     for position in row(table.reactant_start, reaction):
         species = table.reactant_species[position]

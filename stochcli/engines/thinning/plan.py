@@ -20,7 +20,7 @@ _DOUBT_COST = 80.0  # of a trial that must ask for true counts
 _TRIAL_COST = 10.0
 _REBUILD_COST = 30.0  # for each reaction
 
-FEWEST_MOLECULES = 200  # of a species that is read and changed in bulk
+_FEWEST_MOLECULES = 200  # of a species that is read and changed in bulk
 _MOST_MOLECULES = 2**61
 _SMALLEST_SHARE = 1e-3  # of all events
 _FEWEST_EVENTS = 8.0  # of one reaction in one window
@@ -50,6 +50,8 @@ def plan_bulk(engine: Thinning) -> None:
 def _plan(engine: Thinning) -> bool:
     bulk = engine.bulk
     total = _measure_fluxes(engine)
+    if not 1e-200 < total < 1e200:  # so that the times below are finite, and above 0
+        return False
     least_rate = _SMALLEST_SHARE * total
     for _ in range(3):
         if not _pick_reactions(engine, least_rate):
@@ -62,11 +64,10 @@ def _plan(engine: Thinning) -> bool:
     if least_rate * bulk.duration < _FEWEST_EVENTS or abs(engine.path.time) > bulk.duration * 2.0**30:
         bulk.size = 0
         return False
-    lifetime = _steady_time(engine, _best_lifetime(engine))
-    if (
-        lifetime * total * _TRIAL_COST < _REBUILD_COST * (engine.path.table.reaction_count + 16)
-        or lifetime < bulk.duration
-    ):
+    shortest = _REBUILD_COST * (engine.path.table.reaction_count + 16) / (_TRIAL_COST * total)
+    lifetime = _steady_time(engine, max(_best_lifetime(engine), shortest), shortest)
+    bulk.duration = min(bulk.duration, lifetime)
+    if lifetime < shortest:
         bulk.size, bulk.expires = 0, math.inf
         return False
     engine.path.horizon = min(engine.path.horizon, bulk.expires)
@@ -127,7 +128,9 @@ def _can_be_counted(engine: Thinning, reaction: int) -> bool:
         species = table.change_species[change]
         if counts[species] > _MOST_MOLECULES:
             return False
-        if counts[species] < FEWEST_MOLECULES and _is_read(engine, species):
+        if counts[species] < max(_FEWEST_MOLECULES, 8 * engine.bulk.most_copies) and _is_read(
+            engine, species
+        ):
             return False
     for position in row(engine.input_start, reaction):  # a scarce catalyst will do, if it seldom changes
         species = engine.inputs[position]
@@ -168,12 +171,12 @@ def _best_lifetime(engine: Thinning) -> float:
 
 
 @helper
-def _steady_time(engine: Thinning, lifetime: float) -> float:
+def _steady_time(engine: Thinning, lifetime: float, shortest: float) -> float:
     """Shorten the lifetime until no timed rate in the plan changes much in it. The plan then expires."""
     path, table, bulk = engine.path, engine.path.table, engine.bulk
     for entry in range(bulk.size):
         reaction = bulk.reactions[entry]["reaction"]
-        while is_timed(table, reaction) and lifetime >= bulk.duration:
+        while is_timed(table, reaction) and lifetime >= shortest:
             bulk.expires = path.time + lifetime
             times = path.time, bulk.expires
             low, high = enclose(table, table.rate_formula[reaction], path.counts, path.counts, times)

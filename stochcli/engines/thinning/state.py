@@ -47,6 +47,7 @@ BULK_REACTION = np.dtype(
 
 class Bulk(Struct):
     allowed: int
+    most_copies: int  # of one reactant; a count that is held short must still be enough for any reaction
     size: int  # the reactions now fired in bulk
     reactions: Annotated[NDArray[np.void], BULK_REACTION]
     rate: Floats  # by reaction: what is fired in bulk
@@ -164,6 +165,7 @@ def engine_maker(
             largest_jump=largest_jump,
             bulk=Bulk(
                 allowed=bulk and not path.watched.any(),
+                most_copies=int(structure.reactant_copies.max(initial=0)),
                 reactions=np.zeros(MOST_BULK, BULK_REACTION),
                 rate=np.zeros(reactions),
                 **{name: by_species(np.int64) for name in ("changers", "losses", "slack")},

@@ -174,10 +174,10 @@ def _attend(engine: Thinning, reaction: int) -> None:
         for change in row(table.change_start, reaction):
             species = table.change_species[change]
             if outside_box(engine, species, path.counts[species]):
-                if engine.bulk.pinned[species]:
-                    engine.outgrown = 1
-                elif path.counts[species] < 0:
+                if path.counts[species] < 0:
                     fail(path, Failure.COUNT_OVERFLOW, reaction)
+                elif engine.bulk.pinned[species]:
+                    engine.outgrown = 1
                 else:
                     mend_box(engine, species)
                     engine.saved_counts[broken] = species
