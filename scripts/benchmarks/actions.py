@@ -3,8 +3,6 @@
 It needs the public models under STOCHSIM_DATA, perl, and the bionetgen package. BNG2.pl takes minutes.
 """
 
-import importlib.util
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.generation import cpu_seconds
+from benchmarks.outside import bionetgen_folder, public_data
 
 STOCHSIM = (sys.executable, "-m", "stochcli")
 
@@ -26,10 +25,7 @@ def total(command: Sequence[str], models: Sequence[Path]) -> float:
 
 
 def main() -> None:
-    package = importlib.util.find_spec("bionetgen")
-    if not package or not package.origin or "STOCHSIM_DATA" not in os.environ:
-        sys.exit("Set STOCHSIM_DATA, and pip install bionetgen.")
-    corpus = Path(os.environ["STOCHSIM_DATA"]).resolve() / "corpus"
+    corpus = public_data() / "corpus"
     blocks = [folder.parent / "model.bngl" for folder in sorted(corpus.glob("bngl/*/actions"))]
     erk = corpus / "benchmarks" / "erk.bngl"
     bngpath = subprocess.run(
@@ -37,7 +33,7 @@ def main() -> None:
     ).stdout.strip()
     run = [*STOCHSIM, "run", "--ignore-total-rate"]
     stand_in = [f"{bngpath}/BNG2.pl", "--ignore-total-rate"]
-    theirs = ["perl", str(Path(package.origin).parent / "bng-linux" / "BNG2.pl")]
+    theirs = ["perl", str(bionetgen_folder() / "BNG2.pl")]
 
     total(run, [erk])  # compiles the kernels
     print(

@@ -1,7 +1,7 @@
 """CPU time for each fired event on the published networks, beside bngsim, run_network and rebop.
 
 Each figure is of one path on one core, with the start-up taken out. Ours and bngsim's are the best of three,
-taken in turn. Name networks as arguments to run only those.
+taken in turn. Name networks or methods as arguments to run only those.
 """
 
 import subprocess
@@ -10,7 +10,8 @@ import time
 from typing import NamedTuple
 
 from benchmarks.floor import floor_nanoseconds
-from benchmarks.simulators import Contest, Runner, nanoseconds_per_event, public_data, versions
+from benchmarks.outside import public_data, versions
+from benchmarks.simulators import Contest, Runner, nanoseconds_per_event
 
 ROUNDS = 3
 
@@ -56,10 +57,10 @@ def print_case(case: Case) -> None:
         for _ in range(ROUNDS)
     ]
     ours, bngsim = map(min, zip(*rounds))
-    others = (
-        peer_cell(field.run_network, case.peer_end),
-        "" if case.poplevel else peer_cell(field.rebop, case.peer_end),
-    )
+    # rebop has no partial scaling, and run_network does not say how many events its own has fired.
+    others = [
+        "" if case.poplevel else peer_cell(run, case.peer_end) for run in (field.run_network, field.rebop)
+    ]
     method = f"`psa` at {case.poplevel}" if case.poplevel else "`ssa`"
     cells = case.network, method, f"{case.end:g}", f"{ours:.1f}", f"{bngsim:,.0f}", *others
     print(
@@ -73,13 +74,13 @@ def main() -> None:
     print("| network | method | to time | stochsim | bngsim | run_network | rebop | times bngsim | target |")
     print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
     for case in CASES:
-        if case.network in wanted:
+        if case.network in wanted or ("psa" if case.poplevel else "ssa") in wanted:
             print_case(case)
     print(f"\nNanoseconds an event. One random word and one update alone take {floor_nanoseconds():.1f}.\n")
 
     print("| the paper's run | stochsim, exact | bngsim, partial scaling |\n|---|--:|--:|")
     for network, end, poplevel in PAPER_RUNS:
-        if network in wanted:
+        if network in wanted or "psa" in wanted:
             exact, _ = contest(network, None).stochsim(end, 1)
             scaled, _ = contest(network, poplevel).bngsim(end, 1)
             print(

@@ -14,7 +14,8 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from benchmarks.simulators import Contest, nanoseconds_per_event, public_data, versions
+from benchmarks.outside import public_data, versions
+from benchmarks.simulators import Contest, nanoseconds_per_event
 
 from stochcli.engines.interface import Status
 from stochcli.errors import InputError

@@ -3,14 +3,14 @@
 It needs the public models under STOCHSIM_DATA, perl, and the bionetgen package.
 """
 
-import importlib.util
-import os
 import re
 import resource
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from benchmarks.outside import bionetgen_folder, public_data
 
 MODELS = ("fceri_ji", "egfr_net", "bcr", "fceri_gamma")
 SITE_COUNTS = (7, 8, 9)  # of the protein in `multisite_model`
@@ -55,11 +55,8 @@ def multisite_model(sites: int) -> str:
 
 
 def main() -> None:
-    package = importlib.util.find_spec("bionetgen")
-    if not package or not package.origin or "STOCHSIM_DATA" not in os.environ:
-        sys.exit("Set STOCHSIM_DATA, and pip install bionetgen.")
-    program = Path(package.origin).parent / "bng-linux" / "BNG2.pl"
-    benchmarks = Path(os.environ["STOCHSIM_DATA"]).resolve() / "corpus" / "benchmarks"
+    program = bionetgen_folder() / "BNG2.pl"
+    benchmarks = public_data() / "corpus" / "benchmarks"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         print(

@@ -4,8 +4,6 @@ It needs the public models under STOCHSIM_DATA, and the bionetgen package.
 """
 
 import gzip
-import importlib.util
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -13,6 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 from benchmarks.generation import cpu_seconds
+from benchmarks.outside import bionetgen_folder, public_data
 
 # The end times of the models' own actions. run_network's dense solver would take hours on fceri_gamma.
 MODELS = {"egfr_net": (120, ("default", "sparse")), "fceri_gamma": (100, ("sparse",))}
@@ -29,11 +28,8 @@ def least(command: list[str], folder: Path) -> float:
 
 
 def main() -> None:
-    package = importlib.util.find_spec("bionetgen")
-    if not package or not package.origin or "STOCHSIM_DATA" not in os.environ:
-        sys.exit("Set STOCHSIM_DATA, and pip install bionetgen.")
-    program = Path(package.origin).parent / "bng-linux" / "bin" / "run_network"
-    benchmarks = Path(os.environ["STOCHSIM_DATA"]).resolve() / "corpus" / "benchmarks"
+    program = bionetgen_folder() / "bin" / "run_network"
+    benchmarks = public_data() / "corpus" / "benchmarks"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         print("| model | stochsim, CPU s | run_network's solver | its CPU s | share of its time |")

@@ -2,13 +2,9 @@
 
 import contextlib
 import gzip
-import importlib.metadata
-import importlib.util
-import os
 import re
 import resource
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -17,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from benchmarks.outside import bionetgen_folder
 
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.engines.registry import METHODS
@@ -30,25 +27,6 @@ INSTANT = 1e-12  # of the end time: a run with all of the start-up and none of t
 
 # Takes the end time and the number of replicates; gives CPU seconds and events.
 Runner = Callable[[float, int], tuple[float, int]]
-
-
-def public_data() -> Path:
-    if "STOCHSIM_DATA" not in os.environ:
-        sys.exit("Set STOCHSIM_DATA to the folder of public models: see docs/performance.md.")
-    return Path(os.environ["STOCHSIM_DATA"]).resolve()
-
-
-def bionetgen_folder() -> Path:
-    package = importlib.util.find_spec("bionetgen")
-    if not package or not package.origin:
-        sys.exit("The peers are missing: pip install bionetgen bngsim rebop")
-    return Path(package.origin).parent / ("bng-mac" if sys.platform == "darwin" else "bng-linux")
-
-
-def versions() -> str:
-    return ", ".join(
-        f"{name} {importlib.metadata.version(name)}" for name in ("bngsim", "bionetgen", "rebop")
-    )
 
 
 def nanoseconds_per_event(run: Runner, end: float, replicates: int = 1) -> float:
@@ -101,7 +79,6 @@ class Contest:
 
     def run_network(self, end: float, replicates: int) -> tuple[float, int]:
         program, events = bionetgen_folder() / "bin" / "run_network", 0
-        method = ["-p", "ssa", *(["--poplevel", str(self.poplevel)] if self.poplevel else [])]
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
         for seed in range(1, replicates + 1):
             files = ["--cdat", "0", "-g", "model.net", "model.net"]
@@ -109,7 +86,8 @@ class Contest:
                 str(program),
                 "-h",
                 str(seed),
-                *method,
+                "-p",
+                "ssa",
                 *files,
                 repr(end / OUTPUT_STEPS),
                 str(OUTPUT_STEPS),
