@@ -1,7 +1,7 @@
 """What an ensemble costs beyond its events: start-up, each replicate, each point, a second core, memory.
 
 Every figure is of the whole command, in a process of its own. Results go to the temporary folder, which
-needs 5 GB of free space. The scan of tcr needs STOCHSIM_DATA.
+needs 5 GB of free space. The scan of tcr needs STOCHSIM_DATA. Arguments name the parts to run.
 """
 
 import os
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -87,18 +88,29 @@ def overheads(model: Path, output: Path) -> Rows:
 
 
 def two_cores(model: Path, output: Path) -> Rows:
-    run = simulate(model, output, "--method", "direct", "--t-end", 1000, "--replicates", 3000)
-    one = best(*run, "--jobs", 1).wall
-    commands = {"local": (*run, "--jobs", 2)}
+    """The commands take turns. Two processes with half the work each show what the machine allows."""
+
+    def run(result: Path, *options: object) -> tuple[object, ...]:
+        return simulate(model, result, "--method", "direct", "--t-end", 1000, "--replicates", 1200, *options)
+
+    teams = {
+        "one": [run(output, "--jobs", 1)],
+        "two processes": [run(output.with_stem(f"{i}"), "--jobs", 1, "--shard", f"{i}/2") for i in range(2)],
+        "local": [run(output, "--jobs", 2)],
+    }
     mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     if mpiexec and find_spec("mpi4py"):
-        commands["mpi"] = (mpiexec, "-n", 2, *run, "--executor", "mpi")
-    for name, command in commands.items():
-        yield (
-            f"Two cores against one ({one:.0f} s), {name}",
-            f"{one / best(*command).wall:.2f}",
-            "at least 1.8",
-        )
+        teams["mpi"] = [(mpiexec, "-n", 2, *run(output, "--executor", "mpi"))]
+
+    def wall(team: list[tuple[object, ...]]) -> float:
+        with ThreadPoolExecutor(len(team)) as pool:
+            return max(pool.map(lambda command: measure(*command).wall, team))
+
+    rounds = [[wall(team) for team in teams.values()] for _ in range(REPEATS)]
+    one, *others = map(min, zip(*rounds))
+    for name, seconds in zip(list(teams)[1:], others):
+        target = "" if name == "two processes" else "at least 1.8"
+        yield f"Two cores against one ({one:.0f} s), {name}", f"{one / seconds:.2f}", target
 
 
 def memory(model: Path, output: Path) -> Rows:
@@ -138,6 +150,8 @@ def large_result(model: Path, output: Path) -> Rows:
 def main() -> None:
     print("| | measured | target |\n|---|---|---|")
     for part in (start_up, overheads, two_cores, memory, large_result):
+        if sys.argv[1:] and part.__name__ not in sys.argv:
+            continue
         with tempfile.TemporaryDirectory() as folder:
             model = Path(folder) / "chain.net"
             model.write_text(MODEL)
