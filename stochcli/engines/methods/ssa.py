@@ -1,8 +1,8 @@
 """The default exact method: whichever engine does the least work for each event, as the counts change.
 
 The slot table (`engines/thinning`) takes every model, and wins where counts are large. Pivots
-(`engines/pivots`) win where they are small, and `spdm` where every species reacts with most others. The other
-exact methods won on none of the benchmarks.
+(`engines/pivots`) win where they are small, and `spdm` where every species reacts with most others. Of the
+other methods whose paths ignore the output times, only `pdm` is ever quicker than these, and by little.
 
 A replicate runs in eras. After each, another engine gets a short pilot, and the better of the two takes the
 next era. Work is counted, never timed, and an engine hands over only just after a trial. So the choice is
@@ -115,7 +115,9 @@ def _candidate(entry: _Entry, path: Path) -> Candidate:
 
 @kernel
 def start(choice: Choice) -> int:
-    choice.era, choice.challenger = _FIRST_ERA, 0
+    # Where spdm is a candidate it is nearly always the best, and the others are slow to start.
+    choice.era = _LONGEST_ERA if choice.first.name == ExactEngine.SPDM else _FIRST_ERA
+    choice.challenger = 0
     _lead_with(choice, 0)
     return 0
 

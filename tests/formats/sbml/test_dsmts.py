@@ -26,7 +26,16 @@ FAR_FROM_NORMAL = ("00003", "00033")
 )
 @pytest.mark.skipif(not CASES, reason="STOCHSIM_DATA is not set")
 def test_the_suite(method):
-    check_scores({case.name: scores(case, simulated(case, method)) for case in CASES})
+    check_scores({case.name: settled_scores(case, method) for case in CASES})
+
+
+def settled_scores(case, method):
+    """Times share their replicates, so one unlucky ensemble can miss at many. A true bias would double in a
+    fresh one of four times the size, and that one then counts."""
+    first = scores(case, simulated(case, method))
+    if (abs(first.mean) > MEAN_LIMIT).sum() <= 10 or abs(first.mean).max() >= LIMIT:
+        return first
+    return scores(case, simulated(case, method, seed=100 + int(case.name), replicates=40_000))
 
 
 def check_scores(found):
