@@ -24,7 +24,12 @@ PIVOTS = "test_pivots.py::test_every_shape_against_the_master_equation"
             "0.99 / (owned * engine.quantum)",
             "test_exactness.py -k rejection",
         ),
-        ("thinning/boxes.py", "return product / least", "return 0.9 * product / least", "test_scaling.py"),
+        (
+            "thinning/boxes.py",
+            "return product / least",
+            "return 0.99 * product / least",
+            "test_scaling.py -k bound",
+        ),
         (
             "pivots/trials.py",
             'threshold = record["scale"] * ',
@@ -43,4 +48,4 @@ def test_a_planted_error_is_caught(tmp_path, file, right, wrong, test):
     source.write_text(source.read_text().replace(right, wrong))
     command = [sys.executable, "-m", "pytest", "-x", "-q", *f"tests/engines/{test}".split()]
     outcome = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert outcome.returncode == 1 and "SIGNIFICANCE" in outcome.stdout
+    assert outcome.returncode == 1 and "AssertionError" in outcome.stdout

@@ -1,10 +1,15 @@
 """Partial and standard scaling (Lin, Feng and Hlavacek 2019)."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from stochcli.engines.parts.scaling import jump_at, reciprocal_of
+from stochcli.engines.thinning.boxes import ceiling_product
+from stochcli.engines.thinning.records import PLACEHOLDER_COUNT
 from stochcli.errors import InputError, StochsimWarning
 from tests.engines import master_equation
 from tests.engines.master_equation import SIGNIFICANCE, against_law
@@ -98,6 +103,21 @@ def test_psa_matches_the_master_equation_of_the_scaled_process(name):
 def test_the_jump_is_equation_9(poplevel):
     for count in [0, 1, 199, 200, 1050, *(poplevel * m + d for m in (2, 7, 10**9 + 7) for d in (-1, 0, 1))]:
         assert jump_at(count, reciprocal_of(poplevel), 2**62) == max(1, count // poplevel)
+
+
+def test_the_bound_holds_everywhere_in_its_box():
+    """For A + B -> C, A + A -> C and A -> C. The boxes of a run are too wide to show a bound a little low."""
+    generator, placeholder = np.random.default_rng(1), 3
+    for second, repeat in [(1, 0), (0, 1), (placeholder, 0)] * 100:
+        floors = [*generator.integers(0, 300, 3).tolist(), PLACEHOLDER_COUNT]
+        ceilings = [*(floor + int(generator.integers(8)) for floor in floors[:3]), PLACEHOLDER_COUNT]
+        record = {"first": 0, "second": second, "repeat": repeat}
+        record |= {f"species{i}": species for i, species in enumerate([2, 0, second, placeholder])}
+        settings = {"poplevel": 7, "reciprocal": reciprocal_of(7), "largest_jump": 2**55}
+        bound = ceiling_product(SimpleNamespace(floors=floors, ceilings=ceilings, **settings), record)
+        for x in itertools.product(*(range(low, high + 1) for low, high in zip(floors, ceilings))):
+            jump = max(1, min(x[0], x[second], x[2]) // 7)
+            assert x[0] * (x[second] - repeat) / jump <= bound * (1 + 1e-12)
 
 
 def test_psa_refuses_a_poplevel_that_would_overdraw():
