@@ -1,3 +1,3 @@
 """Stochastic simulation of biochemical reaction networks. All of it is private: import `stochsim`."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

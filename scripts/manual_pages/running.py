@@ -28,9 +28,9 @@ class Account(NamedTuple):
     passed: bool
 
 
-def run_page(page: Path, keeps_pictures: bool) -> Account:
+def run_page(name: str, text: str, keeps_pictures: bool = False) -> Account:
     """It changes the working folder, so each page needs a process of its own."""
-    text, name, began = page.read_text(encoding="utf-8"), page.relative_to(ROOT), time.monotonic()
+    began = time.monotonic()
     found = list(examples(text))
     lines = [f"  skipped, {e.skipped}: {e.text.splitlines()[0]}" for e in found if e.skipped]
     wanted = [example for example in found if not example.skipped]
@@ -46,7 +46,7 @@ def run_page(page: Path, keeps_pictures: bool) -> Account:
             if fault := _run(example, variables):
                 return Account([f"{name}:{example.line}: FAILED", example.text, fault], False)
         if keeps_pictures:
-            lines += [f"  drew {picture}" for picture in _keep_pictures(page, text)]
+            lines += [f"  drew {picture}" for picture in _keep_pictures(ROOT / name, text)]
     return Account([f"{name}: {len(wanted)} ran, in {time.monotonic() - began:.0f} s", *lines], True)
 
 

@@ -17,6 +17,7 @@ from stochcli.ensemble.differences import differences, model_differences
 from stochcli.ensemble.provenance import Origin, header_of, with_warnings
 from stochcli.ensemble.shards import Share
 from stochcli.ensemble.signals import Control
+from stochcli.ensemble.streams import stream_version
 from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats
 from stochcli.results import layout
@@ -46,11 +47,12 @@ def join(
     """`run` comes from `whole_run`."""
     path = place.result
     header = with_warnings(header_of(run, origin), origin.warnings)
-    stages = json.dumps([_stage(record.run) for record in points[0]])
+    stages = [_stage(record.run) for record in points[0]]
+    own = {Attribute.STAGES: json.dumps(stages), Attribute.STREAM_VERSION: stream_version(run, stages)}
     design = json.dumps({**json.loads(header.texts[layout.DESIGN]), "actions": recipe})
     header = replace(
         header,
-        attributes={**header.attributes, Attribute.STAGES: stages},
+        attributes={**header.attributes, **own},
         texts={**header.texts, layout.DESIGN: design},
     )
     with control.guard(), locked(path, control.pause):

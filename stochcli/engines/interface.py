@@ -10,9 +10,6 @@ from numpy.typing import NDArray
 
 from stochcli.model.table import Floats, ReactionTable
 
-# Raised whenever a seed's numbers change, for any method.
-STREAM_VERSION = 2
-
 
 class Status(IntEnum):
     """How far a replicate is. Result files store these numbers."""

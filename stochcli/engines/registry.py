@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from stochcli.engines.interface import Sampling, Simulator
     from stochcli.model.compiler import CompiledNetwork
 
-CPU = "cpu"
-DEVICES = (CPU, "cuda")
+CPU, CUDA = "cpu", "cuda"
+DEVICES = (CPU, CUDA)
+FIRST_STREAM_VERSION = 2  # of every method in the first release
 
 Options = Mapping[str, Any]
 SimulatorFactory = Callable[["Sampling"], "Simulator"]
@@ -49,6 +50,7 @@ class Method:
     paper: str
     best_for: str
     exact: bool
+    stream_versions: Mapping[str, int]  # by device; raise one with any change to a seed's paths there
     options: tuple[Option, ...] = ()
     stochastic: bool = True
     grid_independent: bool = True  # a seed's path is the same whatever the output times
@@ -249,6 +251,7 @@ _ALL = (
         paper="that of the engine it picks",
         best_for="exact results, fast: the default",
         exact=True,
+        stream_versions={CPU: 2, CUDA: 2},
     ),
     Method(
         "direct",
@@ -256,6 +259,7 @@ _ALL = (
         paper="Gillespie, J. Phys. Chem. 81:2340 (1977)",
         best_for="a plain reference to check other methods against",
         exact=True,
+        stream_versions={CPU: 2},
     ),
     Method(
         "rejection",
@@ -263,6 +267,7 @@ _ALL = (
         paper="Thanh, Priami and Zunino, J. Chem. Phys. 141:134116 (2014)",
         best_for="counts in the hundreds and above, and costly rate laws",
         exact=True,
+        stream_versions={CPU: 2},
     ),
     Method(
         "sorting-direct",
@@ -270,6 +275,7 @@ _ALL = (
         paper="McCollum et al., Comput. Biol. Chem. 30:39 (2006)",
         best_for="small networks in which a few reactions do most of the firing",
         exact=True,
+        stream_versions={CPU: 2},
     ),
     Method(
         "next-reaction",
@@ -277,6 +283,7 @@ _ALL = (
         paper="Gibson and Bruck, J. Phys. Chem. A 104:1876 (2000)",
         best_for="large networks in which an event changes few rates",
         exact=True,
+        stream_versions={CPU: 2},
     ),
     Method(
         "pdm",
@@ -284,6 +291,7 @@ _ALL = (
         paper=_RAMASWAMY_2009,
         best_for="networks with far more reactions than species",
         exact=True,
+        stream_versions={CPU: 2},
     ),
     Method(
         "spdm",
@@ -291,6 +299,7 @@ _ALL = (
         paper=_RAMASWAMY_2009,
         best_for="many reactions for each species, a few of which do most of the firing",
         exact=True,
+        stream_versions={CPU: 2},
     ),
     Method(
         "pssa-cr",
@@ -298,6 +307,7 @@ _ALL = (
         paper="Ramaswamy and Sbalzarini, J. Chem. Phys. 132:044102 (2010)",
         best_for="very many species, each in few reactions",
         exact=True,
+        stream_versions={CPU: 2},
     ),
     Method(
         "er-leap",
@@ -305,6 +315,7 @@ _ALL = (
         paper="Mjolsness et al., J. Chem. Phys. 130:144110 (2009)",
         best_for="a few reactions, all among abundant species",
         exact=True,
+        stream_versions={CPU: 2},
         options=(LEAP_LENGTH,),
         grid_independent=False,
     ),
@@ -314,6 +325,7 @@ _ALL = (
         paper="Orendorff and Mjolsness, J. Chem. Phys. 137:214104 (2012)",
         best_for="one trajectory of many loosely coupled compartments, on several cores",
         exact=True,
+        stream_versions={CPU: 2},
         options=(LEAP_LENGTH, THREADS),
         grid_independent=False,
     ),
@@ -323,6 +335,7 @@ _ALL = (
         paper=_LIN_2019,
         best_for="means, when some species number thousands and others few",
         exact=False,
+        stream_versions={CPU: 2, CUDA: 2},
         options=(POPLEVEL,),
         diagnostic=SCALING_FACTOR,
     ),
@@ -332,6 +345,7 @@ _ALL = (
         paper=_LIN_2019,
         best_for="means, when every species is abundant",
         exact=False,
+        stream_versions={CPU: 2},
         options=(SCALE,),
         diagnostic=SCALING_FACTOR,
     ),
@@ -341,6 +355,7 @@ _ALL = (
         paper="Cao, Gillespie and Petzold, J. Chem. Phys. 124:044109 (2006)",
         best_for="means and spreads, when the busy reactions are among abundant species",
         exact=False,
+        stream_versions={CPU: 2},
         options=(EPS,),
         grid_independent=False,
         diagnostic=CLASS,
@@ -351,6 +366,7 @@ _ALL = (
         paper="Harris and Clancy, J. Chem. Phys. 125:144107 (2006)",
         best_for="rare events beside counts of millions",
         exact=False,
+        stream_versions={CPU: 2},
         options=(EPS, STEP_RULE, EXACT_THRESHOLD, LANGEVIN_THRESHOLD, KEEP_NOISE),
         grid_independent=False,
         diagnostic=CLASS,
@@ -361,6 +377,7 @@ _ALL = (
         paper="Salis, Sotiropoulos and Kaznessis, BMC Bioinformatics 7:93 (2006)",
         best_for="many slow reactions beside fast ones among abundant species",
         exact=False,
+        stream_versions={CPU: 2},
         options=(
             INTEGRATOR,
             FAST_COUNT,
@@ -379,6 +396,7 @@ _ALL = (
         paper="Hindmarsh et al., ACM Trans. Math. Softw. 31:363 (2005)",
         best_for="the deterministic limit, and amounts that are concentrations",
         exact=False,
+        stream_versions={CPU: 2},
         options=(RTOL, ATOL, STEADY_STATE),
         stochastic=False,
         grid_independent=False,

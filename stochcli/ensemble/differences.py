@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from stochcli.engines.interface import STREAM_VERSION
 from stochcli.engines.registry import OPTIONS
-from stochcli.ensemble.provenance import made_by_actions, protocol_in
+from stochcli.ensemble.provenance import made_by_actions, protocol_in, run_of
+from stochcli.ensemble.streams import stream_version
 from stochcli.errors import InputError, Location
 from stochcli.formats.network_json import network_from_json
 from stochcli.model.network import Network
@@ -19,6 +19,7 @@ from stochcli.model.protocol import essence
 from stochcli.results import layout
 from stochcli.results.header import Header
 from stochcli.results.layout import OPTIONAL, Attribute
+from stochcli.results.opening import interpreting
 
 _MOST_NAMED = 4
 _ATTRIBUTES = {
@@ -73,18 +74,21 @@ def action_differences(one: Header, other: Header) -> Iterator[str]:
 
 def check_same_streams(header: Header, path: Path) -> None:
     """Before a result is resumed."""
-    if change := stream_change(header):
+    if change := stream_change(header, path):
         raise InputError(
             f"cannot be resumed: it {change} Or start afresh, with --overwrite.", Location(str(path))
         )
 
 
-def stream_change(header: Header) -> str:
+def stream_change(header: Header, path: Path) -> str:
     """Empty if its seed still gives its numbers."""
-    if (made_with := header.attributes[Attribute.STREAM_VERSION]) == STREAM_VERSION:
+    with interpreting(path):
+        stages = json.loads(header.attributes.get(Attribute.STAGES, "[]"))
+        present = stream_version(run_of(header, path), stages)
+    if (made_with := header.attributes[Attribute.STREAM_VERSION]) == present:
         return ""
     return (
-        f"has stream_version {made_with} and this stochsim has {STREAM_VERSION}, so paths differ. "
+        f"has stream_version {made_with} and this stochsim has {present} for such a run, so paths differ. "
         f"For the same ones, install stochsim {header.attributes[Attribute.STOCHSIM_VERSION]}."
     )
 

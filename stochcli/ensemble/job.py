@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from stochcli import __version__
-from stochcli.engines.interface import STREAM_VERSION, Sampling
+from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import ALLOW_GROWTH, CPU, Options, SimulatorFactory, find_method
 from stochcli.ensemble.description import Run
 from stochcli.errors import InputError, RunError, recording_warnings, warn
@@ -31,12 +31,12 @@ class Job:
     stage: int
     division_room: int = 0
     device: str = CPU
-    versions: tuple[str, int] = (__version__, STREAM_VERSION)
+    version: str = __version__
 
     def check_versions(self) -> None:
-        if self.versions != (__version__, STREAM_VERSION):
+        if self.version != __version__:
             raise RunError(
-                f"a worker has stochsim {__version__}, and the run was started by {self.versions[0]}. "
+                f"a worker has stochsim {__version__}, and the run was started by {self.version}. "
                 "Install the same version everywhere."
             )
 

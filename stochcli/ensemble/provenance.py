@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochcli import __version__
-from stochcli.engines.interface import STREAM_VERSION, Sampling
+from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Share, parse_shard
+from stochcli.ensemble.streams import stream_version
 from stochcli.formats import network_json
 from stochcli.model.definitions import check_names
 from stochcli.model.protocol import Protocol
@@ -48,7 +49,7 @@ def outline_of(run: Run, origin: Origin) -> Header:
     """The header without the network, which is slow to write out."""
     attributes = {
         Attribute.FORMAT_VERSION: layout.FORMAT_VERSION,
-        Attribute.STREAM_VERSION: STREAM_VERSION,
+        Attribute.STREAM_VERSION: stream_version(run),
         Attribute.STOCHSIM_VERSION: __version__,
         Attribute.NUMBA_VERSION: _installed_version("numba"),
         Attribute.MODEL: storable(origin.model),

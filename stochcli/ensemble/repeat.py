@@ -51,7 +51,7 @@ def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[t
 
 
 def warn_of_other_streams(header: Header, path: Path) -> None:
-    if change := stream_change(header):
+    if change := stream_change(header, path):
         warn(change, Location(str(path)))
 
 

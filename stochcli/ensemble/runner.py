@@ -101,7 +101,8 @@ def _make_file(run: Run, header: Header, path: Path, earlier: Header | None, con
 
 
 def _check_resumable(old: Header, new: Header, path: Path) -> None:
-    check_same_streams(old, path)
+    if old.attributes[Attribute.STREAM_VERSION] != new.attributes[Attribute.STREAM_VERSION]:
+        check_same_streams(old, path)
     with interpreting(path):
         found = differences(old, new)
     shards = [header.attributes.get(Attribute.SHARD, "none") for header in (old, new)]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray
 
-from stochcli.engines.interface import STREAM_VERSION
+from stochcli.engines.registry import METHODS
 from tests.ensembles import ENVIRONMENT, FAILING, MODEL, SCAN, SMALL, arrays, assert_same
 from tests.public_data import CASES
 
@@ -28,7 +28,8 @@ def test_xarray_labels_the_axes(cli, engine, options, points, replicates, parame
         assert list(result.observable.values) == ["Made", "Left"]
         assert list(result.species.values) == ["X()", "A(s,t)"]
         assert (result.status == 1).all() and (result.end_time == 1).all()
-        assert (result.seed, result.method, result.stream_version) == (7, "ssa", STREAM_VERSION)
+        assert (result.seed, result.method) == (7, "ssa")
+        assert result.stream_version == METHODS["ssa"].stream_versions["cpu"]
 
 
 def test_steps_count_the_events(cli):

@@ -1,4 +1,4 @@
-"""Results that the first release wrote, by `format_1/make.sh`. A seed's numbers may have changed since."""
+"""Results that the first release wrote, by the scripts in `format_1`."""
 
 import json
 import shlex
@@ -12,11 +12,16 @@ import pandas as pd
 import pytest
 
 import stochsim
-from stochcli.engines.interface import STREAM_VERSION
-from tests.ensembles import arrays
+from stochcli.engines.registry import METHODS
+from stochcli.ensemble.provenance import run_of
+from stochcli.ensemble.streams import stream_version
+from stochcli.results.header import read_header
+from tests.ensembles import arrays, assert_same
 
 STORED = Path(__file__).with_name("format_1")
 WHOLE, INTERRUPTED, JOINED = "cell.shard-0-of-2.h5", "cell.shard-1-of-2.h5", "joined.h5"
+BY_METHOD = ("ode.h5", "psa.h5", "sbml.h5")
+PAUSED = "paused.h5"
 STATUSES = [[1, 1], [2, 2], [3, 3], [1, 1]]  # of a finished shard, whatever the seed
 MARKS = [0, 5, 10, 10, 20]  # which the protocol's events alone decide
 
@@ -34,9 +39,14 @@ def stamp(path, stream_version):
     return had
 
 
-def resume(cli):
+def present_version(path):
+    header = read_header(Path(path))
+    return stream_version(run_of(header, Path(path)), json.loads(header.attributes.get("stages", "[]")))
+
+
+def resume(cli, path=INTERRUPTED):
     """With the command that the file itself records."""
-    return cli(*shlex.split(json.loads(cli("info", INTERRUPTED, "--json").out)["command"])[1:], "--resume")
+    return cli(*shlex.split(json.loads(cli("info", path, "--json").out)["command"])[1:], "--resume")
 
 
 def assert_holds(found, stored):
@@ -62,22 +72,22 @@ def assert_is_the_study(path):
     assert found["division_times"][0, :, 0] == pytest.approx(1.25, abs=0.06)
 
 
-@pytest.mark.parametrize("path", [WHOLE, INTERRUPTED, JOINED])
+@pytest.mark.parametrize("path", [WHOLE, INTERRUPTED, JOINED, PAUSED, *BY_METHOD])
 def test_it_opens_whole(path):
     stored = arrays(path)
     finished = stored["status"] != 0
     with stochsim.open_result(path) as result, h5py.File(path) as file:
         assert dict(result.attributes) == dict(file.attrs) and result.attributes["format_version"] == 1
         assert result.observables == tuple(file["observable"].asstr())
-        assert result.species == tuple(file["species"].asstr())
+        assert result.species == tuple(file["species"].asstr()) * ("amounts" in stored)
         np.testing.assert_equal(result.scan, dict(zip(file["parameter"].asstr(), stored["points"].T)))
         np.testing.assert_equal((result.times, result.status), (stored["time"], stored["status"]))
-        own = "diagnostics" if path == JOINED else "division_times"
-        read = {name: getattr(result, name) for name in ("steps", "end_time", own)}
-        read |= {"observables": result.to_numpy(), "amounts": result.to_numpy(species=True)}
+        names = {"steps", "end_time", "diagnostics", "division_times"} & stored.keys()
+        read = {name: getattr(result, name) for name in names} | {"observables": result.to_numpy()}
+        read |= {"amounts": result.to_numpy(species=True)} if "amounts" in stored else {}
     for name, values in read.items():
         np.testing.assert_equal(values[finished], stored[name][finished])
-    assert np.isnan(read["observables"][~finished]).all()
+    assert path == PAUSED or np.isnan(read["observables"][~finished]).all()
 
 
 def test_the_files_hold_every_status():
@@ -112,7 +122,7 @@ def test_it_is_drawn_and_reported(cli, path):
 
 def test_a_release_with_its_streams_finishes_it_and_any_release_merges_it(cli):
     assert "unfinished shard 1" in cli("merge", WHOLE, INTERRUPTED, "-o", "merged.h5").err
-    before, made_with = arrays(INTERRUPTED), stamp(INTERRUPTED, STREAM_VERSION)
+    before, made_with = arrays(INTERRUPTED), stamp(INTERRUPTED, present_version(INTERRUPTED))
     assert resume(cli).status == 1  # for the failed replicates
     assert_is_the_study(INTERRUPTED)
     np.testing.assert_equal(arrays(INTERRUPTED)["amounts"][:3], before["amounts"][:3])
@@ -127,7 +137,7 @@ def test_a_release_with_its_streams_finishes_it_and_any_release_merges_it(cli):
 
 
 def test_a_release_with_other_streams_leaves_it_alone(cli):
-    stamp(INTERRUPTED, STREAM_VERSION - 1)
+    stamp(INTERRUPTED, present_version(INTERRUPTED) - 1)
     before = Path(INTERRUPTED).read_bytes()
     status, _, err = resume(cli)
     assert status == 2 and "stream_version" in err and Path(INTERRUPTED).read_bytes() == before
@@ -144,7 +154,41 @@ def test_it_is_repeated_from_the_file_alone(cli, path):
         assert_is_the_study("again.h5")
     else:
         assert (again["observables"][..., 1] == [3, 3, 3, 7, 7]).all()
-    if stamp(path, 0) == STREAM_VERSION:  # so a change of a seed's numbers must raise it
+    if stamp(path, 0) == present_version(path):  # so a change of a seed's numbers must raise it
         np.testing.assert_equal(again["amounts"], stored["amounts"])
     else:
         assert "paths differ" in err
+
+
+@pytest.mark.parametrize("path", BY_METHOD)
+def test_each_kind_of_run_is_repeated_from_the_file_alone(cli, path):
+    for name in ("cell.bngl", "dose.xml"):
+        Path(name).unlink()
+    status, _, err = cli("rerun", path, "-o", "again.h5")
+    stored, again = arrays(path), arrays("again.h5")
+    assert status == 0 and ("paths differ" in err) == (present_version(path) != 2)
+    if path == "ode.h5":
+        np.testing.assert_allclose(again["observables"], stored["observables"], rtol=1e-6)
+    elif present_version(path) == 2:
+        assert_same(path, "again.h5")
+    else:
+        assert (again["observables"][0, :, 2] == 250).all()  # the second dose
+
+
+def test_a_run_that_was_paused_within_a_replicate_is_finished(cli):
+    assert json.loads(cli("info", PAUSED, "--json").out)["checkpoints"] == 1
+    assert cli("rerun", PAUSED, "-o", "unbroken.h5").status == resume(cli, PAUSED).status == 0
+    assert_same(PAUSED, "unbroken.h5")
+    assert not Path(f"{PAUSED}.checkpoints").exists()
+
+
+def test_a_change_to_one_method_ends_the_resuming_of_no_other(cli, monkeypatch):
+    before = arrays("psa.h5")["observables"]
+    monkeypatch.setitem(METHODS["rejection"].stream_versions, "cpu", 99)
+    monkeypatch.setitem(METHODS["psa"].stream_versions, "cuda", 99)
+    assert "stream_version" in resume(cli, PAUSED).err
+    command = shlex.split(
+        read_header(Path("psa.h5")).attributes["command"].replace("replicates 3", "replicates 5")
+    )
+    assert cli(*command[1:], "--resume").status == 0
+    np.testing.assert_equal(arrays("psa.h5")["observables"][:, :3], before)

@@ -98,8 +98,6 @@ def test_examples_are_found_with_their_lines():
         ("\n```python\n1 / 0\n```\n", "page.md:31: FAILED"),
     ],
 )
-def test_a_page_runs_in_order_and_a_fault_fails_it(tmp_path, monkeypatch, ending, first_line):
-    monkeypatch.setattr(running, "ROOT", tmp_path)
-    (tmp_path / "page.md").write_text(PAGE + ending)
-    account = running.run_page(tmp_path / "page.md", keeps_pictures=False)
+def test_a_page_runs_in_order_and_a_fault_fails_it(ending, first_line):
+    account = running.run_page("page.md", PAGE + ending)
     assert account.lines[0].startswith(first_line) and account.passed == (not ending)

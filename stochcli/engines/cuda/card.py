@@ -14,12 +14,11 @@ from typing import Any
 from stochcli.engines.cuda.boxes import MOST_REACTIONS
 from stochcli.engines.cuda.memory import WARP
 from stochcli.engines.methods.psa import check_poplevel
-from stochcli.engines.registry import Options
+from stochcli.engines.registry import CUDA, Options, find_method
 from stochcli.errors import InputError, RunError, StochsimError
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.notices import notice
 
-_METHODS = ("ssa", "psa")
 _INSTALL = "pip install 'numba-cuda[cu13]' 'numpy<2.5'"
 
 _LOCAL_RANKS = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID")
@@ -55,7 +54,7 @@ class Card:
 
 
 def check_method(method: str) -> None:
-    if method not in _METHODS:
+    if CUDA not in find_method(method).stream_versions:
         raise InputError(f"--device cuda runs ssa and psa, and not {method}. Use one of those, or the CPU.")
 
 
