@@ -13,6 +13,7 @@ from stochcli.engines.jit.primitives import call
 from stochcli.engines.jit.struct import Address, Struct
 from stochcli.engines.parts.conditions import false_until, holds
 from stochcli.engines.parts.formulas import evaluate
+from stochcli.engines.parts.origin import advance_engine, set_time, start_engine
 from stochcli.engines.parts.path import NO_REACTION, Outcome, Path
 from stochcli.engines.parts.stream import seed_stream
 from stochcli.model.table import NO_FORMULA, Floats, Integers
@@ -87,17 +88,19 @@ def _begin(driver: Driver) -> None:
     seed_stream(path.stream, (driver.seed, driver.stage, driver.point, replicate))
     for species in range(path.table.species_count):
         path.counts[species] = driver.initial[driver.position * driver.initial_step + species]
-    path.time, path.steps = driver.start_time, 0
+    set_time(path, driver.start_time)
+    path.steps = 0
     path.failure, path.reaction, path.remarks, path.exact_engine = 0, NO_REACTION, 0, 0
     path.budget -= 10 + path.table.species_count // 16
     begin_growth(driver.growth, path)
-    driver.under_way = 1
-    # A conductor's first advance returns at once, with the events of the first instant done.
-    if stop != NO_FORMULA and driver.stepper == driver.engine and holds(path, stop):
+    driver.under_way, driver.status = 1, Status.PENDING
+    if driver.stepper != driver.engine:
+        # A conductor's first advance returns at once, with the events of the first instant done.
+        call(driver.start_engine, driver.stepper)
+    elif stop != NO_FORMULA and holds(path, stop):
         driver.status = Status.STOPPED
     else:
-        driver.status = Status.PENDING
-        call(driver.start_engine, driver.stepper)
+        start_engine(path, driver.start_engine, driver.engine)
 
 
 @helper
@@ -129,7 +132,10 @@ def _advance_engine(driver: Driver) -> int:
         # The engine gets some work done, whatever the search for its target has cost.
         budget, granted = path.budget, max(min(path.budget, growth.until_look), 1)
         path.budget = granted
-        outcome = call(driver.advance_engine, driver.stepper)
+        if driver.stepper != driver.engine:
+            outcome = call(driver.advance_engine, driver.stepper)
+        else:
+            outcome = advance_engine(path, driver.start_engine, driver.advance_engine, driver.engine)
         growth.until_look -= granted - path.budget
         path.budget += budget - granted
         if growth.until_look > 0 or path.failure:

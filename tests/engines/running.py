@@ -53,12 +53,12 @@ def expression(text):
     return NET.parse("expression", text, lambda _: Location("test"))
 
 
-def prepare(model, method, times, stop=None, protocol=None, **options):
+def prepare(model, method, times, stop=None, protocol=None, start=0.0, **options):
     """A simulator, and the table to give it. `protocol` is TOML text, or a `Protocol`."""
     if isinstance(protocol, str):
         protocol = parse_protocol(protocol, "test.toml", model)
     compiled = compile_network(model, stop=expression(stop) if stop else None, protocol=protocol)
-    sampling = Sampling(np.asarray(times, float), amounts=True, final_amounts=True)
+    sampling = Sampling(np.asarray(times, float), start, amounts=True, final_amounts=True)
     return METHODS[method].prepare(compiled, options)(sampling), bind(compiled)
 
 

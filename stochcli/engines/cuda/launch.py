@@ -15,6 +15,7 @@ from stochcli.engines.cuda.memory import WARP, WORD, Region
 from stochcli.engines.cuda.translation import Translator
 from stochcli.engines.jit.struct import Address
 from stochcli.engines.methods import psa
+from stochcli.engines.parts import origin
 from stochcli.engines.protocol import conductor
 
 # A card has no addresses of functions to call. These stand in for them.
@@ -95,8 +96,8 @@ def kernel_function(target: ModuleType, conducted: bool) -> Callable[..., None]:
 def _translate_driver(target: ModuleType, conducted: bool) -> Any:
     translate = Translator(target)
     call = _caller(target, Rounds, translate(rounds.start), translate(rounds.advance))
+    translate.redirect(origin, call=call)
     if conducted:
-        translate.redirect(conductor, call=call)
         call = _caller(target, conductor.Conductor, translate(conductor.start), translate(conductor.advance))
     diagnose, engine_at = translate(psa.diagnose), target.struct_reader(Rounds)
 

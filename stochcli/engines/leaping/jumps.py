@@ -8,7 +8,7 @@ from stochcli.engines.leaping.future import clock_of
 from stochcli.engines.leaping.state import Leaper, move_clock
 from stochcli.engines.parts.horizon import accepts, intensity
 from stochcli.engines.parts.path import fire
-from stochcli.engines.parts.queue import clear, key_of, set_key
+from stochcli.engines.parts.queue import MOST_WAITS, clear, key_of, set_key
 from stochcli.engines.parts.table import row
 
 _LONGEST_BURST = 100  # events, in a small network; from Cao, Gillespie and Petzold (2006)
@@ -33,7 +33,7 @@ def run_jumps(engine: Leaper, span: float, most_events: int, tolerance: float) -
     """The time that passed, which is at most the span, and the events. The clock is left at the last of them.
 
     It ends early with a watched event, or with one that leaves a `needed` species further than the
-    relative tolerance from its `amounts`.
+    relative tolerance from its `amounts`, or with one that makes a reaction too fast for the queue's times.
     """
     path, queue = engine.path, engine.queue
     origin, elapsed, events, updates = path.time, 0.0, 0, 0
@@ -57,7 +57,10 @@ def run_jumps(engine: Leaper, span: float, most_events: int, tolerance: float) -
             events += 1
             if path.failure or path.watched[reaction] or _disturbs(engine, reaction, tolerance):
                 break
-            updates += _follow(engine, reaction, elapsed)
+            followed, too_fast = _follow(engine, reaction, elapsed)
+            updates += followed
+            if too_fast:
+                break
         if path.failure:
             break
     for reaction in range(len(engine.rates)):
@@ -81,19 +84,26 @@ def _wind_clock(engine: Leaper, reaction: int, elapsed: float) -> None:
 
 
 @helper
-def _follow(engine: Leaper, fired: int, elapsed: float) -> int:
-    """Reschedule the reactions whose rates an event changed, and count them."""
+def _follow(engine: Leaper, fired: int, elapsed: float) -> tuple[int, bool]:
+    """Reschedule the reactions whose rates an event changed: how many, and whether any was too fast for that.
+
+    Such a one keeps its clock for the next run of jumps, whose times count from 0 again.
+    """
     table, links = engine.path.table, engine.links
-    updates = 0
+    updates, too_fast = 0, False
     for change in row(table.change_start, fired):
         for position in row(links.reader_start, table.change_species[change]):
             reaction = links.readers[position]
             if engine.classes[reaction] == ReactionClass.EXACT:
                 _wind_clock(engine, reaction, elapsed)
                 engine.rates[reaction] = intensity(engine.path, reaction)
-                _schedule(engine, reaction, elapsed)
+                if engine.rates[reaction] * elapsed > MOST_WAITS:
+                    set_key(engine.queue, reaction, math.inf)
+                    too_fast = True
+                else:
+                    _schedule(engine, reaction, elapsed)
                 updates += 1
-    return updates
+    return updates, too_fast
 
 
 @helper

@@ -3,8 +3,7 @@
 Each reaction's next firing waits in an indexed priority queue. An event draws one new waiting time, and
 rescales those of the reactions that read a changed species.
 
-The queue's times count from an origin that follows the path. Late in a run, absolute times would round the
-waiting times of fast reactions to ties, and the queue's layout would then decide between them.
+The queue's times count from an origin that follows the path, so that fast reactions never tie.
 """
 
 import math
@@ -17,15 +16,13 @@ from stochcli.engines.parts.dependencies import readers_of_species, timed_reacti
 from stochcli.engines.parts.event_loop import EventEngine, run_events, start_events
 from stochcli.engines.parts.horizon import intensity
 from stochcli.engines.parts.path import Path
-from stochcli.engines.parts.queue import Queue, clear, key_of, make_queue, set_key
+from stochcli.engines.parts.queue import MOST_WAITS, Queue, clear, key_of, make_queue, set_key
 from stochcli.engines.parts.stream import exponential
 from stochcli.engines.parts.table import row
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.simulator import simulators
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Floats, Indices
-
-_MOST_WAITS = 2.0**22  # mean waiting times from the origin to now, which leaves a waiting time 30 bits
 
 
 class NextReaction(EventEngine):
@@ -113,7 +110,7 @@ def _reschedule(engine: NextReaction, reaction: int) -> None:
     path.budget -= 2
     if new == old and new > 0:
         return
-    if unlikely(new * engine.now > _MOST_WAITS):
+    if unlikely(new * engine.now > MOST_WAITS):
         _move_origin(engine)
     key = key_of(queue, reaction)
     if new > 0:

@@ -20,28 +20,34 @@ TIGHT_RATIO = 1.25  # between the two bounds
 _WASTED_TRIALS = 4.0  # in one window, by a bound that is looser than that
 _UNSEEN_EVENTS = 1e-4  # what a negative or NaN rate may amount to between the points where it is sought
 _MOST_BLIND_WINDOWS = 10_000
+_MOST_WINDOWS = 2.0**26  # from the origin to now
 _ENCLOSURE_WORK = 10
 
 
 @helper
 def reset_horizon(path: Path, any_timed: bool) -> None:
-    path.window = max(1.0, _shortest_window(path.time))
+    path.window = max(1.0, _shortest_window(path))
     path.horizon = path.time + path.window if any_timed else math.inf
     path.blind_windows = 0
 
 
 @helper
 def pass_horizon(path: Path) -> None:
-    """Move to the horizon and set the next. The engine must then bound every timed rate again."""
+    """Move to the horizon and set the next. The engine must then bound every timed rate again.
+
+    Where the windows have grown too short for the time since the origin, its target is now, for a new origin.
+    """
     path.time = path.horizon
-    path.window = max(2 * path.window, _shortest_window(path.time))
+    if path.time > _MOST_WINDOWS * path.window:
+        path.target, path.wants_new_origin = path.time, 1
+    path.window = max(2 * path.window, _shortest_window(path))
     path.horizon = path.time + path.window
 
 
 @helper
-def _shortest_window(time: float) -> float:
-    """A few steps of the floating-point clock."""
-    return max(abs(time) * 2.0**-50, 1e-30)
+def _shortest_window(path: Path) -> float:
+    """A few steps of the floating-point clock that formulas read."""
+    return max((abs(path.origin) + abs(path.time)) * 2.0**-50, 1e-30)
 
 
 @helper
@@ -72,14 +78,14 @@ def bound_in_time(
                 brief = (most - min(least, 0.0)) * weight * width <= _UNSEEN_EVENTS
                 if brief and _valid_ahead(path, formula, floors, ceilings):
                     return min(least, 0.0), most
-            if width <= 2 * _shortest_window(now) and not high < math.inf:
+            if width <= 2 * _shortest_window(path) and not high < math.inf:
                 path.blind_windows += 1
                 if path.blind_windows > _MOST_BLIND_WINDOWS:
                     fail(path, Failure.UNBOUNDED_RATE, reaction)
                 return 0.0, value
-        elif width > 2 * _shortest_window(now):
+        elif width > 2 * _shortest_window(path):
             path.blind_windows = max(0, path.blind_windows - 1)
-        if width <= 2 * _shortest_window(now):
+        if width <= 2 * _shortest_window(path):
             return low, high
         # Interval arithmetic can overshoot below 0. A rate that truly goes there is closed in on.
         if _tight_until_horizon(path, (low, high), weight, ratio) and (

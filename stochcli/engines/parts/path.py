@@ -42,6 +42,10 @@ class Path(Struct):
     yield_below: int
     yielding: int
     exact_engine: int
+    # An engine's times count from the origin. See `origin.py`.
+    origin: float
+    elapsed: float
+    wants_new_origin: int
     # Bounds on rates that read the clock hold until the horizon. See `horizon.py`.
     horizon: float
     window: float

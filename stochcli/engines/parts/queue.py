@@ -8,6 +8,10 @@ from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.jit.struct import Struct
 from stochcli.model.table import Floats, Indices
 
+# Keys that are times must stay within this many mean waiting times of their origin, which leaves a waiting
+# time 30 bits. Further out they would round to ties, and the heap's layout would decide between reactions.
+MOST_WAITS = 2.0**22
+
 
 class Queue(Struct):
     """Node 0 has the least key. The children of node n are 2n + 1 and 2n + 2."""

@@ -44,6 +44,7 @@ class Table(Struct):
     registers: Floats
     lower: Floats  # the registers of interval arithmetic
     upper: Floats
+    origin: float  # added to the time that a formula is given; 0 but within an engine
     unit: float  # the molecules that one count stands for; 1 but under standard scaling
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from stochcli.engines.interface import Checkpoint, Failure
 from stochcli.engines.jit.markers import helper, kernel, routine
-from stochcli.engines.jit.primitives import call, wrapping_add
+from stochcli.engines.jit.primitives import wrapping_add
 from stochcli.engines.jit.struct import Address
 from stochcli.engines.parts.conditions import false_until, holds
+from stochcli.engines.parts.origin import advance_engine, start_engine
 from stochcli.engines.parts.path import NO_REACTION, Engine, Outcome, Path, checked_rate, fail, fire
 from stochcli.engines.parts.stream import state_of, uniform
 from stochcli.engines.parts.table import row
@@ -124,7 +125,9 @@ def advance(conductor: Conductor) -> int:
     if conductor.settled:
         target = path.target
         path.target = min(target, conductor.next_halt)
-        outcome = call(conductor.advance_engine, conductor.engine_state)
+        outcome = advance_engine(
+            path, conductor.start_engine, conductor.advance_engine, conductor.engine_state
+        )
         path.target = target
         if outcome == Outcome.FIRED:
             if _must_stop(path):
@@ -228,7 +231,7 @@ def _resume(conductor: Conductor) -> None:
             reaction = agenda.reactions[position]
             checked_rate(path, reaction, path.table.rate[reaction])
         if not path.failure:
-            call(conductor.start_engine, conductor.engine_state)
+            start_engine(path, conductor.start_engine, conductor.engine_state)
     conductor.settled, conductor.changed = not path.failure, 0
 
 

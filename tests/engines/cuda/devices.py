@@ -53,13 +53,23 @@ def dsmts_scores(case):
 
 
 def on_core(
-    model, times, replicates=1, *, seed=1, point=0, poplevel=0, stop=None, protocol=None, budget=None
+    model,
+    times,
+    replicates=1,
+    *,
+    seed=1,
+    point=0,
+    poplevel=0,
+    stop=None,
+    protocol=None,
+    budget=None,
+    start=0.0,
 ):
     """`budget` makes the path pause that often."""
     protocol = protocol and parse_protocol(protocol, "test.toml", model)
     compiled = compile_network(model, stop=stop and expression(stop), protocol=protocol)
     factory = simulators(compiled, rounds_maker(compiled.structure, poplevel), rounds.start, rounds.advance)
-    engine = factory(Sampling(np.asarray(times, float), amounts=True, final_amounts=True))
+    engine = factory(Sampling(np.asarray(times, float), start, amounts=True, final_amounts=True))
     engine.begin(Batch(bind(compiled), seed, point, range(replicates)))
     blocks = []
     while budget and not (blocks and blocks[-1].last):
