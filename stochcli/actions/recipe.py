@@ -34,6 +34,7 @@ def recipe_of(script: Script, request: Request) -> dict[str, Any]:
         "options": {name: getattr(request, name) for name in _STORED},
         "points": points and {"names": points.names, "rows": points.values.tolist()},
         "ignore_total_rate": script.library.ignore_total_rate,
+        "as_bionetgen": script.library.as_bionetgen,
         "max_reactions": script.library.max_reactions,
         "only_replicate": script.only_replicate,
         "other_files": sorted(path.name for path in script.inputs - {script.path.resolve()}),
@@ -45,11 +46,16 @@ def following(header: Header, path: Path, outdir: Path) -> tuple[Script, Request
     with interpreting(path):
         recipe = json.loads(header.texts[layout.DESIGN])["actions"]
         other_files, request = recipe["other_files"], _request(recipe, header)
+        # A result that does not say was made when every ambiguous text was read as BioNetGen does.
+        library = Library(
+            max_reactions=recipe["max_reactions"], as_bionetgen=recipe.get("as_bionetgen", True)
+        )
+        library.ignore_total_rate = recipe["ignore_total_rate"]
         script = Script(
             Path(f"{header.attributes[Attribute.MODEL]}.bngl"),
             header.texts[layout.MODEL_TEXT],
             outdir,
-            Library(recipe["ignore_total_rate"], recipe["max_reactions"]),
+            library,
             drawn_seed=recipe["common_seed"],
             last_stage=recipe["last_stage"],
             only_replicate=recipe["only_replicate"],

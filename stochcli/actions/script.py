@@ -15,6 +15,7 @@ from stochcli.actions.record import Backend
 from stochcli.actions.rehearsal import Rehearsal
 from stochcli.actions.sources import Library
 from stochcli.actions.state import State
+from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.engines.registry import OPTIONS, find_method
 from stochcli.ensemble.request import DEFAULT_STEPS, Request
 from stochcli.errors import InputError, Location, warn
@@ -73,13 +74,14 @@ class Script:
         context.drawn_seed, context.last_stage = self.drawn_seed, self.last_stage
         context.only_replicate = self.only_replicate
         location = Location(str(self.path))
-        actions = load(context, self.text, self.path, location)
-        reads = [action for action in actions if action.name.startswith("read")]
-        if not self.own_actions:
-            actions = [_without_its_actions(action) for action in reads]
-        perform_all(context, [*actions, *self.further_actions])
-        if state.has_rules or not (actions or state.has_reactions):
-            state.model(location)  # its faults count even if no action needed it
+        with reading_as_bionetgen(self.library.as_bionetgen):
+            actions = load(context, self.text, self.path, location)
+            reads = [action for action in actions if action.name.startswith("read")]
+            if not self.own_actions:
+                actions = [_without_its_actions(action) for action in reads]
+            perform_all(context, [*actions, *self.further_actions])
+            if state.has_rules or not (actions or state.has_reactions):
+                state.model(location)  # its faults count even if no action needed it
         return context
 
     def _check_overrides(self, request: Request, rehearsal: Rehearsal) -> None:

@@ -20,10 +20,14 @@ class Library:
 
     ignore_total_rate: bool = False
     max_reactions: int = DEFAULT_MAX_REACTIONS
+    as_bionetgen: bool = False
     _sections: dict[tuple[str, Path], Sections] = field(default_factory=dict)
     _nets: dict[tuple[str, Path], Network] = field(default_factory=dict)
     _models: list[tuple[Sections, Model]] = field(default_factory=list)
     _networks: list[tuple[Model, Limits | None, Network]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.ignore_total_rate |= self.as_bionetgen
 
     def sections(self, text: str, path: Path) -> Sections:
         if (text, path) not in self._sections:

@@ -56,7 +56,7 @@ def points_table(points: PathLike | Mapping[str, ArrayLike] | None) -> Path | Ta
 
 def method_options(given: Mapping[str, Any], others: list[str]) -> dict[str, Any]:
     """`others` are the caller's other keywords."""
-    for name in given.keys() & {"ignore_total_rate", "max_reactions"}:
+    for name in given.keys() & {"as_bionetgen", "ignore_total_rate", "max_reactions"}:
         raise TypeError(f"'{name}' is a keyword of load(). Give simulate() the model that it returns.")
     for name in given.keys() - OPTIONS.keys():
         raise TypeError(f"unexpected keyword argument '{name}'.{suggestion(name, [*others, *OPTIONS])}")

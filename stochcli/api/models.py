@@ -46,17 +46,29 @@ class Model:
 def load(
     path: str | os.PathLike[str],
     *,
+    as_bionetgen: bool = False,
     ignore_total_rate: bool = False,
     max_reactions: int = DEFAULT_MAX_REACTIONS,
 ) -> Model:
     """Read a BNGL, NET or SBML file, or the shipped model of that name. No action of the file is run."""
     with recording_warnings() as warnings:
-        loaded = load_model(os.fspath(path), ignore_total_rate=ignore_total_rate, max_reactions=max_reactions)
+        loaded = load_model(
+            os.fspath(path),
+            as_bionetgen=as_bionetgen,
+            ignore_total_rate=ignore_total_rate,
+            max_reactions=max_reactions,
+        )
     return Model(loaded, warnings)
 
 
-def loads(text: str, *, ignore_total_rate: bool = False, max_reactions: int = DEFAULT_MAX_REACTIONS) -> Model:
+def loads(
+    text: str,
+    *,
+    as_bionetgen: bool = False,
+    ignore_total_rate: bool = False,
+    max_reactions: int = DEFAULT_MAX_REACTIONS,
+) -> Model:
     """Read BNGL, NET or SBML from a string. The model's name is "model"."""
     with recording_warnings() as warnings:
-        loaded = read_model(text, Path("model"), ignore_total_rate, max_reactions)
+        loaded = read_model(text, Path("model"), ignore_total_rate, max_reactions, as_bionetgen)
     return Model(loaded, warnings)

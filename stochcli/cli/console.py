@@ -8,6 +8,7 @@ import click
 
 from stochcli.actions.context import Context
 from stochcli.actions.interpreter import perform_all
+from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.errors import InputError, StochsimError
 from stochcli.formats.bngl.actions import parse_action
 from stochcli.formats.bngl.grammar import lone_statement
@@ -30,7 +31,8 @@ def converse(load: Callable[[Path], Context], files: Iterable[Path]) -> None:
             elif context is None:
                 raise InputError("there is no model. First write: load FILE")
             else:
-                perform_all(context, [parse_action(lone_statement(rest.strip(), "console"))])
+                with reading_as_bionetgen(context.state.library.as_bionetgen):
+                    perform_all(context, [parse_action(lone_statement(rest.strip(), "console"))])
         except (StochsimError, OSError) as error:
             click.echo(f"ERROR: {error}")
 

@@ -17,6 +17,11 @@ def _positive(_: click.Context, __: click.Parameter, count: int) -> int:
 
 model_options = together(
     click.option(
+        "--as-bionetgen",
+        is_flag=True,
+        help="Read an ambiguous model as BioNetGen does, with a warning. Implies --ignore-total-rate.",
+    ),
+    click.option(
         "--ignore-total-rate",
         is_flag=True,
         help="Pass over the keyword TotalRate, as BioNetGen's networks do.",
@@ -34,4 +39,4 @@ model_options = together(
 
 def take_model_options(options: MutableMapping[str, Any]) -> dict[str, Any]:
     """Remove these from a command's options, and return them."""
-    return {name: options.pop(name) for name in ("ignore_total_rate", "max_reactions")}
+    return {name: options.pop(name) for name in ("as_bionetgen", "ignore_total_rate", "max_reactions")}

@@ -3,6 +3,7 @@
 As they expect, remarks and `WARNING:` lines go to standard output, and `ABORT:` to standard error.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
@@ -11,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 from stochcli import __version__
+from stochcli.ambiguity import OPTION
 from stochcli.cli.messages import Program, Voice, run_and_exit
-from stochcli.cli.model_options import model_options
+from stochcli.cli.model_options import model_options, take_model_options
 from stochcli.cli.options import PATH
 from stochcli.ensemble.signals import watch_signals
 from stochcli.errors import InputError, Location
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from stochcli.actions.script import Script
 
 BIONETGEN_VERSION = "2.9.3"  # the release whose behaviour this follows
+AS_BIONETGEN = "STOCHSIM_AS_BIONETGEN"  # the variable that stands for the flag, which clients cannot pass
 
 # The flags that add an action to those of the file.
 _FURTHER = {"netgen": "generate_network", "xml": "writeXML", "sbml": "writeSBML", "mfile": "writeMfile"}
@@ -48,7 +51,8 @@ def command(files: tuple[Path, ...], version: bool, console: bool, log: bool, **
         return
     if not (files or console):
         raise InputError("there is no model. Give a BNGL file, as in BNG2.pl model.bngl.")
-    with watch_signals() as control:
+    options["as_bionetgen"] |= _is_set(AS_BIONETGEN)
+    with watch_signals() as control, _naming_the_variable():
         from stochcli.actions.memory import InMemory
         from stochcli.ensemble.runner import Execution
 
@@ -63,6 +67,24 @@ def command(files: tuple[Path, ...], version: bool, console: bool, log: bool, **
                 _run(script, backend)
 
 
+def _is_set(variable: str) -> bool:
+    try:
+        return bool(click.BOOL(os.environ.get(variable) or "0"))
+    except click.BadParameter:
+        raise InputError(f"{variable} must be 1 or 0, not {os.environ[variable][:40]!r}.") from None
+
+
+@contextmanager
+def _naming_the_variable() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if OPTION not in str(error):
+            raise
+        remedy = f"Where a program calls BNG2.pl, set {AS_BIONETGEN}=1 in place of {OPTION}."
+        raise InputError(f"{error}\n{remedy}") from None
+
+
 def _script(path: Path, options: dict[str, Any]) -> "Script":
     from stochcli.actions.script import Script
     from stochcli.actions.sources import Library
@@ -73,7 +95,7 @@ def _script(path: Path, options: dict[str, Any]) -> "Script":
         path,
         read_text(path),
         options["outdir"],
-        Library(options["ignore_total_rate"], options["max_reactions"]),
+        Library(**take_model_options(dict(options))),
         own_actions=not options["check"],
         further_actions=[
             Action(name, (), Location(str(path))) for flag, name in _FURTHER.items() if options[flag]

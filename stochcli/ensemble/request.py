@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import CPU, DEVICES, METHODS, Method, Options, find_method
 from stochcli.ensemble.description import Run
@@ -62,11 +63,12 @@ class Request:
         method = find_method(self.method or "ssa")
         settings = self.set_values()
         is_timed = self.times is not None or None not in (self.t_end, self.n_steps)
-        start, times = self.output_times(None if is_timed else model.times_with(settings))
         network, outputs = model.network, self.outputs()
+        with reading_as_bionetgen(model.as_bionetgen):
+            start, times = self.output_times(None if is_timed else model.times_with(settings))
+            protocol, stop = self.experiment(network, model.protocol)
         amounts = self.save_species or not (outputs or network.observables)
         scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan().tables))
-        protocol, stop = self.experiment(network, model.protocol)
         return Run(
             network=network,
             sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.text import read_verbatim
 from stochcli.formats.typography import plain_text
@@ -31,6 +32,7 @@ class LoadedModel:
     times: tuple[float, ...] | None = None  # the output times that the file itself asks for
     bngl: "BnglFile | None" = None  # what the network was generated from
     protocol: Protocol | None = None  # the events that the file itself holds
+    as_bionetgen: bool = False  # how it was read, and how the options of its runs are
 
     def times_with(self, settings: Mapping[str, float]) -> tuple[float, ...] | None:
         """`times` once these parameters are set, which an action such as `t_end=>"duration"` follows."""
@@ -86,15 +88,27 @@ def is_bngl(text: str, suffix: str) -> bool:
 
 
 def load_model(
-    model: str, *, ignore_total_rate: bool = False, max_reactions: int = DEFAULT_MAX_REACTIONS
+    model: str,
+    *,
+    ignore_total_rate: bool = False,
+    max_reactions: int = DEFAULT_MAX_REACTIONS,
+    as_bionetgen: bool = False,
 ) -> LoadedModel:
     """The model as declared: none of its actions is run."""
     path = find_model(model)
-    return read_model(read_verbatim(path), path, ignore_total_rate, max_reactions)
+    return read_model(read_verbatim(path), path, ignore_total_rate, max_reactions, as_bionetgen)
 
 
-def read_model(text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
+def read_model(
+    text: str, path: Path, ignore_total_rate: bool, max_reactions: int, as_bionetgen: bool = False
+) -> LoadedModel:
     """`path` names the text in messages, and its folder holds any tables that the model reads."""
+    with reading_as_bionetgen(as_bionetgen):
+        loaded = _read(text, path, ignore_total_rate or as_bionetgen, max_reactions)
+    return replace(loaded, as_bionetgen=as_bionetgen)
+
+
+def _read(text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
     name, suffix = name_and_suffix(path)
     if is_xml(text) or suffix in SBML_SUFFIXES:
         return _load_sbml(name, text.lstrip("\ufeff"), path)
