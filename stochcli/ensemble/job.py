@@ -11,6 +11,7 @@ from stochcli.errors import InputError, RunError, recording_warnings, warn
 from stochcli.model.binding import bind
 from stochcli.model.compiler import CompiledNetwork, compile_network
 from stochcli.model.protocol_checks import check_protocol
+from stochcli.model.protocol_names import undefined_volume
 from stochcli.model.rate_laws import for_method
 from stochcli.model.value_checks import check_values
 from stochcli.notices import notice
@@ -55,7 +56,10 @@ class Job:
 
 def compile_run(run: Run) -> CompiledNetwork:
     network = for_method(run.network, stochastic=find_method(run.method).stochastic)
-    return compile_network(network, run.outputs, run.stop, run.protocol)
+    compiled = compile_network(network, run.outputs, run.stop, run.protocol)
+    if compiled.program.assumed:
+        raise undefined_volume(network, compiled.program.assumed)
+    return compiled
 
 
 def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:

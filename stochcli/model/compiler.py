@@ -7,11 +7,12 @@ from itertools import chain
 import numpy as np
 
 from stochcli.errors import InputError, Location, suggestion
+from stochcli.model.definitions import volume_name
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network
 from stochcli.model.program import Code, Program
 from stochcli.model.protocol import Protocol
-from stochcli.model.protocol_names import default_outputs, extended, volume_name
+from stochcli.model.protocol_names import default_outputs, extended
 from stochcli.model.rate_laws import CompiledLaw, compile_law
 from stochcli.model.schedule import Schedule, Scheduler
 from stochcli.model.table import (

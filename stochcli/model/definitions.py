@@ -6,7 +6,22 @@ from stochcli.errors import InputError, Location, suggestion
 from stochcli.model.expressions import CLOCK, Expression
 from stochcli.model.network import Definition, Network
 
+VOLUME = "volume"
 _LONGEST_CYCLE_SHOWN = 12
+
+
+def free_volume_name(taken: Collection[str]) -> str:
+    """Under which a rate reads the volume of a growing cell. Only a protocol defines it."""
+    name = VOLUME
+    while name in taken:
+        name = f"cell_{name}"
+    return name
+
+
+def volume_name(network: Network) -> str:
+    named = (network.parameters, network.functions, network.groups)
+    species = (each.name.removesuffix("()") for each in network.species if VOLUME in each.name)
+    return free_volume_name({*(each.name for part in named for each in part), *species})
 
 
 def dependency_order(definitions: Iterable[Definition], source: str) -> list[Definition]:
@@ -37,9 +52,9 @@ def dependency_order(definitions: Iterable[Definition], source: str) -> list[Def
 
 
 def varying_names(network: Network) -> set[str]:
-    """The groups, and the definitions that follow a group or the clock."""
-    groups = (group.name for group in network.groups)
-    return with_followers(groups, network.parameters + network.functions, network.source)
+    """The groups, the cell's volume, and the definitions that follow one of them or the clock."""
+    sources = [volume_name(network), *(group.name for group in network.groups)]
+    return with_followers(sources, network.parameters + network.functions, network.source)
 
 
 def with_followers(varying: Iterable[str], definitions: Iterable[Definition], source: str) -> set[str]:
@@ -67,9 +82,14 @@ def followed_names(network: Network, expressions: Iterable[Expression]) -> set[s
 
 
 def constant_values(network: Network, overrides: Mapping[str, float] | None = None) -> dict[str, float]:
-    """The value of every parameter, and of every function that stays constant during a run."""
-    varying = varying_names(network)
+    """The value of every parameter, and of every function that stays constant during a run.
+
+    The cell's volume is among them, as at birth, if a function reads it.
+    """
+    varying, volume = varying_names(network), volume_name(network)
     values = dict(overrides or {})
+    if any(volume in function.expression.terms for function in network.functions):
+        values[volume] = 1.0
     for name, expression, _ in dependency_order(network.parameters + network.functions, network.source):
         if name not in varying and name not in values:
             values[name] = expression.evaluate(values)
@@ -100,9 +120,10 @@ def check_names(network: Network) -> None:
             (f"the rate of reaction {index + 1}", part, network.reactions[index].line) for part in parts
         ]
 
-    for owner, expression, line in constants + others:
+    volume = volume_name(network)
+    for position, (owner, expression, line) in enumerate(constants + others):
         for name in expression.names():
-            if name not in lines:
+            if name not in lines and not (name == volume and position >= len(constants)):
                 remedy = suggestion(name, lines) or " Define it in the parameters block."
                 raise InputError(f"{owner} uses '{name}', which is not defined.{remedy}", network.at(line))
 

@@ -98,6 +98,9 @@ class Network:
     reported: tuple[str, ...] = ()  # functions that are observables too
     # Species and parameters whose first value others use, each with the parameter that holds it.
     holders: tuple[tuple[str, str], ...] = ()
+    compartments: tuple[str, ...] = ()  # the parameters and functions that are their sizes, in SBML
+    # Those of size 1 that no kinetic law names, so that the laws are rates of concentrations.
+    omitted_sizes: tuple[str, ...] = ()
 
     @property
     def observables(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from stochcli.errors import InputError, Location
-from stochcli.model.definitions import dependency_order
+from stochcli.model.definitions import VOLUME, dependency_order
 from stochcli.model.expressions import CLOCK, Expression, Lookup, Operation, Term
 from stochcli.model.network import Network
 from stochcli.model.operations import FUNCTIONS, OPERATIONS, interpolate
@@ -116,6 +116,7 @@ class Program:
         self.literals: list[float] = [0.0]  # the first contents of every register
         self.setup: list[Instruction] = []
         self.formulas: list[list[Instruction]] = []  # the last instruction of each gives its value
+        self.assumed = ""  # the name of the cell's volume, if that is read and no protocol defines it
         self._source = network.source
         self._varying: dict[int, Instruction] = {}
         self._varying_inputs: dict[int, list[int]] = {}
@@ -178,6 +179,9 @@ class Program:
 
     def _visit(self, term: Term, operands: list[int]) -> int:
         if isinstance(term, str):
+            if term not in self.named and term.endswith(VOLUME):
+                self.assumed = term
+                return self.literal(1.0)
             return self.named[term]
         if isinstance(term, Lookup):
             start = len(self.literals)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from stochcli.errors import InputError
+from stochcli.model.definitions import volume_name
 from stochcli.model.expressions import CLOCK, Expression, apply, number, symbol
 from stochcli.model.network import Definition, Group, Network
 from stochcli.model.protocol import Protocol
@@ -13,14 +15,6 @@ BIRTH, CYCLE = "the cell's birth", "the cell's cycle"
 
 def usable_names(network: Network, *, dividing: bool) -> set[str]:
     return {*_defined(network), *_plain_species(network), *[volume_name(network)] * dividing}
-
-
-def volume_name(network: Network) -> str:
-    taken = {*_defined(network), *_plain_species(network)}
-    name = "volume"
-    while name in taken:
-        name = f"cell_{name}"
-    return name
 
 
 def default_outputs(network: Network, protocol: Protocol | None) -> tuple[str, ...]:
@@ -38,11 +32,23 @@ def extended(network: Network, protocol: Protocol | None, stop: Expression | Non
     if not (protocol and protocol.division):
         return network
     age = apply("/", apply("-", Expression((CLOCK,)), symbol(BIRTH)), symbol(CYCLE))
-    volume = apply("exp", apply("*", apply("ln", protocol.division.growth), age))
+    volume = apply("^", protocol.division.growth, age)  # which is exact at both ends of a cycle
     return replace(
         network,
         parameters=(*network.parameters, Definition(BIRTH, number(0)), Definition(CYCLE, number(1))),
         functions=(*network.functions, Definition(volume_name(network), volume)),
+    )
+
+
+def undefined_volume(network: Network, name: str) -> InputError:
+    """For a model that reads the volume under that name, in a run that has none."""
+    functions = ((each.expression, each.line) for each in network.functions)
+    rates = ((part, each.line) for each in network.reactions for part in (each.rate, *each.constants))
+    line = next((line for expression, line in (*functions, *rates) if name in expression.terms), 0)
+    return InputError(
+        f"'{name}' is not defined. For the volume of a growing cell, give a --protocol with a [division]. "
+        "For a constant, define it as a parameter.",
+        network.at(line),
     )
 
 

@@ -113,6 +113,36 @@ def next_event(agenda: Agenda, amounts: NDArray[Any], time: float) -> int:
         index = agenda.timetable.items[0]
         _call_up(agenda, index, amounts, time)
         _enter_repeat(agenda, index)
+    return _take_pending(agenda, amounts, time)
+
+
+@routine
+def next_event_of_cycle(agenda: Agenda, amounts: NDArray[Any], time: float, length: int) -> int:
+    """As `next_event`, as a cycle ends. An event that the clock alone brings on waits for the division."""
+    for position in range(len(agenda.triggered)):
+        index = agenda.triggered[position]
+        trigger = agenda.events[index]["trigger"]
+        if not agenda.table.reads_time[trigger] or needs_growth(agenda.table, trigger, amounts, time, length):
+            held = agenda.held[index]
+            _look_at_trigger(agenda, index, amounts, time)
+            if agenda.held[index] and not held:
+                _call_up(agenda, index, amounts, time)
+                _enter_repeat(agenda, index)
+    return _take_pending(agenda, amounts, time)
+
+
+@routine
+def needs_growth(table: Table, condition: int, amounts: NDArray[Any], time: float, length: int) -> bool:
+    """Whether it would be otherwise at the volume of birth. `length` is the register of the cycle's."""
+    grown, cycle = abs(evaluate(table, condition, amounts, time)) > 0, table.registers[length]
+    table.registers[length] = math.inf
+    newborn = abs(evaluate(table, condition, amounts, time)) > 0
+    table.registers[length] = cycle
+    return grown != newborn
+
+
+@routine
+def _take_pending(agenda: Agenda, amounts: NDArray[Any], time: float) -> int:
     if agenda.pending.keys[0] == math.inf:
         return NO_EVENT
     first: int = agenda.pending.items[0]
@@ -198,7 +228,7 @@ def _look_at_trigger(agenda: Agenda, index: int, amounts: NDArray[Any], time: fl
 def _call_up(agenda: Agenda, index: int, amounts: NDArray[Any], time: float) -> None:
     event = agenda.events[index]
     until = math.inf if event["until"] == NONE else agenda.table.registers[event["until"]]
-    if next_due(agenda) > until:
+    if key_of(agenda.timetable, index) > until:
         agenda.spent[index] = True
     if not agenda.spent[index]:
         set_key(agenda.pending, index, float(index))

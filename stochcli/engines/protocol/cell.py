@@ -5,17 +5,27 @@ Their lengths come from a random stream of their own. So they are the same under
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.jit.struct import Struct, constant
 from stochcli.engines.parts.distributions import binomial, normal
+from stochcli.engines.parts.formulas import evaluate
 from stochcli.engines.parts.path import Path
 from stochcli.engines.parts.stream import State, Stream, next_word, seed_stream
-from stochcli.engines.protocol.agenda import Agenda, follow_parameters, nth_time, pin
+from stochcli.engines.protocol.agenda import (
+    Agenda,
+    follow_parameters,
+    needs_growth,
+    next_event_of_cycle,
+    nth_time,
+    pin,
+)
 from stochcli.model.schedule import Cycle, Schedule
-from stochcli.model.table import Indices, ReactionTable
+from stochcli.model.table import NO_FORMULA, Indices, ReactionTable
 
 
 class Cycles(Struct):
@@ -61,6 +71,21 @@ def begin_life(cell: Cell, agenda: Agenda, key: State, time: float) -> None:
     if cell.cycles.period < math.inf:
         first_cycle(cell.cycles, key, time)
         _reset_volume(cell, agenda)
+
+
+@helper
+def event_before_division(cell: Cell, agenda: Agenda, amounts: NDArray[Any], time: float) -> int:
+    """One that the full-grown cell sets off, as with `volume >= 2`; or NO_EVENT."""
+    return next_event_of_cycle(agenda, amounts, time, cell.length_register)
+
+
+@routine
+def stops_before_division(cell: Cell, agenda: Agenda, amounts: NDArray[Any], time: float) -> bool:
+    """Whether the full-grown cell meets the stop condition, where a newborn one would not."""
+    table, stop = agenda.table, agenda.table.stop_formula
+    if stop == NO_FORMULA or not abs(evaluate(table, stop, amounts, time)) > 0:
+        return False
+    return not table.reads_time[stop] or needs_growth(table, stop, amounts, time, cell.length_register)
 
 
 @helper

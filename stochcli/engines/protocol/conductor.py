@@ -32,9 +32,11 @@ from stochcli.engines.protocol.cell import (
     Cell,
     begin_life,
     begin_next_cycle,
+    event_before_division,
     load_cycles,
     make_cell,
     split_counts,
+    stops_before_division,
 )
 from stochcli.engines.protocol.waiting import (
     Waiting,
@@ -147,7 +149,7 @@ def _must_stop(path: Path) -> bool:
 @helper
 def _settle(conductor: Conductor) -> int:
     """Do all that is due now, one thing at a time. After a pause, the next call goes on with it."""
-    path, agenda, waiting = conductor.path, conductor.agenda, conductor.waiting
+    path, agenda, cell, waiting = conductor.path, conductor.agenda, conductor.cell, conductor.waiting
     while True:
         if not path.failure:
             match_counts(waiting, path)
@@ -156,7 +158,19 @@ def _settle(conductor: Conductor) -> int:
         if waiting.cramped:  # which depends on earlier replicates, and so must count no work
             return Outcome.PAUSED
         path.budget -= 2 + 2 * len(agenda.triggered)
-        if not _divide_or_fire_event(conductor):
+        divides = cell.cycles.due <= path.time
+        if divides:
+            event = event_before_division(cell, agenda, path.counts, path.time)
+        else:
+            event = next_event(agenda, path.counts, path.time)
+        if event != NO_EVENT:
+            _carry_out(conductor, event)
+        elif divides:
+            if stops_before_division(cell, agenda, path.counts, path.time):
+                return Outcome.FIRED
+            split_counts(cell, path)
+            begin_next_cycle(cell, agenda)
+        else:
             reaction = take_completed(waiting, path)
             if reaction == NO_REACTION:
                 _resume(conductor)
@@ -168,20 +182,6 @@ def _settle(conductor: Conductor) -> int:
         conductor.changed = 1
         if path.budget <= 0:
             return Outcome.PAUSED
-
-
-@helper
-def _divide_or_fire_event(conductor: Conductor) -> bool:
-    """False if neither is due."""
-    path = conductor.path
-    if conductor.cell.cycles.due <= path.time:
-        split_counts(conductor.cell, path)
-        begin_next_cycle(conductor.cell, conductor.agenda)
-        return True
-    event = next_event(conductor.agenda, path.counts, path.time)
-    if event != NO_EVENT:
-        _carry_out(conductor, event)
-    return event != NO_EVENT
 
 
 @routine
