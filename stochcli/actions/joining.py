@@ -163,8 +163,9 @@ def _copy_point(chain: Chain, held: int, point: int, writer: ResultWriter, contr
                 if name in data and layout.TIME in layout.AXES[name]:
                     _copy_rows(data[name], held, np.searchsorted(header.times, times), name, point, writer)
             _update_endings(data, held, [n for n in names if len(layout.AXES[n]) == 2], point, writer)
-            if record is chain[-1]:
-                _copy_rows(data[layout.FINAL_AMOUNTS], held, None, layout.FINAL_AMOUNTS, point, writer)
+            for name in (layout.FINAL_AMOUNTS, *layout.AT_STOP.values()):
+                if record is chain[-1] and name in names and name in data:
+                    _copy_rows(data[name], held, None, name, point, writer)
 
 
 def _of_replicates(dataset: Any, point: int, replicates: slice, *rest: slice) -> Any:

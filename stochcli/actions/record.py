@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from stochcli.actions.amounts import observer
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.scan import Scan
 from stochcli.model.table import Floats
 from stochcli.results import layout
 from stochcli.results.blocks import in_tiles, positions_in, slices
+from stochcli.results.means import Trajectories, mean_of_all
 from stochcli.results.tally import Tally
 
 
@@ -40,15 +40,17 @@ class Record:
             return Status(data[layout.STATUS][point, 0]), float(data[layout.END_TIME][point, 0])
 
     def mean_rows(self, name: str, point: int) -> Iterator[tuple[Floats, Floats]]:
-        """The output times that some replicate reached, and the means there, some rows at a time."""
+        """The output times and the means there, some rows at a time. A lone replicate's end where it does."""
         times, replicates = self.run.sampling.times, self.run.share.replicates
         with self.datasets() as data:
-            samples, width = data[name], data[name].shape[-1]
-            parts = [self._positions(part) for part in in_tiles(replicates)]
-            reached = max(data[layout.END_TIME][point, part].max() for part in parts)
-            for rows in slices(int(np.searchsorted(times, reached, "right")), width):
-                tiles = in_tiles(replicates, (rows.stop - rows.start) * width)
-                yield times[rows], mean(samples[point, self._positions(tile), rows] for tile in tiles)
+            parts = [(point, self._positions(part)) for part in in_tiles(replicates)]
+            reached = max(data[layout.END_TIME][part].max() for part in parts)
+            if self.run.replicates > 1 and any(
+                (data[layout.STATUS][p] == Status.STOPPED).any() for p in parts
+            ):
+                reached = times[-1]
+            for rows in slices(int(np.searchsorted(times, reached, "right")), data[name].shape[-1]):
+                yield times[rows], self._mean(data, name, point, rows)
 
     def last_amounts(self, point: int) -> Floats:
         tiles = in_tiles(self.run.share.replicates, len(self.run.network.species))
@@ -56,25 +58,30 @@ class Record:
 
     def last_outputs(self, point: int) -> Floats:
         """The mean of the outputs at each replicate's own end."""
-        width = len(self.run.network.species) + len(self.run.observables)
-        return mean(self._last_outputs(point, tile) for tile in in_tiles(self.run.share.replicates, width))
-
-    def _last_outputs(self, point: int, replicates: range) -> Floats:
-        run, cells = self.run, (point, self._positions(replicates))
+        count = len(self.run.sampling.times)
         with self.datasets() as data:
-            outputs = np.array(data[layout.OBSERVABLES][(*cells, -1)])
-            stopped = np.flatnonzero(data[layout.STATUS][cells] == Status.STOPPED)
-            times = data[layout.END_TIME][cells]
-        if len(stopped):
-            amounts = self.final_amounts(point, replicates)
-            observe = observer(run.network, run.settings_at(point))
-            species = [each.name for each in run.network.species]
-            # A protocol changes parameters, whose last values are not kept.
-            unknown = {f.name: np.nan for f in run.network.functions + run.network.parameters if run.protocol}
-            for row in stopped:
-                values = dict(zip(species, amounts[row])) | observe(amounts[row], times[row]) | unknown
-                outputs[row] = [values.get(name, np.nan) for name in run.observables]
-        return outputs
+            return np.asarray(self._mean(data, layout.OBSERVABLES, point, slice(count - 1, count))[0])
+
+    def left_out(self, point: int) -> tuple[int, int]:
+        """How many replicates failed, and how many are unfinished."""
+        with self.datasets() as data:
+            status = data[layout.STATUS][point]
+        return int((status == Status.FAILED).sum()), int((status == Status.PENDING).sum())
+
+    def _mean(self, data: Mapping[str, Any], name: str, point: int, rows: slice) -> Floats:
+        at_stop = data.get(layout.AT_STOP[name])
+
+        def trajectories(replicates: range) -> Trajectories:
+            cells = point, self._positions(replicates)
+            return Trajectories(
+                data[name][(*cells, rows)],
+                data[layout.STATUS][cells],
+                data[layout.END_TIME][cells],
+                None if at_stop is None else at_stop[cells],
+            )
+
+        tiles = in_tiles(self.run.share.replicates, (rows.stop - rows.start) * data[name].shape[-1])
+        return mean_of_all(self.run.sampling.times[rows], map(trajectories, tiles))
 
     def _positions(self, replicates: range) -> slice:
         return positions_in(self.run.share.replicates, replicates)

@@ -41,15 +41,16 @@ class Rehearsal:
         self.options_taken.update(option.name for option in method.options)
         if place.scan is None or place.point in (0, place.scan.count - 1):
             self._check(run)
-        may_stop = run.stop is not None or run.options.get("steady_state")
-        status = Status.STOPPED if may_stop else Status.DONE
+        status = Status.STOPPED if run.may_stop else Status.DONE
         cells = run.scan.count, 1
         datasets = {
             layout.STATUS: np.broadcast_to(status, cells),
             layout.END_TIME: np.broadcast_to(
-                run.sampling.start if may_stop else run.sampling.times[-1], cells
+                run.sampling.start if run.may_stop else run.sampling.times[-1], cells
             ),
-            layout.OBSERVABLES: np.broadcast_to(np.nan, (*cells, 1, len(run.observables))),
+            layout.OBSERVABLES: np.broadcast_to(
+                np.nan, (*cells, len(run.sampling.times), len(run.observables))
+            ),
             layout.FINAL_AMOUNTS: np.broadcast_to(np.nan, (*cells, len(run.network.species))),
         }
         one = replace(run, only=Share(run.share.points, range(1)))

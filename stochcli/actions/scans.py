@@ -12,7 +12,7 @@ from stochcli.actions.networks import ensure_network
 from stochcli.actions.reading import with_named_files
 from stochcli.actions.record import Place, Record
 from stochcli.actions.simulation import Target, carry_out, check_record, simulate
-from stochcli.actions.tables import scan_row, write_scan, write_tables
+from stochcli.actions.tables import scan_remark, scan_row, write_scan, write_tables
 from stochcli.actions.vocabulary import PRESET_METHODS
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.grids import MOST_VALUES, linear, logarithmic
@@ -36,7 +36,7 @@ class _Ends(NamedTuple):
 
     columns: Sequence[str]
     rows: Floats
-    replicates: int
+    remark: str
 
 
 def parameter_scan(context: Context, keys: Keys, perform: Perform) -> None:
@@ -44,7 +44,7 @@ def parameter_scan(context: Context, keys: Keys, perform: Perform) -> None:
     parameter, values = keys.text("parameter"), _values(keys)
     stem = context.stem(keys, parameter)
     ends = _scan(context, keys, stem, values, perform, reset=keys.flag("reset_conc", default=True))
-    write_scan(context, keys, f"{stem}.scan", [parameter, *ends.columns], values, ends.rows, ends.replicates)
+    write_scan(context, keys, f"{stem}.scan", [parameter, *ends.columns], values, ends.rows, ends.remark)
 
 
 def bifurcate(context: Context, keys: Keys, perform: Perform) -> None:
@@ -54,7 +54,7 @@ def bifurcate(context: Context, keys: Keys, perform: Perform) -> None:
     down = _scan(context, keys, f"{stem}_backward", values[::-1], perform, reset=False)
     for name, forward, backward in zip(up.columns, up.rows.T, down.rows[::-1].T):
         columns, rows = [parameter, f"{name}_fwd", f"{name}_bwd"], np.column_stack([forward, backward])
-        write_scan(context, keys, f"{stem}_bifurcation_{name}.scan", columns, values, rows, up.replicates)
+        write_scan(context, keys, f"{stem}_bifurcation_{name}.scan", columns, values, rows, up.remark)
 
 
 def _values(keys: Keys) -> Floats:
@@ -85,9 +85,9 @@ def _scan(context: Context, keys: Keys, stem: str, values: Floats, perform: Perf
         points = _all_at_once(context, keys, stem, scan, place)
     else:
         points = _one_by_one(context, keys, stem, place._replace(scan=scan), values, perform, reset)
-    ends = [(*scan_row(record, point), record.run.replicates) for record, point in points]
+    ends = [scan_row(record, point) for record, point in points]
     context.state.set_parameter(keys.text("parameter"), float(values[-1]), keys.location)
-    return _Ends(ends[0][0], np.array([row for _, row, _ in ends]), ends[-1][2])
+    return _Ends(ends[0].columns, np.array([end.values for end in ends]), scan_remark(ends))
 
 
 def _has_expressions(keys: Keys) -> bool:

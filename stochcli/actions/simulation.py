@@ -119,11 +119,10 @@ def check_record(context: Context, keys: Keys, record: Record) -> None:
 def _take_state(context: Context, keys: Keys, record: Record) -> None:
     state, run = context.state, record.run
     species = tuple(each.name for each in run.network.species)
-    may_stop = run.stop is not None or bool(run.options.get("steady_state"))
     if run.replicates * run.scan.count == 1:
         status, state.time = record.ending(0)
         state.stopped = status is Status.STOPPED
         state.amounts = as_numbers(species, record.final_amounts(0, range(1))[0])
     else:
-        state.time, state.stopped = np.nan if may_stop else float(run.sampling.times[-1]), False
+        state.time, state.stopped = np.nan if run.may_stop else float(run.sampling.times[-1]), False
         state.amounts = Amounts(numbers=Numbers(species, record.final_amounts, run.replicates > 1))

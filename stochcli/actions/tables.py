@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from stochcli.formats.gdat import GDAT, SCAN, species_columns
 from stochcli.model.table import Floats
 from stochcli.results import layout
 from stochcli.results.blocks import in_tiles
+from stochcli.results.means import mean_remark
 
 
 def write_tables(
@@ -34,11 +36,9 @@ def write_tables(
 
         path = context.folder.path(name, keys.location)
         appends = extends and context.folder.has_written(path)
-        remark = (
-            ""
-            if appends and path in context.mean_tables
-            else _remark(run.replicates, record.tally.given_up > 0)
-        )
+        left_out = record.left_out(point)
+        said = appends and path in context.mean_tables and not any(left_out)
+        remark = "" if said else mean_remark(run.replicates, *left_out)
         if run.replicates > 1:
             context.mean_tables.add(path)
         else:
@@ -61,10 +61,6 @@ def write_tables(
                 _rows(record, point, keys, layout.AMOUNTS) if every_row else _first_and_last(record, point)
             ),
         )
-
-
-def _remark(replicates: int, some_given_up: bool = False) -> str:
-    return f"# mean of {'fewer than ' * some_given_up}{replicates} replicates\n" * (replicates > 1)
 
 
 def _rows(record: Record, point: int, keys: Keys, name: str) -> Iterator[tuple[Floats, Floats]]:
@@ -91,20 +87,35 @@ def _first_amounts(run: Run, point: int) -> Floats:
     return mean(np.floor(tile + 0.5) if find_method(run.method).stochastic else tile for tile in tiles)
 
 
-def scan_row(record: Record, point: int) -> tuple[Sequence[str], Floats]:
-    """The names and values of a point's last row: its outputs or, without any, its species."""
-    if record.run.observables:
-        return record.run.observables, record.last_outputs(point)
-    count = len(own_species(record.run))
-    return species_columns(count), record.last_amounts(point)[:count]
+class ScanRow(NamedTuple):
+    """A point's last row: its outputs or, without any, its species."""
+
+    columns: Sequence[str]
+    values: Floats
+    replicates: int
+    left_out: tuple[int, int]
+
+
+def scan_row(record: Record, point: int) -> ScanRow:
+    run = record.run
+    if run.observables:
+        return ScanRow(run.observables, record.last_outputs(point), run.replicates, record.left_out(point))
+    count = len(own_species(run))
+    amounts = record.last_amounts(point)[:count]
+    return ScanRow(species_columns(count), amounts, run.replicates, record.left_out(point))
+
+
+def scan_remark(rows: Sequence[ScanRow]) -> str:
+    """It counts those left out at the worst point."""
+    return mean_remark(rows[-1].replicates, *max((row.left_out for row in rows), key=sum))
 
 
 def write_scan(
-    context: Context, keys: Keys, name: str, columns: Sequence[str], values: Floats, rows: Floats, count: int
+    context: Context, keys: Keys, name: str, columns: Sequence[str], values: Floats, rows: Floats, remark: str
 ) -> None:
-    """`columns` begins with the parameter, and `count` is the number of replicates."""
+    """`columns` begins with the parameter."""
     if context.writes_tables:
         path = context.folder.path(name, keys.location)
         context.folder.write(
-            path, lambda: [SCAN.header(columns), _remark(count), SCAN.rows(values, rows)], keys.location
+            path, lambda: [SCAN.header(columns), remark, SCAN.rows(values, rows)], keys.location
         )

@@ -30,6 +30,7 @@ class Output(Struct):
     ended: int
     endings: Annotated[NDArray[np.void], ENDING]
     final_amounts: Floats
+    final_observables: Floats
     steps: int
 
 
@@ -152,16 +153,21 @@ def _advance_engine(driver: Driver) -> int:
 def _record(driver: Driver, time: float) -> None:
     path, table, output = driver.path, driver.path.table, driver.output
     known = driver.status != Status.FAILED and time <= path.time
-    columns = len(table.output_formula)
-    for column in range(columns):
-        value = evaluate(table, table.output_formula[column], path.counts, time) if known else math.nan
-        output.observables[output.rows * columns + column] = value
+    _observe(path, time, output.observables, output.rows, known)
     if len(output.amounts):
         _copy_amounts(path, output.amounts, output.rows, known)
     if len(output.diagnostics):
         _copy_diagnostics(driver)
     output.rows += 1
-    path.budget -= 1 + columns + table.species_count // 16
+    path.budget -= 1 + len(table.output_formula) + table.species_count // 16
+
+
+@helper
+def _observe(path: Path, time: float, rows: Floats, row: int, known: bool) -> None:
+    table, width = path.table, len(path.table.output_formula)
+    for column in range(width):
+        value = evaluate(table, table.output_formula[column], path.counts, time) if known else math.nan
+        rows[row * width + column] = value
 
 
 @helper
@@ -198,6 +204,8 @@ def _end(driver: Driver) -> None:
             ending["beyond_network"] = True
     if len(output.final_amounts):
         _copy_amounts(path, output.final_amounts, output.ended, not failed)
+    if len(output.final_observables):
+        _observe(path, path.time, output.final_observables, output.ended, not failed)
     output.ended += 1
     driver.position += 1
     driver.under_way, driver.row = 0, 0

@@ -124,6 +124,7 @@ class Sampling:
     start: float = 0.0
     amounts: bool = False  # every species, at every output time
     final_amounts: bool = False  # every species, when the replicate ends
+    final_observables: bool = False  # every output, when the replicate ends
     diagnostics: bool = False  # every reaction's scaling factor or class, at every output time
     allow_growth: bool = False  # go on with a population that explodes
 
@@ -160,6 +161,7 @@ class Block:
     steps: int  # events or leaps that this block adds
     last: bool  # the batch is complete
     diagnostics: Floats | None = None  # (row, reaction), if asked for
+    final_observables: Floats | None = None  # (ending, output); no columns unless asked for
     division_times: Floats | None = None  # (ending, division), and NaN after the last
 
 

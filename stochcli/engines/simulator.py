@@ -71,6 +71,7 @@ class KernelSimulator:
             structure.species_count * sampling.amounts,
             structure.species_count * sampling.final_amounts,
             len(self.path.diagnostics),
+            len(structure.output_formula) * sampling.final_observables,
         )
         self._driver = Driver(
             path=self.path,
@@ -146,6 +147,7 @@ class KernelSimulator:
             steps=output.steps,
             last=driver.position == driver.replicate_count,
             diagnostics=taken(output.diagnostics, output.rows, self._widths[3]) if self._widths[3] else None,
+            final_observables=taken(output.final_observables, output.ended, self._widths[4]),
         )
 
     def _progress(self) -> float:
@@ -156,9 +158,13 @@ class KernelSimulator:
         return driver.position + min((self.path.time - driver.start_time) / duration, 1.0)
 
 
-def _make_output(observables: int, amounts: int, final_amounts: int, diagnostics: int) -> Output:
+def _make_output(
+    observables: int, amounts: int, final_amounts: int, diagnostics: int, final_observables: int
+) -> Output:
     rows = max(1, _BLOCK_BYTES // (8 * max(1, observables + amounts + diagnostics)))
-    endings = min(rows, _MOST_ENDINGS, max(1, _BLOCK_BYTES // (8 * max(1, final_amounts))))
+    endings = min(
+        rows, _MOST_ENDINGS, max(1, _BLOCK_BYTES // (8 * max(1, final_amounts + final_observables)))
+    )
     return Output(
         capacity=rows,
         observables=np.empty(rows * observables),
@@ -166,6 +172,7 @@ def _make_output(observables: int, amounts: int, final_amounts: int, diagnostics
         diagnostics=np.empty(rows * diagnostics),
         endings=np.empty(endings, ENDING),
         final_amounts=np.empty(endings * final_amounts),
+        final_observables=np.empty(endings * final_observables),
     )
 
 

@@ -55,6 +55,11 @@ class Run:
         return Share(range(self.scan.count), range(self.replicates))
 
     @property
+    def may_stop(self) -> bool:
+        """Whether a replicate can end well before the last output time."""
+        return self.stop is not None or bool(self.options.get("steady_state"))
+
+    @property
     def span(self) -> Span:
         return Span(self.sampling.start, float(self.sampling.times[-1]))
 

@@ -48,6 +48,8 @@ def differences(one: Header, other: Header) -> list[str]:
         label = "the observables saved (--observe)"
         found.append(_against(label, _some(one.observables), _some(other.observables)) or label)
     for name in OPTIONAL:
+        if name in layout.AT_STOP.values() and not made_by_actions(one):
+            continue  # only the tables of actions cannot do without them
         label = "--save-species" if name == layout.AMOUNTS else f"the dataset {name}"
         found.append(_against(label, *("yes" if name in h.optional else "no" for h in (one, other))))
     first, second = (json.loads(header.texts[layout.DESIGN]) for header in (one, other))

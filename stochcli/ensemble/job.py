@@ -69,7 +69,12 @@ def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
         _check_device(run, compiled)
     _check_names(run, compiled)
     _check_points(run, compiled)
-    sampling = replace(run.sampling, allow_growth=bool(run.options.get(ALLOW_GROWTH.name)))
+    sampling = replace(
+        run.sampling,
+        final_amounts=run.sampling.final_amounts or (run.may_stop and run.sampling.amounts),
+        final_observables=run.may_stop,
+        allow_growth=bool(run.options.get(ALLOW_GROWTH.name)),
+    )
     return Job(
         compiled, run.method, run.options, sampling, run.seed, run.stage, run.division_room, run.device
     )

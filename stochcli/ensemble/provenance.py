@@ -76,6 +76,8 @@ def outline_of(run: Run, origin: Origin) -> Header:
         layout.AMOUNTS: run.sampling.amounts,
         layout.INITIAL_AMOUNTS: run.initial is not None,
         layout.FINAL_AMOUNTS: run.sampling.final_amounts,
+        layout.OBSERVABLES_AT_STOP: run.may_stop,
+        layout.AMOUNTS_AT_STOP: run.may_stop and run.sampling.amounts,
         layout.DIAGNOSTICS: run.sampling.diagnostics,
         layout.DIVISION_TIMES: run.division_room > 0,
     }

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.worker import Piece, Rows
+from stochcli.model.table import Flags, Floats
 from stochcli.results import layout
 
 # Each is a field of ENDING. The status comes last: once it is in the file, all else is.
@@ -54,8 +57,19 @@ def write_rows(run: Run, rows: Rows, write: Callable[[str, int, ArrayLike], None
         write(layout.INITIAL_AMOUNTS, cell * species, run.initial(point, ended))
     if run.sampling.final_amounts:
         write(layout.FINAL_AMOUNTS, cell * species, block.final_amounts)
+    if (stopped := block.endings["status"] == Status.STOPPED).any():
+        write(
+            layout.OBSERVABLES_AT_STOP, cell * len(run.observables), _only(stopped, block.final_observables)
+        )
+        if run.sampling.amounts:
+            write(layout.AMOUNTS_AT_STOP, cell * species, _only(stopped, block.final_amounts))
     if block.division_times is not None:
         write(layout.DIVISION_TIMES, cell * run.division_room, block.division_times)
     for name in _ENDINGS:
         write(name, cell, block.endings[name])
     return ended
+
+
+def _only(chosen: Flags, rows: Floats | None) -> Floats:
+    assert rows is not None
+    return np.where(chosen[:, np.newaxis], rows, np.nan)

@@ -40,7 +40,7 @@ def copy_replicates(sources: Sequence[Source], writer: ResultWriter, pause: Call
                         pause()
                         old_points, new_points = _overlap(source.points, header.points[tile[0]])
                         old, new = _overlap(source.replicates, header.replicates[tile[1]])
-                        if values[new_points, new].size:
+                        if values[new_points, new].size and name in file:
                             values[new_points, new] = file[name][(old_points, old, *tile[2:])]
                     writer.write(name, start, values)
 

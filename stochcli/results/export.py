@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochcli.engines.interface import Status
 from stochcli.errors import InputError, Location
 from stochcli.formats.gdat import GDAT, species_columns
 from stochcli.model.table import Floats
 from stochcli.results import blocks, layout, tidy
 from stochcli.results.blocks import Indices
+from stochcli.results.means import Trajectories, mean_of_all, mean_remark
 from stochcli.results.selection import Selection
-from stochcli.results.statistics import statistics
 from stochcli.results.tables import csv_name, exact, texts
 
 MOST_FILES = 100_000
@@ -88,8 +89,12 @@ def gdat_files(
 
 
 def _gdat(point: Selection, replicate: int | None, names: Sequence[str]) -> Iterator[str]:
-    """It ends where its replicate stopped or failed."""
+    """A replicate's table ends where it stopped or failed."""
     yield GDAT.header(["time", *names])
+    status = point.store.status[point.points[0]]
+    left_out = [int((status == each).sum()) for each in (Status.FAILED, Status.PENDING)]
+    if replicate is None and any(left_out):
+        yield mean_remark(len(status), *left_out)
     for (rows,) in blocks.boxes([len(point.times)], _SLICE_VALUES // len(names)):
         part = point.part((slice(None), rows, slice(None)))
         values, kept = _mean_rows(part) if replicate is None else _replicate_rows(part, replicate)
@@ -97,8 +102,25 @@ def _gdat(point: Selection, replicate: int | None, names: Sequence[str]) -> Iter
 
 
 def _mean_rows(part: Selection) -> tuple[Floats, NDArray[np.bool_]]:
-    found = statistics(part, ())
-    return found.mean[0], np.asarray(found.n[0].any(axis=-1))
+    tiles = blocks.in_tiles(range(part.store.replicate_count), part.size + len(part.store.columns))
+    means = mean_of_all(part.time_values, (_trajectories(part, tile) for tile in tiles))
+    return means, np.asarray(~np.isnan(means).all(axis=-1))
+
+
+def _trajectories(part: Selection, replicates: range) -> Trajectories:
+    store, cells = part.store, (part.points[0], slice(replicates.start, replicates.stop))
+    status, end_time = store.status[cells], store.datasets[layout.END_TIME][cells]
+    names = [at_stop for name, at_stop in layout.AT_STOP.items() if name in store.datasets]
+    at_stop = np.full((len(replicates), len(store.columns)), np.nan)
+    if all(name in store.datasets for name in names):
+        at_stop = np.hstack([store.datasets[name][cells] for name in names])
+    if ((status == Status.STOPPED) & (end_time < part.time_values[-1]) & np.isnan(at_stop).all(axis=1)).any():
+        raise InputError(
+            "does not keep the state in which its replicates stopped, so the mean of all is unknown. "
+            "Repeat it with `stochsim rerun`. For the mean of those still running, use `stochsim summary`.",
+            Location(store.name),
+        )
+    return Trajectories(part.values(replicates)[0], status, end_time, at_stop[:, part.columns])
 
 
 def _replicate_rows(part: Selection, replicate: int) -> tuple[Floats, NDArray[np.bool_]]:

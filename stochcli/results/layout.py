@@ -24,6 +24,8 @@ OBSERVABLES = "observables"
 AMOUNTS = "amounts"  # optional
 INITIAL_AMOUNTS = "initial_amounts"  # optional: when each replicate began from a state of its own
 FINAL_AMOUNTS = "final_amounts"  # optional
+OBSERVABLES_AT_STOP = "observables_at_stop"  # optional: NaN for a replicate that did not stop
+AMOUNTS_AT_STOP = "amounts_at_stop"  # optional: likewise, beside the amounts
 DIAGNOSTICS = "diagnostics"  # optional: a scaling factor or a `ReactionClass`, by the method
 DIVISION_TIMES = "division_times"  # optional: NaN after a replicate's last
 POINTS = "points"
@@ -41,6 +43,8 @@ AXES = {
     AMOUNTS: (POINT, REPLICATE, TIME, SPECIES),
     INITIAL_AMOUNTS: (POINT, REPLICATE, SPECIES),
     FINAL_AMOUNTS: (POINT, REPLICATE, SPECIES),
+    OBSERVABLES_AT_STOP: (POINT, REPLICATE, OBSERVABLE),
+    AMOUNTS_AT_STOP: (POINT, REPLICATE, SPECIES),
     DIAGNOSTICS: (POINT, REPLICATE, TIME, REACTION),
     DIVISION_TIMES: (POINT, REPLICATE, DIVISION),
     POINTS: (POINT, PARAMETER),
@@ -53,11 +57,14 @@ AXES = {
     ENGINE: (POINT, REPLICATE),
     STATUS: (POINT, REPLICATE),
 }
+AT_STOP = {OBSERVABLES: OBSERVABLES_AT_STOP, AMOUNTS: AMOUNTS_AT_STOP}
 NUMBERED_AXES = (POINT, REPLICATE, TIME)
 OPTIONAL = (
     AMOUNTS,
     INITIAL_AMOUNTS,
     FINAL_AMOUNTS,
+    OBSERVABLES_AT_STOP,
+    AMOUNTS_AT_STOP,
     DIAGNOSTICS,
     DIVISION_TIMES,
 )

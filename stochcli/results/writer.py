@@ -30,8 +30,10 @@ class ResultWriter:
         self._places = {name: (offset, blank(name).dtype) for name, offset in offsets.items()}
 
     def write(self, name: str, start: int, values: ArrayLike) -> None:
-        offset, kind = self._places[name]
-        self.write_bytes(offset + start * kind.itemsize, np.asarray(values, kind).tobytes())
+        """An optional dataset that the file was made without is passed over."""
+        if name in self._places:
+            offset, kind = self._places[name]
+            self.write_bytes(offset + start * kind.itemsize, np.asarray(values, kind).tobytes())
 
     def write_bytes(self, offset: int, content: bytes) -> None:
         while content:

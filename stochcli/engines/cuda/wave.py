@@ -59,6 +59,7 @@ class Prototype:
         arrays = {name: np.zeros(rows * width) for name, width in self.widths.items()}
         arrays["endings"] = np.zeros(1, ENDING)
         arrays["final_amounts"] = np.zeros(structure.species_count * sampling.final_amounts)
+        arrays["final_observables"] = np.zeros(len(structure.output_formula) * sampling.final_observables)
         self.driver = Driver(
             path=path,
             engine=engine.address,
@@ -215,6 +216,7 @@ class Wave:
             diagnostics=rows["diagnostics"] if prototype.widths["diagnostics"] else None,
             endings=part("endings")[:ended, 0],
             final_amounts=part("final_amounts")[:ended],
+            final_observables=part("final_observables")[:ended],
             progress=0.0,  # these two are counted for the wave as a whole
             steps=0,
             last=False,

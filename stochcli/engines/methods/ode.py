@@ -98,12 +98,14 @@ class OdeSimulator:
         first, row, progress = self._position, self._row, self._progress()
         steps = -self._solution.steps if self._leg else 0
         deadline = perf_counter() + self.seconds_per_block
-        rows, endings, finals = 0, [], []
+        rows, endings, finals, observed = 0, [], [], []
         while self._position < len(self._batch.replicates) and rows < len(self._row_times):
             rows += self._work(rows)
             if self._row == len(self._times):
                 endings.append(self._ending())
                 finals.append(self._final_amounts())
+                if self._sampling.final_observables:
+                    observed.append(self._observed(np.array([self._solution.time]), finals[-1]))
                 steps += self._solution.steps
                 self._position, self._row, self._leg = self._position + 1, 0, None
             if perf_counter() > deadline:
@@ -118,6 +120,7 @@ class OdeSimulator:
             amounts=self._amounts[:rows, : width * self._sampling.amounts].copy(),
             endings=np.array(endings, ENDING),
             final_amounts=np.reshape(finals, (len(finals), width))[:, : width * self._sampling.final_amounts],
+            final_observables=np.concatenate(observed) if observed else None,
             progress=self._progress() - progress,
             steps=steps + (self._solution.steps if self._leg else 0),
             last=self._position == len(self._batch.replicates),
@@ -157,17 +160,21 @@ class OdeSimulator:
         self._solution.start(time, amounts, steps)
 
     def _observe(self, rows: slice) -> None:
-        observables = self._observables[rows]
+        self._observables[rows] = self._observed(self._row_times[rows], self._amounts[rows])
+
+    def _observed(self, times: Floats, amounts: Floats) -> Floats:
+        observables = np.empty((len(times), self._observables.shape[1]))
         observe(
             Rows(
                 table=self._solution.equations.table,
-                times=self._row_times[rows],
-                amounts=self._amounts[rows].ravel(),
+                times=times,
+                amounts=amounts.ravel(),
                 observables=observables.ravel(),
                 scratch=self._solution.equations.lifted,
             )
         )
-        observables[np.isnan(self._row_times[rows])] = np.nan
+        observables[np.isnan(times)] = np.nan
+        return observables
 
     def _ending(self) -> tuple[int, int, int, int, float, bool, int, int]:
         solution = self._solution
