@@ -15,7 +15,15 @@ from stochcli.engines.protocol.agenda import (
     next_event,
     open_agenda,
 )
-from stochcli.engines.protocol.cell import Cell, begin_life, begin_next_cycle, load_cycles, make_cell
+from stochcli.engines.protocol.cell import (
+    Cell,
+    begin_life,
+    begin_next_cycle,
+    event_before_division,
+    load_cycles,
+    make_cell,
+    stops_before_division,
+)
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.schedule import NONE, Schedule
 from stochcli.model.table import Floats, ReactionTable
@@ -66,16 +74,21 @@ def begin(course: Course) -> int:
 @kernel
 def settle(course: Course) -> int:
     agenda, cell, done = course.agenda, course.cell, 0
-    if cell.cycles.due <= course.time:
-        for position in range(len(cell.split)):
-            course.amounts[cell.split[position]] /= 2
-        begin_next_cycle(cell, agenda)
-        done += 1
     while not course.failure:
-        course.event = next_event(agenda, course.amounts, course.time)
+        divides = cell.cycles.due <= course.time
+        if divides:
+            course.event = event_before_division(cell, agenda, course.amounts, course.time)
+        else:
+            course.event = next_event(agenda, course.amounts, course.time)
         if course.event == NO_EVENT:
-            break
-        if is_endless(agenda):
+            if not divides:
+                break
+            if stops_before_division(cell, agenda, course.amounts, course.time):
+                return done + 1  # the solver starts afresh, and finds that it must stop
+            for position in range(len(cell.split)):
+                course.amounts[cell.split[position]] /= 2
+            begin_next_cycle(cell, agenda)
+        elif is_endless(agenda):
             course.failure = Failure.ENDLESS_EVENTS
         elif not (assign_parameters(agenda, course.event) and _assign_amounts(course)):
             course.failure = Failure.BAD_ASSIGNMENT
