@@ -98,11 +98,17 @@ def recording_warnings(*, shown: bool = True) -> Iterator[list[str]]:
         _RECORDS.reset(token)
 
 
+def nearest(name: str, known: Iterable[str], likeness: float = 0.5) -> str:
+    """The known name most like this one, whatever its case; empty if none has that share of letters alike."""
+    by_folded_case = {candidate.casefold(): candidate for candidate in islice(known, _MOST_COMPARED)}
+    found = difflib.get_close_matches(name.casefold()[:200], by_folded_case, n=1, cutoff=likeness)
+    return by_folded_case[found[0]] if found else ""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence naming the nearest known name, with a leading space; empty when none is near."""
-    by_folded_case = {candidate.casefold(): candidate for candidate in islice(known, _MOST_COMPARED)}
-    nearest = difflib.get_close_matches(name.casefold()[:200], by_folded_case, n=1, cutoff=0.5)
-    return f" Did you mean '{by_folded_case[nearest[0]]}'?" if nearest else ""
+    meant = nearest(name, known)
+    return f" Did you mean '{meant}'?" if meant else ""
 
 
 def _depth_in_package() -> int:

@@ -13,6 +13,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
+_REPLACEABLE = ("--t-end", "--n-steps", "--replicates", "--seed", "--method", "--device", "--jobs", "-o")
+
+
+def words_of(arguments):
+    """A test may follow a shared list of options with values of its own, which take the place of those."""
+    words = [str(argument) for argument in arguments]
+    for option in _REPLACEABLE:
+        while words.count(option) > 1:
+            first = words.index(option)
+            del words[first : first + 2]
+    return words
 
 
 class Outcome(NamedTuple):
@@ -29,7 +40,7 @@ def cli(tmp_path, monkeypatch, capfd):
     def run(*arguments):
         capfd.readouterr()
         with pytest.raises(SystemExit) as ended:
-            main([str(argument) for argument in arguments])
+            main(words_of(arguments))
         return Outcome(ended.value.code, *capfd.readouterr())
 
     return run
@@ -43,7 +54,7 @@ def spawn(tmp_path):
     def start(*arguments, env=None, **options):
         environment = {**os.environ, "PYTHONPATH": str(ROOT), **(env or {})}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": tmp_path}
-        command = [sys.executable, "-m", "stochcli", *map(str, arguments)]
+        command = [sys.executable, "-m", "stochcli", *words_of(arguments)]
         processes.append(subprocess.Popen(command, env=environment, **(pipes | options)))
         return processes[-1]
 

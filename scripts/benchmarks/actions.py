@@ -31,8 +31,8 @@ def main() -> None:
     bngpath = subprocess.run(
         [*STOCHSIM, "bngpath"], check=True, capture_output=True, text=True
     ).stdout.strip()
-    run = [*STOCHSIM, "run", "--ignore-total-rate"]
-    stand_in = [f"{bngpath}/BNG2.pl", "--ignore-total-rate"]
+    run = [*STOCHSIM, "run", "--as-bionetgen"]
+    stand_in = [f"{bngpath}/BNG2.pl", "--as-bionetgen"]
     theirs = ["perl", str(bionetgen_folder() / "BNG2.pl")]
 
     total(run, [erk])  # compiles the kernels

@@ -33,6 +33,7 @@ class Rehearsal:
     def __init__(self) -> None:
         self.results: dict[Path, list[Planned]] = defaultdict(list)
         self.options_taken: set[str] = set()
+        self.starts: list[Run] = []  # every simulation, but for those in the middle of a scan
         self._methods_tried: set[str] = set()
 
     def simulate(self, run: Run, place: Place) -> Record:
@@ -40,6 +41,7 @@ class Rehearsal:
         self.results[place.result].append(Planned(run.stage, place, method.stochastic))
         self.options_taken.update(option.name for option in method.options)
         if place.scan is None or place.point in (0, place.scan.count - 1):
+            self.starts.append(run)
             self._check(run)
         status = Status.STOPPED if run.may_stop else Status.DONE
         cells = run.scan.count, 1

@@ -56,6 +56,7 @@ class Script:
         self.inputs = context.folder.inputs
         if self.last_stage is None:  # an override may be meant for a later simulation
             self._check_overrides(request, rehearsal)
+            _check_settings(context.state, rehearsal)
         return rehearsal
 
     def run(self, backend: Backend, request: Request) -> Context:
@@ -99,6 +100,20 @@ class Script:
         stochastic = any(each.stochastic for each in simulations)
         if results and not stochastic and (request.replicates or 1) > 1:
             warn("every simulation is deterministic, so one replicate stands for all. Add --method ssa.")
+
+
+def _check_settings(state: State, rehearsal: Rehearsal) -> None:
+    for run in rehearsal.starts if state.overruled else ():
+        names = {each.name for each in run.network.parameters + run.network.species}
+        state.note_uses(run.network, names - set(run.scan.names))
+    for name, location in state.overruled.items():
+        if rehearsal.starts and name not in state.used:
+            raise InputError(
+                f"this replaces the value that --set gives '{name}' before any simulation sees it. "
+                "Change or remove this action, or drop that --set.",
+                location,
+            )
+        warn(f"--set gives '{name}' its first value, and this action still changes it.", location)
 
 
 def _without_its_actions(reading: Action) -> Action:

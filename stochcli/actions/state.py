@@ -1,15 +1,15 @@
 """What one action hands on to the next: the model, its parameters, its amounts and the clock."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from stochcli.actions.amounts import Amounts, Numbers, observer
 from stochcli.actions.sources import Library, no_sections
 from stochcli.ensemble.scan import Scan
-from stochcli.errors import InputError, Location, suggestion, warn
+from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.bngl.actions import Value
 from stochcli.formats.bngl.expressions import parse_expression
-from stochcli.formats.bngl.species import find_species
+from stochcli.formats.bngl.species import find_species, listed_names
 from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
 from stochcli.model.expressions import Expression, number
 from stochcli.model.network import Network
@@ -32,6 +32,10 @@ class State:
         self.saved_amounts: dict[str, Amounts] = {}
         self.time: float | None = None  # None before the first simulation
         self.stopped = False  # the last simulation ended on a condition
+        self.overruled: dict[
+            str, Location
+        ] = {}  # each setting that an action replaced, and the first to do so
+        self.used: set[str] = set()  # the settings that have gone into a simulation, or into another value
         self._set: tuple[Network, Network] | None = None  # as declared, and with the settings
 
     @property
@@ -98,11 +102,12 @@ class State:
             raise InputError(f"the model has no parameter '{name}'.{suggestion(name, names)}", location)
         if name in self.scan.names:
             raise InputError(f"this sets '{name}', which the command line scans. Drop one of them.", location)
-        if name in self.settings:
-            warn(f"--set gives '{name}' its first value, and this action still changes it.", location)
         expression = self.constant(value, location)
         if name in expression.names():  # as in "2*k": twice what k was
+            self.note_uses(network, {name})
             expression = expression.substitute({name: network.parameters[names.index(name)].expression})
+        if name in self.settings:
+            self.overruled.setdefault(name, location)
         self.parameters = {**self.parameters, name: expression}
         if any(expression.names()):
             changed = self.network(location)
@@ -116,10 +121,14 @@ class State:
             early = " Give every component and state." if self.has_reactions else " Is it a seed?"
             raise InputError(f"the network has no species {spelling}.{remedy or early}", location)
         name, expression = network.species[index].name, self._expression(value, network, location)
+        for setting in () if add else self.settings:
+            if _listed(network, setting) == name:
+                self.overruled.setdefault(setting, location)
         if not add and not varies(expression, varying_names(network)):
             self.amounts = self.amounts.setting(name, expression)
             return
 
+        self.note_uses(self.amounts.written_into(network), {*expression.names(), *[name] * add})
         before, scan, time = self.amounts.reader(network, self.scan), self.scan, self.time or 0.0
 
         def after(point: int, replicates: range) -> Floats:
@@ -137,11 +146,32 @@ class State:
         names = tuple(species.name for species in network.species)
         self.amounts = Amounts(symbolic, Numbers(names, after, self.amounts.by_replicate))
 
+    def note_uses(self, network: Network, names: Collection[str]) -> None:
+        """The values that `network` gives these parameters, observables and species are about to be used."""
+        if self.used >= self.settings.keys():
+            return
+        held = {each.name: each.amount for each in network.species}
+        held |= {each.name: each.expression for each in network.parameters + network.functions}
+        members = {group.name: [network.species[i].name for i in group.species] for group in network.groups}
+        reached, pending = set(names), list(names)
+        while pending:
+            name = pending.pop()
+            new = {*members.get(name, ()), *(held[name].names() if name in held else ())} - reached
+            reached |= new
+            pending += new
+        for setting, value in self.settings.items():
+            if (name := _listed(network, setting)) in reached and held[name] == number(value):
+                self.used.add(setting)
+
     def _expression(self, value: Value, network: Network, location: Location) -> Expression:
         if isinstance(value, float):
             return number(value)
         names = {each.name for each in network.parameters + network.functions + network.groups}
         return parse_expression(str(value), names, location)
+
+
+def _listed(network: Network, setting: str) -> str:
+    return listed_names(network, [setting.replace("$", "")])[0]
 
 
 def with_parameters(network: Network, expressions: Mapping[str, Expression]) -> Network:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
+from stochcli.ambiguity import ambiguous
 from stochcli.engines.registry import OPTIONS
-from stochcli.errors import InputError, suggestion
+from stochcli.errors import InputError, suggestion, warn
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.settings import GENERATE_KEYS
@@ -63,6 +64,13 @@ _REFUSED = {
     "LinearParameterSensitivity": "use parameter_scan, or `stochsim simulate --scan`.",
 }
 
+# A key, and those that together take its place. A table's rows say which times and values they hold.
+_RIVALS = (
+    ("sample_times", ("n_steps",)),
+    ("sample_times", ("n_output_steps",)),
+    ("par_scan_vals", ("par_min", "par_max", "n_scan_pts")),
+)
+
 
 def check_actions(actions: Iterable[Action]) -> None:
     """Refuse every misspelt name and key in one go."""
@@ -77,8 +85,11 @@ def _check(action: Action, faults: Faults) -> None:
     name, location = action.name, action.location
     if name in KEYS:
         for key in action.options():
-            if key not in KEYS[name]:
-                faults.add(f"{name} has no key '{key}'.{suggestion(key, KEYS[name])}", location)
+            with faults.gathered():
+                action.check_key(key, KEYS[name])
+        for key in action.repeated_keys:
+            action.check_given_once(key)
+        _check_rivals(action)
     elif name in POSITIONAL:
         if action.fault:
             raise action.fault
@@ -91,3 +102,19 @@ def _check(action: Action, faults: Faults) -> None:
     elif name not in EXPORTS:
         remedy = suggestion(name, [*KEYS, *POSITIONAL, *EXPORTS]) or " Remove it, or make it a comment."
         raise InputError(f"there is no action '{name}'.{remedy}", location)
+    elif action.fault:  # which may be a second action on the line
+        raise action.fault
+
+
+def _check_rivals(action: Action) -> None:
+    """Keys that say the same thing in two ways, of which one yields."""
+    options, preset = action.options(), PRESET_METHODS.get(action.name)
+    if preset and options.get("method", preset) not in (preset, {"ode": "cvode"}.get(preset)):
+        doubt = f"{action.name} names a method, and its key 'method' another."
+        ambiguous(doubt, "Write simulate, or remove the key.", f"the method is {preset}", action.location)
+    for yielding, winners in _RIVALS:
+        if yielding in options and all(key in options for key in winners):
+            warn(
+                f"{yielding} has no effect beside {', '.join(winners)}. Keep one or the other.",
+                action.location,
+            )

@@ -150,6 +150,7 @@ def _given_flags() -> Iterator[str]:
         name = str(option.name)
         given = context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
         if isinstance(option, click.Option) and given and name not in _OWN_OPTIONS:
-            for value in context.params[name] if option.multiple else [context.params[name]]:
+            values = context.params[name]
+            for value in values if isinstance(values, tuple) else [values]:
                 text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
                 yield from [option.opts[0]] if option.is_flag else [option.opts[0], text]

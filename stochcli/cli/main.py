@@ -9,6 +9,7 @@ import click
 
 from stochcli import __version__
 from stochcli.cli.messages import Program, Voice, run_and_exit
+from stochcli.cli.options import refuse_repeats
 from stochcli.errors import suggestion
 from stochcli.formats.typography import plain_argument
 
@@ -38,6 +39,14 @@ class _Commands(Program, click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, words = super().resolve_command(ctx, args)
+        if command:
+            refuse_repeats(command, ctx, words)
+        return name, command, words
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:

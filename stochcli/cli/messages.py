@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple, NoReturn
 
 import click
 
+from stochcli.cli.options import refuse_repeats
 from stochcli.errors import StochsimError, StochsimWarning
 from stochcli.notices import LOGGER
 
@@ -35,9 +36,12 @@ class _ClosedPipe(Exception):
 
 
 class Program(click.Command):
-    """click would catch a broken pipe itself, and exit as if the run had failed."""
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        refuse_repeats(self, ctx, args)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
+        """click would catch a broken pipe itself, and exit as if the run had failed."""
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

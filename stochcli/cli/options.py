@@ -1,5 +1,6 @@
 """Options that mean the same in every command that has them."""
 
+import copy
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,10 @@ from stochcli.notices import LOGGER
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)  # whoever opens it says what is wrong with it
+_HOW_TO_JOIN = {
+    "protocol": "Put the entries of both in one file.",
+    "points": "Put the rows of both in one file, or add --scan for all combinations.",
+}
 
 
 def whole_number(text: str) -> int:
@@ -32,6 +37,27 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
         return command
 
     return decorate
+
+
+def refuse_repeats(command: click.Command, context: click.Context, words: list[str]) -> None:
+    """Of an option that takes one value, click would keep the last and drop the others."""
+    options = [copy.copy(each) for each in command.params if isinstance(each, click.Option)]
+    single = [option for option in options if not (option.multiple or option.is_flag)]
+    if context.resilient_parsing or not single:
+        return
+    for option in single:
+        option.multiple = True
+    collector = click.Command(None, params=[*options])
+    try:
+        values = collector.make_parser(click.Context(collector, context)).parse_args(list(words))[0]
+    except click.UsageError:  # the command itself will say so
+        return
+    for option in single:
+        if len(given := list(dict.fromkeys(values.get(str(option.name), ())))) > 1:
+            remedy = _HOW_TO_JOIN.get(str(option.name), "Give it once.")
+            raise InputError(
+                f"{option.opts[-1]} takes one value, and is given {given[0]} and {given[1]}. {remedy}"
+            )
 
 
 def _hush(_: click.Context, __: click.Parameter, quiet: bool) -> None:

@@ -8,6 +8,7 @@ import click
 from stochcli.cli.options import PATH, quiet_option, together, whole_number
 from stochcli.engines.registry import DEVICES, METHODS, OPTIONS, Option
 from stochcli.ensemble.executors import EXECUTORS
+from stochcli.formats.typography import plain_value
 
 _METAVARS = {int: "N", float: "X", str: "NAME"}
 
@@ -28,6 +29,16 @@ def _method_option(option: Option) -> Callable[[Any], Any]:
     return click.option(option.flag, option.name, type=kind, metavar=_METAVARS[option.kind], help=text)
 
 
+def _all_times(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> str | None:
+    return ",".join(map(plain_value, dict.fromkeys(texts))) if texts else None
+
+
+def _any_condition(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> str | None:
+    if len(texts) < 2:
+        return texts[0] if texts else None
+    return " || ".join(f"({plain_value(text)})" for text in texts)
+
+
 method_options = together(*map(_method_option, OPTIONS.values()))
 METHOD_TABLE = "\b\nMethods:\n" + "\n".join(
     f"  {method.name:{max(map(len, METHODS))}}  {method.best_for}" for method in METHODS.values()
@@ -42,7 +53,13 @@ time_options = together(
         help="Save N + 1 evenly spaced times. [default: the model's, or 100]",
     ),
     click.option("--t-start", type=float, metavar="T", help="The clock's first value. [default: 0]"),
-    click.option("--times", metavar="VALUES", help="Uneven output times, in place of --t-end and --n-steps."),
+    click.option(
+        "--times",
+        multiple=True,
+        callback=_all_times,
+        metavar="VALUES",
+        help="Uneven output times, in place of --t-end and --n-steps.",
+    ),
 )
 seed_option = click.option(
     "--seed", type=whole_number, metavar="S", help="From 0 to 2^63 - 1. [default: drawn and shown]"
@@ -84,7 +101,13 @@ request_options = together(
     ),
     click.option("--points", type=PATH, metavar="FILE.csv", help="Run at each row of a table of values."),
     click.option("--protocol", type=PATH, metavar="FILE.toml", help="Events, cell division and delays."),
-    click.option("--stop-when", metavar="EXPRESSION", help="End each replicate as soon as this is true."),
+    click.option(
+        "--stop-when",
+        multiple=True,
+        callback=_any_condition,
+        metavar="EXPRESSION",
+        help="End each replicate as soon as this is true; of several, any one.",
+    ),
     observe_option,
     save_species_option,
     click.option("--diagnostics", is_flag=True, help="Save each reaction's scaling factor or class too."),

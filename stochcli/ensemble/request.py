@@ -64,11 +64,13 @@ class Request:
         settings = self.set_values()
         is_timed = self.times is not None or None not in (self.t_end, self.n_steps)
         network, outputs = model.network, self.outputs()
+        scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan().tables))
         with reading_as_bionetgen(model.as_bionetgen):
+            if self.times is None and self.t_end is None:
+                model.check_borrowing({*listed_names(network, settings), *scan.names})
             start, times = self.output_times(None if is_timed else model.times_with(settings))
             protocol, stop = self.experiment(network, model.protocol)
         amounts = self.save_species or not (outputs or network.observables)
-        scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan().tables))
         return Run(
             network=network,
             sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),

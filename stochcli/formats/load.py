@@ -2,7 +2,7 @@
 
 import importlib.util
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -33,6 +33,13 @@ class LoadedModel:
     bngl: "BnglFile | None" = None  # what the network was generated from
     protocol: Protocol | None = None  # the events that the file itself holds
     as_bionetgen: bool = False  # how it was read, and how the options of its runs are
+
+    def check_borrowing(self, given: Collection[str]) -> None:
+        """For a run that lasts as long as `times`. `given` are the names that it sets or scans."""
+        if self.bngl and self.times:
+            from stochcli.formats.bngl.settings import check_borrowing
+
+            check_borrowing(self.bngl.actions, self.network, given)
 
     def times_with(self, settings: Mapping[str, float]) -> tuple[float, ...] | None:
         """`times` once these parameters are set, which an action such as `t_end=>"duration"` follows."""
@@ -138,7 +145,7 @@ def _load_sbml(name: str, text: str, path: Path) -> LoadedModel:
 
 def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
     from stochcli.formats.bngl.reader import read_bngl
-    from stochcli.formats.bngl.settings import first_limits, first_times, warn_of_skipped
+    from stochcli.formats.bngl.settings import check_skipped, first_limits, first_times
     from stochcli.rules.expansion import expand
 
     bngl = read_bngl(text, path)
@@ -148,6 +155,6 @@ def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_re
         remedy = "`stochsim run` follows its readFile" if reads_another else "Add a seed species block"
         raise InputError(f"the model has no species. {remedy}.", Location(str(path)))
     limits = first_limits(actions, rules)._replace(max_reactions=max_reactions)
-    warn_of_skipped(actions)
+    check_skipped(actions)
     times = first_times(actions, rules)
     return LoadedModel(name, text, expand(rules, limits, ignore_total_rate=ignore_total_rate), times, bngl)

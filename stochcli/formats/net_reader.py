@@ -7,7 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from stochcli.errors import InputError, Location, suggestion, warn
+from stochcli.ambiguity import ambiguous
+from stochcli.errors import InputError, Location, nearest, suggestion, warn
 from stochcli.formats.net_grammar import NET, Rate
 from stochcli.formats.typography import odd_character
 from stochcli.model.definitions import check_names
@@ -45,6 +46,7 @@ _RULE_BLOCKS = (
     "reaction_rules",
     "reactions_text",
 )
+_WRITTEN_ACTIONS = ("setOption", "substanceUnits", "version", "codename")
 _MOST_LINES = {"species": MOST_SPECIES, "reactions": MOST_REACTIONS}
 
 
@@ -99,10 +101,10 @@ class _Reader:
         return [item for about, item in self.remarks if about == topic]
 
     def with_remarked_laws(self, reactions: list[Reaction]) -> tuple[Reaction, ...]:
-        for law, nearest in NEAREST_LAWS.items():
+        for law, written in NEAREST_LAWS.items():
             if listed := set(self.remarked(law)):
                 for index, reaction in enumerate(reactions):
-                    if str(index + 1) in listed and reaction.law is nearest and not reaction.constants:
+                    if str(index + 1) in listed and reaction.law is written and not reaction.constants:
                         reactions[index] = reaction._replace(law=law)
         return tuple(reactions)
 
@@ -119,6 +121,7 @@ class _Reader:
         """The numbers of the lines, other than blank ones, that each block holds."""
         edge_pattern, setting_pattern = map(NET.terminal, ("BLOCK_EDGE", "SETTING"))
         blocks: dict[str, list[int]] = {}
+        openings: dict[str, int] = {}
         block, opened, last = "", 0, 0
         for line in range(1, len(self.lines) + 1):
             content = self.content(line)
@@ -141,8 +144,10 @@ class _Reader:
             elif word == "begin":
                 block, opened = name, line
                 blocks.setdefault(block, [])
-                self.check_block_name(block, line)
-            elif not setting_pattern.fullmatch(content):
+                openings.setdefault(block, line)
+            elif setting_pattern.fullmatch(content):
+                self.check_action(line)
+            else:
                 message = "this line stands outside every block. Put it in one, or start it with '#'."
                 raise InputError(message, self.at(line))
         if block:
@@ -151,6 +156,9 @@ class _Reader:
                 f"It is truncated, or lacks 'end {block}'.",
                 self.at(last),
             )
+        for block, line in openings.items():
+            if block not in _LINE_FORMS and block not in _RULE_BLOCKS:
+                self.check_unknown_block(block, line, blocks[block])
         for required in ("species", "reactions"):
             if required not in blocks:
                 raise InputError(
@@ -159,9 +167,36 @@ class _Reader:
                 )
         return blocks
 
-    def check_block_name(self, block: str, line: int) -> None:
-        if block not in _LINE_FORMS and block not in _RULE_BLOCKS:
-            warn(f"the unknown block '{block}' is skipped.{suggestion(block, _LINE_FORMS)}", self.at(line))
+    def check_action(self, line: int) -> None:
+        """BioNetGen writes a few, such as setOption, which had their effect as the network was made."""
+        name = self.content(line).partition("(")[0].strip()
+        if name in _WRITTEN_ACTIONS:
+            return
+        from stochcli.formats.bngl.actions import ACTION_NAMES, CHANGING_ACTIONS
+
+        if name in CHANGING_ACTIONS or name not in ACTION_NAMES:
+            ambiguous(
+                "this line stands outside every block, and a NET file's actions are not carried out.",
+                "Move it to its block or to a BNGL file with readFile, or start it with '#'.",
+                "it is skipped",
+                self.at(line),
+            )
+
+    def check_unknown_block(self, block: str, opened: int, lines: list[int]) -> None:
+        """One that holds only remarks, or actions that change nothing, is harmless."""
+        from stochcli.formats.bngl.remarks import is_remark
+
+        if block == "actions":
+            for line in lines:
+                self.check_action(line)
+            return
+        texts = [self.content(line) for line in lines]
+        is_prose = all(is_remark(text, ()) and not re.match(r"[0-9]+\s", text) for text in texts)
+        if texts and (nearest(block, _LINE_FORMS, 0.7) or not is_prose):
+            remedy = suggestion(block, _LINE_FORMS).lstrip() or f"The blocks are {', '.join(_LINE_FORMS)}."
+            ambiguous(f"there is no block called '{block[:40]}'.", remedy, "it is skipped", self.at(opened))
+        else:
+            warn(f"the unknown block '{block[:40]}' is skipped.", self.at(opened))
 
     def entries(self, block: str) -> Iterator[tuple[int, re.Match[str]]]:
         terminal, form = _LINE_FORMS[block]

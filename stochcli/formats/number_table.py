@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from stochcli.errors import InputError, Location
@@ -15,7 +16,9 @@ MOST_ROWS = 2_000_000
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_COMMENT = re.compile(r"#(?![¡¿]?[A-Z][A-Z/0]*[!?]|N/?[AVD]\b).*")  # and not a spreadsheet's #DIV/0! or #N/A
+_COMMENT = re.compile(r"(?<![0-9]\.)#.*|#(?![A-Z]).*")  # but not the 1.#INF of Microsoft's C
+_HASH_CELL = re.compile(r"#(?![-+.,]?[0-9])\S*")  # and no number that is commented out
+_BLANK = ' \t,;"'
 _SEPARATOR_LINE = re.compile(r' *"?sep=([^"])"? *')  # Excel's
 
 
@@ -30,13 +33,15 @@ class NumberTable:
         self._content = [
             (line, bare)
             for line, bare in enumerate(_COMMENT.sub("", text).split("\n"), 1)
-            if bare.strip(' \t,;"')
+            if bare.strip(_BLANK)
         ]
         if self._content and (declared := _SEPARATOR_LINE.fullmatch(self._content[0][1])):
             self._separator = declared[1]
             del self._content[0]
         else:
             self._separator = _separator_of(self._content[sample][1] if self._content else "")
+        if "#" in text:
+            self._check_comments()
         self._sure_marks: dict[str, int] = {}  # the first line on which each is surely a decimal mark
         self._doubtful: dict[str, tuple[int, str]] = {}  # the first cell, such as 1,500, that reads two ways
 
@@ -46,16 +51,52 @@ class NumberTable:
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each with its line, and without empty cells at its end."""
         for line, text in self._content:
-            spaced = text if self._separator == "\t" else " ".join(text.split())
             try:
-                cells = next(csv.reader([spaced], delimiter=self._separator, skipinitialspace=True), [])
+                cells = self._cells(text)
             except csv.Error as error:
                 raise InputError(f"this row is not CSV: {error}.", self.at(line)) from None
-            cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 yield line, cells
+
+    def _cells(self, text: str) -> list[str]:
+        spaced = text if self._separator == "\t" else " ".join(text.split())
+        reader = csv.reader([spaced], delimiter=self._separator, skipinitialspace=True)
+        return [cell.strip() for cell in next(reader, [])]
+
+    def _check_comments(self) -> None:
+        """A spreadsheet's errors begin with '#' too, in words of its own language, so the row must tell."""
+        last_heading = width = 0
+        for line, cells in self.rows():
+            width = len(cells)
+            if any(map(NUMBER.fullmatch, cells)):
+                break
+            last_heading = line
+        for line, text in enumerate(self._lines[last_heading:], last_heading + 1):
+            with suppress(csv.Error):
+                if "#" in text and (cell := self._error_cell(text, width)):
+                    raise InputError(
+                        f"{cell[:40]!r} stands where a number belongs, as a spreadsheet's error does. "
+                        "Correct the cell or remove the row. For a comment, put a space after one '#'.",
+                        self.at(line),
+                    )
+
+    def _error_cell(self, text: str, width: int) -> str:
+        cells = self._cells(text)
+        first = next((position for position, cell in enumerate(cells) if "#" in cell), width)
+        marked = [cell for cell in cells if cell and not NUMBER.fullmatch(cell)]
+        if (
+            first >= width
+            or not all(map(_is_hash_cell, marked))
+            or re.match(r"#( |$)", text[text.index("#") :])
+        ):
+            return ""
+        if len(marked) < len(list(filter(None, cells))) or len(cells) == width == 1:
+            return marked[0]
+        # A spreadsheet would have written the row's other cells too, if only as separators.
+        is_whole = len(cells) > 1 or re.search("[/!?]", cells[0])
+        return marked[0] if is_whole and all(map(_reads_as_error, marked)) else ""
 
     def number(self, cell: str, subject: str, line: int) -> float:
         value = float(cell.replace(",", ".")) if NUMBER.fullmatch(cell) else math.nan
@@ -89,6 +130,17 @@ class NumberTable:
                     f"Write {cell.replace(mark, '')} or {cell}0.",
                     self.at(line),
                 )
+
+
+def _is_hash_cell(cell: str) -> bool:
+    return bool(
+        _HASH_CELL.fullmatch(cell) or (_HASH_CELL.match(cell) and cell.isupper() and cell[1] not in "# ")
+    )
+
+
+def _reads_as_error(cell: str) -> bool:
+    """As #N/B, #VÆRDI! and #### do, and #controls does not."""
+    return cell == cell.upper() or cell.endswith(("!", "?"))
 
 
 def _separator_of(row: str) -> str:

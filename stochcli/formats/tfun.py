@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,6 +13,8 @@ from stochcli.errors import InputError, suggestion
 from stochcli.formats.number_table import NUMBER, NumberTable
 from stochcli.formats.typography import plain_text
 from stochcli.model.expressions import Lookup
+
+_NO_VALUE = re.compile(r"(?i)nan|n/?a|inf|\w+: ?5[0-9]{2}")  # the last is LibreOffice's Err:502
 
 
 def make_lookup(x: Sequence[float], y: Sequence[float], stepwise: bool) -> Lookup:
@@ -60,7 +63,8 @@ def read_table(path: Path, stepwise: bool) -> Lookup:
 
 
 def _is_heading(cells: list[str]) -> bool:
-    return cells[0].lstrip("([")[:1].isalpha() and not any(map(NUMBER.fullmatch, cells))
+    is_data = any(map(NUMBER.fullmatch, cells)) or all(map(_NO_VALUE.fullmatch, cells))
+    return cells[0].lstrip("([")[:1].isalpha() and not is_data
 
 
 def _unsorted(before: float, after: float) -> str:

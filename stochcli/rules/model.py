@@ -67,6 +67,11 @@ class Pattern(NamedTuple):
     text: str = ""
     offset: int = 0  # in its statement
 
+    @property
+    def selects_by_count(self) -> bool:
+        """It has a quantifier that says more than "at least one match"."""
+        return self.quantifier not in (None, (">", 0), (">=", 1))
+
     def bond_ends(self) -> dict[str, list[tuple[int, int]]]:
         """For each bond label, the molecules and sites that carry it."""
         ends = defaultdict(list)

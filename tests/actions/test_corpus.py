@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.agreement import assert_agrees
-from tests.public_data import data_files
+from tests.public_data import AMBIGUOUS, data_files
 
 FOLDERS = data_files("corpus/bngl/*")
 SLOWEST = ("kinetic_proofreading_hlavacek2001", "lac_operon_dreisigmeyer2008", "mwc", "wofsy-goldstein")
@@ -19,7 +19,8 @@ PAPERS = [path for path in data_files("corpus/benchmarks/*.bngl") if path.stem i
 
 @pytest.mark.parametrize("folder", WITH_TABLES)
 def test_the_tables_agree_with_bionetgen(cli, tmp_path, folder):
-    outcome = cli("run", folder / "model.bngl", "--ignore-total-rate", "--jobs", 1)
+    reading = "--as-bionetgen" if folder.name in AMBIGUOUS else "--ignore-total-rate"
+    outcome = cli("run", folder / "model.bngl", reading, "--jobs", 1)
     assert outcome.status == 0, outcome.err
     for reference in (folder / "actions").iterdir():
         ours, theirs = (path.read_text().splitlines() for path in (tmp_path / reference.name, reference))
@@ -30,7 +31,7 @@ def test_the_tables_agree_with_bionetgen(cli, tmp_path, folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", [f for f in FOLDERS if not (f / "actions").is_dir()], ids=lambda f: f.name)
 def test_every_other_model_runs_to_its_end_or_is_refused_for_a_reason(cli, folder):
-    outcome = cli("run", folder / "model.bngl", "--seed", 1)
+    outcome = cli("run", folder / "model.bngl", "--seed", 1, *["--as-bionetgen"] * (folder.name in AMBIGUOUS))
     if folder.name in REFUSED:
         assert outcome.status and REFUSED[folder.name] in outcome.err
     else:

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from stochcli.actions import vocabulary
+from stochcli.formats.bngl.actions import ACTION_NAMES
 from tests.actions.decay import ODE, column, files, run
 
 ONE = f"simulate({{{ODE},t_end=>1}})"
@@ -40,6 +42,11 @@ ONE = f"simulate({{{ODE},t_end=>1}})"
         ('readFile({file=>"absent.net"})', "no file 'absent.net'"),
         ("writeModel({overwrite=>1})", "which the run reads"),
         ("generate_hybrid_model()", "network-free"),
+        ("simulate_ode({t_end=>1,t_end=>2})", "gives 't_end' two values"),
+        ('simulate_ode({t_end=>1,method=>"ssa"})', "names a method, and its key 'method' another"),
+        ("writeXML(); simulate_ode({t_end=>1})", "unexpected 'simulate_ode"),
+        ('setParameter("k","-dose^2")', "a sign before a power"),
+        ('simulate_ode({t_end=>1,stop_if=>"-Left^2<0"})', "a sign before a power"),
     ],
 )
 def test_a_late_fault_is_found_first(cli, action, words):
@@ -50,6 +57,10 @@ def test_a_late_fault_is_found_first(cli, action, words):
 def test_all_misspellings_are_reported_together(cli):
     err = run(cli, "simulate_ode({tend=>1,nsteps=>2})", "saveConcentration()", status=2)
     assert err.count("Did you mean") == 3
+
+
+def test_the_reader_knows_the_name_of_every_action():
+    assert {*vocabulary.KEYS, *vocabulary.POSITIONAL, *vocabulary.EXPORTS} <= set(ACTION_NAMES)
 
 
 def test_a_file_that_reads_itself_is_refused(cli):

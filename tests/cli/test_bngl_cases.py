@@ -16,7 +16,7 @@ ANSWERS = [
     ("leap_exhaustion", 20, 20, "", {"Free": (0, 0), "TotalA": (5003, 0), "TotalB": (3001, 0)}),
     ("network_cap", 1, 10, "", {"Units": (37.9272, 3.52528)}),
     ("non_integer_count", 50, 10, "B() from 7.6", {"FromA": (29, 0), "FromB": (8, 0), "Left": (0, 0)}),
-    ("power_precedence", 1, 10, "-a^2", {"Neg": (29, 0), "Tower": (64, 0), "Half": (5, 0)}),
+    ("power_precedence", 1, 10, "(-3)^2", {"Neg": (29, 0), "Tower": (64, 0), "Half": (5, 0)}),
     ("time_dependent_rate", 2, 1, "", {"Made": (16, 4)}),
     ("time_dependent_rate", 2, 100, "", {"Made": (16, 4)}),
     ("total_rate", 2, 10, "TotalRate", {"Moved": (8, 2.82843)}),
@@ -30,6 +30,7 @@ ANSWERS = [
 def test_a_case_gives_its_answer(cli, case, end, steps, warning, answers):
     replicates = 4000 if any(sd for _, sd in answers.values()) else 200
     options = ["--t-end", end, "--n-steps", steps, "--replicates", replicates, "--seed", 1, "--jobs", 1]
+    options += ["--as-bionetgen"] * (case == "power_precedence")
     status, _, err = cli("simulate", CASES / f"{case}.bngl", "-o", "r.h5", *options)
     assert status == 0 and warning in err and ("warning" in err) == bool(warning)
     with h5py.File("r.h5") as result:

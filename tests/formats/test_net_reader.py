@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats import text as text_module
 from stochcli.formats.load import load_model, shipped_models
@@ -141,9 +142,26 @@ def test_a_file_cut_anywhere_is_refused():
             read(NET[:length])
 
 
-def test_a_misspelt_block_is_not_skipped_in_silence():
-    with pytest.warns(StochsimWarning, match="Did you mean 'groups'"):
-        read(NET + "begin group\n1 G 1\nend group\n")
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("begin group\nG\nend group", "Did you mean 'groups'"),
+        ("begin more\n9 1 0 k\nend more", "The blocks are"),
+        ('setParameter("k",2)', "actions are not carried out"),
+        ('begin actions\nsetConcentration("A()",2)\nend actions', "actions are not carried out"),
+        ("g() 2*f()", "outside every block"),
+    ],
+)
+def test_what_would_be_dropped_is_refused_unless_read_as_bionetgen_does(more, message):
+    with pytest.raises(InputError, match=f"{message}.*--as-bionetgen"):
+        read(NET + more)
+    with reading_as_bionetgen(True), pytest.warns(StochsimWarning, match="it is skipped"):
+        assert read(NET + more) == read(NET)
+
+
+def test_a_block_of_remarks_is_skipped():
+    with pytest.warns(StochsimWarning, match="'notes' is skipped"):
+        assert read(NET + "begin notes\nFrom the paper of Smith\nend notes\nwriteSBML()") == read(NET)
 
 
 def test_a_table_file_is_found_beside_the_model(tmp_path):

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from stochcli.errors import InputError
@@ -22,6 +24,8 @@ def read(tmp_path, content):
         ",k,A\n0,0.5,1\n1,2,300\n",
         '"","k","A"\n"1",0.5,1\n"2",2,300\n',
         "k   A\n0,5 1  # the control\n#1 2\n2\t300\n",
+        "#DOSES;\nk;A\n#low;\n0,5;1;#TODO\n#######\n#2;7\n# 3;7\n#see Smith; 2009\n2;300\n#END\n",
+        "k A\n### low ###\n0.5 1 #1\n# 5\n#high\n2 300 #why?\n",
         "\n# doses\n,k , A\n, .5 , 1\n,2,300,\n",
     ],
 )
@@ -45,7 +49,7 @@ def test_commas_in_names_and_in_a_lone_column(tmp_path):
         ("k,A\n1\n", ":2: the value of A is missing"),
         ("k,A\n1,\n", "A is missing"),
         ("k,A\n1,=B2\n", "A is '=B2'"),
-        ("k,A\n#DIV/0!,1\n2,3\n", "k is '#DIV/0!'"),
+        ("k,A\n#DIV/0!,1\n2,3\n", ":2: '#DIV/0!' stands where a number belongs"),
         (",k,A\n7,1,2\n", "under no name"),
         ("k\n2\u00d710\u00b3\n", "multiplication sign"),
         ("k,A\n1,1e999\n", "finite"),
@@ -59,3 +63,25 @@ def test_commas_in_names_and_in_a_lone_column(tmp_path):
 def test_refusals(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    "cell", ["#N/B", "#ДЕЛ/0!", "#VÆRDI!", "#¡DIV/0!", "####", "#YOK", "#名称?", "#Num!"]
+)
+@pytest.mark.parametrize(
+    "table",
+    [
+        *(
+            "k;A\n1;2\n{0};0,5\n3;4",
+            "k,A\n{0},2\n3,4",
+            "k,A\n1,2\n3,{0}",
+            "k\tA\n1\t2\n{0}\t{0}",
+            "k\n1\n{0}\n3",
+        ),
+        *('"k","A"\n"1","2"\n"{0}","2"', ",k,A\n,1,2\n,{0},2", "k A\n1 2\n{0} 2", "k;A\n1;2\n{0};"),
+    ],
+)
+def test_an_error_cell_of_any_language_is_no_comment(tmp_path, table, cell):
+    line = next(number for number, row in enumerate(table.split("\n"), 1) if "{" in row)
+    with pytest.raises(InputError, match=f":{line}: '{re.escape(cell)}' stands where a number belongs"):
+        read(tmp_path, table.format(cell))

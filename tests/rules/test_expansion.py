@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats.bngl.reader import read_bngl
 from stochcli.model.definitions import constant_values
@@ -216,9 +217,9 @@ class TestWhereBioNetGenErrs:
         for rule in ("A(x!1).B(x!1).C() -> A(x).C() + B(x) k", "A(x!1).B(x!1).C() -> A(x) + B(x).C() k"):
             assert [reaction.factor for reaction in network(seed, rule).reactions] == [1]
 
-    def test_a_misjudged_symmetry_is_kept_with_a_warning(self):
+    def test_a_misjudged_symmetry_is_kept_only_on_request(self):
         rule = "@EC:A(x) + @PM:A(x) -> A(x!1).A(x!1) k"
-        with pytest.warns(StochsimWarning, match="misjudges the symmetry of rule _R1, and runs it at 0.5"):
+        with reading_as_bionetgen(True), pytest.warns(StochsimWarning, match="runs at 0.5 times"):
             assert network("@EC:A(x) @PM:A(x)", rule, compartments=COMPARTMENTS).reactions[0].factor == 0.5
 
     def test_a_rule_that_destroys_and_recreates_gets_a_warning(self):
@@ -297,7 +298,7 @@ def test_the_order_of_rules_seeds_and_labels_never_changes_a_network():
     compared = 0
     for seed in range(40):
         text = random_model(seed)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), reading_as_bionetgen(True):
             warnings.simplefilter("ignore", StochsimWarning)
             try:
                 first = generate(text)

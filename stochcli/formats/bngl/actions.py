@@ -1,17 +1,35 @@
 """Reads an action into plain data. Its arguments look like Perl, and are never run as code."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from lark import Token, Transformer, v_args
 
+from stochcli.ambiguity import ambiguous
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.parsing import Grammar, Misread
 from stochcli.model.operations import OPERATIONS
 from stochcli.rules.model import Statement
 
 Value: TypeAlias = "float | str | tuple[Value, ...] | Mapping[str, Value]"
+
+# Those of BioNetGen's actions that change what a later simulation starts from, and all of them.
+CHANGING_ACTIONS = (
+    *("setParameter", "setConcentration", "addConcentration", "setVolume", "parameter_scan", "bifurcate"),
+    *("readFile", "readModel", "readNetwork"),
+)
+ACTION_NAMES = (
+    *CHANGING_ACTIONS,
+    *("simulate", "simulate_ode", "simulate_ssa", "simulate_psa", "simulate_pla", "simulate_nf"),
+    "simulate_protocol",
+    *("generate_network", "generate_hybrid_model", "LinearParameterSensitivity"),
+    *("saveParameters", "resetParameters", "saveConcentrations", "resetConcentrations"),
+    *("setOption", "setModelName", "setOutputDir", "substanceUnits", "version", "codename", "quit"),
+    *("writeNetwork", "writeNET", "writeModel", "writeBNGL", "writeFile", "writeSBML", "writeSBMLMulti"),
+    *("writeXML", "writeMfile", "writeMexfile", "writeCPPfile", "writeCPYfile", "writeMDL", "writeSSC"),
+    *("writeSSCcfg", "writeLatex", "visualize"),
+)
 
 DEEPEST_NESTING = 20
 _FORM = 'an action, as in simulate({method=>"ode",t_end=>10})'
@@ -25,6 +43,17 @@ class Action(NamedTuple):
     arguments: tuple[Value, ...]
     location: Location
     fault: InputError | None = None  # why the arguments could not be read; raise it if they are needed
+    repeated_keys: tuple[str, ...] = ()  # given unlike values, of which `arguments` holds the last
+
+    def check_key(self, key: str, known: Collection[str]) -> None:
+        if key not in known:
+            remedy = suggestion(key, known).lstrip() or "Remove it."
+            ambiguous(f"{self.name} has no key '{key}'.", remedy, "the key is passed over", self.location)
+
+    def check_given_once(self, key: str) -> None:
+        if key in self.repeated_keys:
+            doubt = f"{self.name} gives '{key}' two values."
+            ambiguous(doubt, "Keep one of them.", "the last holds", self.location)
 
     def options(self) -> Mapping[str, Value]:
         """The keys and values of an action that takes them."""
@@ -40,6 +69,10 @@ class Action(NamedTuple):
 
 @v_args(inline=True)
 class _ActionBuilder(Transformer[Token, Any]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.repeated_keys: list[str] = []
+
     def action(self, *parts: Any) -> Any:
         return parts[-1]
 
@@ -52,7 +85,10 @@ class _ActionBuilder(Transformer[Token, Any]):
     def hash(self, brace: Token, values: tuple[Value, ...]) -> Value:
         if len(values) % 2 or not all(isinstance(key, str) for key in values[::2]):
             raise Misread("these braces must hold pairs, as in {name=>value,name=>value}.", brace)
-        return {str(key): value for key, value in zip(values[::2], values[1::2])}
+        pairs = [(str(key), value) for key, value in zip(values[::2], values[1::2])]
+        last = dict(pairs)
+        self.repeated_keys += [key for key, value in pairs if last[key] is not value and last[key] != value]
+        return last
 
     def number(self, token: Token) -> float:
         return float(token.replace("_", ""))
@@ -105,13 +141,19 @@ def action_name(statement: Statement) -> str:
 
 def parse_action(statement: Statement) -> Action:
     name, location = action_name(statement), statement.at()
+    too_deep = InputError(f"this action nests lists more than {DEEPEST_NESTING} deep.", location)
+    _ACTIONS.builder.repeated_keys = []
     try:
         arguments = _ACTIONS.parse("action", statement.text, statement.at)
         if _depth(arguments) > DEEPEST_NESTING:
-            raise InputError(f"this action nests lists more than {DEEPEST_NESTING} deep.", location)
+            raise too_deep
     except InputError as error:
         return Action(name, (), location, error)
-    return Action(name, arguments, location)
+    except RecursionError:  # in comparing the values of a repeated key
+        return Action(name, (), location, too_deep)
+    return Action(
+        name, arguments, location, repeated_keys=tuple(dict.fromkeys(_ACTIONS.builder.repeated_keys))
+    )
 
 
 def _depth(value: Value) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from stochcli.ambiguity import ambiguous
 from stochcli.errors import InputError, warn
 from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.molecule_types import MoleculeTypes
@@ -10,7 +11,7 @@ from stochcli.rules.compartments import Geometry
 from stochcli.rules.graph import Graph, connected
 from stochcli.rules.labels import canonical_graph
 from stochcli.rules.mapping import WHOLE, Transformation, tagged_parts, transformation_of
-from stochcli.rules.model import Compartment, Model, Pattern, Rule, Seed
+from stochcli.rules.model import Compartment, Model, Pattern, Rule, Seed, Statement
 from stochcli.rules.species import seed_graph
 from stochcli.rules.symmetry import statistical_divisor
 
@@ -42,6 +43,9 @@ class PatternChecks:
         for seed in seeds:
             with self.faults.gathered():
                 self.check_seed(seed)
+        for each in model.energy_patterns:
+            with self.faults.gathered():
+                _check_unquantified(each.pattern, "an energy pattern", each.statement)
         for rule in model.rules:
             if rule.statement not in unsound:
                 with self.faults.gathered():
@@ -119,9 +123,7 @@ class PatternChecks:
             if sum(len(pattern.molecules) for pattern in side) > MOST_MOLECULES_IN_RULE:
                 raise InputError(f"a side of a rule holds at most {MOST_MOLECULES_IN_RULE} molecules.", at)
         for pattern in _patterns(rule):
-            if pattern.quantifier:
-                message = "a rule ignores a quantifier, which selects species for an observable only."
-                warn(message, rule.statement.at(pattern.offset))
+            _check_unquantified(pattern, "a rule", rule.statement)
         if rule.total_rate and (rule.rate.law is not Law.MASS_ACTION or rule.rate.energy_share):
             raise InputError("TotalRate takes a plain expression. Write the law as a function.", at)
         if rule.total_rate and rule.rate.local_counts():
@@ -129,7 +131,8 @@ class PatternChecks:
         change = transformation_of(rule, self.geometry)
         if self.creations_are_sound(change):
             self.check_copied_states(change)
-            _warn_of_surprises(change)
+            _warn_of_recreation(change)
+            _check_symmetry(change)
 
     def creations_are_sound(self, change: Transformation) -> bool:
         rule, sound = change.rule, True
@@ -171,7 +174,34 @@ class PatternChecks:
         return declared & {state} or declared
 
 
-def _warn_of_surprises(change: Transformation) -> None:
+def _check_unquantified(pattern: Pattern, owner: str, statement: Statement) -> None:
+    if pattern.selects_by_count:
+        ambiguous(
+            f"a quantifier selects species for a Species observable, and not for {owner}.",
+            "Write the complex out, as in A().A(), or remove the quantifier.",
+            "it is ignored",
+            statement.at(pattern.offset),
+        )
+
+
+def _check_symmetry(change: Transformation) -> None:
+    rule, ratio = change.rule, statistical_divisor(change, exact=True) / statistical_divisor(change)
+    if ratio == 1:
+        return
+    remedy = f"multiply the rate law by {1 / ratio:g} and take BioNetGen's reading."
+    if len({pattern.compartment for pattern in rule.reactants}) > 1:
+        example = "A(x)@EC + A(x)@PM -> A(x!1)@EC.A(x!1)@PM"
+        remedy = f"give each molecule its compartment on both sides, as in {example}; or {remedy}"
+    ambiguous(
+        f"rule {rule.name} has two readings: its patterns imply the rate as written, and BioNetGen, which "
+        f"misjudges their symmetry, takes {ratio:g} times that.",
+        f"For the rate as written, {remedy}",
+        f"the rule runs at {ratio:g} times its rate law",
+        rule.statement.at(),
+    )
+
+
+def _warn_of_recreation(change: Transformation) -> None:
     rule, at = change.rule, change.rule.statement.at()
     lost = {
         molecule.name: place.molecule == WHOLE
@@ -188,14 +218,6 @@ def _warn_of_surprises(change: Transformation) -> None:
                 "different components. To change the molecule, list the same components on both.",
                 at,
             )
-    ratio = statistical_divisor(change, exact=True) / statistical_divisor(change)
-    if ratio != 1:
-        warn(
-            f"BioNetGen misjudges the symmetry of rule {rule.name}, and runs it at {ratio:g} times the rate "
-            "that its patterns imply. That is kept, since fitted constants rely on it. "
-            f"For the implied rate, divide the rate law by {ratio:g}.",
-            at,
-        )
 
 
 def _patterns(rule: Rule) -> Iterator[Pattern]:

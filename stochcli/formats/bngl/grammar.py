@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from lark import Token, v_args
 
-from stochcli.errors import warn
+from stochcli.ambiguity import ambiguous
 from stochcli.formats.expression_builder import ExpressionBuilder, Terms, joined
 from stochcli.formats.parsing import Grammar, Misread
 from stochcli.model.expressions import Expression, Operation
@@ -26,6 +26,7 @@ _FORMS = {
     "valued_pattern": "a pattern and an expression, as in A(b,y~U) 100",
 }
 _MARK_NAMES = {"PLACE": "compartment", "STATE": "state", "TAG": "tag"}
+_SHORT_EXPONENT = re.compile(r"(?:\^|\*\*)\s*(-?[\w.]{0,20}+(?:\([^()]{0,40}\))?+)(?<=[\w.)])(?![\w.(])")
 _TRUTH = {"": True, "1": True, "true": True, "0": False, "false": False}
 
 
@@ -45,8 +46,30 @@ class WrittenFilter(NamedTuple):
     patterns: tuple[Token, ...]
 
 
+class _SignedPower(NamedTuple):
+    """The offsets in a text such as -a^2: of its sign, and of its ^."""
+
+    sign: int
+    caret: int
+
+
 class _Negated(Terms):
-    """Terms under a minus sign, and not in brackets."""
+    """Terms under a minus sign, and not in brackets: a further ^ would leave open what the sign is of."""
+
+    sign: int  # its offset
+    caret: int | None = None  # of the first ^ after the sign, if that one made no difference
+    is_exponent = False  # the sign is that of an exponent, with which the terms end
+
+
+def _negated(terms: Terms, sign: int, caret: int | None = None, *, is_exponent: bool = False) -> _Negated:
+    negated = terms if isinstance(terms, _Negated) else _Negated(terms)
+    negated.sign, negated.caret, negated.is_exponent = sign, caret, is_exponent
+    return negated
+
+
+def _is_odd(terms: Terms) -> bool:
+    first, *others = terms
+    return isinstance(first, float) and first % 2 == 1 and others in ([], [Operation("negate", 1)])
 
 
 @v_args(inline=True)
@@ -57,7 +80,7 @@ class BnglBuilder(ExpressionBuilder):
         super().__init__()
         self.callable: Collection[str] = ()  # the names that take arguments
         self.uses: list[Token] = []  # the names met in this line's expressions
-        self.signed_powers: list[Token] = []
+        self.signed_powers: list[_SignedPower] = []
         self.state_lists = False  # a site may list several states, as in a molecule type
 
     def _fields(self, *fields: Any) -> tuple[Any, ...]:
@@ -88,10 +111,9 @@ class BnglBuilder(ExpressionBuilder):
 
     def call(self, token: Token, *arguments: Terms) -> Terms:
         """A call of the model's own function or observable is the operation `name()`."""
+        arguments = tuple(map(self.bracketed, arguments))
         if arguments and token in self.callable:
-            return joined(
-                token, self.bracketed(arguments[0]), *arguments[1:], [Operation(f"{token}()", len(arguments))]
-            )
+            return joined(token, *arguments, [Operation(f"{token}()", len(arguments))])
         terms: Terms = super().call(token, *arguments)
         if not arguments and terms == [token]:
             self.uses.append(token)
@@ -102,21 +124,28 @@ class BnglBuilder(ExpressionBuilder):
 
     def sign(self, token: Token, operand: Terms) -> Terms:
         terms: Terms = super().sign(token, operand)
-        return _Negated(terms) if token == "-" and not isinstance(terms, _Negated) else terms
+        return _negated(terms, token.start_pos or 0) if token == "-" else terms
 
     def logical_not(self, token: Token, operand: Terms) -> Terms:
-        return joined(token, operand, [Operation("not", 1)])
+        return joined(token, self.bracketed(operand), [Operation("not", 1)])
 
     def binary(self, left: Terms, token: Token, right: Terms) -> Terms:
         terms: Terms = super().binary(left, token.update(value="!=") if token == "~=" else token, right)
         return terms
 
     def raised(self, base: Terms, token: Token, exponent: Terms) -> Terms:
-        is_odd = len(exponent) == 1 and isinstance(exponent[0], float) and exponent[0] % 2 == 1
-        if isinstance(base, _Negated) and not is_odd:
-            self.signed_powers.append(token)
+        """An odd power is the same under either reading, but one more, as in -a^3^2 or 2^-a^2, is not."""
+        open_sign = None
+        if isinstance(base, _Negated):
+            power = _SignedPower(base.sign, base.caret or token.start_pos or 0)
+            if _is_odd(exponent) and not base.is_exponent:
+                open_sign = power
+            else:
+                self.signed_powers.append(power)
         terms: Terms = self.binary(self.bracketed(base), token.update(value="^"), exponent)
-        return terms
+        if isinstance(exponent, _Negated):
+            return _negated(terms, exponent.sign, is_exponent=True)
+        return _negated(terms, *open_sign) if open_sign else terms
 
     def site(self, name: Token, *marks: Token) -> Site:
         bonds = [mark[1:] for mark in marks if mark.type == "BOND"]
@@ -179,6 +208,7 @@ class LineParser:
     def __init__(self, defined: Collection[str] = (), callable: Collection[str] = ()) -> None:
         self.defined, self.callable = defined, callable
         self.uses: list[tuple[str, int]] = []  # the names in the last line's expressions, with offsets
+        self._signed_powers: dict[Statement, list[_SignedPower]] = {}
 
     def parse(self, start: str, statement: Statement, offset: int = 0, end: int | None = None) -> Any:
         """The offsets of the tokens that come back count from the start of the statement."""
@@ -187,13 +217,32 @@ class LineParser:
         builder.folder, builder.uses, builder.signed_powers = Path(statement.file).parent, [], []
         result = BNGL.parse(start, " " * offset + statement.text[offset:end], statement.at)
         self.uses = [(str(token), token.start_pos or 0) for token in builder.uses]
-        for token in builder.signed_powers:
-            warn(
-                "in BNGL a sign binds tighter than ^, so -a^2 means (-a)^2, which is positive. "
-                "Write -(a^2) for the negative, or (-a)^2 to keep this meaning.",
-                statement.at(token.start_pos),
+        for sign, caret in builder.signed_powers:
+            self._signed_powers[statement] = builder.signed_powers
+            base, exponent = _power_parts(statement.text, sign, caret)
+            ambiguous(
+                "a sign before a power has two readings.",
+                f"Write -({base}^{exponent}) for that of mathematics, or (-{base})^{exponent}.",
+                f"it is (-{base})^{exponent}",
+                statement.at(sign),
             )
         return result
+
+    def unambiguous(self, statement: Statement) -> Statement:
+        """For writing out: with brackets that show how each sign before a power was read."""
+        if not self._signed_powers or statement not in self._signed_powers:
+            return statement
+        letters = list(statement.text)
+        for sign, caret in self._signed_powers[statement]:
+            letters[sign], letters[caret] = f"({letters[sign]}", f"){letters[caret]}"
+        return statement._replace(text="".join(letters))
+
+
+def _power_parts(text: str, sign: int, caret: int) -> tuple[str, str]:
+    """The base and the exponent as written, or x and n for those too long to repeat."""
+    base = text[sign + 1 : min(caret, sign + 100)].strip()
+    exponent = _SHORT_EXPONENT.match(text, caret)
+    return base if len(base) <= 40 else "x", exponent[1] if exponent else "n"
 
 
 def parse_pattern(text: str, statement: Statement, offset: int = 0, *, state_lists: bool = False) -> Pattern:

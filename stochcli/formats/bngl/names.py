@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
+from stochcli.ambiguity import Ambiguous, ambiguous
 from stochcli.errors import InputError, InputErrors, suggestion, warn
 from stochcli.formats.bngl.expressions import Template, called, with_local_counts, written_out
 from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import BNGL, LineParser
+from stochcli.formats.bngl.remarks import declared_names, is_closing_remark
 from stochcli.formats.bngl.statements import content_start, leading_names
 from stochcli.model.definitions import constancy_fault, dependency_order, with_followers
 from stochcli.model.expressions import MOST_WRITTEN_OUT, Expression
@@ -18,25 +21,39 @@ from stochcli.rules.model import Statement
 _NO_REMARK = re.compile(r"$|(?<=[0-9]\s)[0-9]{3}\b|[^\w\0-\x7f]")
 
 
-def _last_definitions(parameters: list[Statement]) -> list[Statement]:
-    """BioNetGen lets a parameter be defined again, and the last definition then holds everywhere."""
+def _last_definitions(parameters: list[Statement], faults: Faults) -> list[Statement]:
+    """In BioNetGen the last definition of a parameter holds everywhere. So one file overrides another."""
     last: dict[str | Statement, Statement] = {}
     for statement in parameters:
         name = next(iter(leading_names(statement)), "")
-        if name in last:
-            message = (
-                f"'{name}' is defined on line {last[name].line} too. This later value is used everywhere."
-            )
-            warn(message, statement.at())
+        if (earlier := last.get(name)) and _written_value(earlier, name) != _written_value(statement, name):
+            if earlier.file != statement.file:
+                where = f"{earlier.file}:{earlier.line}"
+                warn(
+                    f"'{name}' is defined in {where} too. This later value is used everywhere.",
+                    statement.at(),
+                )
+            else:
+                doubt = f"'{name}' has another value on line {earlier.line}."
+                with faults.gathered():
+                    ambiguous(
+                        doubt, "Keep one of the two.", "this later one holds everywhere", statement.at()
+                    )
         last[name or statement] = statement
     return list(last.values())
+
+
+def _written_value(definition: Statement, name: str) -> float | str:
+    text = "".join(definition.text[content_start(definition) :].partition(name)[2].split()).removeprefix("=")
+    return float(text) if BNGL.terminal("NUMBER").fullmatch(text) else text
 
 
 class Names:
     def __init__(self, blocks: Mapping[str, list[Statement]], faults: Faults) -> None:
         self.faults = faults
         self.lines: dict[str, Statement] = {}
-        blocks = {**blocks, "parameters": _last_definitions(blocks["parameters"])}
+        blocks = {**blocks, "parameters": _last_definitions(blocks["parameters"], faults)}
+        self._blocks = blocks
         declared = {
             block: self._declare(blocks[block], position)
             for block, position in (("parameters", 0), ("functions", 0), ("observables", 1))
@@ -50,6 +67,10 @@ class Names:
         self.varying = set(self.observables)
         self._terms_written = 0
         self._read_definitions(blocks)
+
+    @cached_property
+    def _declared(self) -> set[str]:
+        return declared_names(self._blocks)
 
     def _declare(self, statements: Iterable[Statement], position: int) -> set[str]:
         names = set()
@@ -77,18 +98,23 @@ class Names:
         """BioNetGen drops what follows the value, and published files keep remarks there."""
         try:
             return self.parse("valued_pattern", statement)
+        except Ambiguous:
+            raise
         except InputError as error:
             end = statement.offset_of(error.location)
             if not statement.text[end - 1 : end].isspace() or _NO_REMARK.match(statement.text, end):
                 raise
             try:
                 fields = self.parser.parse("valued_pattern", statement, content_start(statement), end)
+            except Ambiguous:
+                raise
             except InputError:
                 raise error from None
-        message = (
-            "the rest of this line is skipped, as in BioNetGen. Put it on a line of its own, or after '#'."
-        )
-        warn(message, statement.at(end))
+        if is_closing_remark(statement.text[end:], self._declared):
+            warn("the rest of this line is taken for a remark. Put it after '#'.", statement.at(end))
+        else:
+            remedy = "Put it on a line of its own, join it to the value by an operator, or put it after '#'."
+            ambiguous("more follows the value on this line.", remedy, "it is skipped", statement.at(end))
         return fields
 
     def check_uses(self, statement: Statement, local: Collection[str] = ()) -> None:

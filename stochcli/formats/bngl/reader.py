@@ -5,6 +5,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from stochcli.ambiguity import ambiguous
 from stochcli.errors import InputError, suggestion, warn
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.checks import PatternChecks
@@ -78,7 +79,9 @@ class _Reader:
             energy_patterns=self.each("energy patterns", self.energy_pattern),
             rules=self.each("reaction rules", self.rules),
             options=options,
-            blocks=self.blocks,
+            blocks={
+                name: list(map(self.names.parser.unambiguous, lines)) for name, lines in self.blocks.items()
+            },
         )
         checks = PatternChecks(model, self.types, self.faults)
         checks.run(compartments, infer_types=not self.blocks["molecule types"])
@@ -131,9 +134,14 @@ class _Reader:
         if not patterns:
             warn(f"the observable {name} has no pattern, so it stays 0.", statement.at())
         for pattern in patterns:
-            if pattern.quantifier and kind == "Molecules":
-                message = "a Molecules observable ignores a quantifier. Write Species to select by it."
-                warn(message, statement.at(pattern.offset))
+            if pattern.selects_by_count and kind == "Molecules":
+                ambiguous(
+                    "a quantifier selects species, and this observable counts molecules.",
+                    "Write Species to count the complexes that it selects, or remove it to count all. "
+                    "For the molecules in such complexes, write the complex out, as in A().A().",
+                    "the quantifier is ignored",
+                    statement.at(pattern.offset),
+                )
         yield Observable(str(name), kind == "Species", patterns, statement)
 
     def rules(self, statement: Statement) -> Iterator[Rule]:

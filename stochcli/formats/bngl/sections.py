@@ -1,11 +1,16 @@
 """Sorts the lines of a BNGL file into its blocks and its actions."""
 
 import re
+from collections.abc import Mapping
+from functools import cache, partial
 from typing import NamedTuple
 
+from stochcli.ambiguity import ambiguous
 from stochcli.errors import InputError, Location, suggestion, warn
-from stochcli.formats.bngl.actions import Action, action_name, parse_action
+from stochcli.formats.bngl.actions import ACTION_NAMES, Action, action_name, parse_action
+from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import BNGL
+from stochcli.formats.bngl.remarks import declared_names, is_remark
 from stochcli.formats.bngl.statements import as_one, statements
 from stochcli.formats.text import check_size
 from stochcli.rules.model import Statement
@@ -26,6 +31,7 @@ _ACTION_BLOCKS = ("actions", "protocol")
 _HYBRID_BLOCKS = ("population types", "population maps")  # these serve a network-free simulator only
 _NETWORK_BLOCKS = ("reactions", "groups")
 _ALIASES = {"molecules": "molecule types", "species": "seed species", "rules": "reaction rules"}
+_STRAY = "this line is in no block and is no action"
 _MOST_STRAY_WARNINGS = 10
 
 
@@ -67,7 +73,7 @@ def split_sections(text: str, source: str) -> Sections:
     if last and model:
         warn(f"the 'begin model' of line {model} has no 'end model'. Is the file truncated?", last.at())
     blocks = {name: lines[name] for name in MODEL_BLOCKS}
-    return Sections(blocks, _actions(lines["actions"]), _actions(lines["protocol"]))
+    return Sections(blocks, _actions(lines["actions"], blocks), _actions(lines["protocol"], blocks))
 
 
 def _edge(statement: Statement) -> tuple[str, str]:
@@ -89,19 +95,35 @@ def _check_block_name(name: str, statement: Statement) -> None:
         raise InputError(f"there is no block called '{name[:40]}'.{remedy}", statement.at())
 
 
-def _actions(lines: list[Statement]) -> list[Action]:
-    """BioNetGen passes over any other line outside the blocks, and published files hold some."""
+def _actions(lines: list[Statement], blocks: Mapping[str, list[Statement]]) -> list[Action]:
+    """BioNetGen passes over any other line outside the blocks, and published files keep remarks there."""
+    declared, faults = cache(partial(declared_names, blocks)), Faults()
     actions: list[list[Statement]] = []
-    strays = open_brackets = 0
+    remarks = open_brackets = 0
     for statement in lines:
-        if action_name(statement):
+        name, unquoted = action_name(statement), re.sub(r"\"[^\"]*\"|'[^']*'", "", statement.text)
+        if name in ACTION_NAMES or (name and _is_one_call(unquoted) and name not in declared()):
             actions.append([])
             open_brackets = 0
         elif open_brackets <= 0:
-            if (strays := strays + 1) <= _MOST_STRAY_WARNINGS:
-                warn("this line is in no block and is no action, so it is skipped.", statement.at())
+            if not is_remark(statement.text, declared()):
+                remedy = "Move it into its block, correct it, or begin it with '#'."
+                with faults.gathered():
+                    ambiguous(f"{_STRAY}.", remedy, "it is skipped", statement.at())
+            elif (remarks := remarks + 1) <= _MOST_STRAY_WARNINGS:
+                warn(f"{_STRAY}, so it is taken for a remark. Begin it with '#'.", statement.at())
             continue
         actions[-1].append(statement)
-        unquoted = re.sub(r"\"[^\"]*\"|'[^']*'", "", statement.text)
         open_brackets += unquoted.count("(") - unquoted.count(")")
+    faults.raise_any()
     return [parse_action(as_one(parts)) for parts in actions]
+
+
+def _is_one_call(text: str) -> bool:
+    """Nothing follows the bracket that closes the first, as it does in a rule, a seed or a function."""
+    depth = 0
+    for bracket in re.finditer("[()]", text):
+        depth += 1 if bracket[0] == "(" else -1
+        if depth == 0:
+            return not text[bracket.end() :].strip("; \t")
+    return True

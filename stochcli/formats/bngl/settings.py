@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
-from stochcli.errors import InputError, suggestion, warn
-from stochcli.formats.bngl.actions import Action, Value
+from stochcli.ambiguity import ambiguous
+from stochcli.errors import InputError, nearest, suggestion, warn
+from stochcli.formats.bngl.actions import ACTION_NAMES, CHANGING_ACTIONS, Action, Value
 from stochcli.formats.bngl.expressions import parse_expression
-from stochcli.model.definitions import dependency_order
+from stochcli.formats.bngl.species import find_species
+from stochcli.formats.bngl.statements import leading_names
+from stochcli.model.definitions import constant_values, dependency_order
 from stochcli.model.expressions import CLOCK
 from stochcli.model.network import Network
 from stochcli.model.spacing import MOST_STEPS, evenly_spaced
@@ -19,32 +23,40 @@ GENERATE_KEYS = (
     *("TextSpecies", "TextReaction", "verbose", "continue", "write"),
 )
 _COUNTING = {"MoleculesObservables": "unique_molecules", "SpeciesObservables": "unique_species"}
-_OPTIONS = (*_COUNTING, "NumberPerQuantityUnit", "SpeciesLabel", "energyBNG")
-_GENERATING_ACTIONS = ("generate_network", "generate_hybrid_model")
-_CHANGING_ACTIONS = (
-    *("setParameter", "setConcentration", "addConcentration", "setVolume", "readFile"),
-    *("resetParameters", "resetConcentrations", "parameter_scan", "bifurcate"),
-)
+_UNIT = "NumberPerQuantityUnit"
+_OPTIONS = (*_COUNTING, _UNIT, "SpeciesLabel", "energyBNG")
+_OBEYED_ACTIONS = ("generate_network", "setOption")  # by every command
+_TIME_KEYS = ("t_start", "t_end", "n_steps", "n_output_steps", "sample_times")
 
 
 def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
     """What the `setOption` calls say. `names` are the model's parameters."""
     unit, counting = None, {}
+    given: dict[tuple[str, str], Value] = {}
     for action in (each for each in actions if each.name == "setOption"):
         if action.fault:
             raise action.fault
         if len(action.arguments) % 2:
             raise InputError('setOption takes a name and a value: setOption("name",value).', action.location)
         for name, value in zip(map(str, action.arguments[::2]), action.arguments[1::2]):
+            if given.setdefault((name, action.location.file), value) != value and name in (*_COUNTING, _UNIT):
+                doubt = f"the option '{name}' is given two values, and one holds for the whole model."
+                ambiguous(doubt, "Keep one of them.", "the last holds", action.location)
             if name in _COUNTING:
                 if value not in ("CountAll", "CountUnique"):
                     raise InputError(f'{name} is "CountAll" or "CountUnique".', action.location)
                 counting[_COUNTING[name]] = value == "CountUnique"
-            elif name == "NumberPerQuantityUnit":
+            elif name == _UNIT:
                 unit = parse_expression(str(value), names, action.location)
-            elif name not in _OPTIONS and not name.endswith("Units"):
-                warn(f"the option '{name}' has no effect.{suggestion(name, _OPTIONS)}", action.location)
+            elif name not in _OPTIONS and not _labels_units(name):
+                remedy = suggestion(name, _OPTIONS).lstrip() or f"The options are {', '.join(_OPTIONS)}."
+                ambiguous(f"there is no option '{name[:60]}'.", remedy, "it has no effect", action.location)
     return Options(unit, **counting)
+
+
+def _labels_units(option: str) -> bool:
+    """As timeUnits does, for the SBML that BioNetGen writes."""
+    return option.endswith("Units") and not nearest(option, _OPTIONS, 0.7)
 
 
 def number_value(value: Value, key: str, action: Action, model: Model | Network) -> float:
@@ -64,9 +76,9 @@ def network_limits(action: Action, model: Model) -> Limits:
     """The limits of one `generate_network`."""
     options = action.options()
     for key in options:
-        if key not in GENERATE_KEYS:
-            message = f"generate_network has no option '{key}'.{suggestion(key, GENERATE_KEYS)}"
-            raise InputError(message, action.location)
+        action.check_key(key, GENERATE_KEYS)
+    for key in action.repeated_keys:
+        action.check_given_once(key)
 
     without_parameters = replace(model, parameters=(), functions=())
 
@@ -82,9 +94,13 @@ def network_limits(action: Action, model: Model) -> Limits:
         raise InputError("max_stoich takes molecules and numbers, as in max_stoich=>{A=>3}.", action.location)
     patterns = [seed.pattern for seed in model.seeds] + [p for rule in model.rules for p in rule.products]
     molecules = {molecule.name for pattern in patterns for molecule in pattern.molecules}
-    for name in stoichiometry.keys() - molecules:
-        message = f"max_stoich limits '{name}', and no species holds such a molecule."
-        warn(message + suggestion(name, molecules), action.location)
+    types = {name for line in model.blocks["molecule types"] for name in leading_names(line)[:1]}
+    for name in sorted(stoichiometry.keys() - molecules - types):
+        doubt = f"max_stoich limits '{name}', and the model has no such molecule."
+        if remedy := suggestion(name, sorted(molecules - stoichiometry.keys())):
+            ambiguous(doubt, f"{remedy.lstrip()} If not, remove it.", "it limits nothing", action.location)
+        else:
+            warn(doubt, action.location)
     default = Limits()
     return Limits(
         limit("max_iter", options.get("max_iter", float(default.max_iter))),
@@ -100,12 +116,59 @@ def first_limits(actions: Iterable[Action], model: Model) -> Limits:
 
 def first_times(actions: Iterable[Action], model: Model) -> tuple[float, ...] | None:
     """The output times of the first simulation, if there is one and they make sense."""
-    first = next((action for action in actions if action.name.partition("_")[0] == "simulate"), None)
+    first = next(filter(_simulates, actions), None)
     try:
         return output_times(first, model) if first and not first.fault else None
     except InputError as error:
         warn(f"{error}\nThe output times of this action are not used.")
         return None
+
+
+def _simulates(action: Action) -> bool:
+    return action.name.partition("_")[0] == "simulate"
+
+
+def check_borrowing(actions: Sequence[Action], network: Network, given: Collection[str]) -> None:
+    """For a run that takes its times from the first simulation: is it the run that this action describes?
+
+    `given` are the parameters and species that the user sets or scans, whatever an action would make them.
+    """
+    for action in actions:
+        if _simulates(action):
+            for key in action.options():
+                if nearest(key, _TIME_KEYS, 0.8):
+                    action.check_key(key, _TIME_KEYS)
+                    action.check_given_once(key)
+            return
+        if _may_change(action) and not _is_redundant(action, network, given):
+            raise InputError(
+                f"{action.name} comes before the simulation whose times would be used, and only "
+                "`stochsim run` carries it out. Use that, or give --t-end to simulate the model as declared.",
+                action.location,
+            )
+
+
+def _may_change(action: Action) -> bool:
+    return action.name in CHANGING_ACTIONS or action.name not in ACTION_NAMES or action.fault is not None
+
+
+def _is_redundant(action: Action, network: Network, given: Collection[str]) -> bool:
+    """It sets what the user sets too, or a number that is the declared one."""
+    match action.name, action.arguments:
+        case "setParameter", (str(name), value):
+            declared = next((each.expression for each in network.parameters if each.name == name), None)
+        case "setConcentration", (str(spelling), value):
+            index = find_species(network, spelling.replace("$", ""))
+            if index is None:
+                return False
+            name, declared = network.species[index].name, network.species[index].amount
+        case _:
+            return False
+    if name in given:
+        return True
+    with suppress(InputError):
+        return parse_expression(str(value), constant_values(network), action.location) == declared
+    return False
 
 
 def output_times(action: Action, model: Model | Network) -> tuple[float, ...]:
@@ -131,15 +194,16 @@ def output_times(action: Action, model: Model | Network) -> tuple[float, ...]:
     return tuple(evenly_spaced(start, end, round(steps or 1)))
 
 
-def warn_of_skipped(actions: Sequence[Action]) -> None:
+def check_skipped(actions: Sequence[Action]) -> None:
     """For a command that runs no action."""
     for action in actions:
-        if action.fault and action.name not in ("generate_network", "setOption"):
+        if action.name not in ACTION_NAMES and nearest(action.name, ACTION_NAMES) in _OBEYED_ACTIONS:
+            raise InputError(_unknown(action), action.location)
+        if action.fault and action.name not in _OBEYED_ACTIONS:
             warn(f"{action.fault}\nThis action is skipped.")
-        elif action.name.lower().startswith("gen") and action.name not in _GENERATING_ACTIONS:
-            remedy = suggestion(action.name, _GENERATING_ACTIONS)
-            warn(f"there is no action '{action.name}', so it sets no limits.{remedy}", action.location)
-    skipped = [action for action in actions if action.name in _CHANGING_ACTIONS]
+        elif action.name not in ACTION_NAMES:
+            warn(f"{_unknown(action)} It is skipped.", action.location)
+    skipped = [action for action in actions if action.name in CHANGING_ACTIONS]
     if skipped:
         names = ", ".join(dict.fromkeys(action.name for action in skipped))
         warn(
@@ -147,3 +211,7 @@ def warn_of_skipped(actions: Sequence[Action]) -> None:
             "declared. `stochsim run` carries them out.",
             skipped[0].location._replace(column=0, text=""),
         )
+
+
+def _unknown(action: Action) -> str:
+    return f"there is no action '{action.name}'.{suggestion(action.name, ACTION_NAMES)}"

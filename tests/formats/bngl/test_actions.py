@@ -4,7 +4,7 @@ import pytest
 
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats.bngl.reader import read_bngl
-from stochcli.formats.bngl.settings import first_limits, first_times, warn_of_skipped
+from stochcli.formats.bngl.settings import check_skipped, first_limits, first_times
 from stochcli.formats.bngl.species import find_species
 from stochcli.formats.net_reader import read_net
 from tests.networks import bngl
@@ -38,7 +38,7 @@ def test_anything_else_is_a_fault_that_waits_until_the_action_is_needed(text):
     with pytest.raises(InputError, match=r"m\.bngl:7:"):
         action.options()
     with pytest.warns(StochsimWarning, match="This action is skipped"):
-        warn_of_skipped([action])
+        check_skipped([action])
 
 
 def test_actions_keep_their_order_and_the_protocol_stands_apart():
@@ -75,6 +75,8 @@ def test_senseless_times_are_passed_over_with_a_warning(keys):
     [
         ("max_stoch=>{A=>1}", "Did you mean 'max_stoich'"),
         ("max_stoich=>3", "as in"),
+        ("max_stoich=>{a=>3}", "Did you mean 'A'.*--as-bionetgen"),
+        ("max_stoich=>{A=>3,A=>4}", "gives 'A' two values"),
         ("max_agg=>-1", "0 or more"),
         ('max_agg=>"k"', "cannot be used here"),
     ],
@@ -85,9 +87,21 @@ def test_bad_limits_are_refused(keys, message):
         first_limits(actions, model)
 
 
+def test_a_limit_on_a_molecule_unlike_any_of_the_model_is_harmless():
+    model, actions, _ = read("generate_network({max_stoich=>{A=>2,AB=>1,Lig=>3},max_agg=>4,max_agg=>4})")
+    with pytest.warns(StochsimWarning, match="no such molecule"):
+        assert first_limits(actions, model)[1:3] == (4, {"A": 2})
+
+
+@pytest.mark.parametrize("name", ["generate_netwrok", "Generate_network", "setoption", "setOptions"])
+def test_a_misspelling_of_an_action_that_every_command_obeys_is_refused(name):
+    with pytest.raises(InputError, match=r"Did you mean '(generate_network|setOption)'"):
+        check_skipped(read(f"{name}()").actions)
+
+
 def test_skipped_changes_are_named():
     with pytest.warns(StochsimWarning, match=r"\(setParameter, addConcentration\).*stochsim run"):
-        warn_of_skipped(read('setParameter("k",1)\nwriteXML()\naddConcentration("A()",1)').actions)
+        check_skipped(read('setParameter("k",1)\nwriteXML()\naddConcentration("A()",1)').actions)
 
 
 @pytest.mark.parametrize(

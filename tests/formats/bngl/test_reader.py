@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.errors import InputError, InputErrors, StochsimWarning
 from stochcli.formats.bngl.reader import read_bngl
 from stochcli.formats.load import load_model
@@ -20,6 +21,16 @@ SOUND = {
     "observables": "Molecules Total Kinase()",
     "rules": "B(a) -> 0 k",
 }
+REMARKS = (
+    *("======", "=== Rules ===", "---> the actions", "A model of Kinase binding", "Author: Ann Smith"),
+    *("Smith et al. (2009), Figure 3", "2009-03-01", "% k = 2 was too fast", "// B(a) -> 0 k"),
+)
+CLOSING_REMARKS = ("molecules per cell", "%(10, 30 or 50)*NA", "(as in Smith 2009)")
+STRAYS = (
+    *("B(a) -> 0 k", "Make: 0 -> B(a) k", "3 B -> 0 k", "B(a) + B(a) -> 0 Sat(k,k)", "B(a) 100", "@EC:$B 1"),
+    *("k 2", "q = 2*k", "EC 3 1", "f() = exp(k)", "Molecules Free B", "B(a,c)", "%x:B() -> 0 k"),
+    *("generate network ({max_agg=>2})", 'setParameter "k",2', "resetConcentrations"),
+)
 PLACED = {"compartments": "EC 3 1; PM 2 1 EC; CP 3 1 PM", "species": "@CP:B(a) 1"}
 
 
@@ -37,6 +48,13 @@ def value(expression):
         ("-(a^2)", -4),
         ("1-a^2", -3),
         ("-a^3", -8),
+        ("-a^-1", -0.5),
+        ("-a^(3)", -8),
+        ("abs(-a)^2", 4),
+        ("min(-a,1)^2", 4),
+        ("(-a^3)^2", 64),
+        ("2^(-a)^2", 1 / 16),
+        ("2^-a*3^2", 2.25),
         ("1||0&&0", 0),
         ("!a", 0),
         ("a~=2", 0),
@@ -53,10 +71,22 @@ def test_expressions(expression, expected):
     assert value(expression) == expected
 
 
-@pytest.mark.parametrize(("expression", "expected"), [("-a^2", 4), ("3*-2^2", 12), ("ln(exp(-(a+1)^2))", 9)])
-def test_a_sign_binds_tighter_than_a_power_with_a_warning(expression, expected):
-    with pytest.warns(StochsimWarning, match=r"-a\^2 means \(-a\)\^2"):
-        assert value(expression) == pytest.approx(expected)
+@pytest.mark.parametrize(
+    ("expression", "readings", "of_bionetgen"),
+    [
+        ("-a^2", "-(a^2) for that of mathematics, or (-a)^2", 4),
+        ("3*-2**a", "-(2^a) for that of mathematics, or (-2)^a", 12),
+        ("ln(exp(-(a+1)^2))", "-((a+1)^2) for that of mathematics, or (-(a+1))^2", 9),
+        ("1--abs(a)^(a+2)", "(-abs(a))^(a+2)", -15),
+        ("-a^3^2", "(-a)^3", 64),
+        ("2^-a^3", "(-a)^3", 1 / 64),
+    ],
+)
+def test_a_sign_before_a_power_is_refused_or_binds_tighter(expression, readings, of_bionetgen):
+    with pytest.raises(InputError, match=f"{re.escape(readings)}.*--as-bionetgen"):
+        value(expression)
+    with reading_as_bionetgen(True), pytest.warns(StochsimWarning, match="As in BioNetGen"):
+        assert value(expression) == pytest.approx(of_bionetgen)
 
 
 def test_the_ways_in_which_published_files_differ():
@@ -251,14 +281,54 @@ def test_faults_of_the_whole(text, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (bngl(parameters="k 1; k 2"), "defined on line 2 too. This later value is used"),
-        ("======\n", "in no block and is no action"),
-        (bngl(species="A() 1 B() 2"), "the rest of this line is skipped"),
-        (bngl(observables="Molecules O A()>2"), "ignores a quantifier"),
-        ('setOption("MoleculeObservables","CountUnique")', "Did you mean 'MoleculesObservables'"),
+        *((bngl(line, **SOUND), "taken for a remark") for line in REMARKS),
+        *((bngl(species=f"A() 1 {rest}"), "taken for a remark") for rest in CLOSING_REMARKS),
+        ("end parameters\n", "no parameters block is open"),
         ("begin model\n", "Is the file truncated"),
     ],
 )
-def test_what_bionetgen_passes_over_gets_a_warning(text, message):
+def test_what_is_harmless_to_pass_over_gets_a_warning(text, message):
     with pytest.warns(StochsimWarning, match=message):
         read_bngl(text, Path("m.bngl"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        *((bngl(line, **SOUND), "in no block and is no action") for line in STRAYS),
+        *(
+            (bngl(parameters="k 1", species=f"A() 1 {rest}"), "more follows the value")
+            for rest in ("B() 2", "B 2", "$B k", "k", "(k*2)", "e3", "5")
+        ),
+        (bngl(parameters="k 1; k 2"), "'k' has another value on line 2"),
+        (bngl(observables="Molecules O A()>2"), "this observable counts molecules"),
+        (bngl(rules="A()==2 -> 0 1"), "not for a rule"),
+        (bngl(rules="A() -> 0 1 include_reactants(1,A()>1)"), "not for a rule"),
+        (bngl(energy="A()>1 1"), "not for an energy pattern"),
+        (bngl(species="A() -2^2 molecules"), "a sign before a power"),
+        (bngl(rules="A(x) + A(x) -> A(x!1).B(a!1,a!2).A(x!2) 1"), "takes 2 times that.*by 0.5"),
+        ('setOption("MoleculeObservables","CountUnique")', "Did you mean 'MoleculesObservables'"),
+        ('setOption("numberPerQuantityUnits",1)', "Did you mean 'NumberPerQuantityUnit'"),
+        ('setOption("Avogadro",6e23)', "The options are"),
+        ('setOption("NumberPerQuantityUnit",1)\nsetOption("NumberPerQuantityUnit",2)', "two values"),
+    ],
+)
+def test_what_bionetgen_drops_or_misreads_is_refused_unless_its_reading_is_chosen(text, message):
+    with pytest.raises(InputError, match=f"{message}.*With --as-bionetgen"):
+        read_bngl(text, Path("m.bngl"))
+    with reading_as_bionetgen(True), pytest.warns(StochsimWarning) as given:
+        read_bngl(text, Path("m.bngl"))
+    assert "As in BioNetGen" in str(given[0].message)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        bngl(parameters="k 1; j 2*k; k = 1.0; j 2 * k"),
+        bngl(observables="Molecules O A()>0 B()>=1"),
+        bngl(rules="A() + A() -> B() 1; A() + A() <-> A() + B() 1, 1; C(x) + C(x) <-> C(x!1).C(x!1) 1, 1"),
+        'setOption("timeUnits","second","substanceUnits","mole")',
+    ],
+)
+def test_what_has_one_reading_passes_in_silence(text):
+    assert read_bngl(text, Path("m.bngl")).model.source == "m.bngl"
