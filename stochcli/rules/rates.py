@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from stochcli.model.definitions import varies
+from stochcli.model.definitions import free_volume_name, varies
 from stochcli.model.expressions import Expression, apply, number, symbol
 from stochcli.model.network import Definition, Law
 from stochcli.rules.compartments import Geometry
@@ -41,6 +41,7 @@ class RateBook:
         self.bodies = {function.name: function.expression for function in model.functions}
         self.functional = {*self.bodies, *self.weighers}
         self.taken = self.functional | {parameter.name for parameter in model.parameters}
+        self.functional.add(free_volume_name(self.taken))
         self.counters: dict[str, int] = {}
         self.identities: dict[Hashable, int] = {}
 

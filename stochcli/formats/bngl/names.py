@@ -12,7 +12,7 @@ from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import BNGL, LineParser
 from stochcli.formats.bngl.remarks import declared_names, is_closing_remark
 from stochcli.formats.bngl.statements import content_start, leading_names
-from stochcli.model.definitions import constancy_fault, dependency_order, with_followers
+from stochcli.model.definitions import constancy_fault, dependency_order, free_volume_name, with_followers
 from stochcli.model.expressions import MOST_WRITTEN_OUT, Expression
 from stochcli.model.network import Definition
 from stochcli.rules.model import Statement
@@ -64,7 +64,8 @@ class Names:
         self.templates: dict[str, Template] = {}
         self.parameters: list[Definition] = []
         self.functions: list[Definition] = []
-        self.varying = set(self.observables)
+        self.volume = free_volume_name(self.lines)  # of a growing cell, which functions and rates may read
+        self.varying = {*self.observables, self.volume}
         self._terms_written = 0
         self._read_definitions(blocks)
 
@@ -134,7 +135,7 @@ class Names:
                 with self.faults.gathered():
                     name, *header, body = self.parse(start, statement)
                     arguments = tuple(BNGL.terminal("NAME").findall(header[0] or "")) if header else ()
-                    self.check_uses(statement, arguments)
+                    self.check_uses(statement, (*arguments, self.volume) if header else ())
                     if arguments:
                         templates[str(name)] = Template(arguments, body)
                     else:

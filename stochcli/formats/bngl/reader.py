@@ -150,7 +150,8 @@ class _Reader:
             message = f"the rule of line {self.labels[name]} is called {name} too. Rename one of the two."
             self.faults.add(message, statement.at())
         rules = rules_of(name, self.names.parse("rule", statement), statement)
-        self.names.check_uses(statement, {tag for rule in rules for tag, _ in tagged_parts(rule.reactants)})
+        tags = {tag for rule in rules for tag, _ in tagged_parts(rule.reactants)}
+        self.names.check_uses(statement, {*tags, self.names.volume})
         for rule in rules:
             yield rule._replace(rate=self.resolved_law(rule))
 
