@@ -162,7 +162,7 @@ def test_it_is_repeated_from_the_file_alone(cli, path):
 
 @pytest.mark.parametrize("path", BY_METHOD)
 def test_each_kind_of_run_is_repeated_from_the_file_alone(cli, path):
-    for name in ("cell.bngl", "dose.xml"):
+    for name in ("cell.bngl", "plain.bngl", "dose.xml"):
         Path(name).unlink()
     status, _, err = cli("rerun", path, "-o", "again.h5")
     stored, again = arrays(path), arrays("again.h5")
@@ -172,7 +172,7 @@ def test_each_kind_of_run_is_repeated_from_the_file_alone(cli, path):
     elif present_version(path) == 2:
         assert_same(path, "again.h5")
     else:
-        assert (again["observables"][0, :, 2] == 250).all()  # the second dose
+        assert (again["observables"][0, :, 2] == 500).all()  # the second dose, of 250 in a volume of 2
 
 
 def test_a_run_that_was_paused_within_a_replicate_is_finished(cli):
@@ -192,3 +192,18 @@ def test_a_change_to_one_method_ends_the_resuming_of_no_other(cli, monkeypatch):
     )
     assert cli(*command[1:], "--resume").status == 0
     np.testing.assert_equal(arrays("psa.h5")["observables"][:, :3], before)
+
+
+@pytest.mark.parametrize(
+    ("rate", "options", "more"),
+    [("1", [], 0), ("1", ["--t-start", 0.5], 1), ("1+time()", [], 1), ("1", ["--protocol", "p.toml"], 1)],
+)
+def test_a_change_to_the_clock_concerns_only_the_runs_that_move_its_origin(cli, rate, options, more):
+    Path("p.toml").write_text("[[event]]\ntime = 0.5\nadd.A = 1")
+    Path("clock.net").write_text(
+        f"begin functions\n1 f() {rate}\nend functions\nbegin species\n1 A() 1\nend species\n"
+        "begin reactions\n1 1 0 f\nend reactions\n"
+    )
+    assert cli("simulate", "clock.net", "--t-end", 1, *options).status == 0
+    stored = read_header(Path("clock.h5")).attributes["stream_version"]
+    assert stored == METHODS["ssa"].stream_versions["cpu"] + more
