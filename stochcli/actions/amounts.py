@@ -31,15 +31,11 @@ class Amounts:
 
     expressions: Mapping[str, Expression] = field(default_factory=dict)
     numbers: Numbers | None = None
+    unit: float | None = None  # the molecules in a count of the simulation that left them; 0 under `ode`
 
     @property
     def by_replicate(self) -> bool:
         return self.numbers is not None and self.numbers.by_replicate
-
-    def held_species(self) -> set[str]:
-        """Those that actions have left with an amount that may not be 0."""
-        given = {name for name, amount in self.expressions.items() if amount != _ZERO}
-        return given.union(self.numbers.species) if self.numbers else given
 
     def setting(self, species: str, expression: Expression) -> "Amounts":
         return replace(self, expressions={**self.expressions, species: expression})

@@ -10,6 +10,7 @@ from stochcli.actions.amounts import Amounts, Numbers, as_numbers
 from stochcli.actions.choices import NETWORK_FREE, chosen_method, named_method
 from stochcli.actions.context import Context, Series
 from stochcli.actions.description import describe
+from stochcli.actions.handover import from_counts, unit_of
 from stochcli.actions.keys import Keys
 from stochcli.actions.networks import ensure_network, write_state
 from stochcli.actions.reading import with_named_files
@@ -94,6 +95,8 @@ def carry_out(context: Context, keys: Keys, run: Run, place: Place) -> Record:
         run = replace(run, seed=context.common_seed())
     elif method.stochastic:
         run = replace(run, seed=own_seed or 0)
+    if method.stochastic:
+        run = from_counts(run, context.state.amounts)
     if named_method(keys) == NETWORK_FREE and not place.point:
         by = "exact SSA" if run.method == "ssa" else run.method
         context.backend.tell(f'The network is finite, so method=>"nf" is run on it by {by}.')
@@ -126,3 +129,4 @@ def _take_state(context: Context, keys: Keys, record: Record) -> None:
     else:
         state.time, state.stopped = np.nan if run.may_stop else float(run.sampling.times[-1]), False
         state.amounts = Amounts(numbers=Numbers(species, record.final_amounts, run.replicates > 1))
+    state.amounts = replace(state.amounts, unit=unit_of(run))

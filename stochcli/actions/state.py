@@ -144,7 +144,7 @@ class State:
         symbolic = {s.name: s.amount for s in network.species if s.name not in numbered}
         symbolic |= {other: amount for other, amount in self.amounts.expressions.items() if other != name}
         names = tuple(species.name for species in network.species)
-        self.amounts = Amounts(symbolic, Numbers(names, after, self.amounts.by_replicate))
+        self.amounts = Amounts(symbolic, Numbers(names, after, self.amounts.by_replicate), self.amounts.unit)
 
     def note_uses(self, network: Network, names: Collection[str]) -> None:
         """The values that `network` gives these parameters, observables and species are about to be used."""

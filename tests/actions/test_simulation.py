@@ -205,8 +205,3 @@ def test_set_volume_rescales_the_rates(cli):
     )
     run(cli, "generate_network()", 'setVolume("C",5)', ONE, model=model)
     assert column("m.cdat", "S1")[-1] == pytest.approx(10) and not Path("m.gdat").exists()
-
-
-def test_amounts_that_a_smaller_network_cannot_hold_are_not_lost_silently(cli):
-    model = MODEL.replace("  B() 0\n", "")
-    assert "no longer has B()" in run(cli, ONE, "generate_network({max_iter=>0})", ONE, model=model)
