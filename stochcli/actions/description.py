@@ -17,8 +17,8 @@ from stochcli.formats.bngl.species import listed_names
 _WITHOUT_EFFECT = {
     "output_step_interval": "tables have rows at the output times alone. Raise n_steps for more.",
     "print_n_species_active": "stochsim writes no .jdat file. The .cdat file has every species.",
-    "equil": "simulate the equilibration as an action of its own.",
 }
+_EQUILIBRATION_FLAG = "-eq"  # NFsim's, given through the key `param`
 
 
 def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> Run:
@@ -27,6 +27,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     for key, remedy in _WITHOUT_EFFECT.items():
         if keys.flag(key):
             warn(f"{key} has no effect: {remedy}", keys.location)
+    _check_no_equilibration(keys)
     method, options = chosen_method(keys, request)
     times = chosen_times(keys, request, state, clock)
     network = state.amounts.written_into(state.network(keys.location))
@@ -66,6 +67,15 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     if (shard := request.parsed_shard()) and run.replicates > 1:
         return replace(run, shard=shard, only=shard.share_of_replicates(scan.count, run.replicates))
     return run
+
+
+def _check_no_equilibration(keys: Keys) -> None:
+    if not keys.flag("equil") and _EQUILIBRATION_FLAG not in keys.text("param", "").split():
+        return
+    remedy = "Simulate that time in an action of its own, before this one."
+    if named_method(keys) == NETWORK_FREE:
+        raise keys.fault(f"stochsim has no equilibration before the first row (equil, -eq). {remedy}")
+    warn(f"equil and -eq are NFsim's, and have no effect here or in BioNetGen. {remedy}", keys.location)
 
 
 def _wants_species(keys: Keys) -> bool:

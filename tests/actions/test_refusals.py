@@ -25,6 +25,8 @@ ONE = f"simulate({{{ODE},t_end=>1}})"
         ("simulate_ode({t_end=>1,continue=>1})", "later than its start"),
         ("simulate_ode({t_start=>5,t_end=>9,continue=>1})", "starts at the model's time, 1"),
         ('simulate_ode({t_end=>1,stop_if=>"Lft<1"})', "Did you mean 'Left'?"),
+        ("simulate_nf({t_end=>1,equil=>2})", "no equilibration"),
+        ('simulate_nf({t_end=>1,param=>"-bscb -eq 2"})', "no equilibration"),
         ("simulate_ssa({t_end=>1,seed=>0.5})", "seed must be a whole number"),
         ('simulate_ode({t_end=>system("touch hacked")})', "no function 'system'"),
         ('simulate_ode({t_end=>1,prefix=>"../x"})', "leads out of the output folder"),
