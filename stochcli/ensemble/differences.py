@@ -22,6 +22,8 @@ from stochcli.results.layout import OPTIONAL, Attribute
 from stochcli.results.opening import interpreting
 
 _MOST_NAMED = 4
+# The last two follow from the rest of a network, and the first release did not store them.
+_NOT_COMPARED = ("source", "compartments", "omitted_sizes")
 _ATTRIBUTES = {
     Attribute.STREAM_VERSION: "stream_version",
     Attribute.METHOD: "--method",
@@ -127,7 +129,7 @@ def model_differences(one: Header, other: Header) -> Iterator[str]:
     if texts[0] == texts[1]:
         return
     networks = [network_from_json(text) for text in texts]
-    for part in (field.name for field in fields(Network) if field.name != "source"):
+    for part in (field.name for field in fields(Network) if field.name not in _NOT_COMPARED):
         for position, pair in enumerate(zip_longest(*(getattr(n, part) for n in networks)), 1):
             first, second = map(_essence, pair)
             if first != second:

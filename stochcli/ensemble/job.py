@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from stochcli import __version__
 from stochcli.engines.interface import Sampling
@@ -10,7 +11,7 @@ from stochcli.ensemble.description import Run
 from stochcli.errors import InputError, RunError, recording_warnings, warn
 from stochcli.model.binding import bind
 from stochcli.model.compiler import CompiledNetwork, compile_network
-from stochcli.model.protocol_checks import check_protocol
+from stochcli.model.protocol_checks import check_protocol, silent_events
 from stochcli.model.protocol_names import undefined_volume
 from stochcli.model.rate_laws import for_method
 from stochcli.model.value_checks import check_values
@@ -45,6 +46,10 @@ class Job:
         """For the CPU. A GPU has a `DeviceWorker`."""
         self.check_versions()
         factory = find_method(self.method).prepare(self.compiled, self.options)
+        if self.compiled.initiations:
+            from stochcli.engines.protocol.wrapping import hiding_pending
+
+            factory = hiding_pending(factory, self.compiled)
         if not self.division_room:
             return factory
         from stochcli.engines.protocol.division_times import listing_divisions
@@ -106,6 +111,7 @@ def _check_points(run: Run, compiled: CompiledNetwork) -> None:
     """A warning that differs between points only in its numbers is given once."""
     stochastic = find_method(run.method).stochastic
     first_of_kind: dict[str, str] = {}
+    silent: dict[int, str] | None = None  # the events that fire at no point, and why
 
     if len(run.share.points) >= _MANY_POINTS:
         notice(f"Checking the values at {len(run.share.points):,} points.")
@@ -122,6 +128,9 @@ def _check_points(run: Run, compiled: CompiledNetwork) -> None:
                 check_protocol(compiled, table, settings, run.span, stochastic)
             except InputError as error:
                 raise InputError(placed(error, point)) from None
+            if silent != {}:
+                here = silent_events(compiled, table, run.span)
+                silent = here if silent is None else {i: why for i, why in silent.items() if i in here}
             for warning in caught:
                 kind = _NUMBERS.sub("", warning)
                 if kind not in first_of_kind and len(first_of_kind) < _MOST_WARNINGS:
@@ -129,3 +138,7 @@ def _check_points(run: Run, compiled: CompiledNetwork) -> None:
             caught.clear()
     for message in first_of_kind.values():
         warn(message)
+    if silent and run.protocol and len(run.share.points) == run.scan.count:
+        for index, why in islice(silent.items(), _MOST_WARNINGS):
+            place = run.protocol.events[index].place
+            warn(f"{place.label} never fires, as {why}.", place.location)

@@ -150,7 +150,7 @@ def failed_earlier(job: Job) -> Block:
     sampling, compiled = job.sampling, job.compiled
     ending = np.zeros(1, ENDING)
     ending["status"], ending["failed_reaction"], ending["end_time"] = Status.FAILED, -1, sampling.start
-    species = compiled.structure.species_count
+    species = compiled.structure.species_count - len(compiled.initiations)
     return Block(
         first=0,
         row=0,

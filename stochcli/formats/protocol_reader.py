@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.formats.bngl.expressions import parse_expression
+from stochcli.formats.bngl.selection import matching_species
 from stochcli.formats.bngl.species import find_species
 from stochcli.formats.text import read_text
 from stochcli.formats.typography import odd_character, plain_value
@@ -26,7 +27,7 @@ MOST_MEGABYTES = 10
 
 _KEYS = {
     "event": ("time", "when", "every", "until", "once", "at_start", "set", "add"),
-    "division": ("period", "sd", "growth", "split", "keep", "unscaled"),
+    "division": ("period", "sd", "growth", "split", "keep", "partition", "unscaled"),
     "delay": ("rule", "reaction", "steps", "time"),
 }
 _GROWTHS = {"double": 2.0, "e-fold": math.e, "none": 1.0}
@@ -115,6 +116,15 @@ class _Entry:
         index = None if name in names else find(name)
         return name if index is None else network.species[index].name
 
+    def selected(self, key: str) -> tuple[str, ...]:
+        """With the species that each pattern matches in its place. Other names stay as they are."""
+        network, found = self.scope.network, []
+        observables = {group.name for group in network.groups}
+        for name in self.names(key):
+            matches = [] if name in observables else matching_species(network, name)
+            found += matches or [self.listed(name)]
+        return tuple(dict.fromkeys(found))
+
     def get(self, key: str, default: T, kind: type, form: str) -> Any | T:
         if key in self.values and type(self.values[key]) is not kind:
             raise self.place.error(f"'{key}' must be {form}.")
@@ -198,7 +208,8 @@ def _division(entry: _Entry) -> Division:
         sd=entry.optional("sd") or number(0),
         growth=_growth(entry),
         binomial=split == "binomial",
-        keep=tuple(map(entry.listed, entry.names("keep"))),
+        keep=entry.selected("keep"),
+        partition=entry.selected("partition"),
         unscaled=entry.names("unscaled"),
         place=entry.place,
     )

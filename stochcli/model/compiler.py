@@ -13,7 +13,7 @@ from stochcli.model.network import Network
 from stochcli.model.program import Code, Program
 from stochcli.model.protocol import Protocol
 from stochcli.model.protocol_names import default_outputs, extended
-from stochcli.model.rate_laws import CompiledLaw, compile_law
+from stochcli.model.rate_laws import compile_law
 from stochcli.model.schedule import Schedule, Scheduler
 from stochcli.model.table import (
     NO_FORMULA,
@@ -51,6 +51,11 @@ class CompiledNetwork:
         return [stop] * (stop != NO_FORMULA) + (self.schedule.triggers if self.schedule else [])
 
     @property
+    def initiations(self) -> tuple[int, ...]:
+        """The reactions with delayed products. Each has added a species and a reaction to the network."""
+        return self.schedule.initiations if self.schedule else ()
+
+    @property
     def waiting_species(self) -> list[int]:
         """The reactants of the delayed reactions."""
         return [int(species) for species in self.schedule.delays["species"]] if self.schedule else []
@@ -64,7 +69,7 @@ def compile_network(
 ) -> CompiledNetwork:
     """`outputs` names groups, functions, parameters or species; by default, the model's observables."""
     outputs = default_outputs(network, protocol) if outputs is None else tuple(outputs)
-    volume = volume_name(network) if protocol and protocol.grows else None
+    volume = volume_name(network)
     network = extended(network, protocol, stop)
     program = Program(network)
     species_indices = {species.name: i for i, species in enumerate(network.species)}
@@ -74,8 +79,11 @@ def compile_network(
             remedy = suggestion(name, [*program.named, *species_indices])
             raise InputError(f"the model has no observable '{name}'.{remedy}", Location(network.source))
 
-    scheduler = Scheduler(protocol, network, program) if protocol else None
-    laws = _compile_laws(network, program, scheduler, program.named[volume] if volume else None)
+    scheduler = Scheduler(protocol, network, program, volume) if protocol else None
+    if scheduler:
+        network, laws = scheduler.network, scheduler.laws
+    else:
+        laws = [compile_law(program, reaction) for reaction in network.reactions]
     rate_formula = [NO_FORMULA if law.varying is None else program.formula(law.varying) for law in laws]
     output_formula = [
         program.formula(
@@ -141,20 +149,6 @@ def compile_network(
         species_indices=species_indices,
         schedule=schedule,
     )
-
-
-def _compile_laws(
-    network: Network, program: Program, scheduler: Scheduler | None, volume: int | None
-) -> list[CompiledLaw]:
-    """A delayed reaction gets the rate 0: the protocol fires it, and the engine never does."""
-    if scheduler is None:
-        return [compile_law(program, reaction) for reaction in network.reactions]
-    return [
-        CompiledLaw(program.literal(0.0), None, reaction.reactants)
-        if index in scheduler.delayed
-        else compile_law(program, reaction, None if index in scheduler.unscaled else volume)
-        for index, reaction in enumerate(network.reactions)
-    ]
 
 
 class _Tally:

@@ -3,6 +3,7 @@
 `line` is where a thing stands in `Network.source`, for messages; 0 when it stands nowhere.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
@@ -108,6 +109,10 @@ class Network:
 
     def at(self, line: int) -> Location:
         return Location(self.source, line)
+
+    def gives_back(self, reaction: Reaction) -> bool:
+        """Whether it uses up none of its reactants."""
+        return all(self.species[i].fixed for i in Counter(reaction.reactants) - Counter(reaction.products))
 
     def describe_reaction(self, index: int) -> str:
         """As in `reaction 3 (A() + B() -> C(), rule Bind)`, numbered from 1."""

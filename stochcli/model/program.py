@@ -4,7 +4,7 @@ What depends on parameters alone goes into the set-up, which runs once for each 
 makes up formulas, which run whenever a rate or an observable is wanted.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Container, Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -149,22 +149,33 @@ class Program:
     def varies(self, register: int) -> bool:
         return register in self._varying
 
+    def with_inputs(self, instruction: Instruction, inputs: Sequence[int]) -> int:
+        """The register of the same operation on other registers."""
+        if tuple(inputs) == instruction.inputs:
+            return instruction.target
+        table = () if instruction.code in _PRIMITIVES else (instruction.second, instruction.third)
+        return self._emit(instruction.code, *inputs, *table)
+
+    def steps(self, registers: Iterable[int], known: Container[int] = ()) -> list[Instruction]:
+        """Those that compute the registers from the amounts, the time and the `known` ones, in order."""
+        needed = set(filter(self.varies, registers))
+        waiting = list(needed)
+        for current in waiting:  # which grows meanwhile
+            for source in self._varying_inputs[current]:
+                if source not in needed and source not in known:
+                    needed.add(source)
+                    waiting.append(source)
+        return [self._varying[target] for target in sorted(needed)]
+
     def formula(self, register: int) -> int:
         """The index of a formula that computes the register from the amounts and the time."""
         if register not in self._formula_of:
-            needed = {register} & self._varying.keys()
-            waiting = list(needed)
-            for current in waiting:  # which grows meanwhile
-                for source in self._varying_inputs[current]:
-                    if source not in needed:
-                        needed.add(source)
-                        waiting.append(source)
-            self._length += len(needed)
+            steps = self.steps([register])
+            self._length += len(steps)
             if self._length > MOST_INSTRUCTIONS:
                 message = f"the functions, written out for each rate, pass the limit of {MOST_INSTRUCTIONS:,}"
                 raise InputError(f"{message} operations. Simplify them.", Location(self._source))
             self._formula_of[register] = len(self.formulas)
-            steps = [self._varying[target] for target in sorted(needed)]
             self.formulas.append(steps or [Instruction(Code.COPY, register, register)])
         return self._formula_of[register]
 

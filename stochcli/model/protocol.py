@@ -55,6 +55,7 @@ class Division(NamedTuple):
     keep: tuple[str, ...] = ()  # species and observables that are not split
     unscaled: tuple[str, ...] = ()  # rules whose rates do not follow the volume
     place: Place = Place()
+    partition: tuple[str, ...] = ()  # those that are split although a kept species turns into them
 
 
 class Delay(NamedTuple):

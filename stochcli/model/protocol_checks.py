@@ -7,13 +7,16 @@ from typing import NamedTuple
 from stochcli.errors import InputError, warn
 from stochcli.model.binding import COUNT_LIMIT, bind
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.expressions import Expression
+from stochcli.model.expressions import CLOCK, Expression
+from stochcli.model.program import Code
 from stochcli.model.protocol import Event, Place
 from stochcli.model.schedule import NONE, Schedule
 from stochcli.model.table import ReactionTable
 
 MOST_DIVISIONS = 10**7  # of one replicate
 _FINEST = 1e-9  # the shortest interval, as a share of the clock's largest value
+_FINEST_WAIT = 1e-12  # the shortest mean of a random wait, likewise: thousands of the clock's last digit
+_ORDERS = (Code.LESS, Code.AT_MOST, Code.GREATER, Code.AT_LEAST)
 _DEVIATIONS = 9.0  # a sum of cycle lengths falls this far short less than once in 10^17 replicates
 
 
@@ -31,6 +34,15 @@ def check_protocol(
 ) -> None:
     if compiled.schedule:
         _Checker(compiled, compiled.schedule, table, settings, span, stochastic).check()
+
+
+def silent_events(compiled: CompiledNetwork, table: ReactionTable, span: Span) -> dict[int, str]:
+    """Those that cannot fire, by their index, each with a clause that says why. Check the protocol first."""
+    if not compiled.schedule:
+        return {}
+    checker = _Checker(compiled, compiled.schedule, table, {}, span, False)
+    causes = map(checker.why_silent, compiled.schedule.protocol.events)
+    return {index: cause for index, cause in enumerate(causes) if cause}
 
 
 def most_divisions(period: float, sd: float, span: Span) -> int:
@@ -56,6 +68,43 @@ class _Checker(NamedTuple):
             self._check_assignments(event, index)
         self._check_division()
         self._check_delays()
+
+    def why_silent(self, event: Event) -> str:
+        first = self._value(event.time) if event.time else self.span.start
+        if first > self.span.end:
+            return f"it is due at {first:.15g}, after the end of the run at {self.span.end:.15g}"
+        if event.until and self._value(event.until) < max(first, self.span.start):
+            return f"its 'until' comes before {max(first, self.span.start):.15g}, the earliest that it could"
+        # A model's own events are often switched off on purpose.
+        if event.when and event.place.file != self.compiled.network.source:
+            return self._why_false(event.when)
+        return ""
+
+    def _why_false(self, condition: Expression) -> str:
+        """For one that reads only constants, or that sets the volume against a constant."""
+        program, cycle = self.compiled.program, self.schedule.cycle
+        if CLOCK in condition.terms:
+            return ""
+        values = {name: self.table.registers[program.named[name]] for name in condition.names()}
+        changing = [
+            name
+            for name in condition.names()
+            if program.varies(program.named[name]) or program.named[name] in self.schedule.changeable
+        ]
+        if not changing:
+            return "" if condition.evaluate(values) else "its condition is false, and nothing in it changes"
+        last = program.steps([program.compile(condition)])[-1:]
+        if (
+            cycle
+            and len(changing) == 1
+            and last
+            and last[0].code in _ORDERS
+            and cycle.volume in last[0].inputs
+        ):
+            volumes = sorted([1.0, self.table.registers[cycle.growth]])
+            if not any(condition.evaluate({**values, changing[0]: volume}) for volume in volumes):
+                return f"the volume stays from {volumes[0]:g} to {volumes[1]:g}"
+        return ""
 
     def _check_times(self, event: Event) -> None:
         self._check_interval(event.every, "every", event.place)
@@ -89,8 +138,9 @@ class _Checker(NamedTuple):
 
     def _check_rates(self, name: str, value: float, place: Place) -> None:
         """A parameter may be negative, unless that makes a rate constant so."""
-        rates = bind(self.compiled, {**self.settings, name: value}).rate
-        for reaction in (rates < 0).nonzero()[0][:1]:
+        changed = bind(self.compiled, {**self.settings, name: value})
+        self._check_waits(changed, place)
+        for reaction in (changed.rate < 0).nonzero()[0][:1]:
             raise place.error(
                 f"'{name}' = {value:g} makes the rate of {self.compiled.network.describe_reaction(reaction)} "
                 "negative. Give a value that keeps it at 0 or more."
@@ -123,11 +173,35 @@ class _Checker(NamedTuple):
                     "Give it a finite value of 0 or more.",
                     network.at(network.reactions[row["reaction"]].line),
                 )
+        self._check_waits(self.table, None)
+
+    def _check_waits(self, table: ReactionTable, event: Place | None) -> None:
+        """The clock would round a shorter one, and so favour it over the reactions that it competes with."""
+        network, latest = self.compiled.network, max(map(abs, self.span))
+        remedy = "Count the time from the start of the run" if self._starts_late else "Drop its delay"
+        for row in self.schedule.delays[self.schedule.delays["rate"] != NONE]:
+            steps, rate = table.registers[row["steps"]], row["factor"] * table.registers[row["rate"]]
+            if 0 < steps < _FINEST_WAIT * latest * rate:
+                cause = (
+                    f"{network.describe_reaction(row['reaction'])} waits {steps / rate:g} on average, "
+                    f"which is too short for a clock that reaches {latest:g}. {remedy}."
+                )
+                raise (
+                    event.error(cause)
+                    if event
+                    else InputError(cause, network.at(network.reactions[row["reaction"]].line))
+                )
+
+    @property
+    def _starts_late(self) -> bool:
+        return abs(self.span.start) > self.span.end - self.span.start
 
     def _check_interval(self, expression: Expression | None, key: str, place: Place) -> None:
         self._require(expression, key, place, lambda value: value > 0, "above 0")
         shortest = _FINEST * max(map(abs, self.span))
         form = f"at least {shortest:g}, a billionth of the run"
+        if self._starts_late:
+            form = f"at least {shortest:g} with a clock this late. Count the time from the start of the run"
         self._require(expression, key, place, lambda value: value >= shortest, form)
 
     def _require(

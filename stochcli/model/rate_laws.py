@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from stochcli.errors import InputError
+from stochcli.model.dilution import Dilution, Scaled
 from stochcli.model.expressions import Expression, apply, chained, number, symbol
 from stochcli.model.network import Group, Law, Network, Reaction
 from stochcli.model.program import Program
@@ -21,19 +22,29 @@ class CompiledLaw(NamedTuple):
     multipliers: tuple[int, ...]  # the reactants whose amounts multiply it
 
 
-def compile_law(program: Program, reaction: Reaction, volume: int | None = None) -> CompiledLaw:
-    """`volume` is the register of a relative volume V. A flux f(x) then becomes V f(x / V)."""
-    coefficient, multipliers = _coefficient(program, reaction, volume)
-    one = program.literal(1.0)
-    constant, varying = (one, coefficient) if program.varies(coefficient) else (coefficient, None)
-    # A law's own constants have taken the volume for the reactants that saturate.
-    order = len(multipliers if reaction.constants else reaction.reactants)
-    if volume is not None and order != 1 and reaction.law is not Law.MICHAELIS_MENTEN:
-        dilution = volume if order == 0 else program.apply("/", one, volume)
-        if order > 2:
-            dilution = program.apply("^", dilution, program.literal(order - 1))
-        varying = dilution if varying is None else program.apply("*", varying, dilution)
-    return CompiledLaw(constant, varying, multipliers)
+def compile_law(program: Program, reaction: Reaction) -> CompiledLaw:
+    constants = [program.compile(constant) for constant in reaction.constants]
+    return _law(program, reaction, program.compile(reaction.rate), constants)
+
+
+def compile_growing_law(
+    program: Program, reaction: Reaction, dilution: Dilution, unscaled: bool
+) -> CompiledLaw:
+    """A flux f(x) becomes V f(x / V), unless it is `unscaled` or says itself how it follows the volume."""
+    parts = [program.compile(part) for part in (reaction.rate, *reaction.constants)]
+    diluted = not (unscaled or any(map(dilution.reads_volume, parts)))
+    rate, *constants = (dilution.scaled(part, diluted=diluted) for part in parts)
+    if diluted:  # the constants that are concentrations become amounts
+        count = 1 if reaction.law is Law.HILL else len(constants)
+        constants[:count] = [Scaled(register, power + 1) for register, power in constants[:count]]
+    law = _law(program, reaction, rate.register, [*map(dilution.value, constants)])
+    order = 1 if reaction.law is Law.MICHAELIS_MENTEN else len(law.multipliers)
+    if dilution.is_total_rate(parts[0]):
+        order = 0
+    if power := rate.power + (1 - order) * diluted:
+        varying = program.literal(1.0) if law.varying is None else law.varying
+        return law._replace(varying=dilution.value(Scaled(varying, power)))
+    return law
 
 
 def flux_factors(reaction: Reaction, amounts: Sequence[Expression]) -> list[Expression]:
@@ -76,17 +87,16 @@ def _falling(amounts: Sequence[Expression]) -> Iterator[Expression]:
         yield from (apply("-", amount, number(taken)) for taken in range(1, copies))
 
 
-def _coefficient(program: Program, reaction: Reaction, volume: int | None) -> tuple[int, tuple[int, ...]]:
-    rate = program.compile(reaction.rate)
-    if reaction.law is Law.MASS_ACTION or reaction.law is Law.FALLING:
-        return rate, reaction.reactants
-    constants = [program.compile(constant) for constant in reaction.constants]
-    if volume is not None:
-        amounts_among = 1 if reaction.law is Law.HILL else len(constants)
-        constants[:amounts_among] = [program.apply("*", each, volume) for each in constants[:amounts_among]]
-    amounts = [program.species(index) for index in reaction.reactants]
-    coefficient, used = _saturated(reaction.law, rate, constants, amounts, program.apply, program.literal)
-    return coefficient, reaction.reactants[used:]
+def _law(program: Program, reaction: Reaction, coefficient: int, constants: Sequence[int]) -> CompiledLaw:
+    used = 0
+    if reaction.law is not Law.MASS_ACTION and reaction.law is not Law.FALLING:
+        amounts = [program.species(index) for index in reaction.reactants]
+        coefficient, used = _saturated(
+            reaction.law, coefficient, constants, amounts, program.apply, program.literal
+        )
+    if program.varies(coefficient):
+        return CompiledLaw(program.literal(1.0), coefficient, reaction.reactants[used:])
+    return CompiledLaw(coefficient, None, reaction.reactants[used:])
 
 
 def _saturated(

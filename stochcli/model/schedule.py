@@ -1,19 +1,23 @@
 """A protocol as flat arrays, ready for kernels: its names resolved, and its expressions compiled."""
 
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.errors import suggestion
-from stochcli.model.expressions import Expression, Operation, apply, number
-from stochcli.model.network import Law, Network, species_index
+from stochcli.errors import InputError, suggestion
+from stochcli.model.dilution import CountCompared, Dilution
+from stochcli.model.expressions import Expression, Operation, apply, number, symbol
+from stochcli.model.inheritance import kept_species
+from stochcli.model.network import Law, Network, Reaction, Species, species_index
 from stochcli.model.operations import LOGICAL
 from stochcli.model.program import Program
-from stochcli.model.protocol import Assignment, Delay, Division, Event, Place, Protocol
-from stochcli.model.protocol_names import BIRTH, CYCLE
+from stochcli.model.protocol import Delay, Division, Event, Place, Protocol
+from stochcli.model.protocol_names import BIRTH, CYCLE, size_at_birth
+from stochcli.model.rate_laws import CompiledLaw, compile_growing_law, compile_law
 from stochcli.model.table import NO_FORMULA, Indices, starts
 
 NONE = -1  # for a register or a species
@@ -49,6 +53,7 @@ class Cycle(NamedTuple):
     growth: int
     birth: int
     length: int
+    volume: int
     split: Indices  # species
 
 
@@ -62,6 +67,7 @@ class Schedule:
     dependents: Indices  # for those that follow, in order, a formula of one instruction each
     cycle: Cycle | None
     delays: NDArray[np.void]  # in the order of their species
+    initiations: tuple[int, ...]  # the reactions that fire at their own rate, and whose products are delayed
 
     @property
     def triggers(self) -> list[int]:
@@ -69,22 +75,34 @@ class Schedule:
 
 
 class Scheduler:
-    """Compiles a protocol into a program. Call `finish` once the program holds all else."""
+    """Compiles a protocol into a program. Call `finish` once the program holds all else.
 
-    def __init__(self, protocol: Protocol, network: Network, program: Program) -> None:
-        self._protocol, self._network, self._program = protocol, network, program
+    `network` is the one to simulate, and `laws` are those of its reactions.
+    """
+
+    def __init__(self, protocol: Protocol, network: Network, program: Program, volume: str) -> None:
+        """`network` is `extended`, and `volume` is its name for the cell's."""
+        self._protocol, self._network, self._program, self._volume = protocol, network, program, volume
         self._species = {species.name: index for index, species in enumerate(network.species)}
         self._groups = {group.name: group for group in network.groups}
         self._constants: list[tuple[int, str, Place]] = []
         self._events = [self._event(event) for event in protocol.events]
         self._assignments = [row for event in protocol.events for row in self._assignments_of(event)]
         division = protocol.division
-        self._cycle = division and self._division(division)
-        self.unscaled = frozenset(self._made_by(division.unscaled, division.place) if division else ())
-        self.delayed: dict[int, tuple[int | float, ...]] = {}
-        for delay in protocol.delays:
-            for reaction in self._reactions_of(delay):
-                self.delayed[reaction] = self._delay(delay, reaction)
+        kept = kept_species(network, division) if division else set()
+        self.laws = self._laws(kept)
+        self._all_species, self._all_reactions = list(network.species), list(network.reactions)
+        self._delays: list[tuple[int | float, ...]] = []
+        self._initiations: list[int] = []
+        for index, delay in self._delayed().items():
+            if delay.time and network.gives_back(network.reactions[index]):
+                self._delay_products(delay, index, kept)
+            else:
+                self._delay_reactant(delay, index)
+        self.network = replace(
+            network, species=tuple(self._all_species), reactions=tuple(self._all_reactions)
+        )
+        self._cycle = division and self._division(division, kept)
 
     def finish(self) -> Schedule:
         assigned = {register for _, register, _, _ in self._assignments if register != NONE}
@@ -103,7 +121,8 @@ class Scheduler:
             changeable=np.array(sorted(changeable), np.uint32),
             dependents=np.array(list(dependents.values()), np.uint32),
             cycle=self._cycle,
-            delays=np.array(sorted(self.delayed.values()), DELAY),
+            delays=np.array(sorted(self._delays), DELAY),
+            initiations=tuple(self._initiations),
         )
 
     def _event(self, event: Event) -> tuple[int, ...]:
@@ -117,15 +136,18 @@ class Scheduler:
     def _assignments_of(self, event: Event) -> list[tuple[int, int, int, bool]]:
         rows: dict[tuple[int, int], tuple[int, int, int, bool]] = {}
         for assignment in event.assignments:
-            target = self._target(assignment, event.place)
+            name, value, add = assignment
+            if size_at_birth(name) in self._program.named:  # of a compartment that grows
+                name, value = size_at_birth(name), apply("/", value, symbol(self._volume))
+            target = self._target(name, event.place)
             if target in rows:
                 raise event.place.error(f"it changes '{assignment.target}' twice. Give it once.")
-            rows[target] = self._formula(assignment.value, event.place), *target, assignment.add
+            rows[target] = self._formula(value, event.place), *target, add
         return list(rows.values())
 
-    def _target(self, assignment: Assignment, place: Place) -> tuple[int, int]:
+    def _target(self, name: str, place: Place) -> tuple[int, int]:
         """Its register and its species."""
-        name, program = assignment.target, self._program
+        program = self._program
         if name in program.named and not program.varies(program.named[name]):
             return program.named[name], NONE
         if (species := species_index(self._species, name)) is not None:
@@ -141,21 +163,38 @@ class Scheduler:
         remedy = suggestion(name, [*(p.name for p in self._network.parameters), *self._species])
         raise place.error(f"the model has no parameter or species '{name}'.{remedy or _SEE_NETWORK}")
 
-    def _division(self, division: Division) -> Cycle:
-        split = np.array([not species.fixed for species in self._network.species], np.bool_)
-        for name in division.keep:
-            if (species := species_index(self._species, name)) is not None:
-                split[species] = False
-            elif name in self._groups:
-                split[list(self._groups[name].species)] = False
-            else:
-                remedy = suggestion(name, [*self._species, *self._groups]) or _SEE_NETWORK
-                raise division.place.error(f"the model has no species or observable '{name}'.{remedy}")
+    def _laws(self, kept: set[int]) -> list[CompiledLaw]:
+        network, program, division = self._network, self._program, self._protocol.division
+        unscaled = set(self._made_by(division.unscaled, division.place)) if division else set()
+        if not (division and self._protocol.grows):
+            return [compile_law(program, reaction) for reaction in network.reactions]
+        dilution, laws = Dilution(program, network, self._volume, kept), []
+        for index, reaction in enumerate(network.reactions):
+            try:
+                laws.append(compile_growing_law(program, reaction, dilution, index in unscaled))
+                is_shared = index in unscaled and not set(reaction.rules) <= set(division.unscaled)
+                if is_shared and laws[-1] != compile_growing_law(program, reaction, dilution, False):
+                    raise division.place.error(
+                        f"{network.describe_reaction(index)} stands for several rules, and only some are "
+                        "'unscaled'. List them all, or give each rule a rate constant of its own."
+                    )
+            except CountCompared:
+                raise InputError(
+                    f"the rate of {network.describe_reaction(index)} tests an observable for a number of "
+                    "molecules, but in a growing cell it reads a concentration. For the count, list the rule "
+                    f"under 'unscaled' in {division.place.file}. For a concentration, compare the observable "
+                    f"divided by {self._volume}.",
+                    network.at(reaction.line),
+                ) from None
+        return laws
+
+    def _division(self, division: Division, kept: set[int]) -> Cycle:
+        split = np.array([index for index in range(len(self._all_species)) if index not in kept], np.uint32)
         period, sd, growth = (
             self._constant(getattr(division, key), key, division.place) for key in ("period", "sd", "growth")
         )
         named = self._program.named
-        return Cycle(period, sd, growth, named[BIRTH], named[CYCLE], np.flatnonzero(split).astype(np.uint32))
+        return Cycle(period, sd, growth, named[BIRTH], named[CYCLE], named[self._volume], split)
 
     def _reactions_of(self, delay: Delay) -> list[int]:
         if delay.reaction is None:
@@ -165,28 +204,53 @@ class Scheduler:
             raise delay.place.error(f"there is no reaction {delay.reaction}. They run from 1 to {count}.")
         return [delay.reaction - 1]
 
-    def _delay(self, delay: Delay, index: int) -> tuple[int | float, ...]:
-        reaction, place, named = self._network.reactions[index], delay.place, self._network.describe_reaction
-        if index in self.delayed:
-            raise place.error(f"{named(index)} has a delay already. Give it one.")
-        if delay.rule and set(reaction.rules) != {delay.rule}:
-            raise place.error(
-                f"{named(index)} stands for several rules. Give each rule a rate constant of its own, "
-                f"or delay them together with reaction = {index + 1}."
-            )
+    def _delayed(self) -> dict[int, Delay]:
+        found: dict[int, Delay] = {}
+        named = self._network.describe_reaction
+        for delay in self._protocol.delays:
+            for index in self._reactions_of(delay):
+                if index in found:
+                    raise delay.place.error(f"{named(index)} has a delay already. Give it one.")
+                if delay.rule and set(self._network.reactions[index].rules) != {delay.rule}:
+                    raise delay.place.error(
+                        f"{named(index)} stands for several rules. Give each rule a rate constant of its "
+                        f"own, or delay them together with reaction = {index + 1}."
+                    )
+                found[index] = delay
+        return found
+
+    def _delay_products(self, delay: Delay, index: int, kept: set[int]) -> None:
+        """The reaction makes a pending molecule, which waits and then turns into the products."""
+        reaction, pending = self._network.reactions[index], len(self._all_species)
+        products = tuple((Counter(reaction.products) - Counter(reaction.reactants)).elements())
+        if kept.issuperset(products):
+            kept.add(pending)
+        self._initiations.append(index)
+        self._all_species.append(Species(f"the pending products of reaction {index + 1}", number(0)))
+        self._all_reactions[index] = reaction._replace(products=(*reaction.reactants, pending))
+        self._all_reactions.append(Reaction((pending,), products, number(0), line=reaction.line))
+        self.laws.append(compile_law(self._program, self._all_reactions[-1]))
+        time = self._constant(delay.time, "time", delay.place)
+        self._delays.append((pending, len(self.laws) - 1, NONE, time, NONE, 1.0))
+
+    def _delay_reactant(self, delay: Delay, index: int) -> None:
+        """The reaction gets the rate 0: the protocol fires it, and the engine never does."""
+        reaction, law, place = self._network.reactions[index], self.laws[index], delay.place
+        named = self._network.describe_reaction(index)
         if len(reaction.reactants) != 1:
             raise place.error(
-                f"{named(index)} has {len(reaction.reactants)} reactants, and a delay is the wait of one "
+                f"{named} has {len(reaction.reactants)} reactants, and this delay is the wait of one "
                 "molecule. Let it make an intermediate species, and delay that one's conversion."
             )
-        rate = self._program.compile(reaction.rate) if delay.steps else NONE
-        if delay.steps and (reaction.law is not Law.MASS_ACTION or self._program.varies(rate)):
+        if delay.steps and (reaction.law is not Law.MASS_ACTION or law.varying is not None):
             raise place.error(
-                f"steps need a constant rate, and that of {named(index)} follows the amounts or the time. "
+                f"steps need a constant rate, and that of {named} follows the amounts or the time. "
                 "Give it a rate constant, which events may change."
             )
         steps, time = self._constant(delay.steps, "steps", place), self._constant(delay.time, "time", place)
-        return reaction.reactants[0], index, steps, time, rate, reaction.factor
+        rate = law.constant if delay.steps else NONE
+        self._delays.append((reaction.reactants[0], index, steps, time, rate, reaction.factor))
+        self.laws[index] = CompiledLaw(self._program.literal(0.0), None, reaction.reactants)
 
     def _made_by(self, rules: Iterable[str], place: Place) -> list[int]:
         reactions, found = self._network.reactions, []

@@ -9,6 +9,10 @@ from scipy import stats
 from stochcli.engines.interface import Failure
 from stochcli.engines.registry import METHODS
 from stochcli.errors import InputError
+from stochcli.formats.protocol_reader import parse_protocol
+from stochcli.model.binding import bind
+from stochcli.model.compiler import compile_network
+from stochcli.model.protocol_checks import Span, check_protocol
 from tests.engines.protocols import SIGNIFICANCE, STOCHASTIC, follows, has_mean, network, simulate, unit
 
 
@@ -71,13 +75,43 @@ def test_an_abundant_species_turns_over_while_it_waits(method):
 
 
 @STOCHASTIC
-def test_a_catalyst_waits_again(method):
-    model = network({"G": 2, "M": 0}, "G -> G + M @ 1")
-    assert simulate(model, delay("time = 0.1"), method, [0.29, 0.3, 5]).amounts[0, :, 1].tolist() == [
-        4,
-        6,
-        100,
-    ]
+def test_a_reaction_that_uses_nothing_up_starts_at_its_rate_and_delivers_later(method):
+    model = network({"G": 2, "M": 0}, "G -> G + M @ 1.5")
+    counts = simulate(model, delay("time = 2"), method, [2, 9], 500).amounts
+    assert (counts[:, :, 0] == 2).all() and not counts[:, 0, 1].any()
+    assert follows(counts[:, 1, 1] / unit(method), stats.poisson(21 / unit(method)))
+    assert not follows(counts[:, 1, 1] / unit(method), stats.poisson(23 / unit(method)))
+
+
+def test_a_catalyst_of_many_steps_waits_again():
+    model = network({"G": 1, "M": 0}, "G -> G + M @ 40")
+    made = simulate(model, delay("steps = 20"), "ssa", [5], 1000).amounts[:, 0, 1]
+    assert has_mean(made, stats.gamma.cdf(200, 20 * np.arange(1, 50)).sum())
+
+
+@pytest.mark.parametrize(
+    ("reaction", "mean"),
+    [("0 -> M @ 3", 21), ("F -> M @ 0.5", 14), ("G + F -> G + F + M @ 0.25", 14), ("G -> G + M @ ramp", 49)],
+)
+def test_products_are_delayed_whatever_the_reactants_and_the_rate(reaction, mean):
+    model = network({"G": 2, "M": 0, "$F": 4}, reaction, functions={"ramp": "time()"})
+    assert follows(simulate(model, delay("time = 2"), "ssa", [9], 500).amounts[:, 0, 1], stats.poisson(mean))
+
+
+@pytest.mark.parametrize(("keep", "mean"), [('"G"', 40 / 2 + 10), ('["G", "M"]', 50)])
+def test_a_division_shares_pending_products_unless_those_are_kept(keep, mean):
+    protocol = delay("time = 2") + f"[division]\nperiod = 4\nkeep = {keep}"
+    made = simulate(network({"G": 1, "M": 0}, "G -> G + M @ 10"), protocol, "ssa", [7], 500).amounts[:, 0, 1]
+    assert follows(made, stats.poisson(mean))
+
+
+@pytest.mark.parametrize("keys", ["time = 1e-5", "steps = 3"])
+def test_a_delay_that_a_late_clock_cannot_resolve_is_refused(keys):
+    model = network({"A": 9, "B": 0}, "A -> B @ 1e7")
+    compiled = compile_network(model, protocol=parse_protocol(delay(keys), "test.toml", model))
+    check_protocol(compiled, bind(compiled), {}, Span(0, 1e-4), True)
+    with pytest.raises(InputError, match="Count the time from the start of the run"):
+        check_protocol(compiled, bind(compiled), {}, Span(1.7e9, 1.7e9 + 1e-4), True)
 
 
 def test_two_delays_compete_for_one_molecule():

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from stochcli.engines.interface import Batch
 from stochcli.engines.registry import METHODS
-from tests.engines.protocols import EVERY, STOCHASTIC, follows, has_mean, network, simulate, unit
+from tests.engines import running
+from tests.engines.protocols import EVERY, OPTIONS, STOCHASTIC, follows, has_mean, network, simulate, unit
 
 LN2 = math.log(2)
 
@@ -97,3 +99,55 @@ def test_an_event_can_read_the_volume(method):
     times = [moment - 1e-6, moment + 1e-6, 10 + moment - 1e-6, 10 + moment + 1e-6]
     protocol = protocol.replace("period", 'keep = "A"\nperiod')
     assert simulate(network({"A": 0}), protocol, method, times).amounts.ravel().tolist() == [0, 2, 2, 4]
+
+
+@EVERY
+@pytest.mark.parametrize(("growth", "sd"), [(2, 0), (5, 2)])
+def test_an_event_at_the_full_volume_fires_before_each_division(method, growth, sd):
+    protocol = division(
+        f'growth = {growth}; sd = {sd}; split = "half"; keep = ["N", "T"]; '
+        f'[[event]]; when = "volume >= {growth}"; set = {{ G = "2 * G", N = "N + 2", T = "G" }}; '
+        '[[event]]; when = "volume <= 1"; at_start = false; add = { B = 4 }'
+    )
+    model = network({"G": 6, "N": 0, "T": 0, "B": 0})
+    genes, firings, before, births = simulate(model, protocol, method, [55], 20).amounts[:, 0].T
+    assert (genes == 6).all() and (before == 6).all() and (births >= 4).all()
+    assert (firings == 10).all() if sd == 0 else abs(firings.mean() - 10) < 1
+
+
+@EVERY
+def test_the_clock_alone_brings_an_event_on_after_the_division(method):
+    protocol = division(
+        'split = "half"; [[event]]; when = "time() >= 10 && volume > 0"; add = { A = 8 }; '
+        '[[event]]; when = "time() >= 20 && volume >= 2"; add = { B = 8 }'
+    )
+    amounts = simulate(network({"A": 0, "B": 0}), protocol, method, [10, 20]).amounts[0]
+    assert amounts.tolist() == [[8, 0], [4, 4]]
+
+
+@EVERY
+@pytest.mark.parametrize(("stop", "end"), [("volume>=2", 10), ("volume>1.5", 10 * math.log2(1.5))])
+def test_the_volume_stops_a_run_before_the_division(method, stop, end):
+    paths = simulate(network({"A": 8}), division(), method, [25], stop=stop)
+    assert paths.endings["end_time"] == pytest.approx(end, rel=1e-7) and paths.final_amounts.item() == 8
+
+
+@EVERY
+def test_a_function_reads_concentrations(method):
+    model = network(
+        {"G": 2, "$R": 100, "Linear": 0, "Repressed": 0},
+        *["0 -> Linear @ 5*G", "G -> G + Repressed @ outer"],
+        functions={"inner": "(R/50)^2", "outer": "10/(1+inner)"},
+    )
+    counts = simulate(model, division('keep = "G"'), method, [9], 500).amounts[:, 0, 2:]
+    repressed = integrate.quad(lambda t: 20 / (1 + (2 / 2 ** (t / 10)) ** 2), 0, 9)[0]
+    assert has_mean(counts[:, 0], 90) and has_mean(counts[:, 1], repressed)
+    assert not has_mean(counts[:, 1], 1.04 * repressed)
+
+
+@EVERY
+def test_a_rate_in_which_the_volume_cancels_suits_every_method(method):
+    model = network({"G": 2, "M": 0}, "0 -> M @ if(G>0,5*G,0)")
+    simulator, table = running.prepare(model, method, [9], None, division(), **OPTIONS.get(method, {}))
+    simulator.begin(Batch(table, 1, 0, range(300)))
+    assert has_mean(running.collect(running.finish(simulator), 1).amounts[:, 0, 1], 90)

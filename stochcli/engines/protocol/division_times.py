@@ -1,15 +1,15 @@
 """Adds to any simulator's blocks the times at which each replicate divided."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from stochcli.engines.interface import Batch, Block, Checkpoint, Sampling, Simulator
+from stochcli.engines.interface import Batch, Block, Sampling
 from stochcli.engines.jit.markers import kernel
 from stochcli.engines.jit.struct import Struct
 from stochcli.engines.parts.stream import Stream, seed_stream, state_of
 from stochcli.engines.protocol.cell import Cycles, first_cycle, load_cycles, next_cycle
+from stochcli.engines.protocol.wrapping import Wrapped
 from stochcli.engines.registry import SimulatorFactory
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Floats
@@ -30,28 +30,7 @@ def listing_divisions(
     factory: SimulatorFactory, compiled: CompiledNetwork, room: int, stochastic: bool
 ) -> SimulatorFactory:
     _ = list_divisions.address
-    return lambda sampling: _ListingSimulator(
-        factory(sampling), DivisionLister(compiled, sampling, room, stochastic)
-    )
-
-
-class _ListingSimulator:
-    def __init__(self, inner: Simulator, lister: "DivisionLister") -> None:
-        self._inner, self._lister = inner, lister
-
-    def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
-        self._batch = batch
-        self._inner.begin(batch, checkpoint)
-
-    def lend_cores(self, cores: Callable[[], int]) -> None:
-        if hasattr(self._inner, "lend_cores"):
-            self._inner.lend_cores(cores)
-
-    def checkpoint(self) -> Checkpoint | None:
-        return self._inner.checkpoint()
-
-    def advance(self) -> Block:
-        return self._lister(self._batch, self._inner.advance())
+    return lambda sampling: Wrapped(factory(sampling), DivisionLister(compiled, sampling, room, stochastic))
 
 
 class DivisionLister:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from stochcli.errors import suggestion, warn
 from stochcli.formats.sbml.document import Document, Element
 from stochcli.formats.sbml.mathml import MathReader
+from stochcli.model.definitions import free_volume_name
 from stochcli.model.expressions import Expression, apply, number, symbol
 from stochcli.model.network import Definition, Species, unused_name
 
@@ -18,12 +19,14 @@ class Quantities:
         self.math = MathReader(document)
         model = document.model
         self._elements = self._identified()
+        self.cell_volume = free_volume_name(self._elements)  # which a protocol defines
         self._taken = set(self._elements)
         self._rules = self._by_target(model.getListOfRules(), {})
         self._initial = self._by_target(model.getListOfInitialAssignments(), self._rules)
         self._volumes = {each.getId(): self._volume(each) for each in model.getListOfSpecies()}
         self._meanings: dict[str, Expression] = {}
         self._laws: dict[str, Expression] = {}
+        self._mentions: dict[str, set[str]] = {}  # the names that stand in the math of each law and rule
         self._wanted: list[str] = []  # names that are used, and wait for their definitions
 
         self.parameters: dict[str, Definition] = {}
@@ -44,12 +47,35 @@ class Quantities:
         ruled = [name for name in self._elements if name in self._rules]
         return tuple(name for name in ruled if self._kind(name) in ("species", "parameter"))
 
-    def read(self, element: Element, subject: str, local: Mapping[str, Expression] = {}) -> Expression:
-        """The element's math, in the network's names."""
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """Those that are used."""
+        return tuple(name for name in self._meanings if self._kind(name) == "compartment")
+
+    @property
+    def omitted_sizes(self) -> tuple[str, ...]:
+        """All the compartments, if each has the size 1 and no kinetic law names one, even through a rule."""
+        sizes = self.compartments
+        reached, waiting = set(self._laws), list(self._laws)
+        for name in waiting:  # which grows meanwhile
+            waiting += self._mentions.get(name, set()) - reached
+            reached |= self._mentions.get(name, set())
+        are_one = all(
+            name in self.parameters and self.parameters[name].expression == number(1) for name in sizes
+        )
+        return sizes if are_one and reached.isdisjoint(sizes) else ()
+
+    def read(
+        self, element: Element, subject: str, local: Mapping[str, Expression] = {}, owner: str = ""
+    ) -> Expression:
+        """The element's math, in the network's names. `owner` is the reaction or the rule's variable."""
         expression = self.math.read(element, subject)
+        self._mentions[owner] = set(expression.names()) - local.keys()
         meanings = {}
         for name in dict.fromkeys(expression.names()):
             if name not in local and name not in self._elements:
+                if name == self.cell_volume:
+                    continue
                 remedy = suggestion(name, [*local, *self._elements]) or " Add it as a parameter."
                 raise self.document.error(element, f"{subject} uses '{name}', which is not defined.{remedy}")
             meanings[name] = local.get(name) or self._meaning(name)
@@ -67,7 +93,7 @@ class Quantities:
                     )
                 self.parameters[own] = Definition(own, self._value(parameter), parameter.getLine())
                 local[parameter.getId()] = symbol(own)
-            self._laws[name] = self.read(law, f"the kinetic law of '{name}'", local)
+            self._laws[name] = self.read(law, f"the kinetic law of '{name}'", local, name)
         return self._laws[name]
 
     def stoichiometry(self, reference: Element) -> float:
@@ -104,7 +130,7 @@ class Quantities:
         for name in self._wanted:  # which grows meanwhile
             element = self._elements[name]
             if rule := self._rules.get(name):
-                value = self._as_amount(name, self.read(rule, f"the rule for '{name}'"))
+                value = self._as_amount(name, self.read(rule, f"the rule for '{name}'", owner=name))
                 self.functions[name] = Definition(name, value, rule.getLine())
             elif self._kind(name) == "reaction":
                 self.functions[name] = Definition(name, self.law(element), element.getLine())

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 from stochcli.formats.sbml.document import Element, open_document
 from stochcli.formats.sbml.events import read_events
-from stochcli.formats.sbml.initial_values import with_initial_values
 from stochcli.formats.sbml.kinetics import Kinetics
 from stochcli.formats.sbml.quantities import Quantities
 from stochcli.formats.sbml.writer import ANNOTATIONS
 from stochcli.model.definitions import check_names, with_followers
+from stochcli.model.initial_values import with_initial_values
 from stochcli.model.network import Group, Network, Reaction
 from stochcli.model.protocol import Protocol
 
@@ -29,6 +29,8 @@ def read_sbml(text: str, source: str) -> tuple[Network, Protocol | None]:
         reactions=reactions,
         groups=tuple(Group(each.name, (index,), (1.0,), each.line) for index, each in enumerate(species)),
         reported=quantities.reported,
+        compartments=quantities.compartments,
+        omitted_sizes=quantities.omitted_sizes,
     )
     assigned = [assignment.target for event in events for assignment in event.assignments]
     network = with_initial_values(network, assigned, quantities.new_name)
@@ -41,7 +43,9 @@ def _reactions(quantities: Quantities) -> Iterator[Reaction]:
     laws = [quantities.law(element) for element in elements]
     quantities.define_used()
     indices = {species.name: index for index, species in enumerate(quantities.species)}
-    varying = with_followers(indices, quantities.functions.values(), quantities.document.source)
+    varying = with_followers(
+        [*indices, quantities.cell_volume], quantities.functions.values(), quantities.document.source
+    )
     formulas = {
         name: function.expression for name, function in quantities.functions.items() if name in varying
     }

@@ -9,7 +9,7 @@ from html import escape
 from stochcli import __version__
 from stochcli.errors import InputError, warn
 from stochcli.formats.sbml.mathml_text import mathml
-from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
+from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names, volume_name
 from stochcli.model.expressions import Expression, Operation, Term, apply, chained, number, symbol
 from stochcli.model.network import Definition, Group, Law, Network, Reaction, unused_name
 from stochcli.model.protocol import Event, Protocol
@@ -46,7 +46,11 @@ class _Writer:
         self.groups = [group for group in network.groups if not _is_one_species(group, network)]
         self.species = [own.get(i) or self.new_id(f"S{i + 1}") for i in range(len(network.species))]
         self.species_ids = set(self.species)
-        self.compartment = self.new_id("cell")
+        # A compartment is what grows in SBML, so it stands for the cell's volume where that is read.
+        volume = volume_name(network)
+        read = [part for each in network.reactions for part in (each.rate, *each.constants)]
+        read += [function.expression for function in network.functions]
+        self.compartment = self.new_id(volume if any(volume in each.terms for each in read) else "cell")
 
     def new_id(self, wish: str) -> str:
         return unused_name(_identifier(wish), self.taken)

@@ -1,4 +1,4 @@
-"""An initial assignment holds at time 0 alone, whereas a network's parameter always follows its formula.
+"""An initial assignment of SBML holds at time 0 alone, whereas a parameter always follows its formula.
 
 So whatever changes during a run, and is used by an initial value, gets a parameter for its own first value.
 """
@@ -12,7 +12,7 @@ from stochcli.model.network import Definition, Network
 
 
 def with_initial_values(network: Network, assigned: Iterable[str], new_name: Callable[[str], str]) -> Network:
-    """`assigned` names what events change."""
+    """`assigned` names what events or growth change."""
     species = (each.name for each in network.species)
     changing = with_followers([*assigned, *species], network.functions, network.source)
     holders: dict[str, str] = {}
@@ -41,5 +41,5 @@ def with_initial_values(network: Network, assigned: Iterable[str], new_name: Cal
         network,
         parameters=(*(each._replace(expression=first(each.name)) for each in network.parameters), *made),
         species=tuple(each._replace(amount=first(each.name)) for each in network.species),
-        holders=tuple((name, holder) for name, holder in holders.items() if name in firsts),
+        holders=network.holders + tuple(pair for pair in holders.items() if pair[0] in firsts),
     )
