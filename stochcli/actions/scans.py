@@ -7,6 +7,7 @@ import numpy as np
 
 from stochcli.actions.context import Context
 from stochcli.actions.description import describe
+from stochcli.actions.idle_scans import warn_if_idle
 from stochcli.actions.keys import Keys
 from stochcli.actions.networks import ensure_network
 from stochcli.actions.reading import with_named_files
@@ -79,6 +80,7 @@ def _scan(context: Context, keys: Keys, stem: str, values: Floats, perform: Perf
     is_protocol = keys.text("method", "") == "protocol"
     ensure_network(context, keys.changed(method=None) if is_protocol else keys)
     context.state.set_parameter(keys.text("parameter"), float(values[0]), keys.location)
+    warn_if_idle(context, keys, reset=reset)
     scan = Scan((Table((keys.text("parameter"),), values[:, np.newaxis]),))
     place = Place(context.new_result(stem, keys.location))
     if reset and not (is_protocol or _has_expressions(keys) or keys.flag("continue")):

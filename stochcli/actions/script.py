@@ -9,6 +9,7 @@ from typing import Any
 
 from stochcli.actions.context import Context
 from stochcli.actions.folder import OutputFolder
+from stochcli.actions.idle_scans import warn_of_idle_overrides
 from stochcli.actions.interpreter import perform_all
 from stochcli.actions.reading import load
 from stochcli.actions.record import Backend
@@ -56,6 +57,7 @@ class Script:
         self.inputs = context.folder.inputs
         if self.last_stage is None:  # an override may be meant for a later simulation
             self._check_overrides(request, rehearsal)
+            warn_of_idle_overrides(rehearsal.starts, context.state)
             _check_settings(context.state, rehearsal)
         return rehearsal
 

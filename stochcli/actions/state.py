@@ -35,7 +35,7 @@ class State:
         self.overruled: dict[
             str, Location
         ] = {}  # each setting that an action replaced, and the first to do so
-        self.used: set[str] = set()  # the settings that have gone into a simulation, or into another value
+        self.used: set[str] = set()  # set or scanned names that have gone into a simulation, or a value
         self._set: tuple[Network, Network] | None = None  # as declared, and with the settings
 
     @property
@@ -148,7 +148,7 @@ class State:
 
     def note_uses(self, network: Network, names: Collection[str]) -> None:
         """The values that `network` gives these parameters, observables and species are about to be used."""
-        if self.used >= self.settings.keys():
+        if self.used >= {*self.settings, *self.scan.names}:
             return
         held = {each.name: each.amount for each in network.species}
         held |= {each.name: each.expression for each in network.parameters + network.functions}
@@ -159,6 +159,7 @@ class State:
             new = {*members.get(name, ()), *(held[name].names() if name in held else ())} - reached
             reached |= new
             pending += new
+        self.used |= reached.intersection(self.scan.names)
         for setting, value in self.settings.items():
             if (name := _listed(network, setting)) in reached and held[name] == number(value):
                 self.used.add(setting)

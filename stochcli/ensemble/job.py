@@ -8,6 +8,7 @@ from stochcli import __version__
 from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import ALLOW_GROWTH, CPU, Options, SimulatorFactory, find_method
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.idle import warn_of_idle_parts
 from stochcli.errors import InputError, RunError, recording_warnings, warn
 from stochcli.model.binding import bind
 from stochcli.model.compiler import CompiledNetwork, compile_network
@@ -74,6 +75,7 @@ def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
         _check_device(run, compiled)
     _check_names(run, compiled)
     _check_points(run, compiled)
+    warn_of_idle_parts(run)
     sampling = replace(
         run.sampling,
         final_amounts=run.sampling.final_amounts or (run.may_stop and run.sampling.amounts),

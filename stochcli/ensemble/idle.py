@@ -1,0 +1,115 @@
+"""Warns of a scan or an event that can change nothing."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
+
+from stochcli.ensemble.description import Run
+from stochcli.errors import Location, warn
+from stochcli.model.expressions import Expression
+from stochcli.model.network import Network, Reaction
+from stochcli.model.protocol import Protocol
+from stochcli.model.protocol_names import expressions_in
+
+_MOST_WARNINGS = 5
+
+
+class Reading:
+    """Which names a run reads, directly or through others."""
+
+    def __init__(self, run: Run) -> None:
+        network, protocol = run.network, run.protocol or Protocol()
+        self._run, self._holders = run, dict(network.holders)
+        self._given = {self._holders.get(name, name) for name in (*run.settings, *run.scan.names)}
+        self._sources: dict[str, list[Expression]] = defaultdict(list)
+        for name, expression, _ in network.parameters + network.functions:
+            self._sources[name] += [expression] * (name not in self._given)
+        self.parameters = set(self._sources)
+        rates = {
+            id(part): part for each in _rated(network, protocol) for part in (each.rate, *each.constants)
+        }
+        roots = [*rates.values(), *expressions_in(Protocol((), protocol.division, protocol.delays), run.stop)]
+        for event in protocol.events:
+            timing = [field for field in event if isinstance(field, Expression)]
+            for target, value, _ in event.assignments:
+                (self._sources[target] if target in self.parameters else roots).extend([value, *timing])
+        self.under_way = self._followed([*run.observables, *_names(roots)])
+
+    def unread(self, names: Iterable[str]) -> list[str]:
+        """The parameters among them whose values at the start do not matter."""
+        held = {name: self._holders.get(name, name) for name in names if name in self.parameters}
+        held = {name: holder for name, holder in held.items() if holder not in self.under_way}
+        seeding = self._followed(_names(self._amounts().values())) if held else set()
+        return [name for name, holder in held.items() if holder not in seeding]
+
+    def seeded_species(self, name: str) -> str:
+        """One whose initial amount follows the parameter; or empty."""
+        held, followers = self._holders.get(name, name), defaultdict(list)
+        for follower, expressions in self._sources.items():
+            for source in _names(expressions):
+                followers[source].append(follower)
+        reached, waiting = {held}, [held]
+        for current in waiting:  # which grows meanwhile
+            waiting += set(followers[current]) - reached
+            reached.update(followers[current])
+        return next((each for each, amount in self._amounts().items() if reached & {*amount.names()}), "")
+
+    def _amounts(self) -> dict[str, Expression]:
+        given = {name.replace("$", "") for name in self._given - self.parameters}
+        given |= {f"{name}()" for name in given}
+        return {each.name: each.amount for each in self._run.network.species if each.name not in given}
+
+    def _followed(self, names: Iterable[str]) -> set[str]:
+        found = set(names)
+        waiting = list(found)
+        for name in waiting:  # which grows meanwhile
+            new = set(_names(self._sources.get(name, ()))) - found
+            found |= new
+            waiting += new
+        return found
+
+
+def warn_of_idle_parts(run: Run) -> None:
+    """A simulation among actions is one part of its scan, which the actions judge as a whole."""
+    scanned = () if run.sampling.final_amounts else run.scan.names
+    events = run.protocol.events if run.protocol else ()
+    if not (scanned or events):
+        return
+    reading = Reading(run)
+    warn_of_unread(reading.unread(scanned), run.network)
+    idle = (
+        (event.place, target)
+        for event in events
+        for target, _, _ in event.assignments
+        if target in reading.parameters and target not in reading.under_way
+    )
+    for place, name in islice(idle, _MOST_WARNINGS):
+        if species := reading.seeded_species(name):
+            cause = (
+                f'it only gives the initial amount of {species}. Change the species, as in "{species}" = 10.'
+            )
+        else:
+            cause = f"no rate, condition or observable reads it. To record it, add --observe {name}."
+        warn(f"{place.label}: setting '{name}' changes nothing, as {cause}", place.location)
+
+
+def warn_of_unread(names: Collection[str], network: Network, location: Location | None = None) -> None:
+    lines = {each.name: each.line for each in network.parameters + network.functions}
+    for name in islice(names, _MOST_WARNINGS):
+        warn(
+            f"scanning '{name}' changes nothing, as no rate, amount, condition or observable of the run "
+            "follows it. Check the name, and whether --set or an action replaces the values that use it.",
+            location or network.at(lines.get(name, 0)),
+        )
+
+
+def _rated(network: Network, protocol: Protocol) -> Iterator[Reaction]:
+    """Those whose rates are used, as that of a molecule which waits a fixed time is not."""
+    fixed = {delay.rule or delay.reaction for delay in protocol.delays if delay.time}
+    for number, reaction in enumerate(network.reactions, 1):
+        if not fixed or fixed.isdisjoint([number, *reaction.rules]) or network.gives_back(reaction):
+            yield reaction
+
+
+def _names(expressions: Iterable[Expression]) -> Iterator[str]:
+    return (name for expression in expressions for name in expression.names())
