@@ -1,10 +1,20 @@
-"""Where compiled kernels and built parsers are kept between runs."""
+"""Where compiled kernels and built parsers are kept between runs.
 
-import contextlib
+What is kept is run, so it is taken only from where no other user can write. Root counts as no other user.
+"""
+
+import grp
 import os
+import pwd
+import stat
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from stochcli import drafts
+
+_OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
 
 
 def cache_folders() -> list[Path]:
@@ -12,30 +22,81 @@ def cache_folders() -> list[Path]:
 
 
 def own_folders() -> Iterator[Path]:
-    """Where to look, in order. A new file goes to the first that can be written. They may not exist yet."""
-    chosen = os.environ.get("STOCHSIM_CACHE_DIR")
-    if chosen and chosen != "off":
-        yield Path(chosen)
-    elif not chosen:
-        with contextlib.suppress(RuntimeError):  # no home
-            yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stochsim"
-    with contextlib.suppress(OSError):
-        # What is kept is run, so a folder that someone else could write to is no place for it.
-        private = Path(tempfile.gettempdir()) / f"stochsim-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-            yield private
+    """Where to look, in order. A new file goes to the first that can be written."""
+    if (folder := preferred_folder()) and (made := _made_private(folder)):
+        yield made
+    with suppress(OSError):
+        temporary = Path(tempfile.gettempdir()) / f"stochsim-{os.getuid()}"
+        if (made := _made_private(temporary)) and _is_own_folder(temporary):
+            yield made
 
 
-@contextlib.contextmanager
-def drafting(path: Path) -> Iterator[Path]:
-    """A name to write under, which becomes `path` in one step. A full disk only loses the file."""
-    draft = path.with_suffix(f".{os.urandom(8).hex()}")
+def preferred_folder() -> Path | None:
+    if chosen := os.environ.get("STOCHSIM_CACHE_DIR"):
+        return None if chosen == "off" else Path(chosen)
+    with suppress(RuntimeError):  # no home
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stochsim"
+    return None
+
+
+def open_to_others(folder: Path) -> Path | None:
+    """The folder, or one above it, through which another user could change its content. It has no links."""
+    if not is_private(folder):
+        return folder
+    return next((parent for parent in folder.parents if not _guards_its_entries(parent)), None)
+
+
+def is_private(path: Path) -> bool:
+    """Whether it exists, and no other user can write to it. Its folder is another question."""
     try:
-        with contextlib.suppress(OSError):
-            yield draft
-            draft.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        status = path.lstat()
+    except OSError:
+        return False
+    return _is_trusted(status.st_uid) and not (stat.S_ISLNK(status.st_mode) or status.st_mode & _OTHERS_WRITE)
+
+
+@contextmanager
+def drafting(path: Path, mode: int = 0o644) -> Iterator[Path]:
+    """For a file of the cache, which others may read if they can enter the folder."""
+    if path.is_symlink():
+        path.unlink()
+    with drafts.drafting(path, access=drafts.Access(mode)) as draft:
+        yield draft
+
+
+def _made_private(folder: Path) -> Path | None:
+    """It is made before it is judged, or another user could make it in between."""
+    with suppress(OSError, RuntimeError):
+        drafts.make_folder(folder, 0o700)
+        folder = folder.resolve()
+        return None if open_to_others(folder) else folder
+    return None
+
+
+def _is_own_folder(path: Path) -> bool:
+    """Anyone can take a name in the temporary folder first."""
+    status = path.lstat()
+    return stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid()
+
+
+def _guards_its_entries(folder: Path) -> bool:
+    """In a sticky folder, such as /tmp, only an entry's owner can replace it."""
+    status = folder.stat()
+    if not _is_trusted(status.st_uid):
+        return False
+    if status.st_mode & stat.S_ISVTX or not status.st_mode & _OTHERS_WRITE:
+        return True
+    return not (status.st_mode & stat.S_IWOTH or drafts.access_list(folder)) and _is_own_group(status.st_gid)
+
+
+def _is_trusted(user: int) -> bool:
+    """Within a container, root may go by another number."""
+    return user in (os.getuid(), 0) or user == Path("/").stat().st_uid
+
+
+def _is_own_group(number: int) -> bool:
+    """Many systems give each user a group of their own, and let it write to all their folders."""
+    with suppress(KeyError):
+        user, group = pwd.getpwuid(os.getuid()), grp.getgrgid(number)
+        return (user.pw_gid, user.pw_name) == (number, group.gr_name) and set(group.gr_mem) <= {user.pw_name}
+    return False

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from stochcli.cache_folders import drafting, own_folders
+from stochcli.cache_folders import drafting, is_private, own_folders
 from stochcli.cli.options import quiet_option
 from stochcli.errors import RunError
 
@@ -32,20 +32,25 @@ def command() -> None:
     program = _PROGRAM.format(str(Path(__file__).resolve().parents[2]))
     script = os.fsencode(_SCRIPT.format(python=shlex.quote(sys.executable), program=shlex.quote(program)))
     for cache in own_folders():
-        folder = cache.absolute() / f"bngpath-{hashlib.sha256(script).hexdigest()[:12]}"
+        folder = cache / f"bngpath-{hashlib.sha256(script).hexdigest()[:12]}"
         if _install(folder / "BNG2.pl", script):
             click.echo(folder)
             return
-    raise RunError("no folder can hold an executable BNG2.pl. Set STOCHSIM_CACHE_DIR to one that can.")
+    raise RunError("no private folder can hold an executable BNG2.pl. Set STOCHSIM_CACHE_DIR to one.")
+
+
+def _holds(path: Path, script: bytes) -> bool:
+    return is_private(path) and os.access(path, os.X_OK) and path.read_bytes() == script
 
 
 def _install(path: Path, script: bytes) -> bool:
     try:
-        if not (os.access(path, os.X_OK) and path.read_bytes() == script):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with drafting(path) as draft:
+        path.parent.mkdir(0o700, exist_ok=True)
+        if not is_private(path.parent):
+            return False
+        if not _holds(path, script):
+            with drafting(path, 0o755) as draft:
                 draft.write_bytes(script)
-                draft.chmod(0o755)
-        return os.access(path, os.X_OK) and path.read_bytes() == script
+        return _holds(path, script)
     except OSError:
         return False

@@ -15,7 +15,7 @@ import lark
 from lark import Lark, Token, Transformer
 from lark.exceptions import UnexpectedInput, UnexpectedToken
 
-from stochcli.cache_folders import cache_folders, drafting
+from stochcli.cache_folders import cache_folders, drafting, is_private
 from stochcli.errors import InputError, Location
 from stochcli.formats.typography import odd_character
 from stochcli.resources import GRAMMARS
@@ -80,12 +80,10 @@ class Grammar(threading.local, Generic[Builder]):
         for folder in cache_folders():
             path = folder / f"{Path(self._file).stem}-{digest.hexdigest()[:32]}.tables"
             with contextlib.suppress(OSError):
-                if not path.exists():
-                    folder.mkdir(parents=True, exist_ok=True)
+                if not is_private(path):  # the tables are a pickle, which can run code
                     with drafting(path) as draft:
-                        draft.touch()  # which fails at once in a folder that is read-only
                         build(cache=str(draft))
-                if path.exists():
+                if is_private(path):
                     return build(cache=str(path))
         return build()
 

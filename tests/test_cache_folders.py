@@ -1,0 +1,93 @@
+"""Nothing is loaded from where another user can write."""
+
+import os
+import pickle
+import stat
+import tempfile
+from pathlib import Path
+
+import pytest
+from lark import Transformer
+
+from stochcli.cache_folders import cache_folders
+from stochcli.engines.jit import cache
+from stochcli.formats.parsing import Grammar
+
+
+@pytest.fixture
+def chosen(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setenv("STOCHSIM_CACHE_DIR", str(tmp_path / "parent/cache"))
+    previous = os.umask(0)
+    yield tmp_path.resolve() / "parent/cache"
+    os.umask(previous)
+
+
+@pytest.fixture
+def load(monkeypatch):
+    """Gives the code of a module, whose every compilation differs."""
+    codes = (b"code %d" % number for number in range(99))
+    monkeypatch.setattr(cache, "_compile", lambda modules: [(module, next(codes)) for module in modules])
+    return lambda: cache._machine_code({"sample": f"sample-{'0' * 32}.o"})["sample"]
+
+
+def test_the_cache_is_made_private_whatever_the_umask(cli, chosen, load):
+    assert load() == load() == b"code 0"
+    assert Path(cli("bngpath").out.strip()).parent == chosen
+    assert stat.S_IMODE(chosen.stat().st_mode) == stat.S_IMODE(chosen.parent.stat().st_mode) == 0o700
+    assert not any(path.stat().st_mode & 0o022 for path in chosen.rglob("*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "is_used"),
+    [
+        (".", 0o755, True),
+        ("..", 0o1777, True),
+        (".", 0o777, False),
+        (".", 0o770, False),
+        (".", 0o1777, False),
+        ("..", 0o777, False),
+        (f"sample-{'0' * 32}.o", 0o646, False),
+    ],
+)
+def test_code_that_others_can_change_is_not_loaded(chosen, load, name, mode, is_used):
+    load()
+    (chosen / name).chmod(mode)
+    assert load() == load() == (b"code 0" if is_used else b"code 1")
+
+
+@pytest.mark.skipif(os.getuid() != 0, reason="only root can give a file away")
+@pytest.mark.parametrize("name", [".", "..", f"sample-{'0' * 32}.o"])
+def test_code_that_another_user_owns_is_not_loaded(chosen, load, name):
+    load()
+    os.chown(chosen / name, 4321, -1)
+    assert load() == b"code 1"
+
+
+def test_a_link_is_judged_by_where_it_leads(chosen, tmp_path):
+    (tmp_path / "open").mkdir(0o777)
+    chosen.parent.symlink_to(tmp_path / "open")
+    assert cache_folders() == [tmp_path.resolve() / f"stochsim-{os.getuid()}"]
+
+
+def test_bngpath_names_no_folder_or_script_that_others_can_change(cli, chosen):
+    folder = Path(cli("bngpath").out.strip())
+    (folder / "BNG2.pl").chmod(0o777)
+    assert Path(cli("bngpath").out.strip()) == folder and not (folder / "BNG2.pl").stat().st_mode & 0o022
+    folder.chmod(0o777)
+    assert not Path(cli("bngpath").out.strip()).is_relative_to(chosen)
+
+
+def test_a_parsers_tables_that_others_can_change_are_not_unpickled(chosen, monkeypatch):
+    def parse():
+        return Grammar("actions.lark", {"action": "an action"}, Transformer).parse("action", "quit()", str)
+
+    parse()
+    (tables,) = chosen.glob("*.tables")
+    tables.chmod(0o666)
+    modes, load = [], pickle.load
+    monkeypatch.setattr(
+        pickle, "load", lambda file: modes.append(os.fstat(file.fileno()).st_mode) or load(file)
+    )
+    parse()
+    assert modes and not any(mode & 0o022 for mode in modes)
