@@ -37,7 +37,7 @@ def open_executor(
 
         return open_mpi(control, jobs)
     if name == "dask":
-        _require("distributed", name, "Run `pip install dask distributed`.")
+        _require("distributed", name, "Run `pip install dask distributed cryptography`.")
         from stochcli.ensemble.executors.dask import open_dask
 
         return open_dask(jobs, scheduler)

@@ -23,6 +23,7 @@ from stochcli.engines.cores import usable_cores
 from stochcli.engines.registry import CPU
 from stochcli.ensemble.dispatcher import Dispatcher
 from stochcli.ensemble.executors import Executor, Work
+from stochcli.ensemble.executors.dask_cluster import private_cluster
 from stochcli.ensemble.job import Job
 from stochcli.ensemble.signals import WATCHED
 from stochcli.ensemble.worker import Order, Piece, Report, Worker
@@ -106,15 +107,7 @@ class _Dask:
                 raise InputError(message) from None
             return self._stack.enter_context(client)
         with _explained("a local Dask cluster cannot start", "Use --executor local."), _deaf_children():
-            cluster = distributed.LocalCluster(
-                n_workers=self._jobs or usable_cores(),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-            )
-            self._stack.enter_context(cluster)
+            cluster = self._stack.enter_context(private_cluster(self._jobs or usable_cores()))
             return self._stack.enter_context(distributed.Client(cluster, set_as_default=False))
 
 

@@ -5,6 +5,7 @@ import socket
 from functools import partial
 from pathlib import Path
 
+import psutil
 import pytest
 
 from tests.ensembles import MANY, ROOT, SCAN, assert_same, check_sigterm_and_resume, has_row, wait_until
@@ -66,4 +67,42 @@ def test_a_lost_workers_share_is_run_again(cli, spawn, client):
     os.kill(victim, signal.SIGKILL)
     assert process.wait(120) == 0
     cli("simulate", *MANY, "-o", "local.h5")
+    assert_same("local.h5", RESULT)
+
+
+def listening_ports():
+    own = psutil.Process()
+    sockets = [each for process in (own, *own.children(recursive=True)) for each in process.net_connections()]
+    return {each.laddr for each in sockets if each.status == psutil.CONN_LISTEN}
+
+
+@pytest.mark.slow
+def test_the_local_cluster_takes_nobody_without_its_certificate():
+    from stochcli.ensemble.executors.dask_cluster import private_cluster
+
+    before = listening_ports()
+    with private_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        ((address, worker),) = client.scheduler_info()["workers"].items()
+        own = {cluster.scheduler_address, address, worker["nanny"]}
+        assert {f"tls://{host}:{port}" for host, port in listening_ports() - before} == own
+        assert all(each.startswith("tls://127.0.0.1:") for each in own)
+        plain = cluster.scheduler_address.replace("tls", "tcp")
+        for stranger, security in (
+            (plain, None),
+            (cluster.scheduler_address, distributed.Security.temporary()),
+        ):
+            with pytest.raises(OSError):
+                distributed.Client(stranger, security=security, timeout=1, set_as_default=False)
+        assert client.submit(abs, -1).result() == 1
+
+
+def test_without_cryptography_the_local_cluster_opens_no_port(cli, monkeypatch):
+    from stochcli.ensemble.executors import dask_cluster
+
+    monkeypatch.setattr(dask_cluster, "find_spec", lambda _: None)
+    before = listening_ports()
+    with dask_cluster.private_cluster(1):
+        assert listening_ports() == before
+    assert cli("simulate", *SCAN, "--executor", "dask", "--jobs", 2).status == 0
+    cli("simulate", *SCAN, "-o", "local.h5")
     assert_same("local.h5", RESULT)
