@@ -1,19 +1,20 @@
-"""The output folder. Nothing is written outside it, and nothing in it is replaced but earlier output."""
+"""The output folder of a model's actions. Nothing is written outside it."""
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
+from stochcli import drafts
 from stochcli.errors import InputError, Location
-from stochcli.results.output import save
+from stochcli.inputs import is_input
+from stochcli.results.checksums import extend_table, is_unchanged, with_checksum, write_table
+from stochcli.results.output import Leave, check_output, may_replace, saving
 
 Lines = Callable[[], Iterable[str]]
 
-# How BioNetGen's output and ours begin. BioNetGen leaves the header off some tables.
-_TABLE = rb"#\s+\S+ {2,}|#\s*time\b|\s*-?\d\.\d{8,}e|#[^\n]*\n(#[^\n]*\n)?\s*-?\d\.\d{8,}e"
-_MODEL = rb"(#|<\?xml[^>]*>\s*<!--) Created by (stochsim|BioNetGen)"
-_BEGINNING_BYTES = 2**16
+_TABLES = (".gdat", ".cdat", ".scan")
+_REMEDY = "change the prefix, the suffix or --outdir"
 
 
 class OutputFolder:
@@ -21,9 +22,10 @@ class OutputFolder:
 
     def __init__(self, root: Path, *, overwrite: bool = False, rehearsal: bool = False) -> None:
         self.root = self.current = root
-        self.inputs: set[Path] = set()
+        self.inputs: set[Path] = set()  # of the actions themselves
         self._overwrite, self._rehearsal = overwrite, rehearsal
         self._written: set[Path] = set()
+        self._stems: set[Path] = set()  # of the tables written
         self._models: dict[Path, Lines] = {}
 
     def path(self, name: str, location: Location) -> Path:
@@ -44,33 +46,39 @@ class OutputFolder:
             raise InputError(f"'{blocked}' is a file, and is needed as a folder. Move it away.", location)
         return path
 
-    def is_input(self, path: Path) -> bool:
-        return path.resolve() in self.inputs - self._written
+    def may_write(self, path: Path, leave: Leave) -> bool:
+        return self.has_written(path) or may_replace(path, self._widened(leave))
 
-    def may_replace(self, path: Path) -> bool:
-        if path.resolve() in self._written or not path.exists():
-            return True
-        if not path.is_file() or self.is_input(path):
-            return False
-        with path.open("rb") as file:
-            beginning = file.read(_BEGINNING_BYTES)
-        kind = _MODEL if path.suffix in (".net", ".bngl", ".xml") else _TABLE
-        return self._overwrite or not beginning or re.match(kind, beginning) is not None
-
-    def write(self, path: Path, lines: Lines, location: Location, *, overwrite: bool = False) -> None:
-        """`overwrite` is the action's own leave to replace a file that is no earlier output."""
-        self._claim(path, location, overwrite)
+    def write(self, path: Path, lines: Lines, location: Location, leave: Leave | None = None) -> None:
+        """`leave` is the action's own. Without one it is a table, which BioNetGen always replaces."""
+        if not self.has_written(path):
+            check_output(path, self._widened(leave or Leave(from_bionetgen=True)), _REMEDY, location)
+            self._written.add(path.resolve())
         if path.suffix in (".net", ".bngl"):
             self._models[path.resolve()] = lines
-        if not self._rehearsal:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            save(path, ["".join(lines()).encode()] if path.suffix == ".net" else map(str.encode, lines()))
+        if self._rehearsal:
+            return
+        with saving(path, durable=False) as file:
+            if path.suffix in _TABLES:
+                write_table(file, map(str.encode, lines()))
+            else:
+                file.write(with_checksum("".join(lines()).encode()))
+        if path.suffix in _TABLES and (stem := _stem_of(path)) not in self._stems:
+            self._stems.add(stem)
+            remove_tables(stem, self._written)
 
     def append(self, path: Path, lines: Lines) -> None:
         """To a table that this run wrote."""
         if not self._rehearsal:
-            with path.open("a", encoding="utf-8") as file:
-                file.writelines(lines())
+            with path.open("r+b") as file:
+                extend_table(file, map(str.encode, lines()))
+
+    def sync(self) -> None:
+        """Once for all files, since a scan would wait for the disk at every point."""
+        for path in filter(Path.exists, self._written):
+            drafts.sync(path)
+        for folder in {self.root.resolve(), *(path.parent for path in self._written)}:
+            drafts.sync_folder(folder)
 
     def has_written(self, path: Path) -> bool:
         return path.resolve() in self._written
@@ -80,15 +88,25 @@ class OutputFolder:
         lines = self._models.get(path.resolve())
         return "".join(lines()) if lines else None
 
-    def _claim(self, path: Path, location: Location, overwrite: bool) -> None:
-        if self.is_input(path):
-            raise InputError(f"this would replace {path}, which the run reads. Add a suffix.", location)
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is in the way, and is no regular file. Move it away.", location)
-        if not (overwrite or self.may_replace(path)):
-            message = f"{path} is in the way, and is no earlier output. Move it away, or give --overwrite."
-            raise InputError(message, location)
-        holder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not os.access(path if path.exists() else holder, os.W_OK):
-            raise InputError(f"{path} cannot be written. Make it writable, or change --outdir.", location)
-        self._written.add(path.resolve())
+    def _widened(self, leave: Leave) -> Leave:
+        return leave._replace(anything=leave.anything or self._overwrite)
+
+
+def remove_tables(stem: Path, kept: Collection[Path] = ()) -> None:
+    """Those of an earlier run of this name, if they are as we wrote them: they would pass for this run's."""
+    for path in _tables_of(stem):
+        is_spared = path.is_symlink() or path.resolve() in kept or is_input(path)
+        if not is_spared and os.path.isfile(path) and os.access(path, os.W_OK) and is_unchanged(path):
+            drafts.remove(path)
+
+
+def _tables_of(stem: Path) -> Iterator[Path]:
+    yield from (Path(f"{stem}{suffix}") for suffix in _TABLES)
+    if not stem.is_symlink():
+        yield from (path for path in list(stem.glob("*.?dat")) if _stem_of(path) == stem)
+
+
+def _stem_of(table: Path) -> Path:
+    """The tables of a scan's points lie in a folder of the scan's name."""
+    is_point = re.fullmatch(rf"{re.escape(table.parent.name)}_[0-9]{{5}}", table.stem)
+    return table.parent if is_point else table.with_suffix("")

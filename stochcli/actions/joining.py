@@ -57,14 +57,13 @@ def join(
     )
     with control.guard(), locked(path, control.pause):
         check_destination(path, if_exists)
-        if if_exists is IfExists.RESUME and path.exists():
+        if extends := if_exists is IfExists.RESUME and path.exists():
             _check_same_run(read_header(path), header, path)
         check_space(path, header)
-        with create(path, header, run.scan.values, control.pause) as writer:
+        with create(path, header, run.scan.values, control.pause, extends=extends) as writer:
             for point in header.points:
                 chain, held = (points[point], 0) if place.scan else (points[0], point)
                 _copy_point(chain, held, point, writer, control)
-            writer.sync()  # the parts are deleted next
 
 
 def whole_run(points: Sequence[Chain], place: Place, common_seed: int | None) -> Run:

@@ -18,11 +18,13 @@ from stochcli.formats.bngl.settings import network_limits
 from stochcli.formats.bngl.writer import bngl_lines
 from stochcli.formats.net_writer import net_lines
 from stochcli.formats.sbml.writer import sbml_lines
+from stochcli.inputs import is_input
 from stochcli.model.definitions import constant_values
 from stochcli.model.expressions import number
 from stochcli.model.network import Network
 from stochcli.notices import counted
 from stochcli.results.blocks import in_tiles
+from stochcli.results.output import Leave
 from stochcli.rules.limits import EndlessNetwork, Limits
 from stochcli.rules.model import Model
 
@@ -71,15 +73,19 @@ def _ensure_finite(context: Context, keys: Keys) -> None:
 
 
 def write_state(context: Context, keys: Keys, name: str, *, asked: bool = False) -> None:
-    """The NET that accompanies an action. Unless it was `asked` for, it replaces nothing but its own kind."""
+    """The NET that accompanies an action. One that nobody wants yields to a file in its way."""
     folder, path = context.folder, context.folder.path(name, keys.location)
-    if folder.is_input(path) or not (asked or context.writes_tables):
+    is_read = is_input(path) and not folder.has_written(path)
+    if is_read or not (asked or context.writes_tables):
         return
-    if asked or folder.may_replace(path):
+    is_wanted = asked or name != f"{context.stem(keys)}.net"  # as by print_end
+    leave = Leave(keys.flag("overwrite"), from_bionetgen=not asked)
+    if is_wanted or folder.may_write(path, leave):
         present = _present_network(context, keys)
-        folder.write(path, lambda: net_lines(present()), keys.location, overwrite=keys.flag("overwrite"))
+        folder.write(path, lambda: net_lines(present()), keys.location, leave)
     else:
-        warn(f"{path} is no earlier output, so it is kept, and the network is not written.", keys.location)
+        message = f"{path} is not as stochsim wrote it, so it is kept, and the network is not written."
+        warn(message, keys.location)
 
 
 def write_file(context: Context, keys: Keys) -> None:
@@ -114,7 +120,9 @@ def write_file(context: Context, keys: Keys) -> None:
 
     file = f"{context.stem(keys, 'sbml')}.xml" if kind == "sbml" else f"{context.stem(keys)}.{kind}"
     path = context.folder.path(file, keys.location)
-    context.folder.write(path, lines, keys.location, overwrite=keys.flag("overwrite"))
+    context.folder.write(
+        path, lines, keys.location, Leave(keys.flag("overwrite"), is_legacy or kind == "sbml")
+    )
 
 
 def _model_lines(model: Model, network: Network) -> Iterator[str]:

@@ -1,15 +1,16 @@
 """Repeats a result of several simulations, by carrying out its model's actions in a scratch folder."""
 
 import logging
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from stochcli.actions.recipe import following, recipe_of
 from stochcli.actions.result_files import ResultFiles
 from stochcli.actions.script import each_warning_once
+from stochcli.drafts import draft_in, drafting, make_folder
 from stochcli.ensemble.differences import model_differences
 from stochcli.ensemble.provenance import Origin
 from stochcli.ensemble.repeat import chosen_indices, warn_of_other_streams
@@ -18,6 +19,7 @@ from stochcli.errors import InputError, Interrupted, Location, RunError
 from stochcli.notices import LOGGER
 from stochcli.results.destination import IfExists
 from stochcli.results.header import read_header
+from stochcli.results.lock import locked
 from stochcli.results.opening import interpreting
 
 
@@ -33,13 +35,12 @@ def repeat_actions(
     """Returns the failures of some replicates, for the caller to raise."""
     header = read_header(source)
     warn_of_other_streams(header, source)
-    path.parent.mkdir(parents=True, exist_ok=True)
     with (
-        TemporaryDirectory(prefix=".stochsim-", dir=path.parent) as folder,
+        _scratch(path.resolve().parent) as folder,
         _unannounced(),
         each_warning_once(),
     ):
-        script, request = following(header, source, Path(folder))
+        script, request = following(header, source, folder)
         request = replace(request, save_species=request.save_species or save_species)
         if replicate is not None:
             script.only_replicate = chosen_indices(header.replicates, replicate, "replicate", source)[0]
@@ -59,8 +60,20 @@ def repeat_actions(
         for difference in found:
             message = f"its actions now give another run ({difference}). Has a file that it reads changed?"
             raise InputError(message, Location(str(source)))
-        made.replace(path)
+        with locked(path, execution.control.pause), drafting(path, durable=True) as draft:
+            made.replace(draft)
     return failures
+
+
+@contextmanager
+def _scratch(parent: Path) -> Iterator[Path]:
+    make_folder(parent, durable=True)
+    folder = draft_in(parent)
+    folder.mkdir(0o700)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -7,23 +7,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from stochcli import drafts
+from stochcli.actions.folder import remove_tables
 from stochcli.actions.joining import check_part, join, stored_stages, whole_run
 from stochcli.actions.memory import InMemory
 from stochcli.actions.record import Place, Record
 from stochcli.actions.rehearsal import Planned
 from stochcli.engines.registry import find_method
+from stochcli.ensemble.checkpoints import Checkpoints
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.differences import check_same_streams
 from stochcli.ensemble.provenance import Origin, storable
 from stochcli.ensemble.request import Request
 from stochcli.ensemble.runner import Execution, run_to_file
 from stochcli.errors import InputError, Interrupted, Location
+from stochcli.inputs import is_input
 from stochcli.notices import counted, notice
 from stochcli.results import layout
 from stochcli.results.destination import IfExists, check_destination
 from stochcli.results.header import read_header
 from stochcli.results.layout import Attribute
 from stochcli.results.opening import open_file
+from stochcli.results.writer import draft_of
 
 _MOST_HELD_NUMBERS = 2**23  # of one result
 
@@ -38,6 +43,8 @@ class ResultFiles:
         end_progress: Callable[[], None],
     ) -> None:
         self.recipe: Mapping[str, Any] = {}  # for joined results to keep
+        # The stems of the tables that go with the results that this run replaces.
+        self.stale = [result.with_suffix("") for result in plan if not _is_resumed(result, if_exists)]
         self._common_seed: int | None = None
         self._plan, self._origin, self._if_exists = plan, origin, if_exists
         self._execution, self._end_progress = execution, end_progress
@@ -97,7 +104,7 @@ class ResultFiles:
         if place.common_seed:
             self._common_seed = run.seed
         try:
-            record = self._in_memory(run, place) or self._in_file(run)
+            record = self._in_memory(run, place) or self._in_file(run, place.result)
         except Interrupted:
             self._remove_replaced(run)
             raise
@@ -116,25 +123,29 @@ class ResultFiles:
     def remove_parts(self) -> None:
         """Once the last action is done: until then, later actions and --resume read them."""
         for result in filter(self._is_joined, self._plan):
-            for stage, *_ in self._plan[result]:
-                self._files[stage].unlink(missing_ok=True)
-            with suppress(OSError):
-                parts_folder(result).rmdir()
+            _remove_parts(result)
 
     def _check_part(self, run: Run, place: Place) -> None:
         result = place.result
-        is_resumed = self._if_exists is IfExists.RESUME and result.exists()
-        if is_resumed and self._is_joined(result) and not place.point:
+        if _is_resumed(result, self._if_exists) and self._is_joined(result) and not place.point:
             check_part(read_header(result), run, self._origin, result)
 
     def _remove_replaced(self, run: Run) -> None:
-        """Once the new run has begun: if that is cut short, old results would be taken for its own."""
-        if self._if_exists is IfExists.OVERWRITE and run.stage == 0:
-            for path in {*self._plan, *self._files.values()} - {self._files[0]}:
-                path.resolve().unlink(missing_ok=True)
+        """Once the new run has begun: if that is cut short, old results and tables would pass for its own."""
+        if run.stage:
+            return
+        for stem in self.stale:
+            remove_tables(stem)
+        if self._if_exists is IfExists.OVERWRITE:
+            for result in self._plan:
+                _remove_parts(result, self._files[0])
+                if result != self._files[0]:
+                    _remove_result(result)
 
-    def _in_file(self, run: Run) -> Record:
+    def _in_file(self, run: Run, result: Path) -> Record:
         path = self._files[run.stage]
+        if path != result and (access := drafts.access_of(result)):  # parts are as private as their whole
+            drafts.make_folder(path.parent, 0o700 | access.mode | (access.mode & 0o044) >> 2, durable=True)
         tally = run_to_file(run, self._origin, path, self._if_exists, self._execution)
         return Record(run, partial(open_file, path), tally, path)
 
@@ -163,6 +174,26 @@ class ResultFiles:
 
     def _is_joined(self, result: Path) -> bool:
         return len(self._plan[result]) > 1 or self._plan[result][0].place.scan is not None
+
+
+def _is_resumed(result: Path, if_exists: IfExists) -> bool:
+    return if_exists is IfExists.RESUME and result.exists()
+
+
+def _remove_result(path: Path) -> None:
+    drafts.remove(path)
+    Checkpoints(path).clear()
+    draft_of(path).unlink(missing_ok=True)
+
+
+def _remove_parts(result: Path, kept: Path | None = None) -> None:
+    """Those of a longer run that was cut short go too."""
+    folder = parts_folder(result)
+    for path in list(folder.glob("*.h5")):
+        if path != kept and path.stem.isdecimal() and not is_input(path):
+            _remove_result(path)
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def parts_folder(result: Path) -> Path:

@@ -59,6 +59,9 @@ def command(
         for name in files:
             check_target(Path(name), overwrite)
         for name, pieces in files.items():
-            (write if len(files) == 1 else save)(Path(name), map(str.encode, pieces))
+            if len(files) == 1:
+                write(Path(name), map(str.encode, pieces))
+            else:
+                save(Path(name), map(str.encode, pieces), durable=False)  # they may be thousands
     if len(files) > 1:
         notice(f"Wrote {output}: {len(files):,} files.")

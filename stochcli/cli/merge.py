@@ -8,6 +8,7 @@ from stochcli.cli.options import PATH, quiet_option
 from stochcli.cli.outputs import result_options
 from stochcli.ensemble.signals import watch_signals
 from stochcli.errors import RunError, warn
+from stochcli.inputs import own_inputs
 from stochcli.notices import counted, notice
 
 
@@ -17,7 +18,7 @@ from stochcli.notices import counted, notice
 @quiet_option
 def command(parts: tuple[Path, ...], output: Path, overwrite: bool) -> None:
     """Join the shards of a run, in any order, into one result."""
-    with watch_signals() as control:
+    with watch_signals() as control, own_inputs():
         from stochcli.ensemble.merge import merge
         from stochcli.ensemble.outcome import check_outcome
         from stochcli.results.destination import IfExists

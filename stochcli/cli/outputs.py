@@ -1,6 +1,5 @@
 """`-o` and `--overwrite`: the same rules for every file that a command writes."""
 
-import mmap
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -12,14 +11,15 @@ import click
 from stochcli.cli.options import Command, together
 from stochcli.errors import InputError, Location
 from stochcli.notices import notice
-from stochcli.results.output import MARK, check_folder, save
+from stochcli.results.output import Leave, check_output, is_stream, save
 
 STANDARD_OUTPUT = Path("-")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 TABLE_SUFFIXES = (".csv", ".gdat", ".cdat")
 PAGE_SUFFIXES = (".html", ".htm")
 
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+CHANGED_FILE = "the file even if stochsim did not make it, or it has been changed"
+
 _MADE_FROM_RESULTS = {
     **dict.fromkeys(FIGURE_SUFFIXES, "plot"),
     **dict.fromkeys(TABLE_SUFFIXES, "export"),
@@ -69,32 +69,10 @@ def check_suffix(path: Path, suffixes: Sequence[str], required: bool = False) ->
     return suffix
 
 
-def is_marked(path: Path) -> bool:
-    """Whether it is a figure or a page that stochsim made."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        return content.find(MARK.encode()) >= 0
-
-
-def check_target(path: Path, overwrite: bool, is_ours: Callable[[Path], bool] | None = None) -> None:
-    """To be called before the work, so that a slip costs no time. What `is_ours` is replaced unasked."""
-    if path == STANDARD_OUTPUT:
-        return
-    where = Location(str(path))
-    if os.path.isdir(path):
-        raise InputError("is a folder. Give -o the name of a file.", where)
-    if os.path.exists(path) and not path.is_file():  # a pipe or a device
-        return
-    check_folder(path)
-    if not (path.exists() and path.stat().st_size):
-        return
-    if not os.access(path, os.R_OK | os.W_OK):
-        raise InputError("is read-only. Make it writable, or choose another with -o.", where)
-    with path.open("rb") as file:
-        if file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
-            raise InputError("is an HDF5 file, which this would destroy. Choose another with -o.", where)
-    if not (overwrite or (is_ours and is_ours(path))):
-        foreign = ", and stochsim did not make it" if is_ours else ""
-        raise InputError(f"already exists{foreign}. Use --overwrite to replace it, or another -o.", where)
+def check_target(path: Path, overwrite: bool) -> None:
+    """To be called before the work, so that a slip costs no time."""
+    if path != STANDARD_OUTPUT and not is_stream(path):
+        check_output(path, Leave(anything=overwrite))
 
 
 def write(path: Path, pieces: Iterable[bytes], holding: str = "") -> None:

@@ -8,7 +8,14 @@ import click
 
 from stochcli.cli.choices import choice_options, chosen
 from stochcli.cli.options import PATH, quiet_option
-from stochcli.cli.outputs import FIGURE_SUFFIXES, check_suffix, check_target, is_marked, output_options, write
+from stochcli.cli.outputs import (
+    CHANGED_FILE,
+    FIGURE_SUFFIXES,
+    check_suffix,
+    check_target,
+    output_options,
+    write,
+)
 
 KINDS = {
     "bands": "the mean over time, its bands and some sample paths",
@@ -39,7 +46,7 @@ _EPILOG = "\b\nKinds:\n" + "\n".join(f"  {kind:12} {shows}" for kind, shows in K
 @output_options(
     "FIGURE.png",
     "A .png, .svg or .pdf file. [default: RESULT's name, with .png]",
-    "the file even if stochsim did not make it",
+    CHANGED_FILE,
 )
 @quiet_option
 def command(
@@ -55,7 +62,7 @@ def command(
     """Draw a result, or several over each other. The run may be in progress."""
     output = output or Path(f"{results[0].stem}.png")
     file_format = check_suffix(output, FIGURE_SUFFIXES, required=True).removeprefix(".")
-    check_target(output, overwrite, is_marked)
+    check_target(output, overwrite)
     from stochcli.results.plots.curves import PlotRequest
     from stochcli.results.plots.figure import render
 

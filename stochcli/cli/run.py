@@ -68,11 +68,15 @@ def _run(session: Session, script: "Script", request: "Request") -> None:
     origin = session.origin(script.name, script.text)
     files = ResultFiles(plan, origin, session.if_exists, session.execution, session.display.close)
     files.check(script.inputs)
+    named_after_model = script.outdir / script.name  # as tables are, whatever -o says
+    if script.output and any(map(Path.exists, plan)) and not Path(f"{named_after_model}.h5").exists():
+        files.stale += [named_after_model] * len(files.stale)
     request, script.drawn_seed = files.resumed(request)
     files.recipe = recipe_of(script, request)
-    failures = script.run(files, request).failures
+    context = script.run(files, request)
+    context.folder.sync()
     files.remove_parts()
     if not plan:
         notice("No action simulates the model. Give --t-end, as in --t-end 100, to simulate it.")
-    if failures:
-        raise failures[0]
+    if context.failures:
+        raise context.failures[0]

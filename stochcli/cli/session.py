@@ -14,8 +14,10 @@ import click
 from stochcli.cli.progress import ProgressDisplay, duration
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.executors import launched_ranks, open_executor
+from stochcli.ensemble.privacy import paths_in, public_words
 from stochcli.ensemble.signals import watch_signals
 from stochcli.errors import recording_warnings, warn
+from stochcli.inputs import own_inputs
 from stochcli.notices import LOGGER, counted, notice
 
 if TYPE_CHECKING:
@@ -39,7 +41,7 @@ class Session:
     def origin(self, model: str, text: str) -> "Origin":
         from stochcli.ensemble.provenance import Origin
 
-        return Origin(model, text, shlex.join(["stochsim", *click.get_current_context().obj]), self.warnings)
+        return Origin(model, text, shlex.join(["stochsim", *public_words(_words())]), self.warnings)
 
     def write(self, run: "Run", model: str, text: str, path: Path) -> "Tally":
         """Run into a result file. `model` and `text` are the model's name and source."""
@@ -70,8 +72,12 @@ def open_session(options: dict[str, Any]) -> Iterator[Session]:
         if_exists = chosen_if_exists(overwrite, resume)
         display = ProgressDisplay()
         execution = Execution(executor, control, display if LOGGER.isEnabledFor(logging.INFO) else None)
-        with recording_warnings() as warnings:
+        with recording_warnings() as warnings, own_inputs(paths_in(_words())):
             yield Session(execution, if_exists, warnings, display)
+
+
+def _words() -> list[str]:
+    return list(click.get_current_context().obj)
 
 
 def request_from(options: dict[str, Any]) -> "Request":

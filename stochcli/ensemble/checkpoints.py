@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stochcli.drafts import access_of, drafting
 from stochcli.ensemble.worker import Piece
 
 _NAME = re.compile(r"([0-9]+)-([0-9]+)\.npz")
@@ -18,6 +19,7 @@ class Checkpoints:
     """A `seal` is any text that must be the same when a checkpoint is taken up again."""
 
     def __init__(self, result: Path) -> None:
+        self._result = result
         self._folder = Path(f"{result.resolve()}.checkpoints")
         names = (_NAME.fullmatch(path.name) for path in self._folder.glob("*.npz"))
         self.held = {(int(name[1]), int(name[2])) for name in names if name}  # (point, replicate)
@@ -27,10 +29,9 @@ class Checkpoints:
         content = io.BytesIO()
         state = {_STATE + name: array for name, array in piece.checkpoint.items()}
         np.savez(content, seal=seal, rows=piece.rows, progress=piece.progress, **state)  # type: ignore[arg-type]
-        self._folder.mkdir(exist_ok=True)
-        draft = self._folder / "draft"
-        draft.write_bytes(content.getbuffer())
-        draft.replace(self._path(piece.point, piece.replicates[0]))
+        path, draft = self._path(piece.point, piece.replicates[0]), self._folder / "draft"
+        with drafting(path, durable=True, access=access_of(self._result), draft=draft):
+            draft.write_bytes(content.getbuffer())
         self.held.add((piece.point, piece.replicates[0]))
 
     def load(self, point: int, replicate: int) -> tuple[Piece, str] | None:
@@ -49,9 +50,14 @@ class Checkpoints:
         self.held.discard((point, replicate))
         self._path(point, replicate).unlink(missing_ok=True)
         if not self.held:
-            with suppress(OSError):
-                (self._folder / "draft").unlink(missing_ok=True)
-                self._folder.rmdir()
+            self.clear()
+
+    def clear(self) -> None:
+        with suppress(OSError):
+            for path in [*(self._path(*each) for each in self.held), self._folder / "draft"]:
+                path.unlink(missing_ok=True)
+            self.held.clear()
+            self._folder.rmdir()
 
     def _path(self, point: int, replicate: int) -> Path:
         return self._folder / f"{point}-{replicate}.npz"

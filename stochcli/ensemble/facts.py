@@ -1,16 +1,30 @@
 """How a result was made and how far it is, as plain data."""
 
 import json
+import shlex
 from pathlib import Path
 from typing import Any
 
 from stochcli.ensemble.checkpoints import Checkpoints
 from stochcli.ensemble.outcome import describe_doubts, describe_failures
+from stochcli.ensemble.privacy import paths_in, public_text, public_words
 from stochcli.ensemble.provenance import origin_of, run_of
 from stochcli.formats.expression_text import expression_text
 from stochcli.results.header import read_header
 from stochcli.results.layout import Attribute
+from stochcli.results.opening import interpreting
 from stochcli.results.tally import tally_result
+
+
+def public_facts(path: Path) -> dict[str, Any]:
+    """For a page. A result of an earlier release names the folders that it was made in."""
+    facts = facts_of(path)
+    with interpreting(path):
+        words = shlex.split(facts["command"])
+    paths = [*paths_in(words), run_of(read_header(path), path).network.source]
+    messages = {key: [public_text(text, paths) for text in facts[key]] for key in ("warnings", "failures")}
+    public = public_words(words)
+    return facts | messages | ({} if public == words else {"command": shlex.join(public)})
 
 
 def facts_of(path: Path) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.differences import action_differences, differences
+from stochcli.ensemble.privacy import public_words
 from stochcli.ensemble.provenance import made_by_actions, origin_of, run_of, storable, with_warnings
 from stochcli.ensemble.shards import parse_shard
 from stochcli.ensemble.signals import Control
@@ -39,7 +40,6 @@ def merge(parts: Sequence[Path], path: Path, if_exists: IfExists, control: Contr
         check_space(path, header)
         with create(path, header, run.scan.values, control.pause) as writer:
             copy_replicates(sources, writer, control.pause)
-            writer.sync()  # the parts may be deleted next
     return run
 
 
@@ -51,7 +51,7 @@ def _unsharded(command: str, path: Path) -> str:
             next(words, None)
         elif word.partition("=")[0] not in _SHARD_OPTIONS:
             kept.append(word)
-    whole = shlex.join([*kept, "-o", str(path)])
+    whole = shlex.join(public_words([*kept, "-o", str(path)]))
     return storable(whole) if kept[1:2] == ["simulate"] else command
 
 

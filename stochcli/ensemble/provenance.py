@@ -15,10 +15,12 @@ import numpy as np
 from stochcli import __version__
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.privacy import public_name, public_places, public_text
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Share, parse_shard
 from stochcli.ensemble.streams import stream_version
 from stochcli.formats import network_json
+from stochcli.inputs import known_names
 from stochcli.model.definitions import check_names
 from stochcli.model.protocol import Protocol
 from stochcli.results import layout
@@ -40,9 +42,8 @@ class Origin(NamedTuple):
 
 def header_of(run: Run, origin: Origin) -> Header:
     outline = outline_of(run, origin)
-    return replace(
-        outline, texts={**outline.texts, layout.NETWORK: network_json.network_to_json(run.network)}
-    )
+    network = replace(run.network, source=public_name(run.network.source))
+    return replace(outline, texts={**outline.texts, layout.NETWORK: network_json.network_to_json(network)})
 
 
 def outline_of(run: Run, origin: Origin) -> Header:
@@ -69,7 +70,7 @@ def outline_of(run: Run, origin: Origin) -> Header:
     }
     design = {
         "stop": run.stop and network_json.expression_to_data(run.stop),
-        "protocol": run.protocol and network_json.record_to_data(run.protocol),
+        "protocol": run.protocol and public_places(network_json.record_to_data(run.protocol)),
         "scan": [{"names": table.names, "rows": len(table.values)} for table in run.scan.tables],
     }
     wanted = {
@@ -104,7 +105,8 @@ def outline_of(run: Run, origin: Origin) -> Header:
 
 
 def with_warnings(header: Header, messages: Iterable[str]) -> Header:
-    return replace(header, attributes={**header.attributes, Attribute.WARNINGS: json.dumps(list(messages))})
+    public = [public_text(message, known_names()) for message in messages]
+    return replace(header, attributes={**header.attributes, Attribute.WARNINGS: json.dumps(public)})
 
 
 def origin_of(header: Header) -> Origin:

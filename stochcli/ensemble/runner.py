@@ -59,8 +59,8 @@ def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, execu
             earlier if earlier and has_room else _make_file(run, header, path, earlier, execution.control)
         )
         try:
-            with reopen(path, header) as writer:
-                work(Dispatcher(run, FileSink(run, writer), execution.control, execution.show))
+            with reopen(path, header) as writer, FileSink(run, writer) as sink:
+                work(Dispatcher(run, sink, execution.control, execution.show))
         except OSError as error:
             message = f"{error.strerror}. The finished replicates are kept: mend that, then use --resume."
             raise RunError(message, Location(str(path))) from None
@@ -93,10 +93,9 @@ def _make_file(run: Run, header: Header, path: Path, earlier: Header | None, con
     if earlier:
         lasting = {name: earlier.attributes[name] for name in (Attribute.IDENTIFIER, Attribute.CREATED)}
         header = replace(header, attributes={**header.attributes, **lasting})
-    with create(path, header, run.scan.values, control.pause) as writer:
+    with create(path, header, run.scan.values, control.pause, extends=bool(earlier)) as writer:
         if earlier:
             copy_replicates([Source(path, earlier.points, earlier.replicates)], writer, control.pause)
-            writer.sync()
     return header
 
 

@@ -1,10 +1,7 @@
 """Writes a `Network` in BioNetGen's NET format, in the layout that the strictest of its readers expect."""
 
-import gzip
-import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import count
-from pathlib import Path
 
 from stochcli import __version__
 from stochcli.formats.expression_text import expression_text, number_text
@@ -14,14 +11,6 @@ from stochcli.model.network import NEAREST_LAWS, Definition, Group, Law, Network
 
 _SIGNATURE = "# Created by stochsim"
 _ITEMS_PER_REMARK = 16
-
-
-def is_our_network(path: Path, signature: str = _SIGNATURE) -> bool:
-    try:
-        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
-            return bool(file.read(len(signature)) == signature.encode())
-    except (OSError, EOFError, zlib.error):
-        return False
 
 
 def net_lines(network: Network) -> Iterator[str]:

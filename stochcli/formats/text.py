@@ -8,6 +8,7 @@ from pathlib import Path
 
 from stochcli.errors import InputError, Location
 from stochcli.formats.typography import plain_text
+from stochcli.inputs import note_input
 
 MOST_MEGABYTES = 512  # after gzip is undone
 MOST_LINES = 20_000_000
@@ -38,6 +39,7 @@ def read_text(path: Path, most_megabytes: int = MOST_MEGABYTES) -> str:
 def read_verbatim(path: Path, most_megabytes: int = MOST_MEGABYTES) -> str:
     """The file's text: gzipped or not, in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     location = Location(str(path))
+    note_input(path)
     content = _read_bytes(path, most_megabytes << 20)
     check_size(len(content), most_megabytes, location)
     for signature, kind in _OTHER_FILES.items():

@@ -8,8 +8,9 @@ from enum import Enum, auto
 from pathlib import Path
 
 from stochcli.errors import InputError, Location
+from stochcli.inputs import note_input
 from stochcli.results.header import Header
-from stochcli.results.output import check_folder
+from stochcli.results.output import check_writable
 from stochcli.results.writer import draft_of
 
 
@@ -28,19 +29,14 @@ def chosen_if_exists(overwrite: bool, resume: bool) -> IfExists:
 def check_destination(
     path: Path, if_exists: IfExists, inputs: Iterable[Path] = (), resumable: bool = True
 ) -> None:
-    location = Location(str(path))
-    if os.path.exists(path) and not path.is_file():
-        raise InputError("is not a regular file. Give -o the name of a file.", location)
-    check_folder(path)
-    if not path.exists():
-        return
-    if any(source.exists() and source.samefile(path) for source in inputs):
-        raise InputError("is an input of this command. Give -o another name.", location)
-    if if_exists is IfExists.REFUSE:
+    """A result costs too much to be replaced unasked. `inputs` adds to the texts that have been read."""
+    for source in inputs:
+        note_input(source)
+    check_writable(path)
+    if path.exists() and if_exists is IfExists.REFUSE:
         resume = "--resume to go on with it, " * resumable
-        raise InputError(f"already exists. Use {resume}--overwrite to replace it, or another -o.", location)
-    if not os.access(path, os.W_OK):
-        raise InputError("is read-only. Make it writable, or choose another with -o.", location)
+        message = f"already exists. Use {resume}--overwrite to replace it, or another -o."
+        raise InputError(message, Location(str(path)))
 
 
 def check_space(path: Path, header: Header) -> None:

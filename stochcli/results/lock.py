@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from stochcli.drafts import make_folder
 from stochcli.errors import InputError, Location
 from stochcli.notices import notice
 
@@ -44,7 +45,7 @@ def locked(path: Path, pause: Callable[[], None]) -> Iterator[None]:
 def _acquire(lock_path: Path, path: Path, pause: Callable[[], None]) -> int:
     while True:
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            make_folder(lock_path.parent, durable=True)
             descriptor = os.open(lock_path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         except OSError as error:
             message = f"cannot be written: {error.strerror}. Check the folder, or choose another with -o."

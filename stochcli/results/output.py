@@ -1,42 +1,118 @@
-"""Saving a file whole or not at all."""
+"""Which files may be replaced, the same for every command; and saving a file that is no result."""
 
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
+from stochcli.drafts import drafting
 from stochcli.errors import InputError, Location
+from stochcli.inputs import note_output
+from stochcli.results.checksums import is_unchanged
 
-MARK = "Created by stochsim"  # within a figure or a page, which may then be replaced unasked
+MARK = "Created by stochsim"  # in a figure or a page
+
+_REMEDY = "choose another with -o"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_BIONETGEN_MODEL = re.compile(rb"(#|<\?xml[^>]*>\s*<!--) Created by BioNetGen")
+# BioNetGen signs no table, so its own are told by their layout, in every line. Some have no header.
+_BIONETGEN_HEADER = re.compile(rb"#(  ++\w++| \w{13,}+)( ++[^\s#]++)++ ?\n")
+_BIONETGEN_ROW = re.compile(rb"([ \t]*+-?(\d\.(\d{8}|\d{12})e[+-]\d{2,3}|(?i:nan|inf))(?=\s))++ ?\n")
+_BIONETGEN_BARE_ROW = re.compile(rb"(?=[ -]\d\.\d{12}e)" + _BIONETGEN_ROW.pattern)
+_LONGEST_LINE = 2**26
 
 
-def check_folder(path: Path) -> None:
-    """That a file can be made at this path, with its folder if need be."""
-    where = Location(str(path))
+class Leave(NamedTuple):
+    """What may be replaced, beyond an empty file and our own unchanged output."""
+
+    anything: bool = False  # by --overwrite, or an action's own `overwrite`
+    from_bionetgen: bool = False  # where BioNetGen would replace its own file
+
+
+def check_output(path: Path, leave: Leave, remedy: str = _REMEDY, location: Location | None = None) -> None:
+    """To be called before the work, so that a slip costs no time. `location` is what asks for the file."""
+    check_writable(path, remedy, location)
+    if _holds_hdf5(path):
+        raise _refusal(path, f"is an HDF5 file, which this would destroy. Move it, or {remedy}.", location)
+    if not may_replace(path, leave):
+        cause = "already exists, and may hold work: it is not as stochsim wrote it"
+        raise _refusal(path, f"{cause}. Move it, use --overwrite to replace it, or {remedy}.", location)
+
+
+def check_writable(path: Path, remedy: str = _REMEDY, location: Location | None = None) -> None:
+    """What no leave can mend. A result needs no more than this and its own leave."""
+
+    def refusal(cause: str, mend: str = "Move it") -> InputError:
+        return _refusal(path, f"{cause}. {mend}, or {remedy}.", location)
+
     try:
         path.stat()
     except FileNotFoundError:
         pass
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}. Choose another with -o.", where) from None
+        raise refusal(f"cannot be written: {error.strerror}", "Check the path") from None
+    if path.exists() and not path.is_file():
+        kind = "a folder, " * path.is_dir()
+        raise _refusal(path, f"is {kind}not a regular file. {remedy[0].upper()}{remedy[1:]}.", location)
+    note_output(path, _refusal(path, f"is an input, which the run reads. To keep it, {remedy}.", location))
     folder = next(parent for parent in path.resolve().parents if parent.exists())
     if not os.access(folder, os.W_OK):
-        raise InputError(f"cannot be written: '{folder}' is read-only. Choose another with -o.", where)
+        raise refusal(f"cannot be written: '{folder}' is read-only", "Make it writable")
+    if path.exists() and not os.access(path, os.R_OK | os.W_OK):
+        raise refusal("is read-only", "Make it writable")
 
 
-def save(path: Path, pieces: Iterable[bytes]) -> None:
-    if path.exists() and not path.is_file():  # a pipe or a device
+def may_replace(path: Path, leave: Leave) -> bool:
+    if not os.path.isfile(path):
+        return not os.path.exists(path)
+    if leave.anything or not path.stat().st_size or is_unchanged(path):
+        return True
+    return leave.from_bionetgen and _is_from_bionetgen(path)
+
+
+def is_stream(path: Path) -> bool:
+    """A pipe or a device, which is written to and not replaced."""
+    return os.path.exists(path) and not (path.is_file() or path.is_dir())
+
+
+def save(path: Path, pieces: Iterable[bytes], *, durable: bool = True) -> None:
+    with saving(path, durable=durable) as file:
+        file.writelines(pieces)
+
+
+@contextmanager
+def saving(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
+    """The file appears whole or not at all."""
+    if is_stream(path):
         with path.open("wb") as file:
-            file.writelines(pieces)
+            yield file
         return
-    target = path.resolve()
-    partial = target.with_name(f".stochsim-{os.urandom(6).hex()}.partial")  # nodes may share a folder
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.writelines(pieces)
-        partial.replace(target)
+        with drafting(path, durable=durable) as draft, draft.open("wb") as file:
+            yield file
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
-    finally:
-        if partial.exists():
-            partial.unlink()
+
+
+def _refusal(path: Path, message: str, location: Location | None) -> InputError:
+    return InputError(f"{path} {message}", location) if location else InputError(message, Location(str(path)))
+
+
+def _holds_hdf5(path: Path) -> bool:
+    if not path.exists():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+
+
+def _is_from_bionetgen(path: Path) -> bool:
+    if not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        if _BIONETGEN_MODEL.match(file.peek(256)):
+            return True
+        first = file.readline(_LONGEST_LINE)
+        is_table = _BIONETGEN_HEADER.fullmatch(first) or _BIONETGEN_BARE_ROW.fullmatch(first)
+        return bool(is_table) and all(map(_BIONETGEN_ROW.fullmatch, file))

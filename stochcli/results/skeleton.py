@@ -1,6 +1,6 @@
 """The HDF5 structure of a result file, built in memory.
 
-The HDF5 library never writes to disk, so neither a kill nor a full disk can catch it halfway.
+The HDF5 library never writes to a result, so neither a kill nor a full disk can catch it halfway.
 """
 
 import io

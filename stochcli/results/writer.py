@@ -2,15 +2,15 @@
 
 import math
 import os
-import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stochcli.drafts import drafting
 from stochcli.errors import InputError, Location, RunError
 from stochcli.model.table import Floats
 from stochcli.results import layout
@@ -60,41 +60,43 @@ def reopen(path: Path, header: Header) -> Iterator[ResultWriter]:
     if offsets is None:
         message = "has been repacked or edited, and cannot be written to. Repeat it with `stochsim rerun`."
         raise InputError(message, Location(str(path)))
+    draft_of(path).unlink(missing_ok=True)  # of a run that was killed
     with path.open("r+b", buffering=0) as stream:
         yield ResultWriter(path, header, stream.fileno(), offsets)
 
 
 @contextmanager
 def create(
-    path: Path, header: Header, point_values: Callable[[range], Floats], pause: Callable[[], None]
+    path: Path,
+    header: Header,
+    point_values: Callable[[range], Floats],
+    pause: Callable[[], None],
+    *,
+    extends: bool = False,
 ) -> Iterator[ResultWriter]:
     """A blank result, which takes the name `path` only when the block ends well. The caller holds its lock.
 
     Every byte is written, so a disk that fills up later leaves the run its room. `pause` is called
-    often, and may raise to give up.
+    often, and may raise to give up. If it `extends` the result there, it keeps what was added to that.
     """
+    from stochcli.results.additions import copy_additions
     from stochcli.results.skeleton import build_skeleton
 
     skeleton = build_skeleton(header)
-    draft, target = draft_of(path), path.resolve()
     try:
-        draft.unlink(missing_ok=True)  # of a run that was killed
-        with draft.open("x+b", buffering=0) as stream:
-            writer = ResultWriter(path, header, stream.fileno(), skeleton.offsets)
-            stream.truncate(skeleton.size)
-            for offset, content in skeleton.pieces:
-                writer.write_bytes(offset, content)
-            _fill(writer, point_values, pause)
-            yield writer
-        with suppress(OSError):
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        with drafting(path, durable=True, draft=draft_of(path)) as draft:
+            with draft.open("r+b", buffering=0) as stream:
+                writer = ResultWriter(path, header, stream.fileno(), skeleton.offsets)
+                stream.truncate(skeleton.size)
+                for offset, content in skeleton.pieces:
+                    writer.write_bytes(offset, content)
+                _fill(writer, point_values, pause)
+                yield writer
+            if extends:
+                copy_additions(path, draft)
     except OSError as error:
-        message = f"cannot be written: {error.strerror}. Free some space, or write it elsewhere."
+        message = f"cannot be written: {error.strerror or error}. Free some space, or write it elsewhere."
         raise RunError(message, Location(str(path))) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def draft_of(path: Path) -> Path:

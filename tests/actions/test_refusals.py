@@ -95,7 +95,7 @@ def test_other_files_are_left_alone(cli):
     for name in ("m_k/notes.txt", "m_k.scan"):
         Path(name).write_text("my notes")
     action = f'parameter_scan({{{ODE},t_end=>1,parameter=>"k",par_scan_vals=>[1]}})'
-    assert "no earlier output" in run(cli, action, status=2)
+    assert "may hold work" in run(cli, action, status=2)
     run(cli, action, options=["--overwrite"])
     assert Path("m_k/notes.txt").read_text() == "my notes"
 

@@ -30,7 +30,7 @@ def test_only_a_network_of_our_own_is_replaced_unasked(cli, tmp_path):
     assert (tmp_path / "out.net").read_text() == "# edited by hand\n"
     assert cli("network", "receptor_dimers", "-o", "out.net", "--overwrite").status == 0
     assert cli("network", "nuclear_shuttle", "-o", "out.net").status == 0
-    assert "is the model itself" in cli("network", "out.net", "--overwrite").err
+    assert "is an input" in cli("network", "out.net", "--overwrite").err
 
 
 @pytest.mark.parametrize(

@@ -22,13 +22,6 @@ from stochcli.results.writer import ResultWriter
 from tests.ensembles import FAILING, arrays, assert_same, describe, write
 
 
-@pytest.fixture
-def long_run(monkeypatch):
-    """One replicate, which takes several turns."""
-    monkeypatch.setattr(local, "_TURN_SECONDS", 1e-6)
-    return describe(method="direct", settings={"k": 1.5e6}, times=np.linspace(0, 1, 1001))
-
-
 def interrupt(run, path):
     control = Control()
     with pytest.raises(Interrupted):
@@ -77,7 +70,7 @@ def test_checkpoints_are_taken_as_time_passes(tmp_path, long_run, monkeypatch):
     monkeypatch.setattr(dispatcher, "CHECKPOINT_SECONDS", 1e-6)
     checkpoint, existed = tmp_path / "a.h5.checkpoints/0-0.npz", []
     write(long_run, tmp_path / "a.h5", show=lambda _: existed.append(checkpoint.exists()))
-    assert any(existed) and not existed[-1]
+    assert any(existed) and not checkpoint.parent.exists()
 
 
 @pytest.mark.parametrize("good_writes", range(8, 16))

@@ -1,5 +1,6 @@
 """What a plot is asked to show, and the label and colour of each result and point in it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,9 +41,11 @@ class PlotRequest:
 
     def result_labels(self) -> list[str]:
         """Empty for a lone result; otherwise as little of each path as tells them apart."""
-        paths = [selection.store.name for selection in self.selections]
-        stems = [Path(path).stem for path in paths]
-        return [""] if len(paths) == 1 else stems if len(set(stems)) == len(stems) else paths
+        paths = [Path(os.path.abspath(selection.store.name)) for selection in self.selections]
+        if len({path.stem for path in paths}) == len(paths):
+            return [path.stem for path in paths] if len(paths) > 1 else [""]
+        common = os.path.commonpath([path.parent for path in paths])
+        return [str(path.relative_to(common)) for path in paths]
 
 
 class Pen(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stochcli.errors import warn
+from stochcli.results.checksums import with_checksum
 from stochcli.results.output import MARK
 from stochcli.results.plots import courses, diagnostics, distributions, scans, survival
 from stochcli.results.plots.curves import PlotRequest, varying
@@ -45,7 +46,7 @@ def render(request: PlotRequest, kind: str | None, file_format: str) -> bytes:
         figure = draw(request, kind)
         dots_per_inch = min(130, int((_MOST_PIXELS / figure.get_size_inches().prod()) ** 0.5))
         figure.savefig(file, format=file_format, dpi=dots_per_inch, metadata=_METADATA[file_format])
-    return file.getvalue()
+    return with_checksum(file.getvalue())
 
 
 def draw(request: PlotRequest, kind: str | None) -> Figure:
