@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from stochcli.ambiguity import ambiguous
 from stochcli.engines.registry import OPTIONS
-from stochcli.errors import InputError, suggestion, warn
+from stochcli.errors import InputError, suggestion
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.faults import Faults
-from stochcli.formats.bngl.settings import GENERATE_KEYS
+from stochcli.formats.bngl.settings import GENERATE_KEYS, check_rivals
 
 PRESET_METHODS = {f"simulate_{method}": method for method in ("ode", "ssa", "psa", "pla", "nf")}
 
@@ -19,6 +19,7 @@ SIMULATE_KEYS = (
     # These steer BioNetGen's own programs, and change no result here.
     *("sparse", "verbose", "check_product_scale", "pla_output", "update_interval", "expand", "parallel"),
     *("num_cores", "complex", "gml", "utl", "param", "notf", "nocslf", "binary_output", "equil"),
+    "ss_method",  # PyBNF writes it for another simulator
 )
 _RANGE_KEYS = ("parameter", "par_min", "par_max", "n_scan_pts", "log_scale", "reset_conc")
 _WRITE_KEYS = (
@@ -64,13 +65,6 @@ _REFUSED = {
     "LinearParameterSensitivity": "use parameter_scan, or `stochsim simulate --scan`.",
 }
 
-# A key, and those that together take its place. A table's rows say which times and values they hold.
-_RIVALS = (
-    ("sample_times", ("n_steps",)),
-    ("sample_times", ("n_output_steps",)),
-    ("par_scan_vals", ("par_min", "par_max", "n_scan_pts")),
-)
-
 
 def check_actions(actions: Iterable[Action]) -> None:
     """Refuse every misspelt name and key in one go."""
@@ -89,7 +83,8 @@ def _check(action: Action, faults: Faults) -> None:
                 action.check_key(key, KEYS[name])
         for key in action.repeated_keys:
             action.check_given_once(key)
-        _check_rivals(action)
+        check_rivals(action)
+        _check_method(action)
     elif name in POSITIONAL:
         if action.fault:
             raise action.fault
@@ -106,15 +101,8 @@ def _check(action: Action, faults: Faults) -> None:
         raise action.fault
 
 
-def _check_rivals(action: Action) -> None:
-    """Keys that say the same thing in two ways, of which one yields."""
+def _check_method(action: Action) -> None:
     options, preset = action.options(), PRESET_METHODS.get(action.name)
     if preset and options.get("method", preset) not in (preset, {"ode": "cvode"}.get(preset)):
         doubt = f"{action.name} names a method, and its key 'method' another."
         ambiguous(doubt, "Write simulate, or remove the key.", f"the method is {preset}", action.location)
-    for yielding, winners in _RIVALS:
-        if yielding in options and all(key in options for key in winners):
-            warn(
-                f"{yielding} has no effect beside {', '.join(winners)}. Keep one or the other.",
-                action.location,
-            )

@@ -32,6 +32,10 @@ def path(value: PathLike | None) -> Path | None:
     return None if value is None else Path(value)
 
 
+def texts(given: str | Iterable[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else [] if given is None else list(given)
+
+
 def settings(given: Mapping[str, SupportsFloat] | None) -> list[str]:
     return [f"{name}={float(value)!r}" for name, value in _items(given, "set")]
 
@@ -48,7 +52,11 @@ def values_text(values: ArrayLike, owner: str) -> str:
 def points_table(points: PathLike | Mapping[str, ArrayLike] | None) -> Path | Table | None:
     if points is None or isinstance(points, str | os.PathLike):
         return path(points)
-    columns = {name: _numbers(values, f"points[{name!r}]") for name, values in _items(points, "points")}
+    columns: dict[str, Floats] = {}
+    for name, values in _items(points, "points"):
+        if name in columns:
+            raise InputError(f"'{name}' heads two columns of points. Remove one.")
+        columns[name] = _numbers(values, f"points[{name!r}]")
     if len({len(column) for column in columns.values()}) != 1:
         raise InputError("points needs one name or more, each with the same number of values.")
     return Table(tuple(columns), np.column_stack(list(columns.values())))
@@ -56,7 +64,7 @@ def points_table(points: PathLike | Mapping[str, ArrayLike] | None) -> Path | Ta
 
 def method_options(given: Mapping[str, Any], others: list[str]) -> dict[str, Any]:
     """`others` are the caller's other keywords."""
-    for name in given.keys() & {"as_bionetgen", "ignore_total_rate", "max_reactions"}:
+    for name in given.keys() & {"ignore_total_rate", "max_reactions"}:
         raise TypeError(f"'{name}' is a keyword of load(). Give simulate() the model that it returns.")
     for name in given.keys() - OPTIONS.keys():
         raise TypeError(f"unexpected keyword argument '{name}'.{suggestion(name, [*others, *OPTIONS])}")
@@ -76,6 +84,8 @@ def _items(given: Mapping[str, Any] | None, owner: str) -> Iterable[tuple[str, A
 
 def _numbers(values: ArrayLike, owner: str) -> Floats:
     numbers = np.atleast_1d(np.asarray(values, np.float64))
+    if isinstance(values, np.ma.MaskedArray) and values.count() < values.size:
+        raise InputError(f"{owner} has masked values. Fill them in, or leave them out.")
     if numbers.ndim != 1 or not len(numbers) or not np.isfinite(numbers).all():
         raise InputError(f"{owner} must be a flat list of finite numbers, one or more.")
     return numbers

@@ -20,6 +20,7 @@ from stochcli.ensemble.request import Request
 from stochcli.ensemble.runner import Execution, run_into, run_to_file
 from stochcli.ensemble.signals import Control
 from stochcli.errors import InputError, recording_warnings, warn
+from stochcli.formats.lists import any_of
 from stochcli.results.destination import chosen_if_exists
 from stochcli.results.reader import Result
 from stochcli.results.store import Store
@@ -43,10 +44,11 @@ def simulate(
     scan: Mapping[str, ArrayLike] | None = None,
     points: PathLike | Mapping[str, ArrayLike] | None = None,
     protocol: PathLike | None = None,
-    stop_when: str | None = None,
+    stop_when: str | Iterable[str] | None = None,
     observe: str | Iterable[str] | None = None,
     save_species: bool = False,
     diagnostics: bool = False,
+    as_bionetgen: bool = False,
     shard: str | None = None,
     output: PathLike | None = None,
     overwrite: bool = False,
@@ -75,17 +77,19 @@ def simulate(
         settings=arguments.settings(set),
         scans=arguments.scans(scan),
         points=arguments.points_table(points),
-        observe=[observe] if isinstance(observe, str) else [] if observe is None else list(observe),
+        observe=arguments.texts(observe),
         save_species=bool(save_species),
         diagnostics=bool(diagnostics),
         shard=shard,
         protocol=arguments.path(protocol),
-        stop_when=stop_when,
+        stop_when=any_of(arguments.texts(stop_when)),
     )
     if_exists, path = chosen_if_exists(overwrite, resume), arguments.path(output)
     if path is None and (resume or shard):
         raise InputError("resume and shard need a result file. Give output.")
-    model = model if isinstance(model, Model) else load(model)
+    model = model if isinstance(model, Model) else load(model, as_bionetgen=as_bionetgen)
+    if as_bionetgen and not model._loaded.as_bionetgen:
+        raise InputError("this model has been read without as_bionetgen. Give that keyword to load().")
     control = Control()
     with (
         _executor(model, executor, control, arguments.whole(jobs, "jobs"), scheduler) as opened,

@@ -8,6 +8,7 @@ import click
 from stochcli.cli.options import PATH, quiet_option, together, whole_number
 from stochcli.engines.registry import DEVICES, METHODS, OPTIONS, Option
 from stochcli.ensemble.executors import EXECUTORS
+from stochcli.formats.lists import any_of
 from stochcli.formats.typography import plain_value
 
 _METAVARS = {int: "N", float: "X", str: "NAME"}
@@ -31,12 +32,6 @@ def _method_option(option: Option) -> Callable[[Any], Any]:
 
 def _all_times(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> str | None:
     return ",".join(map(plain_value, dict.fromkeys(texts))) if texts else None
-
-
-def _any_condition(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> str | None:
-    if len(texts) < 2:
-        return texts[0] if texts else None
-    return " || ".join(f"({plain_value(text)})" for text in texts)
 
 
 method_options = together(*map(_method_option, OPTIONS.values()))
@@ -104,7 +99,7 @@ request_options = together(
     click.option(
         "--stop-when",
         multiple=True,
-        callback=_any_condition,
+        callback=lambda _, __, texts: any_of(texts),
         metavar="EXPRESSION",
         help="End each replicate as soon as this is true; of several, any one.",
     ),

@@ -118,7 +118,8 @@ class ExpressionBuilder(Transformer[Token, Any]):
             path = find_table(self.folder / file[1:-1])
         except ValueError as error:
             raise Misread(str(error), file) from None
-        return joined(file, list(index or [CLOCK]), [read_table(path, bool(stepwise))])
+        table = read_table(path, bool(stepwise), () if index else self.defined)
+        return joined(file, list(index or [CLOCK]), [table])
 
 
 def joined(token: Token, terms: Terms, *more: Terms) -> Terms:

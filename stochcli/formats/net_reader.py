@@ -157,7 +157,9 @@ class _Reader:
                 self.at(last),
             )
         for block, line in openings.items():
-            if block not in _LINE_FORMS and block not in _RULE_BLOCKS:
+            if block in _RULE_BLOCKS:
+                self.check_rule_block(block, blocks)
+            elif block not in _LINE_FORMS:
                 self.check_unknown_block(block, line, blocks[block])
         for required in ("species", "reactions"):
             if required not in blocks:
@@ -181,6 +183,20 @@ class _Reader:
                 "it is skipped",
                 self.at(line),
             )
+
+    def check_rule_block(self, block: str, blocks: dict[str, list[int]]) -> None:
+        """It may only repeat, in the language of rules, what the network's own blocks hold."""
+        lines, remedy = blocks[block], "Move it to the reactions block."
+        if block == "observables":
+            groups = (NET.terminal("GROUP_LINE").fullmatch(self.content(n)) for n in blocks.get("groups", ()))
+            names = {fields[1] for fields in groups if fields}
+            dropped = (n for n in lines if names.isdisjoint(self.content(n).split()[:3]))
+            remedy = "List its species in the groups block, as in '1 Total 1,2*3'."
+        else:
+            dropped = (n for n in lines if NET.terminal("REACTION_LINE").fullmatch(self.content(n)))
+        for line in islice(dropped, 1):
+            doubt = f"the {block} block of a NET file has no effect, and no other block holds this line."
+            ambiguous(doubt, remedy, "it is skipped", self.at(line))
 
     def check_unknown_block(self, block: str, opened: int, lines: list[int]) -> None:
         """One that holds only remarks, or actions that change nothing, is harmless."""

@@ -18,6 +18,8 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eE][+-]
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _COMMENT = re.compile(r"(?<![0-9]\.)#.*|#(?![A-Z]).*")  # but not the 1.#INF of Microsoft's C
 _HASH_CELL = re.compile(r"#(?![-+.,]?[0-9])\S*")  # and no number that is commented out
+_SPACED_COMMENT = re.compile(r"(?<![^\s,;\"0-9])#(?: .*|$)")
+_SURE_ERROR = re.compile(r"#[^\W\da-z]+(?:/[^\Wa-z]+!?|[!?])(?!\S)")  # as #N/A and #REF! are, in any column
 _BLANK = ' \t,;"'
 _SEPARATOR_LINE = re.compile(r' *"?sep=([^"])"? *')  # Excel's
 
@@ -75,7 +77,7 @@ class NumberTable:
             last_heading = line
         for line, text in enumerate(self._lines[last_heading:], last_heading + 1):
             with suppress(csv.Error):
-                if "#" in text and (cell := self._error_cell(text, width)):
+                if "#" in text and (cell := self._error_cell(_SPACED_COMMENT.sub("", text), width)):
                     raise InputError(
                         f"{cell[:40]!r} stands where a number belongs, as a spreadsheet's error does. "
                         "Correct the cell or remove the row. For a comment, put a space after one '#'.",
@@ -84,15 +86,17 @@ class NumberTable:
 
     def _error_cell(self, text: str, width: int) -> str:
         cells = self._cells(text)
-        first = next((position for position, cell in enumerate(cells) if "#" in cell), width)
+        first = next((position for position, cell in enumerate(cells) if "#" in cell), None)
+        if first is None:
+            return ""
+        if _SURE_ERROR.match(cells[first]):
+            return cells[first]
         marked = [cell for cell in cells if cell and not NUMBER.fullmatch(cell)]
-        if (
-            first >= width
-            or not all(map(_is_hash_cell, marked))
-            or re.match(r"#( |$)", text[text.index("#") :])
-        ):
+        if first >= width or not all(map(_is_hash_cell, marked)):
             return ""
         if len(marked) < len(list(filter(None, cells))) or len(cells) == width == 1:
+            return marked[0]
+        if len(marked) == width and self._separator != " ":
             return marked[0]
         # A spreadsheet would have written the row's other cells too, if only as separators.
         is_whole = len(cells) > 1 or re.search("[/!?]", cells[0])

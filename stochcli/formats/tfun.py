@@ -4,7 +4,7 @@ import math
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import dropwhile, pairwise
 from pathlib import Path
@@ -15,6 +15,7 @@ from stochcli.formats.typography import plain_text
 from stochcli.model.expressions import Lookup
 
 _NO_VALUE = re.compile(r"(?i)nan|n/?a|inf|\w+: ?5[0-9]{2}")  # the last is LibreOffice's Err:502
+_TWO_NAMES = re.compile(r'[#\s"]*(\w+)[\s,;"]+\w+(?:\(\))?[\s,;"]*')
 
 
 def make_lookup(x: Sequence[float], y: Sequence[float], stepwise: bool) -> Lookup:
@@ -42,9 +43,16 @@ def find_table(path: Path) -> Path:
     return files[_spelling(path.name)]
 
 
-def read_table(path: Path, stepwise: bool) -> Lookup:
-    """Two columns of numbers, under any headings."""
+def read_table(path: Path, stepwise: bool, other_indices: Collection[str] = ()) -> Lookup:
+    """Two columns of numbers, under any headings but one that names any of `other_indices` for the first."""
     table = NumberTable(path, sample=-1)
+    heading = _TWO_NAMES.fullmatch(table.at(1).text)
+    if heading and heading[1] in other_indices and heading[1].lower() not in ("t", "time"):
+        raise InputError(
+            f"the table is by {heading[1]}, and its tfun names no index, which means the time. "
+            f"Write tfun('{path.name}',{heading[1]}) or tfun('{path.name}',time).",
+            table.at(1),
+        )
     x: list[float] = []
     y: list[float] = []
     for line, cells in dropwhile(lambda row: _is_heading(row[1]), table.rows()):

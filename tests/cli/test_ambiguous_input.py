@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
 import stochsim
@@ -54,12 +55,28 @@ def test_the_option_implies_that_total_rate_is_ignored(cli):
     assert own != ignored == implied
 
 
-def test_python_takes_it_as_a_keyword_of_load():
+def test_python_takes_it_as_a_keyword():
     with pytest.raises(stochsim.InputError, match="--as-bionetgen"):
         stochsim.load(CASES / "signed_power.bngl")
     with pytest.warns(stochsim.StochsimWarning, match="As in BioNetGen"):
         model = stochsim.loads((CASES / "signed_power.bngl").read_text(), as_bionetgen=True)
     assert model.parameters["k"] == pytest.approx(math.e)
+    with pytest.warns(stochsim.StochsimWarning, match="As in BioNetGen"):
+        result = stochsim.simulate(CASES / "signed_power.bngl", method="ode", as_bionetgen=True)
+    assert result["A"][0, 0, -1] == pytest.approx(65.988, abs=1e-2)
+    with pytest.raises(stochsim.InputError, match=r"Give that keyword to load"):
+        stochsim.simulate(stochsim.load("birth_death"), as_bionetgen=True)
+
+
+def test_python_takes_several_stop_conditions_and_drops_no_value():
+    model = stochsim.load(CASES / "repeated_option.bngl")
+    result = stochsim.simulate(model, t_end=100, replicates=5, seed=1, stop_when=["X>=3", "X>=15"])
+    assert (result.steps == 3).all()
+    with pytest.raises(stochsim.InputError, match="masked"):
+        stochsim.simulate(model, times=np.ma.masked_equal([1, 2, 999], 999))
+    twice = pytest.importorskip("pandas").DataFrame([[1, 2]], columns=["X", "X"])
+    with pytest.raises(stochsim.InputError, match="heads two columns"):
+        stochsim.simulate(model, t_end=1, points=twice)
 
 
 @pytest.mark.parametrize(
@@ -88,6 +105,34 @@ def test_a_sign_before_a_power_is_refused_in_a_stop_condition_and_a_protocol(cli
     for option in (["--stop-when", "-time^2<-1"], ["--protocol", "p.toml"]):
         status, _, err = cli("simulate", "birth_death", *option)
         assert status == 2 and "a sign before a power" in err
+
+
+def test_a_chain_of_comparisons_is_refused_in_a_stop_condition_and_a_protocol(cli):
+    Path("p.toml").write_text('[[event]]\nwhen = "1<time<2"\nset = { decay = 0 }')
+    for option in (["--stop-when", "1<time<2"], ["--protocol", "p.toml"]):
+        status, _, err = cli("simulate", "birth_death", *option)
+        assert status == 2 and "Write a<x && x<b for a range" in err
+
+
+@pytest.mark.parametrize("command", ["simulate", "run"])
+@pytest.mark.parametrize("rival", ["sample_times=>[0.1,0.2,0.3]", "n_output_steps=>5"])
+def test_output_times_that_are_given_in_two_ways_are_refused(cli, command, rival):
+    Path("m.bngl").write_text(MODEL + f"simulate_ode({{t_end=>1,n_steps=>2,{rival}}})")
+    status, _, err = cli(command, "m.bngl")
+    assert status == 2 and "can follow only one" in err and not files()
+    assert cli(command, "m.bngl", "--method", "ode", "--as-bionetgen").status == 0
+    with h5py.File("m.h5") as result:
+        assert result["time"][:].tolist() == [0, 0.5, 1]
+
+
+def test_a_table_by_an_observable_is_not_read_by_time(cli):
+    Path("t.tfun").write_text("# Left share\n0 0\n100 1\n")
+    err = run(cli, ONE, model=MODEL.replace("Left/A0", "tfun('t.tfun')"), status=2)
+    assert "tfun('t.tfun',Left) or tfun('t.tfun',time)" in err
+    for index, last in (("Left", 1 / math.e), ("time", 0.01)):
+        model = MODEL.replace("Left/A0", f"tfun('t.tfun',{index})")
+        run(cli, ONE, model=model, options=["--observe", "share", "--overwrite"])
+        assert last_value("m.h5") == pytest.approx(last)
 
 
 def test_a_model_that_we_write_shows_how_its_powers_were_read(cli):

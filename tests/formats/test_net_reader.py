@@ -149,6 +149,8 @@ def test_a_file_cut_anywhere_is_refused():
         ("begin more\n9 1 0 k\nend more", "The blocks are"),
         ('setParameter("k",2)', "actions are not carried out"),
         ('begin actions\nsetConcentration("A()",2)\nend actions', "actions are not carried out"),
+        ("begin reaction_rules\n9 1 0 k\nend reaction_rules", "Move it to the reactions block"),
+        ("begin observables\nMolecules Other A()\nend observables", "in the groups block"),
         ("g() 2*f()", "outside every block"),
     ],
 )
@@ -182,7 +184,11 @@ def test_shipped_models_have_observables_and_times(name):
 
 
 @pytest.mark.filterwarnings("error::stochcli.errors.StochsimWarning")
-@pytest.mark.parametrize("path", data_files("**/*.net*"), ids=lambda path: f"{path.parent.name}/{path.name}")
+@pytest.mark.parametrize(
+    "path",
+    data_files("corpus/**/*.net*") + data_files("models/*.net*"),
+    ids=lambda path: f"{path.parent.name}/{path.name}",
+)
 def test_public_networks(path):
     text = text_module.read_text(path)
     lines = text.partition("begin reactions\n")[2].partition("end reactions")[0].splitlines()

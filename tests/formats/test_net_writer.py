@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stochcli.errors.StochsimWarning
 NAMES = ["+", "-", "*", "/", "^", "negate", "<", "==", "and", "or", "not", "if", "max", "abs"]
 INTRICATE = bngl(
     "generate_network({max_iter=>3})",
-    parameters="late 2*early; early half()+1; volume 3; weak if(0.3,-2^2,0)",
+    parameters="late 2*early; early half()+1; volume 3; weak if(0.3,(-2)^2,0)",
     compartments="V 3 volume",
     species="@V:$S() 2*early; @V:A(d) 30; @V:B() 1; @V:M(l,r) 1",
     observables="Molecules Free A(d); Molecules Made B(); Molecules Mers M(r); Molecules None Q()",

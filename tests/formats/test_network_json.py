@@ -33,7 +33,10 @@ def test_a_column_that_an_older_file_lacks_takes_its_default():
 
 @pytest.mark.parametrize(
     "path",
-    [*sorted(CASES.glob("*.net")), *data_files("corpus/benchmarks/e*.net")],
+    [
+        *sorted(set(CASES.glob("*.net")) - {CASES / "misspelt_block.net"}),
+        *data_files("corpus/benchmarks/e*.net"),
+    ],
     ids=lambda path: path.name,
 )
 def test_published_networks_survive(path):

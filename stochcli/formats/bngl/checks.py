@@ -11,7 +11,7 @@ from stochcli.rules.compartments import Geometry
 from stochcli.rules.graph import Graph, connected
 from stochcli.rules.labels import canonical_graph
 from stochcli.rules.mapping import WHOLE, Transformation, tagged_parts, transformation_of
-from stochcli.rules.model import Compartment, Model, Pattern, Rule, Seed, Statement
+from stochcli.rules.model import Compartment, Model, Observable, Pattern, Rule, Seed, Statement
 from stochcli.rules.species import seed_graph
 from stochcli.rules.symmetry import statistical_divisor
 
@@ -46,6 +46,9 @@ class PatternChecks:
         for each in model.energy_patterns:
             with self.faults.gathered():
                 _check_unquantified(each.pattern, "an energy pattern", each.statement)
+        for observable in model.observables:
+            with self.faults.gathered():
+                self.check_observable(observable)
         for rule in model.rules:
             if rule.statement not in unsound:
                 with self.faults.gathered():
@@ -116,6 +119,22 @@ class PatternChecks:
             raise InputError(
                 f"this is the same species as the seed of line {first}. Keep one of the two.", at
             )
+
+    def check_observable(self, observable: Observable) -> None:
+        name, statement = observable.name, observable.statement
+        if not observable.patterns and name in self.types.types:
+            doubt = f"{name} is a molecule, and this observable has either no name or no pattern."
+            ambiguous(doubt, f"Give both, as in {name} {name}().", "it stays 0", statement.at())
+        elif not observable.patterns:
+            warn(f"the observable {name} has no pattern, so it stays 0.", statement.at())
+        for pattern in observable.patterns[1:-2]:
+            if pattern.text in ("Molecules", "Species"):
+                ambiguous(
+                    "a second observable seems to begin here.",
+                    f"Put it on a line of its own, or write {pattern.text}() for a molecule of that name.",
+                    f"these words are more patterns of {name}",
+                    statement.at(pattern.offset),
+                )
 
     def check_rule(self, rule: Rule) -> None:
         at = rule.statement.at()

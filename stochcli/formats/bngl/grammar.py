@@ -27,6 +27,24 @@ _FORMS = {
 }
 _MARK_NAMES = {"PLACE": "compartment", "STATE": "state", "TAG": "tag"}
 _SHORT_EXPONENT = re.compile(r"(?:\^|\*\*)\s*(-?[\w.]{0,20}+(?:\([^()]{0,40}\))?+)(?<=[\w.)])(?![\w.(])")
+# Two operators with no brackets between them, by their kinds: the doubt, its remedy and BioNetGen's reading.
+_UNCLEAR_PAIRS = {
+    ("COMPARE", "COMPARE"): (
+        "a chain of comparisons has two readings.",
+        "Write a<x && x<b for a range, or (a<x)<b.",
+        "the first one's result, 0 or 1, is compared",
+    ),
+    ("OR", "AND"): (
+        "&& after || has two readings.",
+        "Write a || (b && c) for that of most languages, or (a || b) && c.",
+        "it is (a || b) && c",
+    ),
+    ("NOT", "COMPARE"): (
+        "a negation before a comparison has two readings.",
+        "Write !(a>b) for the opposite of the comparison, or (!a)>b.",
+        "it is (!a)>b",
+    ),
+}
 _TRUTH = {"": True, "1": True, "true": True, "0": False, "false": False}
 
 
@@ -51,6 +69,14 @@ class _SignedPower(NamedTuple):
 
     sign: int
     caret: int
+
+
+class _Outermost(NamedTuple):
+    """The last operator of terms that are not in brackets, for as long as they keep their length."""
+
+    operator: Token
+    terms: Terms
+    length: int
 
 
 class _Negated(Terms):
@@ -81,6 +107,8 @@ class BnglBuilder(ExpressionBuilder):
         self.callable: Collection[str] = ()  # the names that take arguments
         self.uses: list[Token] = []  # the names met in this line's expressions
         self.signed_powers: list[_SignedPower] = []
+        self.unclear_pairs: list[tuple[Token, Token]] = []
+        self.outermost: dict[int, _Outermost] = {}  # by the identity of the terms
         self.state_lists = False  # a site may list several states, as in a molecule type
 
     def _fields(self, *fields: Any) -> tuple[Any, ...]:
@@ -120,18 +148,33 @@ class BnglBuilder(ExpressionBuilder):
         return terms
 
     def bracketed(self, terms: Terms) -> Terms:
+        self.outermost.pop(id(terms), None)
         return list(terms) if isinstance(terms, _Negated) else terms
+
+    def _noted(self, operator: Token, length: int, terms: Terms) -> Terms:
+        """`terms` have grown in place from the operator's first operand, which had this length."""
+        inner = self.outermost.get(id(terms))
+        if inner and inner.length == length and (inner.operator.type, operator.type) in _UNCLEAR_PAIRS:
+            self.unclear_pairs.append((inner.operator, operator))
+        self.outermost[id(terms)] = _Outermost(operator, terms, len(terms))
+        return terms
 
     def sign(self, token: Token, operand: Terms) -> Terms:
         terms: Terms = super().sign(token, operand)
         return _negated(terms, token.start_pos or 0) if token == "-" else terms
 
     def logical_not(self, token: Token, operand: Terms) -> Terms:
-        return joined(token, self.bracketed(operand), [Operation("not", 1)])
+        return self._noted(token, 0, joined(token, self.bracketed(operand), [Operation("not", 1)]))
 
-    def binary(self, left: Terms, token: Token, right: Terms) -> Terms:
-        terms: Terms = super().binary(left, token.update(value="!=") if token == "~=" else token, right)
-        return terms
+    def logical_and(self, left: Terms, token: Token, right: Terms) -> Terms:
+        return self._noted(token, len(left), super().logical_and(left, token, right))
+
+    def logical_or(self, left: Terms, token: Token, right: Terms) -> Terms:
+        return self._noted(token, len(left), super().logical_or(left, token, right))
+
+    def compared(self, left: Terms, token: Token, right: Terms) -> Terms:
+        operator = token.update(value="!=") if token == "~=" else token
+        return self._noted(token, len(left), self.binary(left, operator, right))
 
     def raised(self, base: Terms, token: Token, exponent: Terms) -> Terms:
         """An odd power is the same under either reading, but one more, as in -a^3^2 or 2^-a^2, is not."""
@@ -215,6 +258,7 @@ class LineParser:
         builder = BNGL.builder
         builder.defined, builder.callable = self.defined, self.callable
         builder.folder, builder.uses, builder.signed_powers = Path(statement.file).parent, [], []
+        builder.unclear_pairs, builder.outermost = [], {}
         result = BNGL.parse(start, " " * offset + statement.text[offset:end], statement.at)
         self.uses = [(str(token), token.start_pos or 0) for token in builder.uses]
         for sign, caret in builder.signed_powers:
@@ -226,6 +270,9 @@ class LineParser:
                 f"it is (-{base})^{exponent}",
                 statement.at(sign),
             )
+        for first, second in builder.unclear_pairs[:1]:
+            if self.uses or "time" in statement.text:  # numbers alone keep BNGL's precedence
+                ambiguous(*_UNCLEAR_PAIRS[first.type, second.type], statement.at(second.start_pos))
         return result
 
     def unambiguous(self, statement: Statement) -> Statement:

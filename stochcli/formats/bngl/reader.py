@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from stochcli.ambiguity import ambiguous
-from stochcli.errors import InputError, suggestion, warn
+from stochcli.errors import InputError, suggestion
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.checks import PatternChecks
 from stochcli.formats.bngl.faults import Faults
@@ -131,8 +131,6 @@ class _Reader:
             raise InputError(f"an observable begins with Molecules or Species.{remedy}", statement.at())
         kind, name, *tokens = self.names.parse("observable", statement)
         patterns = patterns_of(tokens, statement)
-        if not patterns:
-            warn(f"the observable {name} has no pattern, so it stays 0.", statement.at())
         for pattern in patterns:
             if pattern.selects_by_count and kind == "Molecules":
                 ambiguous(

@@ -1,32 +1,48 @@
 """Tells a remark that lacks its '#', which may be skipped, from a piece of a model in the wrong place."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from stochcli.formats.bngl.actions import ACTION_NAMES
+from stochcli.formats.bngl.rule_lines import FLAGS
 from stochcli.formats.bngl.statements import leading_names
 from stochcli.rules.model import Statement
 
-_OTHER_COMMENT = re.compile(r"\s*(?://|%(?!\w+\s*[:@]))")  # as in C or MATLAB, and no tag of a pattern
-_SYNTAX = re.compile(r"""[\w)}]\s*<?->\s*[\w@$%]|[\w"']\s*=>|\w\(|\w\s*=\s*[\w(.+-]""")
-_PREFIX = re.compile(r"\s*(?:[0-9]+\s+)?(?:[$@%]?\w+\s*::?\s*)*(?:(?:Molecules|Species)\s+(?=\w+\s))?\$?")
+_OTHER_COMMENT = re.compile(r"(?:^|\s)(?://|%(?!\w+\s*[:@]))")  # as in C or MATLAB, and no tag of a pattern
+_BLOCK_COMMENTS = {"/*": "*/", "%{": "%}", '"""': '"""', "'''": "'''", "=pod": "=cut", "<!--": "-->"}
+_SYNTAX = re.compile(r"""[\w)}]\s*<?->\s*[\w@$%]|[\w"']\s*=>|\w\(|\w\s*:?=\s*[\w(.+-]|\{\s*$|^__END__""")
+_PREFIX = re.compile(r"\s*(?:[0-9]+\s+)?(?:[$@%]?\w+\s*::?\s*)*(?:(?:Molecules?|Species)\s+(?=\w+\s))?\$?")
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
+_NAMED_NUMBER = re.compile(r"\s*(?:[0-9]+\s+)?(\w+)[\s:]+[-+]?\.?[0-9]")
+_LAST_FACTOR = re.compile(r"\s*[-+*/^]\s*[0-9.]+\s*")
+_COMMANDS = {name.replace("_", "").lower() for name in (*ACTION_NAMES, *FLAGS, "exit")}
+# A plain word, and neither a symbol such as Na, a unit such as uM, nor one that would change the value.
+_PROSE = re.compile(
+    r"(?!(?i:times|hundred|thousand|million|billion|fixed|const|constant)\b)[(\[\"']?"
+    r"(?:[a-z]{3,}\b|[A-Za-z][a-z]*,?\s+[A-Za-z]{2})"
+)
 
 
 def declared_names(blocks: Mapping[str, Sequence[Statement]]) -> set[str]:
-    return {
+    """With the molecules that a model without molecule types has in its rules."""
+    names = {
         name
         for block, lines in blocks.items()
         for line in lines
         for name in leading_names(line)[block == "observables" :][:1]
     }
+    rules = blocks["reaction rules"]
+    return names.union(*(re.findall(r"(?<![\w~!])[A-Za-z_]\w*(?=\()", line.text) for line in rules))
 
 
 def is_remark(line: str, declared: Collection[str]) -> bool:
-    """Unless it has the marks of a pattern, rule or action, or gives a name a value of the model's."""
-    if _OTHER_COMMENT.match(line):
-        return True
-    if _SYNTAX.search(line):
+    """Unless it has the marks of a pattern, rule or action, or is made of the model's names and values."""
+    line = _OTHER_COMMENT.split(line, maxsplit=1)[0]
+    if _SYNTAX.search(line) or re.sub(r"[\s_;]", "", line).lower() in _COMMANDS:
+        return False
+    if _LAST_FACTOR.fullmatch(line) or _is_formula(line, declared):
+        return False
+    if (named := _NAMED_NUMBER.match(line)) and named[1] in declared:
         return False
     content = _PREFIX.sub("", line, count=1)
     name = _NAME.match(content)
@@ -34,14 +50,31 @@ def is_remark(line: str, declared: Collection[str]) -> bool:
         return True
     value = content[name.end() :]
     is_value = re.search(r"\w", value) and all(used in declared for used in _NAME.findall(value))
-    return not is_value and name[0] not in ACTION_NAMES
+    return not (is_value or name[0] in ACTION_NAMES or (name[0] in declared and len(value.split()) == 1))
 
 
 def is_closing_remark(rest: str, declared: Collection[str]) -> bool:
-    """`rest` follows a value on its line, so it may also be a factor that lacks its operator."""
-    if _OTHER_COMMENT.match(rest):
-        return True
+    """`rest` follows a value on its line, so it may also be a unit, or a factor that lacks its operator."""
+    if _OTHER_COMMENT.match(rest):  # but % is also the remainder of other languages
+        return not re.fullmatch(r"%\s*[0-9.]+\s*", rest) and not _is_formula(rest, declared)
     first = re.search(r"\w+", rest)
-    return not (first and (first[0] in declared or re.search("[0-9]", first[0]))) and is_remark(
-        rest, declared
-    )
+    return bool(first and first[0] not in declared and _PROSE.match(rest)) and is_remark(rest, declared)
+
+
+def _is_formula(text: str, declared: Collection[str]) -> bool:
+    names = _NAME.findall(text)
+    return bool(names) and all(name in declared for name in names)
+
+
+def block_comments(remarks: Sequence[Statement]) -> Iterator[tuple[Statement, Statement]]:
+    """The first and last line of each comment that is written as in another language."""
+    first, closing = None, ""
+    for statement in remarks:
+        text = statement.text.strip()
+        if first is None:
+            opening = next(filter(text.startswith, _BLOCK_COMMENTS), "")
+            if opening and _BLOCK_COMMENTS[opening] not in text[len(opening) :]:
+                first, closing = statement, _BLOCK_COMMENTS[opening]
+        elif closing in text:
+            yield first, statement
+            first = None

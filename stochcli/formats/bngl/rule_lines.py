@@ -11,7 +11,7 @@ from stochcli.model.expressions import apply, number
 from stochcli.model.network import Law
 from stochcli.rules.model import Filter, Pattern, RateLaw, Rule, Statement
 
-_FLAGS = {"DeleteMolecules": "delete_molecules", "MoveConnected": "move_connected", "TotalRate": "total_rate"}
+FLAGS = {"DeleteMolecules": "delete_molecules", "MoveConnected": "move_connected", "TotalRate": "total_rate"}
 _LAW_FORMS = {"MM": "MM(kcat,Km)", "Hill": "Hill(V,K,n)", "Arrhenius": "Arrhenius(phi,Ea)"}
 
 
@@ -55,12 +55,12 @@ def rules_of(name: str, fields: Sequence[Any], statement: Statement) -> list[Rul
 def _flags(keywords: list[Keyword], statement: Statement) -> dict[str, Any]:
     flags: dict[str, Any] = {}
     for name, value in keywords:
-        if name in _FLAGS and value is None:
-            flags[_FLAGS[name]] = True
+        if name in FLAGS and value is None:
+            flags[FLAGS[name]] = True
         elif name == "priority" and value is not None:
             flags["priority"] = value
         else:
-            remedy = suggestion(name, [*_FLAGS, "priority=1"]) or " Is a comma or an operator missing?"
+            remedy = suggestion(name, [*FLAGS, "priority=1"]) or " Is a comma or an operator missing?"
             message = f"'{name}' follows the rate, and is no modifier of a rule.{remedy}"
             raise InputError(message, statement.at(name.start_pos))
     return flags

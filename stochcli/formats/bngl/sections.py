@@ -1,7 +1,8 @@
 """Sorts the lines of a BNGL file into its blocks and its actions."""
 
 import re
-from collections.abc import Mapping
+from bisect import bisect
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.formats.bngl.actions import ACTION_NAMES, Action, action_name, parse_action
 from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import BNGL
-from stochcli.formats.bngl.remarks import declared_names, is_remark
-from stochcli.formats.bngl.statements import as_one, statements
+from stochcli.formats.bngl.remarks import block_comments, declared_names, is_remark
+from stochcli.formats.bngl.statements import as_one, content_start, statements
 from stochcli.formats.text import check_size
 from stochcli.rules.model import Statement
 
@@ -70,10 +71,46 @@ def split_sections(text: str, source: str) -> Sections:
     if last and block:
         message = f"the file ends inside the {block} block of line {opened}. It is truncated, or lacks "
         raise InputError(f"{message}'end {block}'.", last.at())
-    if last and model:
-        warn(f"the 'begin model' of line {model} has no 'end model'. Is the file truncated?", last.at())
     blocks = {name: lines[name] for name in MODEL_BLOCKS}
+    if last and model:
+        doubt = f"the 'begin model' of line {model} has no 'end model'. Is the file truncated?"
+        if blocks["seed species"] and not blocks["reaction rules"]:
+            ambiguous(doubt, "If not, add that line.", "the model has no rules", last.at())
+        else:
+            warn(doubt, last.at())
+    _check_block_comments(lines)
+    _check_indices(blocks["reaction rules"])
     return Sections(blocks, _actions(lines["actions"], blocks), _actions(lines["protocol"], blocks))
+
+
+def _check_block_comments(lines: Mapping[str, Sequence[Statement]]) -> None:
+    """Their marks pass for remarks, which would leave in force what they are meant to turn off."""
+    if not (comments := list(block_comments(lines["actions"]))):
+        return
+    in_force = sorted(
+        each.line for block in lines for each in lines[block] if block != "actions" or action_name(each)
+    )
+    for first, last in comments:
+        if bisect(in_force, first.line) < bisect(in_force, last.line):
+            doubt = f"BNGL has no comment of several lines, as from here to line {last.line}."
+            remedy = "Begin each of those lines with '#', or remove the two marks."
+            ambiguous(doubt, remedy, "what stands between them counts", first.at())
+
+
+def _check_indices(rules: Sequence[Statement]) -> None:
+    """A rule's index is written as a chemist writes a coefficient, as in 2 A -> B."""
+    indices = [BNGL.terminal("INDEX").match(statement.text) for statement in rules]
+    numbers = [found[1] for found in indices if found]
+    if "1" in numbers or len(numbers) == len(set(numbers)) == len(rules) > 1:  # the rules are numbered
+        return
+    for statement, found in zip(rules, indices):
+        if found and found[1] in ("2", "3", "4") and content_start(statement) == found.end():
+            ambiguous(
+                f"this {found[1]} may be the rule's index, or how many of the first reactant it takes.",
+                "Repeat the reactant, as in A + A -> B, or remove the number.",
+                "it is an index",
+                statement.at(found.start(1)),
+            )
 
 
 def _edge(statement: Statement) -> tuple[str, str]:

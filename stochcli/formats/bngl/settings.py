@@ -1,6 +1,7 @@
 """What a file's actions say about its model and network, without running any of them."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -27,6 +28,15 @@ _UNIT = "NumberPerQuantityUnit"
 _OPTIONS = (*_COUNTING, _UNIT, "SpeciesLabel", "energyBNG")
 _OBEYED_ACTIONS = ("generate_network", "setOption")  # by every command
 _TIME_KEYS = ("t_start", "t_end", "n_steps", "n_output_steps", "sample_times")
+# A key, and those that together take its place.
+_RIVALS = (
+    ("sample_times", ("n_steps",)),
+    ("sample_times", ("n_output_steps",)),
+    ("n_output_steps", ("n_steps",)),
+    ("par_scan_vals", ("par_min", "par_max", "n_scan_pts")),
+    ("abstol", ("atol",)),
+    ("reltol", ("rtol",)),
+)
 
 
 def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
@@ -48,15 +58,15 @@ def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
                 counting[_COUNTING[name]] = value == "CountUnique"
             elif name == _UNIT:
                 unit = parse_expression(str(value), names, action.location)
-            elif name not in _OPTIONS and not _labels_units(name):
+            elif name not in _OPTIONS and not _labels_units(name, value):
                 remedy = suggestion(name, _OPTIONS).lstrip() or f"The options are {', '.join(_OPTIONS)}."
                 ambiguous(f"there is no option '{name[:60]}'.", remedy, "it has no effect", action.location)
     return Options(unit, **counting)
 
 
-def _labels_units(option: str) -> bool:
+def _labels_units(option: str, value: Value) -> bool:
     """As timeUnits does, for the SBML that BioNetGen writes."""
-    return option.endswith("Units") and not nearest(option, _OPTIONS, 0.7)
+    return option.endswith("Units") and isinstance(value, str) and not nearest(option, _OPTIONS, 0.7)
 
 
 def number_value(value: Value, key: str, action: Action, model: Model | Network) -> float:
@@ -97,8 +107,9 @@ def network_limits(action: Action, model: Model) -> Limits:
     types = {name for line in model.blocks["molecule types"] for name in leading_names(line)[:1]}
     for name in sorted(stoichiometry.keys() - molecules - types):
         doubt = f"max_stoich limits '{name}', and the model has no such molecule."
-        if remedy := suggestion(name, sorted(molecules - stoichiometry.keys())):
-            ambiguous(doubt, f"{remedy.lstrip()} If not, remove it.", "it limits nothing", action.location)
+        if meant := _molecule_meant(name, sorted(molecules - stoichiometry.keys()), model):
+            remedy = f"Did you mean '{meant}'? If not, remove it."
+            ambiguous(doubt, remedy, "it limits nothing", action.location)
         else:
             warn(doubt, action.location)
     default = Limits()
@@ -107,6 +118,15 @@ def network_limits(action: Action, model: Model) -> Limits:
         limit("max_agg", options.get("max_agg", default.max_agg)),
         {name: limit("max_stoich", value) for name, value in stoichiometry.items() if name in molecules},
     )
+
+
+def _molecule_meant(name: str, molecules: Sequence[str], model: Model) -> str | None:
+    """By a slip, a pattern, an abbreviation, or the name of an observable that counts it."""
+    patterns = [pattern for each in model.observables if each.name == name for pattern in each.patterns]
+    named = {*re.findall(r"\w+", name), *(each.name for pattern in patterns for each in pattern.molecules)}
+    word = name.lower()
+    alike = (m for m in molecules if m in named or m.lower().startswith(word) or word.startswith(m.lower()))
+    return nearest(name, molecules) or next(alike, None)
 
 
 def first_limits(actions: Iterable[Action], model: Model) -> Limits:
@@ -139,6 +159,7 @@ def check_borrowing(actions: Sequence[Action], network: Network, given: Collecti
                 if nearest(key, _TIME_KEYS, 0.8):
                     action.check_key(key, _TIME_KEYS)
                     action.check_given_once(key)
+            check_rivals(action)
             return
         if _may_change(action) and not _is_redundant(action, network, given):
             raise InputError(
@@ -146,6 +167,17 @@ def check_borrowing(actions: Sequence[Action], network: Network, given: Collecti
                 "`stochsim run` carries it out. Use that, or give --t-end to simulate the model as declared.",
                 action.location,
             )
+
+
+def check_rivals(action: Action) -> None:
+    """Keys that say the same thing in two ways, of which one would yield."""
+    options = action.options()
+    for yielding, winners in _RIVALS:
+        if yielding in options and all(
+            options.get(w, options[yielding]) != options[yielding] for w in winners
+        ):
+            doubt = f"{action.name} has {yielding} beside {', '.join(winners)}, and can follow only one."
+            ambiguous(doubt, "Remove one or the other.", f"{yielding} is passed over", action.location)
 
 
 def _may_change(action: Action) -> bool:

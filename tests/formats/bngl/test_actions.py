@@ -76,6 +76,8 @@ def test_senseless_times_are_passed_over_with_a_warning(keys):
         ("max_stoch=>{A=>1}", "Did you mean 'max_stoich'"),
         ("max_stoich=>3", "as in"),
         ("max_stoich=>{a=>3}", "Did you mean 'A'.*--as-bionetgen"),
+        ('max_stoich=>{"A(x,y~P)"=>3}', "Did you mean 'A'"),
+        ("max_stoich=>{Adaptor=>3}", "Did you mean 'A'"),
         ("max_stoich=>{A=>3,A=>4}", "gives 'A' two values"),
         ("max_agg=>-1", "0 or more"),
         ('max_agg=>"k"', "cannot be used here"),

@@ -24,12 +24,15 @@ SOUND = {
 REMARKS = (
     *("======", "=== Rules ===", "---> the actions", "A model of Kinase binding", "Author: Ann Smith"),
     *("Smith et al. (2009), Figure 3", "2009-03-01", "% k = 2 was too fast", "// B(a) -> 0 k"),
+    *("Kinase binds B first", "/* one line */", "/*\nTwo lines\nof prose\n*/", "end"),
 )
-CLOSING_REMARKS = ("molecules per cell", "%(10, 30 or 50)*NA", "(as in Smith 2009)")
+CLOSING_REMARKS = ("molecules per cell", "%(10, 30 or 50)*NA", "(as in Smith 2009)", "In the cytosol")
 STRAYS = (
     *("B(a) -> 0 k", "Make: 0 -> B(a) k", "3 B -> 0 k", "B(a) + B(a) -> 0 Sat(k,k)", "B(a) 100", "@EC:$B 1"),
     *("k 2", "q = 2*k", "EC 3 1", "f() = exp(k)", "Molecules Free B", "B(a,c)", "%x:B() -> 0 k"),
     *("generate network ({max_agg=>2})", 'setParameter "k",2', "resetConcentrations"),
+    *("k 2 // fast", "k 2 per second", "k: 2", "k := 2", "B B0", "2*k", "* 2", "DeleteMolecules"),
+    *("generate network", "resetconcentrations;", "for $i (1..3) {", "exit", "__END__"),
 )
 PLACED = {"compartments": "EC 3 1; PM 2 1 EC; CP 3 1 PM", "species": "@CP:B(a) 1"}
 
@@ -300,6 +303,24 @@ def test_what_is_harmless_to_pass_over_gets_a_warning(text, message):
             (bngl(parameters="k 1", species=f"A() 1 {rest}"), "more follows the value")
             for rest in ("B() 2", "B 2", "$B k", "k", "(k*2)", "e3", "5")
         ),
+        *(
+            (
+                bngl(parameters="k 1", species=f"A() 1 {rest}", rules="A() -> Sink() k"),
+                "more follows the value",
+            )
+            for rest in ("Sink", "C C0", "uM", "Na", "million", "fixed", "$", "@EC", "% 3", "%k")
+        ),
+        ('/*\nsetParameter("k",2)\n*/', "no comment of several lines, as from here to line 3"),
+        (f'"""\n{bngl(rules="0 -> A() 1")}\n"""', "no comment of several lines"),
+        (f"begin model\n{bngl(species='A() 1')}", "Is the file truncated"),
+        (bngl(rules="2 A() -> B() 1"), "the rule's index, or how many"),
+        (bngl(rules="0 -> A() 1; 2 A() -> B() 1"), "the rule's index, or how many"),
+        (bngl(observables="Molecules O A() Molecules P B()"), "a second observable"),
+        (bngl(species="A() 1", observables="Molecules A"), "either no name or no pattern"),
+        (bngl(functions="f() if(1<time()<2,1,0)"), "a chain of comparisons"),
+        (bngl(parameters="a 1; x a>0 || a<2 && a>5"), r"&& after \|\|"),
+        (bngl(parameters="a 1; x !a>2"), "a negation before a comparison"),
+        ('setOption("volumeUnits",1000)', "no option 'volumeUnits'"),
         (bngl(parameters="k 1; k 2"), "'k' has another value on line 2"),
         (bngl(observables="Molecules O A()>2"), "this observable counts molecules"),
         (bngl(rules="A()==2 -> 0 1"), "not for a rule"),
@@ -327,6 +348,9 @@ def test_what_bionetgen_drops_or_misreads_is_refused_unless_its_reading_is_chose
         bngl(parameters="k 1; j 2*k; k = 1.0; j 2 * k"),
         bngl(observables="Molecules O A()>0 B()>=1"),
         bngl(rules="A() + A() -> B() 1; A() + A() <-> A() + B() 1, 1; C(x) + C(x) <-> C(x!1).C(x!1) 1, 1"),
+        bngl(parameters="a 1; x (a<2)<3; y (a||0)&&a||(a&&1); z !(a>2)&&(!a)<1&&a<2; w min(a<2)<3"),
+        bngl(rules="1 A() -> B() 1; 2 B() -> A() 1; A() -> 0 1"),
+        bngl(rules="2 A() -> B() 1; 3 B() -> A() 1"),
         'setOption("timeUnits","second","substanceUnits","mole")',
     ],
 )
