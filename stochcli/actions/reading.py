@@ -115,6 +115,8 @@ def _listed_keys(text: str, path: Path, action_name: str) -> dict[str, Value]:
             action = parse_action(lone_statement(f"{action_name}({{{key}=>{value}}})", f"{path}:{number}"))
             if action.fault:  # a word that needs no quotes here
                 action = action._replace(arguments=({key: value},), fault=None)
+            if listed.get(key, action.options().get(key)) != action.options().get(key):
+                action = action._replace(repeated_keys=(key,))
             check_actions([action])
             listed |= action.options()
     return listed

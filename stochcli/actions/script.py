@@ -18,6 +18,7 @@ from stochcli.actions.sources import Library
 from stochcli.actions.state import State
 from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.engines.registry import OPTIONS, find_method
+from stochcli.ensemble.idle import Reading
 from stochcli.ensemble.request import DEFAULT_STEPS, Request
 from stochcli.errors import InputError, Location, warn
 from stochcli.formats.bngl.actions import Action, Value
@@ -105,6 +106,15 @@ class Script:
 
 
 def _check_settings(state: State, rehearsal: Rehearsal) -> None:
+    unread = [name for name in state.cut_off if rehearsal.starts and name not in state.used]
+    for run in rehearsal.starts:
+        unread = Reading(run).unread(unread) if unread else []
+    for name in unread:
+        raise InputError(
+            f"this replaces a value that follows '{name}', and no simulation is left that sees what --set "
+            "gives it. Change or remove this action, or drop that --set.",
+            state.cut_off[name],
+        )
     for run in rehearsal.starts if state.overruled else ():
         names = {each.name for each in run.network.parameters + run.network.species}
         state.note_uses(run.network, names - set(run.scan.names))

@@ -32,9 +32,8 @@ class State:
         self.saved_amounts: dict[str, Amounts] = {}
         self.time: float | None = None  # None before the first simulation
         self.stopped = False  # the last simulation ended on a condition
-        self.overruled: dict[
-            str, Location
-        ] = {}  # each setting that an action replaced, and the first to do so
+        self.overruled: dict[str, Location] = {}  # each setting that an action replaced, by the first
+        self.cut_off: dict[str, Location] = {}  # likewise, where it replaced a value that followed one
         self.used: set[str] = set()  # set or scanned names that have gone into a simulation, or a value
         self._set: tuple[Network, Network] | None = None  # as declared, and with the settings
 
@@ -84,6 +83,7 @@ class State:
             network = self.network(location)
         ends = [constant_values(network, self.scan.settings(point)) for point in {0, self.scan.count - 1}]
         expression = parse_expression(text, ends[0], location)
+        self.note_uses(network, set(expression.names()) - set(self.scan.names))
         if len({repr(expression.evaluate(values)) for values in ends}) > 1:
             raise InputError(f"'{text}' changes along the scan, and must not. Write a number.", location)
         return expression.evaluate(ends[0])
@@ -108,6 +108,7 @@ class State:
             expression = expression.substitute({name: network.parameters[names.index(name)].expression})
         if name in self.settings:
             self.overruled.setdefault(name, location)
+        self._note_replacement(network, name, expression, location)
         self.parameters = {**self.parameters, name: expression}
         if any(expression.names()):
             changed = self.network(location)
@@ -124,6 +125,8 @@ class State:
         for setting in () if add else self.settings:
             if _listed(network, setting) == name:
                 self.overruled.setdefault(setting, location)
+        if not add:
+            self._note_replacement(network, name, expression, location)
         if not add and not varies(expression, varying_names(network)):
             self.amounts = self.amounts.setting(name, expression)
             return
@@ -146,22 +149,21 @@ class State:
         names = tuple(species.name for species in network.species)
         self.amounts = Amounts(symbolic, Numbers(names, after, self.amounts.by_replicate), self.amounts.unit)
 
+    def _note_replacement(self, network: Network, name: str, new: Expression, location: Location) -> None:
+        if unused := self.settings.keys() - self.used - {name}:
+            for setting in unused & _sources(network, {name}).keys():
+                self.cut_off.setdefault(setting, location)
+            for setting in unused & _sources(network, set(new.names())).keys():
+                self.cut_off.pop(setting, None)
+
     def note_uses(self, network: Network, names: Collection[str]) -> None:
         """The values that `network` gives these parameters, observables and species are about to be used."""
         if self.used >= {*self.settings, *self.scan.names}:
             return
-        held = {each.name: each.amount for each in network.species}
-        held |= {each.name: each.expression for each in network.parameters + network.functions}
-        members = {group.name: [network.species[i].name for i in group.species] for group in network.groups}
-        reached, pending = set(names), list(names)
-        while pending:
-            name = pending.pop()
-            new = {*members.get(name, ()), *(held[name].names() if name in held else ())} - reached
-            reached |= new
-            pending += new
-        self.used |= reached.intersection(self.scan.names)
+        reached = _sources(network, names)
+        self.used |= reached.keys() & self.scan.names
         for setting, value in self.settings.items():
-            if (name := _listed(network, setting)) in reached and held[name] == number(value):
+            if (name := _listed(network, setting)) in reached and reached[name] == number(value):
                 self.used.add(setting)
 
     def _expression(self, value: Value, network: Network, location: Location) -> Expression:
@@ -169,6 +171,20 @@ class State:
             return number(value)
         names = {each.name for each in network.parameters + network.functions + network.groups}
         return parse_expression(str(value), names, location)
+
+
+def _sources(network: Network, names: Collection[str]) -> dict[str, Expression | None]:
+    """These names and all that their values follow, each with its formula if it has one."""
+    held = {each.name: each.amount for each in network.species}
+    held |= {each.name: each.expression for each in network.parameters + network.functions}
+    members = {group.name: [network.species[i].name for i in group.species] for group in network.groups}
+    reached, pending = set(names), list(names)
+    while pending:
+        name = pending.pop()
+        new = {*members.get(name, ()), *(held[name].names() if name in held else ())} - reached
+        reached |= new
+        pending += new
+    return {name: held.get(name) for name in reached}
 
 
 def _listed(network: Network, setting: str) -> str:

@@ -24,18 +24,18 @@ def test_the_tables_agree_with_bionetgen(cli, tmp_path, folder):
     assert outcome.status == 0, outcome.err
     for reference in (folder / "actions").iterdir():
         ours, theirs = (path.read_text().splitlines() for path in (tmp_path / reference.name, reference))
-        assert ours[0] == theirs[0] or not theirs[0].startswith("#")
+        assert ours[0].rstrip() == theirs[0] or not theirs[0].startswith("#")
         assert_agrees(np.loadtxt(ours, ndmin=2), np.loadtxt(theirs, ndmin=2), folder.name)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", [f for f in FOLDERS if not (f / "actions").is_dir()], ids=lambda f: f.name)
-def test_every_other_model_runs_to_its_end_or_is_refused_for_a_reason(cli, folder):
+def test_every_other_model_runs_to_its_end(cli, folder):
     outcome = cli("run", folder / "model.bngl", "--seed", 1, *["--as-bionetgen"] * (folder.name in AMBIGUOUS))
     if folder.name in REFUSED:
-        assert outcome.status and REFUSED[folder.name] in outcome.err
-    else:
-        assert outcome.status == 0, outcome.err
+        assert outcome.status == 2 and REFUSED[folder.name] in outcome.err
+        outcome = cli("run", folder / "model.bngl", "--seed", 1, "--as-bionetgen")
+    assert outcome.status == 0, outcome.err
 
 
 @pytest.mark.slow

@@ -209,6 +209,38 @@ def test_run_refuses_a_setting_that_no_simulation_sees(cli, setting, actions):
     assert "before any simulation sees it" in err and not files()
 
 
+def test_run_refuses_a_setting_whose_only_effect_is_replaced(cli):
+    for action in ('setParameter("A0",1)', 'setConcentration("A(x,y~u)",1)'):
+        assert "no simulation is left" in run(cli, action, ONE, options=["--set", "dose=2"], status=2)
+    assert not files()
+
+
+@pytest.mark.parametrize(
+    ("later", "left"),
+    [
+        (["resetConcentrations()", ONE], 4 / math.e),
+        (['setConcentration("A(x,y~u)","dose")', ONE], 2 / math.e),
+        (['addConcentration("A(x,y~u)","A0")', ONE], 4 / math.e + 1 / math.e**2),
+        ([f'simulate({{{ODE},t_end=>"dose"}})'], 1 / math.e**3),
+    ],
+)
+def test_run_takes_it_if_a_later_simulation_sees_it(cli, later, left):
+    run(cli, 'setConcentration("A(x,y~u)",1)', ONE, *later, options=["--set", "dose=2"])
+    assert column("m.gdat", "Left")[-1] == pytest.approx(left)
+
+
+@pytest.mark.parametrize("key", ['netfile=>"n.net"', 'argfile=>"keys.txt"', "equil=>2", 'param=>"-v -eq 2"'])
+def test_simulate_does_not_borrow_the_times_of_a_simulation_that_starts_elsewhere(cli, key):
+    Path("m.bngl").write_text(MODEL + f"simulate_nf({{t_end=>1,{key}}})")
+    status, _, err = cli("simulate", "m.bngl")
+    assert status == 2 and "Use `stochsim run`, or give --t-end" in err
+
+
+def test_a_file_of_keys_gives_each_one_value(cli):
+    Path("keys.txt").write_text("t_end 1\nt_end 2\n")
+    assert "gives 't_end' two values" in run(cli, 'simulate_ode({argfile=>"keys.txt"})', status=2)
+
+
 @pytest.mark.parametrize(
     ("setting", "actions", "left"),
     [

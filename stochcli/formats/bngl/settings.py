@@ -160,6 +160,7 @@ def check_borrowing(actions: Sequence[Action], network: Network, given: Collecti
                     action.check_key(key, _TIME_KEYS)
                     action.check_given_once(key)
             check_rivals(action)
+            _check_start(action)
             return
         if _may_change(action) and not _is_redundant(action, network, given):
             raise InputError(
@@ -167,6 +168,18 @@ def check_borrowing(actions: Sequence[Action], network: Network, given: Collecti
                 "`stochsim run` carries it out. Use that, or give --t-end to simulate the model as declared.",
                 action.location,
             )
+
+
+def _check_start(simulation: Action) -> None:
+    """A simulation's own keys can change what it starts from, as an earlier action does."""
+    options = simulation.options()
+    keys = [key for key in ("netfile", "argfile", "equil") if options.get(key)]
+    for key in keys + ["param"] * ("-eq" in str(options.get("param")).split()):
+        raise InputError(
+            f"the simulation whose times would be used has the key {key}, which this command does not "
+            "follow. Use `stochsim run`, or give --t-end to simulate the model as declared.",
+            simulation.location,
+        )
 
 
 def check_rivals(action: Action) -> None:
