@@ -22,8 +22,7 @@ from stochcli.results.layout import OPTIONAL, Attribute
 from stochcli.results.opening import interpreting
 
 _MOST_NAMED = 4
-# The last two follow from the rest of a network, and the first release did not store them.
-_NOT_COMPARED = ("source", "compartments", "omitted_sizes")
+_ONLY_FOR_GROWTH = ("compartments", "omitted_sizes")  # of a network; the first release did not store them
 _ATTRIBUTES = {
     Attribute.STREAM_VERSION: "stream_version",
     Attribute.METHOD: "--method",
@@ -129,7 +128,9 @@ def model_differences(one: Header, other: Header) -> Iterator[str]:
     if texts[0] == texts[1]:
         return
     networks = [network_from_json(text) for text in texts]
-    for part in (field.name for field in fields(Network) if field.name not in _NOT_COMPARED):
+    protocol = protocol_in(json.loads(one.texts[layout.DESIGN]))
+    passed_over = ("source", *(() if protocol and protocol.grows else _ONLY_FOR_GROWTH))
+    for part in (field.name for field in fields(Network) if field.name not in passed_over):
         for position, pair in enumerate(zip_longest(*(getattr(n, part) for n in networks)), 1):
             first, second = map(_essence, pair)
             if first != second:

@@ -9,6 +9,7 @@ from stochcli.engines.interface import Status
 from stochcli.engines.registry import OPTIONS, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.differences import stream_change
+from stochcli.ensemble.old_meanings import check_same_meaning
 from stochcli.ensemble.provenance import Origin, origin_of, run_of
 from stochcli.ensemble.shards import Share
 from stochcli.errors import InputError, Location, warn
@@ -26,6 +27,7 @@ def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[t
     run = run_of(header, path)
     lasting = {n: value for n, value in run.options.items() if n not in OPTIONS or OPTIONS[n].affects_result}
     run = replace(run, options=find_method(run.method).resolve(lasting))
+    check_same_meaning(run, header.attributes[layout.Attribute.STOCHSIM_VERSION], path)
     warn_of_other_streams(header, path)
     if (point, replicate) != (None, None):
         points = chosen_indices(header.points, point, "point", path)

@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+from dataclasses import replace
 from io import StringIO
 from pathlib import Path
 
@@ -13,8 +14,12 @@ import pytest
 
 import stochsim
 from stochcli.engines.registry import METHODS
+from stochcli.ensemble.differences import model_differences
 from stochcli.ensemble.provenance import run_of
 from stochcli.ensemble.streams import stream_version
+from stochcli.formats.load import load_model
+from stochcli.formats.network_json import network_to_json
+from stochcli.results import layout
 from stochcli.results.header import read_header
 from tests.ensembles import arrays, assert_same
 
@@ -207,3 +212,10 @@ def test_a_change_to_the_clock_concerns_only_the_runs_that_move_its_origin(cli, 
     assert cli("simulate", "clock.net", "--t-end", 1, *options).status == 0
     stored = read_header(Path("clock.h5")).attributes["stream_version"]
     assert stored == METHODS["ssa"].stream_versions["cpu"] + more
+
+
+def test_a_network_stored_without_its_compartments_is_the_same_model():
+    stored = read_header(Path("sbml.h5"))
+    network = network_to_json(load_model("dose.xml").network)
+    assert '"compartments":["' in network and "compartments" not in stored.texts[layout.NETWORK]
+    assert not [*model_differences(stored, replace(stored, texts={**stored.texts, layout.NETWORK: network}))]

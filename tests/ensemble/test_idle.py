@@ -43,6 +43,8 @@ def warnings_of(cli):
         ("", TIMED + 'set = { spare = "spare + 1" }', "add --observe spare"),
         ("--set twice=3", TIMED + "set = { k = 2 }", "'k' changes nothing"),
         ("--set moment=2", TIMED + "set = { k = 2 }", "never fires, as it is due at 2, after the end"),
+        ("--t-start 0.7", TIMED + "set = { k = 2 }", "never fires, as it is due before the start"),
+        ("--t-start 0.7", TIMED + "every = 0.25; set = { k = 2 }", ""),
         ("", TIMED + "until = 0.2; set = { k = 2 }", "never fires, as its 'until'"),
         ("", '[[event]]; when = "spare > 5"; set = { k = 2 }', "never fires, as its condition is false"),
         ("", '[division]; period = 0.3; [[event]]; when = "volume > 2"; set = { k = 2 }', "from 1 to 2"),
