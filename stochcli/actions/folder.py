@@ -8,8 +8,8 @@ from pathlib import Path
 from stochcli import drafts
 from stochcli.errors import InputError, Location
 from stochcli.inputs import is_input
-from stochcli.results.checksums import extend_table, is_unchanged, with_checksum, write_table
-from stochcli.results.output import Leave, check_output, may_replace, saving
+from stochcli.results.checksums import extend_table, is_unchanged, with_checksum
+from stochcli.results.output import Leave, check_output, may_replace, save, save_table, sync_files
 
 Lines = Callable[[], Iterable[str]]
 
@@ -58,12 +58,11 @@ class OutputFolder:
             self._models[path.resolve()] = lines
         if self._rehearsal:
             return
-        with saving(path, durable=False) as file:
-            if path.suffix in _TABLES:
-                write_table(file, map(str.encode, lines()))
-            else:
-                file.write(with_checksum("".join(lines()).encode()))
-        if path.suffix in _TABLES and (stem := _stem_of(path)) not in self._stems:
+        if path.suffix not in _TABLES:
+            save(path, [with_checksum("".join(lines()).encode())], durable=False)
+            return
+        save_table(path, lines())
+        if (stem := _stem_of(path)) not in self._stems:
             self._stems.add(stem)
             remove_tables(stem, self._written)
 
@@ -75,10 +74,8 @@ class OutputFolder:
 
     def sync(self) -> None:
         """Once for all files, since a scan would wait for the disk at every point."""
-        for path in filter(Path.exists, self._written):
-            drafts.sync(path)
-        for folder in {self.root.resolve(), *(path.parent for path in self._written)}:
-            drafts.sync_folder(folder)
+        sync_files(self._written)
+        drafts.sync_folder(self.root)
 
     def has_written(self, path: Path) -> bool:
         return path.resolve() in self._written

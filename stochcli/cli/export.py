@@ -17,7 +17,7 @@ from stochcli.cli.outputs import (
 )
 from stochcli.errors import InputError
 from stochcli.notices import notice
-from stochcli.results.output import save
+from stochcli.results.output import save_table, sync_files
 
 
 @click.command()
@@ -28,7 +28,7 @@ from stochcli.results.output import save
 @output_options(
     "TABLE.csv",
     "A .csv, .gdat or .cdat file. [default: -, for CSV on standard output]",
-    "files that exist",
+    "a CSV file, or a table that is not as stochsim wrote it",
     default=STANDARD_OUTPUT,
 )
 @quiet_option
@@ -53,15 +53,13 @@ def command(
     with chosen(result, **choices) as selection:
         replicates = select_replicates(selection.store, spans)
         if is_csv:
-            files = {str(output): export.csv_samples(selection, replicates)}
-        else:
-            files = export.gdat_files(selection, None if mean else replicates, str(output), of_species)
+            check_target(output, overwrite)
+            write(output, map(str.encode, export.csv_samples(selection, replicates)))
+            return
+        files = export.gdat_files(selection, None if mean else replicates, str(output), of_species)
         for name in files:
             check_target(Path(name), overwrite)
-        for name, pieces in files.items():
-            if len(files) == 1:
-                write(Path(name), map(str.encode, pieces))
-            else:
-                save(Path(name), map(str.encode, pieces), durable=False)  # they may be thousands
-    if len(files) > 1:
-        notice(f"Wrote {output}: {len(files):,} files.")
+        for name, lines in files.items():
+            save_table(Path(name), lines)
+    sync_files(map(Path, files))
+    notice(f"Wrote {output}: {len(files):,} files." if len(files) > 1 else f"Wrote {next(iter(files))}.")

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from stochcli.drafts import drafting
+from stochcli.drafts import drafting, sync, sync_folder
 from stochcli.errors import InputError, Location
 from stochcli.inputs import note_output
-from stochcli.results.checksums import is_unchanged
+from stochcli.results.checksums import is_unchanged, write_table
 
 MARK = "Created by stochsim"  # in a figure or a page
 
@@ -80,6 +80,23 @@ def is_stream(path: Path) -> bool:
 def save(path: Path, pieces: Iterable[bytes], *, durable: bool = True) -> None:
     with saving(path, durable=durable) as file:
         file.writelines(pieces)
+
+
+def save_table(path: Path, lines: Iterable[str]) -> None:
+    """One of BioNetGen's tables, with its checksum. There may be thousands, so the caller syncs them."""
+    with saving(path, durable=False) as file:
+        if is_stream(path):
+            file.writelines(map(str.encode, lines))
+        else:
+            write_table(file, map(str.encode, lines))
+
+
+def sync_files(paths: Iterable[Path]) -> None:
+    files = [path.resolve() for path in paths if path.is_file()]
+    for path in files:
+        sync(path)
+    for folder in {path.parent for path in files}:
+        sync_folder(folder)
 
 
 @contextmanager
