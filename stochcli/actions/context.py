@@ -15,12 +15,20 @@ from stochcli.errors import Location, RunError
 from stochcli.formats.bngl.actions import Action
 
 
+class Stems(NamedTuple):
+    """The names of a simulation's tables, less their endings."""
+
+    gdat: str
+    cdat: str
+
+
 class Series(NamedTuple):
     """The tables and the result that a continuation of the same name would extend."""
 
     result: Path
     epoch: int
-    run: Run  # the first in them
+    run: Run  # the first in the result
+    stems: Stems
 
 
 @dataclass

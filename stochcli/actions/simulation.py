@@ -1,5 +1,6 @@
 """`simulate`: carries out a run, writes its tables, and takes the next state from its record."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from stochcli.actions.amounts import Amounts, Numbers, as_numbers
 from stochcli.actions.choices import NETWORK_FREE, chosen_method, named_method
-from stochcli.actions.context import Context, Series
+from stochcli.actions.context import Context, Series, Stems
 from stochcli.actions.description import describe
 from stochcli.actions.handover import from_counts, unit_of
 from stochcli.actions.keys import Keys
@@ -20,7 +21,7 @@ from stochcli.actions.tables import write_tables
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.outcome import check_outcome
-from stochcli.errors import RunError, warn
+from stochcli.errors import RunError
 
 
 class Target(NamedTuple):
@@ -60,32 +61,48 @@ def simulate(context: Context, keys: Keys, target: Target | None = None) -> Reco
 
 def _in_series(
     context: Context, keys: Keys, run: Run, stem: str, target: Target | None
-) -> tuple[Run, Place, bool]:
-    """The run with the columns of the tables that it extends, its place, and whether it extends them."""
+) -> tuple[Run, Place, Stems | None]:
+    """The run with the columns of the tables that it extends, its place, and those tables."""
     name = context.folder.path(f"{stem}.gdat", keys.location).resolve()
+    context.series = {known: each for known, each in context.series.items() if each.epoch == context.epoch}
     series = context.series.get(name)
-    if series and series.epoch == context.epoch:
+    if series:
         run, earlier = with_earlier_condition(run, series.run), series.run
         known = {each.name for each in run.network.groups + run.network.functions + run.network.species}
-        known.update(run.observables)
-        if own_species(run) == own_species(earlier) and known.issuperset(earlier.observables):
+        same_species = own_species(run) == own_species(earlier)
+        same_outputs = known.union(run.observables).issuperset(earlier.observables) and (
+            same_species or set(run.observables) <= set(earlier.observables)
+        )
+        if same_outputs:
             run = replace(run, outputs=earlier.observables)
-            if len(run.network.species) == len(earlier.network.species):  # unless just one counts events
-                return run, (target.place if target else Place(series.result))._replace(extends=True), True
-            return run, _new_series(context, keys, run, stem, target), True
-        message = f"this continuation has other species or outputs, so it replaces the tables of {stem}."
-        warn(f"{message} Give it a suffix to keep both.", keys.location)
-    return run, _new_series(context, keys, run, stem, target), False
-
-
-def _new_series(context: Context, keys: Keys, run: Run, stem: str, target: Target | None) -> Place:
+        same_counter = len(run.network.species) == len(earlier.network.species)  # both count events, or none
+        if same_species and same_outputs and same_counter:
+            place = target.place if target else Place(series.result)
+            return run, place._replace(extends=True), series.stems
     place = target.place if target else Place(context.new_result(stem, keys.location))
-    name = context.folder.path(f"{stem}.gdat", keys.location).resolve()
-    context.series = {
-        known: series for known, series in context.series.items() if series.epoch == context.epoch
-    }
-    context.series[name] = Series(place.result, context.epoch, run)
-    return place
+    stems = Stems(stem, stem)
+    if series:
+        fresh = _numbered(context, keys, stem, place.result)
+        stems = Stems(
+            series.stems.gdat if same_outputs else fresh, series.stems.cdat if same_species else fresh
+        )
+        names = [f"{fresh}.{kind}" for kind, each in stems._asdict().items() if each == fresh]
+        if names and context.writes_tables:
+            context.backend.tell(f"This continuation has other columns, so it begins {' and '.join(names)}.")
+    context.series[name] = Series(place.result, context.epoch, run, stems)
+    return run, place, series and stems
+
+
+def _numbered(context: Context, keys: Keys, stem: str, result: Path) -> str:
+    """A stem that no table of this run has, with the number of their result if that has one."""
+    numbered = re.fullmatch(rf"{re.escape(Path(stem).name)}\.([0-9]+)", result.stem)
+    number = int(numbered[1]) if numbered else 2
+    while any(
+        context.folder.has_written(context.folder.path(f"{stem}.{number}.{kind}", keys.location))
+        for kind in Stems._fields
+    ):
+        number += 1
+    return f"{stem}.{number}"
 
 
 def carry_out(context: Context, keys: Keys, run: Run, place: Place) -> Record:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochcli.actions.amounts import Amounts
 from stochcli.actions.choices import NETWORK_FREE, named_method
-from stochcli.actions.context import Context
+from stochcli.actions.context import Context, Stems
 from stochcli.actions.keys import Keys
 from stochcli.actions.record import Record, mean
 from stochcli.actions.stopping import own_species
@@ -23,11 +23,12 @@ from stochcli.results.means import mean_remark
 
 
 def write_tables(
-    context: Context, keys: Keys, record: Record, point: int, stem: str, *, extends: bool = False
+    context: Context, keys: Keys, record: Record, point: int, stem: str, *, extends: Stems | None = None
 ) -> None:
+    """A continuation `extends` tables, or begins those of them that are not written yet."""
     if not context.writes_tables:
         return
-    run = record.run
+    run, stems = record.run, extends or Stems(stem, stem)
 
     def write(name: str, columns: Sequence[str], rows: Callable[[], Iterable[tuple[Floats, Floats]]]) -> None:
         def lines() -> Iterator[str]:
@@ -51,11 +52,11 @@ def write_tables(
             )
 
     if run.observables:
-        write(f"{stem}.gdat", run.observables, lambda: _rows(record, point, keys, layout.OBSERVABLES))
+        write(f"{stems.gdat}.gdat", run.observables, lambda: _rows(record, point, keys, layout.OBSERVABLES))
     if named_method(keys) != NETWORK_FREE:  # NFsim writes none, and its callers count on that
         every_row = keys.flag("print_CDAT", default=True)
         write(
-            f"{stem}.cdat",
+            f"{stems.cdat}.cdat",
             species_columns(len(own_species(run))),
             lambda: (
                 _rows(record, point, keys, layout.AMOUNTS) if every_row else _first_and_last(record, point)
