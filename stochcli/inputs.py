@@ -44,12 +44,13 @@ def note_input(path: Path) -> None:
 
 
 def note_output(path: Path, refusal: InputError) -> None:
-    """`refusal` is raised if the file has been read, or else when it is."""
+    """`refusal` is raised if the file has been read, or else when this command reads it."""
     files = _FILES.get()
     if identity := _identity(path):
         if identity in files.read:
             raise refusal
-        files.to_replace[identity] = refusal
+        if files is not _OF_PROCESS:
+            files.to_replace[identity] = refusal
 
 
 def is_input(path: Path) -> bool:

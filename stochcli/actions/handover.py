@@ -30,7 +30,16 @@ def unit_of(run: Run) -> float:
 
 
 def check_none_lost(context: Context, network: Network, keys: Keys) -> None:
-    """Refuse a network that lacks a species of which something is left."""
+    if lost := lost_species(context, network):
+        others = f" and {len(lost) - 1:,} more species" * (len(lost) > 1)
+        raise keys.fault(
+            f"earlier actions left molecules in {min(lost)}{others}, which this network lacks. To keep them, "
+            "raise the limits of generate_network. To start from the seeds again, call resetConcentrations()."
+        )
+
+
+def lost_species(context: Context, network: Network) -> set[str]:
+    """Those of which something is left, and that the network lacks."""
     amounts, scan = context.state.amounts, context.state.scan
     known, numbers = {EVENT_COUNTER, *(each.name for each in network.species)}, amounts.numbers
     lost = {
@@ -47,12 +56,7 @@ def check_none_lost(context: Context, network: Network, keys: Keys) -> None:
             for tile in in_tiles(replicates, len(names)):
                 left = (numbers.read(point, tile)[:, absent] > 0).any(axis=0)
                 lost.update(names[absent[column]] for column in np.flatnonzero(left))
-    if lost:
-        others = f" and {len(lost) - 1:,} more species" * (len(lost) > 1)
-        raise keys.fault(
-            f"earlier actions left molecules in {min(lost)}{others}, which this network lacks. To keep them, "
-            "raise the limits of generate_network. To start from the seeds again, call resetConcentrations()."
-        )
+    return lost
 
 
 def _is_some(terms: tuple[object, ...]) -> bool:

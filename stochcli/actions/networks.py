@@ -8,6 +8,7 @@ from stochcli import __version__
 from stochcli.actions.amounts import Amounts, as_numbers
 from stochcli.actions.choices import NETWORK_FREE, named_method
 from stochcli.actions.context import Context
+from stochcli.actions.handover import check_none_lost, lost_species
 from stochcli.actions.keys import Keys
 from stochcli.actions.record import mean
 from stochcli.actions.state import with_parameters
@@ -75,12 +76,12 @@ def _ensure_finite(context: Context, keys: Keys) -> None:
 def write_state(context: Context, keys: Keys, name: str, *, asked: bool = False) -> None:
     """The NET that accompanies an action. One that nobody wants yields to a file in its way."""
     folder, path = context.folder, context.folder.path(name, keys.location)
+    is_state = name != f"{context.stem(keys)}.net"  # as by print_end
     is_read = is_input(path) and not folder.has_written(path)
-    if is_read or not (asked or context.writes_tables):
+    if (is_read and not is_state) or not (asked or context.writes_tables):
         return
-    is_wanted = asked or name != f"{context.stem(keys)}.net"  # as by print_end
     leave = Leave(keys.flag("overwrite"), from_bionetgen=not asked)
-    if is_wanted or folder.may_write(path, leave):
+    if asked or is_state or folder.may_write(path, leave):
         present = _present_network(context, keys)
         folder.write(path, lambda: net_lines(present()), keys.location, leave)
     else:
@@ -98,6 +99,7 @@ def write_file(context: Context, keys: Keys) -> None:
         return
     if kind != "bngl" and not state.has_reactions:
         state.limits = Limits()
+    check_none_lost(context, state.network(keys.location), keys)
     present, evaluated = _present_network(context, keys), keys.flag("evaluate_expressions", default=is_legacy)
     with_rules = kind == "bngl" or keys.flag("include_model", default=is_legacy)
     model = state.model(keys.location) if with_rules and state.has_rules else None
@@ -138,6 +140,9 @@ def _present_network(context: Context, keys: Keys) -> Callable[[], Network]:
     """Amounts that differ between replicates are given as their mean, at the first point."""
     state = context.state
     network, amounts, scan = state.network(keys.location), state.amounts, state.scan
+    if lost_species(context, network):  # only generate_network comes so far, and a reset may follow it
+        context.backend.tell("It lacks species that earlier actions made: its file has the seeds' amounts.")
+        amounts = Amounts()
     shard = context.request.parsed_shard() or Shard(0, 1)
     replicates = shard.share_of_replicates(1, context.request.replicates or 1).replicates
 

@@ -42,6 +42,7 @@ _FURTHER = {"netgen": "generate_network", "xml": "writeXML", "sbml": "writeSBML"
 @click.option("-mfile", "--mfile", is_flag=True, help="Add writeMfile, which is skipped with a warning.")
 @click.option("-log", "--log", is_flag=True, help="Send the remarks to MODEL.log.")
 @click.option("-console", "--console", is_flag=True, help="Take load, action and done from standard input.")
+@click.option("--overwrite", is_flag=True, help="Replace files that are not as stochsim wrote them.")
 @model_options
 def command(files: tuple[Path, ...], version: bool, console: bool, log: bool, **options: Any) -> None:
     """Carry out the actions of each of FILES with stochsim, in place of BioNetGen."""
@@ -96,6 +97,7 @@ def _script(path: Path, options: dict[str, Any]) -> "Script":
         read_text(path),
         options["outdir"],
         Library(**take_model_options(dict(options))),
+        options["overwrite"],
         own_actions=not options["check"],
         further_actions=[
             Action(name, (), Location(str(path))) for flag, name in _FURTHER.items() if options[flag]

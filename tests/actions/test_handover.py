@@ -12,6 +12,7 @@ from stochcli.model.conservation import conservation_laws, net_changes
 from tests.actions.decay import column, run
 from tests.engines.running import network
 from tests.ensembles import assert_same
+from tests.gdat_tables import read_table
 from tests.public_data import CASES
 
 # One gene, and a repressor that binds it as a dimer.
@@ -185,3 +186,55 @@ def test_a_smaller_network_is_refused_only_if_molecules_are_left_outside_it(cli,
     actions = ["simulate_ssa({t_end=>5})", "generate_network({overwrite=>1,max_agg=>2})", SAMPLE]
     options = ["--replicates", replicates, "--seed", 1, "--set", f"bind={bind}"]
     assert ("lacks" in run(cli, *actions, model=GENE, options=options, status=status)) == bool(status)
+
+
+SMALLER = "generate_network({overwrite=>1,max_agg=>2})"
+
+
+@pytest.mark.parametrize("action", ["writeNetwork", "writeModel", "writeSBML"])
+def test_a_smaller_network_is_not_written_with_some_of_the_molecules(cli, action):
+    written = f'{action}({{suffix=>"small"}})'
+    assert "this network lacks" in run(cli, RELAX, SMALLER, written, model=GENE, status=2)
+    assert not list(Path().glob("m_small.*"))
+    run(cli, RELAX, SMALLER, "resetConcentrations()", written, model=GENE, options=["--overwrite"])
+    assert len(list(Path().glob("m_small.*"))) == 1
+
+
+def test_the_file_of_a_smaller_network_holds_the_seeds(cli):
+    assert "the seeds' amounts" in run(cli, RELAX, SMALLER, model=GENE)
+    assert cli("simulate", "m.net", "--t-end", 1, "-o", "small.h5").status == 0
+    assert first_rows("small.h5")[0, 0, :2].tolist() == [1, 9]
+
+
+def test_a_continuation_on_a_larger_network_keeps_the_earlier_rows(cli):
+    def stage(end):
+        return f'simulate({{method=>"ode",t_end=>{end},n_steps=>1,continue=>1}})'
+
+    larger = "generate_network({overwrite=>1})"
+    for options in ([], ["--overwrite"]):
+        err = run(
+            cli,
+            stage(1),
+            SMALLER,
+            "resetConcentrations()",
+            stage(2),
+            larger,
+            stage(3),
+            stage(4),
+            model=GENE,
+            options=options,
+        )
+        assert "begins m.3.cdat" in err and "warning" not in err
+    assert column("m.gdat", "time").tolist() == [0, 1, 2, 3, 4]
+    assert column("m.gdat", "Genes") == pytest.approx([1] * 5)
+    times = [column(f"m{number}.cdat", "time").tolist() for number in ("", ".2", ".3")]
+    assert times == [[0, 1], [2], [3, 4]]
+    with h5py.File("m.3.h5") as result:
+        assert result["amounts"][0, 0, :, -1] == pytest.approx(read_table(Path("m.3.cdat")).values[:, -1])
+
+
+def test_a_continuation_with_other_observables_keeps_the_earlier_table(cli):
+    Path("other.bngl").write_text("begin observables\n Species Dimers R(d!1).R(d!1)\nend observables\n")
+    later = ['readFile({file=>"other.bngl"})', "simulate_ode({t_end=>2,n_steps=>1,continue=>1})"]
+    run(cli, SMALLER, "simulate_ode({t_end=>1,n_steps=>1})", *later, model=GENE)
+    assert column("m.gdat", "time").tolist() == [0, 1] and column("m.2.gdat", "Dimers")[0] > 0

@@ -55,9 +55,9 @@ def remove_results():
         path.unlink()
 
 
-def run_stand_in():
+def run_stand_in(*options):
     with pytest.raises(SystemExit) as ended:
-        stand_in.main(["m.bngl"])
+        stand_in.main(["m.bngl", *options])
     return ended.value.code
 
 
@@ -82,6 +82,8 @@ def test_what_a_run_wrote_is_replaced_only_while_it_is_unchanged(cli):
         path.write_bytes(original)
     Path("m.net").write_text("my own")
     assert cli("run", "m.bngl", "--overwrite").status == 0 and is_unchanged(Path("m.net"))
+    Path("m.net").write_text("my own")
+    assert run_stand_in("--overwrite") == 0 and is_unchanged(Path("m.net"))
 
 
 def test_a_table_keeps_its_lines_and_its_readers(cli):
@@ -122,9 +124,10 @@ def test_of_other_files_only_those_that_bionetgen_wrote_and_would_replace_go(cli
         *(f"network m.bngl -o out.{suffix}" for suffix in ("net", "xml", "net.gz")),
         *(f"plot r.h5 -o out.{suffix}" for suffix in ("png", "svg", "pdf")),
         "report r.h5 -o out.html",
+        "export r.h5 --mean -o out.gdat",
     ],
 )
-def test_an_edited_network_figure_or_page_is_kept(cli, command):
+def test_an_edited_network_figure_page_or_table_is_kept(cli, command):
     model()
     write_result("r.h5", counts(1, 2, 2, 1))
     path = Path(command.split()[-1])
@@ -176,6 +179,22 @@ def test_python_keeps_a_table_that_it_read_earlier(cli):
     loaded = stochsim.load("m.bngl")
     with pytest.raises(InputError, match="is an input"):
         stochsim.simulate(loaded, output="dose", overwrite=True)
+
+
+def test_python_can_read_a_file_that_it_refused_to_replace(cli):
+    model(SIMULATE)
+    with pytest.raises(InputError, match="already exists"):
+        stochsim.simulate("birth_death", output="m.bngl")
+    assert stochsim.simulate("m.bngl", method="ode").observables == ("A",)
+
+
+def test_a_final_state_is_not_passed_over_because_its_file_is_read(cli):
+    model(f"simulate({{{ODE},print_end=>1}})")
+    assert run_stand_in() == 0
+    Path("m.bngl").write_text(f'readFile({{file=>"m_end.net"}})\nsimulate({{{ODE},print_end=>1}})\n')
+    before = contents()
+    status, _, err = cli("run", "m.bngl")
+    assert status == 2 and "m_end.net is an input" in err and contents() == before
 
 
 def test_stale_tables_go_unless_they_are_changed(cli):
