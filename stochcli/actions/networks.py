@@ -61,6 +61,8 @@ def _ensure_finite(context: Context, keys: Keys) -> None:
     state = context.state
     if not state.has_reactions:
         state.limits = Limits(max_iter=math.inf)
+    elif state.limits and (state.limits.max_stoich or state.limits.max_agg < math.inf):
+        state.limits = state.limits._replace(whole=True)
     try:
         network = state.network(keys.location)
     except EndlessNetwork as error:
@@ -69,8 +71,6 @@ def _ensure_finite(context: Context, keys: Keys) -> None:
         raise keys.fault(
             f"max_iter cut the network short. If raising it does not help, {_NEEDS_NETWORK_FREE}."
         )
-    if state.limits and (state.limits.max_stoich or state.limits.max_agg < math.inf):
-        warn("this runs within the limits of generate_network, which NFsim would pass over.", keys.location)
 
 
 def write_state(context: Context, keys: Keys, name: str, *, asked: bool = False) -> None:

@@ -41,6 +41,13 @@ class Account:
             bounds = " or ".join(dict.fromkeys("max_stoich" if n else "max_agg" for n in self.species.bounds))
             notice(f"Reactions with products over {bounds} are left out ({_listed(bounded_rules)}).")
 
+    def refusal_of_cut(self, bounded_rules: Sequence[str]) -> EndlessNetwork:
+        return EndlessNetwork(
+            f"max_stoich or max_agg leaves out reactions of {_listed(bounded_rules)}, which NFsim would "
+            'fire. Remove that limit if the network is finite, or write method=>"ssa" to keep it.',
+            Location(self.model.source),
+        )
+
     def refusal(self, max_reactions: int) -> EndlessNetwork:
         recent = self.makers[len(self.makers) // 2 :]
         growing = Counter([name for name, grew in recent if grew] or [name for name, _ in recent])

@@ -66,6 +66,8 @@ class _Expansion:
                         self.account.report_progress(iteration)
         unexpanded = self.still_reactive(listed[done:])
         bounded = [active.rule.name for active in self.rules if active.rewriter.was_cut]
+        if bounded and self.limits.whole:
+            raise self.account.refusal_of_cut(bounded)
         self.account.report_cuts(iteration, len(unexpanded), bounded)
         targets = [species.target for species in listed]
         census = Census(targets)

@@ -15,16 +15,17 @@ _WORK_PER_REACTION = 40
 
 
 class Limits(NamedTuple):
-    """The first three cut a network, as in `generate_network`. One that passes the last is refused."""
+    """The first three cut a network, as in `generate_network`. One that passes the next is refused."""
 
     max_iter: float = 100
     max_agg: float = math.inf
     max_stoich: Mapping[str, float] = MappingProxyType({})
     max_reactions: int = DEFAULT_MAX_REACTIONS
+    whole: bool = False  # refuse one that `max_agg` or `max_stoich` cuts, too
 
 
 class EndlessNetwork(InputError):
-    """The refusal of a network that passes `max_reactions`."""
+    """The refusal of a network that passes `max_reactions`, or is not `whole`."""
 
 
 class OverBudget(Exception):
