@@ -21,6 +21,10 @@ _BIONETGEN_MODEL = re.compile(rb"(#|<\?xml[^>]*>\s*<!--) Created by BioNetGen")
 _BIONETGEN_HEADER = re.compile(rb"#(  ++\w++| \w{13,}+)( ++[^\s#]++)++ ?\n")
 _BIONETGEN_ROW = re.compile(rb"([ \t]*+-?(\d\.(\d{8}|\d{12})e[+-]\d{2,3}|(?i:nan|inf))(?=\s))++ ?\n")
 _BIONETGEN_BARE_ROW = re.compile(rb"(?=[ -]\d\.\d{12}e)" + _BIONETGEN_ROW.pattern)
+# Nor does it sign the state that print_end saves, which has no comment, and amounts of 16 digits.
+_BIONETGEN_STATE = re.compile(
+    rb"[^#]*?^begin species\n( *+\d++ \S++ ++-?\d\.\d{15}e[+-]\d++\n)++end species\n[^#]*+", re.M
+)
 _LONGEST_LINE = 2**26
 
 
@@ -131,5 +135,7 @@ def _is_from_bionetgen(path: Path) -> bool:
         if _BIONETGEN_MODEL.match(file.peek(256)):
             return True
         first = file.readline(_LONGEST_LINE)
+        if first.startswith(b"begin "):
+            return bool(_BIONETGEN_STATE.fullmatch(first + file.read()))
         is_table = _BIONETGEN_HEADER.fullmatch(first) or _BIONETGEN_BARE_ROW.fullmatch(first)
         return bool(is_table) and all(map(_BIONETGEN_ROW.fullmatch, file))

@@ -38,6 +38,7 @@ WRITTEN = ("m.net", "m_copy.bngl", "m_sbml.xml", "m_end.net", "m.gdat", "m.cdat"
 # As BioNetGen 2.9.3 wrote them.
 RUN_NETWORK = "#              time                   A\n 0.000000000000e+00  1.000000000000e+03\n"
 NFSIM = "#          time               A\n0.00000000e+00\t1.29000000e+02\n"
+THEIR_STATE = "begin species\n    1 A()                   1.380000000000000e+02\nend species\n"
 THEIR_NET = "# Created by BioNetGen 2.9.3\nbegin parameters\nend parameters\n"
 
 
@@ -108,6 +109,8 @@ def test_a_table_keeps_its_lines_and_its_readers(cli):
         ("m.net", THEIR_NET, "generate_network()", 2),
         ("m.net", THEIR_NET, "generate_network({overwrite=>1})", 0),
         ("m.net", "# Created by stochsim 0.1.0\n", "generate_network()", 2),
+        ("m_end.net", THEIR_STATE, ACTIONS[3], 0),
+        ("m_end.net", THEIR_STATE.replace("1.380000000000000e+02", "140"), ACTIONS[3], 2),
         ("m_a.net", THEIR_NET, f'simulate({{{ODE},suffix=>"a"}})', 0),
     ],
 )
