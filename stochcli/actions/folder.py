@@ -51,11 +51,12 @@ class OutputFolder:
 
     def write(self, path: Path, lines: Lines, location: Location, leave: Leave | None = None) -> None:
         """`leave` is the action's own. Without one it is a table, which BioNetGen always replaces."""
-        if not self.has_written(path):
+        target = path.resolve()
+        if target not in self._written:
             check_output(path, self._widened(leave or Leave(from_bionetgen=True)), _REMEDY, location)
-            self._written.add(path.resolve())
+            self._written.add(target)
         if path.suffix in (".net", ".bngl"):
-            self._models[path.resolve()] = lines
+            self._models[target] = lines
         if self._rehearsal:
             return
         if path.suffix not in _TABLES:

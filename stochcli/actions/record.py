@@ -1,8 +1,8 @@
 """A finished simulation, in a result file or in memory, and the means that tables show of it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -24,6 +24,13 @@ class Record:
     datasets: Callable[[], AbstractContextManager[Mapping[str, Any]]]  # by the names of `layout`
     tally: Tally
     path: Path = Path()  # where it is kept, for messages
+
+    @contextmanager
+    def opened(self) -> Iterator["Record"]:
+        """For many readings, each of which would open the file anew."""
+        with self.datasets() as data:
+            held = {name: data[name] for name in layout.AXES if name in data}
+            yield replace(self, datasets=lambda: nullcontext(held))
 
     def final_amounts(self, point: int, replicates: range) -> Floats:
         """A lone point or replicate stands for all."""

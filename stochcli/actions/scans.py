@@ -109,9 +109,10 @@ def _all_at_once(
     record = carry_out(context, keys, describe(context, keys, scan, None), place)
     context.epoch += 1
     context.state.time, context.state.stopped = float(record.run.sampling.times[-1]), False
-    for point in range(scan.count):
-        write_tables(context, keys, record, point, _point_stem(stem, point))
-        yield record, point
+    with record.opened() as opened:
+        for point in range(scan.count):
+            write_tables(context, keys, opened, point, _point_stem(stem, point))
+            yield opened, point
     check_record(context, keys, record)
 
 
