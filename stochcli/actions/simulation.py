@@ -123,17 +123,14 @@ def carry_out(context: Context, keys: Keys, run: Run, place: Place) -> Record:
 
 
 def check_record(context: Context, keys: Keys, record: Record) -> None:
-    """Replicates that failed stay failed while the others go on, unless an explosion left some undone."""
-    tally = record.tally
+    """Replicates that failed stay failed while the others go on, but for an explosion or a steady state."""
+    tally, seeks_steady_state = record.tally, record.run.options.get("steady_state")
     try:
         check_outcome(record.run, tally, record.path if record.path != Path() else Path("the tables"))
     except RunError as error:
-        if tally.counts[Status.FAILED] == tally.total or tally.given_up:
+        if tally.counts[Status.FAILED] == tally.total or tally.given_up or seeks_steady_state:
             raise
         context.failures.append(error)
-    if record.run.options.get("steady_state") and tally.counts[Status.DONE]:
-        end = record.run.sampling.times[-1]
-        raise RunError(f"no steady state was reached by t = {end:.15g}. Raise t_end or atol.", keys.location)
 
 
 def _take_state(context: Context, keys: Keys, record: Record) -> None:

@@ -35,7 +35,10 @@ class Failure(IntEnum):
     BAD_ASSIGNMENT = 8
     TOO_MANY_WAITING = 9
     UNDECIDED_CONDITION = 10
-    EXPLOSION = 11  # with the index of the species
+    # For these three, that of a species does.
+    EXPLOSION = 11
+    NEGATIVE_AMOUNT = 12
+    NOT_STEADY = 13
 
     def explain(self, culprit: str) -> str:
         """The cause and the remedy, given the words for the reaction, event or species at fault."""
@@ -61,6 +64,10 @@ _EXPLANATIONS = {
     Failure.EXPLOSION: "the population of {} explodes: it keeps doubling, and so does the time that the run "
     "takes. Limit the growth, or end sooner with --t-end or --stop-when. If it is meant, add --allow-growth, "
     "best with a leaping method such as pla.",
+    Failure.NEGATIVE_AMOUNT: "the solver's error takes {} below 0, however tight its tolerance. Look for a "
+    "rate that stops abruptly as that runs out, or lower --rtol.",
+    Failure.NOT_STEADY: "no steady state was reached, as {} still changes. The rows up to then are kept. "
+    "End later (--t-end, or t_end in an action), or do not ask for a steady state.",
 }
 
 

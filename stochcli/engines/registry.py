@@ -127,15 +127,15 @@ RTOL = Option(
 ATOL = Option(
     "atol",
     float,
-    "The error allowed in one step, in the units of the amounts.",
+    "The error allowed in one step, in the units of the amounts. Under ode it is by default scaled to each "
+    "species, and at most 1e-8.",
     "above 0",
     lambda value: 0 < value < math.inf,
-    default=1e-8,
 )
 STEADY_STATE = Option(
     "steady_state",
     bool,
-    "Stop at the first output time at which the norm of dx/dt, over the number of species, is below --atol.",
+    "End at the first output time from which no amount changes, and fail if there is none.",
     "a flag",
     lambda value: value in (0, 1),
     default=False,
@@ -396,7 +396,7 @@ _ALL = (
         paper="Hindmarsh et al., ACM Trans. Math. Softw. 31:363 (2005)",
         best_for="the deterministic limit, and amounts that are concentrations",
         exact=False,
-        stream_versions={CPU: 2},
+        stream_versions={CPU: 3},
         options=(RTOL, ATOL, STEADY_STATE),
         stochastic=False,
         grid_independent=False,

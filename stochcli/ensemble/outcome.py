@@ -69,7 +69,7 @@ def explain(
             place = protocol.events[culprit].place
             return failure.explain(place.label), place.location
         return failure.explain("an event"), network.at(0)
-    if failure is Failure.EXPLOSION:
+    if failure in (Failure.EXPLOSION, Failure.NEGATIVE_AMOUNT, Failure.NOT_STEADY):
         if 0 <= culprit < len(network.species):
             return failure.explain(network.species[culprit].name), network.at(network.species[culprit].line)
         return failure.explain("a species"), network.at(0)

@@ -12,6 +12,7 @@ from stochcli.model.network import Law
 from stochcli.model.table import Flags, Floats, ReactionTable
 
 _ROUNDING_NOISE = 1e-12  # relative; 0.29 * 100 means 29
+_SOLVER_ERROR = 1e-6  # beside amounts of 1000 or more
 _MOST_NAMED = 5
 
 
@@ -40,7 +41,9 @@ def check_values(
             network.at(species.line),
         )
     whole = whole_counts(table.initial)
-    rounded = np.flatnonzero(np.abs(table.initial - whole) > _ROUNDING_NOISE * whole)
+    rounded = np.flatnonzero(
+        (np.abs(table.initial - whole) > _ROUNDING_NOISE * whole) & ~_is_round_off(table.initial)
+    )
     if len(rounded):
         first = rounded[:_MOST_NAMED]
         named = [f"{network.species[i].name} from {table.initial[i]:.15g} to {whole[i]}" for i in first]
@@ -70,13 +73,19 @@ def _suspects(
                 seen.add(part)
                 subject = f"a constant in the rate law of {network.describe_reaction(int(index))}"
                 yield subject, table.registers[register], part, reaction.line
-    for index in np.flatnonzero(_bad(table.initial)):
+    for index in np.flatnonzero(_bad(table.initial) & ~_is_round_off(table.initial)):
         species = network.species[index]
         yield f"the amount of {species.name}", table.initial[index], species.amount, species.line
 
 
 def _bad(values: Floats) -> Flags:
     return ~(np.isfinite(values) & (values >= 0))
+
+
+def _is_round_off(amounts: Floats) -> Flags:
+    """As a solver leaves it of an amount that has run out."""
+    largest = np.max(amounts, initial=0.0, where=np.isfinite(amounts))
+    return np.abs(amounts) <= _SOLVER_ERROR * min(1.0, largest / 1000)
 
 
 def _trace(

@@ -73,6 +73,20 @@ class Store:
                 self.status_counts[Status.STOPPED] or (design is not None and json.loads(design[()])["stop"])
             )
 
+    @cached_property
+    def _cut_short(self) -> int:
+        """The replicates that stopped, but for those at a steady state, which have the later rows too."""
+        stopped = self.status_counts[Status.STOPPED]
+        with interpreting(Path(self.name)):
+            if not (
+                stopped
+                and self.columns
+                and json.loads(self.attributes.get(Attribute.OPTIONS, "{}")).get("steady_state")
+            ):
+                return stopped
+        values = self.datasets[layout.OBSERVABLES if self.observables else layout.AMOUNTS]
+        return int(np.count_nonzero((self.status == Status.STOPPED) & np.isnan(values[:, :, -1, 0])))
+
     def require_finished(self) -> None:
         if self.status_counts[Status.PENDING] == self.status.size:
             message = "has no finished replicate yet. Wait for the run, or resume it."
@@ -80,15 +94,16 @@ class Store:
 
     def caveats(self) -> list[str]:
         """What a reader of statistics must know about the replicates that did not run to the end."""
+        counts = self.status_counts | {Status.STOPPED: self._cut_short}
         sentences = {
             Status.PENDING: "{} not finished: left out.",
             Status.STOPPED: "{} met the stop condition: their values count only up to then.",
             Status.FAILED: "{} failed: their values count only up to then.",
         }
         caveats = [
-            sentence.format(f"{self.status_counts[status]} of {self.status.size} replicates")
+            sentence.format(f"{counts[status]} of {self.status.size} replicates")
             for status, sentence in sentences.items()
-            if self.status_counts[status]
+            if counts[status]
         ]
         if Attribute.SHARD in self.attributes:
             shard = self.attributes[Attribute.SHARD]

@@ -7,32 +7,23 @@ call of the right-hand side.
 import ctypes
 import weakref
 from ctypes import byref, c_double, c_int, c_int64, c_long, c_void_p
-from enum import IntEnum
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
-from stochcli.engines.jit.struct import Address
+import numpy as np
+
+from stochcli.engines.jit.struct import Address, Struct
 from stochcli.errors import RunError
 from stochcli.model.table import Floats
 
-_BDF, _NORMAL, _PRECONDITION_LEFT = 2, 1, 1
+_BDF, _PRECONDITION_LEFT = 2, 1
 _KRYLOV_DIMENSION = 30
 _MOST_RETRIES = 100  # of one step. Each shortens it, and the step that runs into a pulse needs many.
 
 # The constructors, which return a pointer. Every other function returns an int.
 _CONSTRUCTORS = ("CVodeCreate", "N_VMake_Serial", "SUNDenseMatrix", "SUNLinSol_Dense", "SUNLinSol_SPGMR")
-
-
-class Flag(IntEnum):
-    """Why CVODE returned. Any other number is a failure."""
-
-    AT_TARGET = 0
-    AT_LIMIT = 1
-    AT_ROOT = 2
-    OUT_OF_STEPS = -1
-    TOO_CLOSE = -27  # the first step would be below the clock's resolution
 
 
 class Callbacks(NamedTuple):
@@ -43,7 +34,19 @@ class Callbacks(NamedTuple):
     dense_jacobian: Address
     prepare_preconditioner: Address
     apply_preconditioner: Address
-    roots: Address
+    weights: Address
+
+
+class Handles(Struct):
+    """What a kernel needs to take the solver's steps."""
+
+    step: Address  # CVode
+    interpolate: Address  # CVodeGetDky
+    memory: Address
+    state: Address
+    slopes: Address
+    reached: Floats  # one number: the time at which the last step ended
+    reached_at: Address
 
 
 @cache
@@ -69,18 +72,17 @@ def address_of(function: str) -> Address:
 
 
 class Cvode:
-    """Backward differentiation formulas on `state`, which holds the solution after each call."""
+    """Backward differentiation formulas on `state`. `slopes` is room for its derivative."""
 
-    def __init__(
-        self, state: Floats, callbacks: Callbacks, *, rtol: float, atol: float, dense: bool, roots: int
-    ) -> None:
+    def __init__(self, state: Floats, slopes: Floats, callbacks: Callbacks, *, dense: bool) -> None:
         self._c = c = library()
-        self._state = state
+        self._arrays = state, slopes
         context = c_void_p()
         _check(c.SUNContext_Create(c_int(0), byref(context)))
         c.SUNContext_ClearErrHandlers(context)  # they print
         size = c_int64(len(state))
-        self._vector = _made(c.N_VMake_Serial(size, c_void_p(state.ctypes.data), context))
+        vectors = [_made(c.N_VMake_Serial(size, c_void_p(a.ctypes.data), context)) for a in self._arrays]
+        self._vector = vectors[0]
         self._memory = _made(c.CVodeCreate(_BDF, context))
         if dense:
             matrix = _made(c.SUNDenseMatrix(size, size, context))
@@ -88,39 +90,38 @@ class Cvode:
         else:
             matrix = c_void_p()
             solver = _made(c.SUNLinSol_SPGMR(self._vector, _PRECONDITION_LEFT, _KRYLOV_DIMENSION, context))
-        weakref.finalize(self, _free, self._memory, solver, matrix, self._vector, context).atexit = False
+        weakref.finalize(self, _free, self._memory, solver, matrix, vectors, context).atexit = False
 
         self._call("Init", c_void_p(callbacks.derivatives), c_double(0.0), self._vector)
         self._call("SetUserData", c_void_p(callbacks.data))
-        self._call("SStolerances", c_double(rtol), c_double(atol))
+        self._call("WFtolerances", c_void_p(callbacks.weights))
         self._call("SetLinearSolver", solver, matrix)
         if dense:
             self._call("SetJacFn", c_void_p(callbacks.dense_jacobian))
         else:
             preconditioner = callbacks.prepare_preconditioner, callbacks.apply_preconditioner
             self._call("SetPreconditioner", *map(c_void_p, preconditioner))
-        if roots:
-            self._call("RootInit", roots, c_void_p(callbacks.roots))
         self._call("SetMaxErrTestFails", _MOST_RETRIES)
         self._call("SetMaxConvFails", _MOST_RETRIES)
         self._call("SetMaxHnilWarns", -1)
-        self._reached, self._steps = c_double(), c_long()
+        self._steps, reached = c_long(), np.zeros(1)
+        self.handles = Handles(
+            step=address_of("CVode"),
+            interpolate=address_of("CVodeGetDky"),
+            memory=self._memory.value,
+            state=vectors[0].value,
+            slopes=vectors[1].value,
+            reached=reached,
+            reached_at=reached.ctypes.data,
+        )
 
-    def restart(self, time: float) -> None:
-        """Forget all earlier steps, and go on from `state`."""
-        self._call("ReInit", c_double(time), self._vector)
+    def restart(self) -> None:
+        """Forget all earlier steps, and go on from `state` at the time 0."""
+        self._call("ReInit", c_double(0.0), self._vector)
 
     def set_limit(self, time: float) -> None:
         """No step passes this time, and nothing is evaluated beyond it."""
         self._call("SetStopTime", c_double(time))
-
-    def set_steps_per_call(self, steps: int) -> None:
-        self._call("SetMaxNumSteps", c_long(steps))
-
-    def advance(self, target: float) -> tuple[int, float]:
-        """A `Flag` or a failure's number, and the time that `state` now belongs to."""
-        flag = self._c.CVode(self._memory, c_double(target), self._vector, byref(self._reached), _NORMAL)
-        return flag, self._reached.value
 
     @property
     def steps(self) -> int:
@@ -143,10 +144,13 @@ def _check(flag: int) -> None:
         raise RunError(f"CVODE refused its settings, with error {flag}. Reinstall scikit-sundae.")
 
 
-def _free(memory: c_void_p, solver: c_void_p, matrix: c_void_p, vector: c_void_p, context: c_void_p) -> None:
+def _free(
+    memory: c_void_p, solver: c_void_p, matrix: c_void_p, vectors: list[c_void_p], context: c_void_p
+) -> None:
     c = library()
     c.CVodeFree(byref(memory))
     c.SUNLinSolFree(solver)
     c.SUNMatDestroy(matrix)
-    c.N_VDestroy(vector)
+    for vector in vectors:
+        c.N_VDestroy(vector)
     c.SUNContext_Free(byref(context))

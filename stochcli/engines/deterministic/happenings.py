@@ -1,9 +1,10 @@
 """A protocol's events and divisions, on real amounts. Nothing is rounded, and a division halves."""
 
+from stochcli.engines.deterministic.switches import Switches, end_touch
 from stochcli.engines.interface import Failure
 from stochcli.engines.jit.markers import helper, kernel
 from stochcli.engines.jit.struct import Struct
-from stochcli.engines.parts.table import Table, row
+from stochcli.engines.parts.table import row
 from stochcli.engines.protocol.agenda import (
     NO_EVENT,
     Agenda,
@@ -34,6 +35,7 @@ _STRAY = 1e-6
 class Course(Struct):
     agenda: Agenda
     cell: Cell
+    switches: Switches
     amounts: Floats
     time: float
     due: float  # the next timed happening
@@ -44,10 +46,15 @@ class Course(Struct):
 class Happenings:
     """`amounts` is changed in place."""
 
-    def __init__(self, compiled: CompiledNetwork, schedule: Schedule, table: Table, amounts: Floats) -> None:
+    def __init__(
+        self, compiled: CompiledNetwork, schedule: Schedule, switches: Switches, amounts: Floats
+    ) -> None:
         self._cycle = schedule.cycle
         self.state = Course(
-            agenda=make_agenda(compiled, schedule, table), cell=make_cell(schedule), amounts=amounts
+            agenda=make_agenda(compiled, schedule, switches.table),
+            cell=make_cell(schedule),
+            switches=switches,
+            amounts=amounts,
         )
 
     def begin(self, table: ReactionTable, time: float) -> None:
@@ -80,6 +87,7 @@ def settle(course: Course) -> int:
             course.event = event_before_division(cell, agenda, course.amounts, course.time)
         else:
             course.event = next_event(agenda, course.amounts, course.time)
+        end_touch(course.switches)  # every trigger has now been looked at
         if course.event == NO_EVENT:
             if not divides:
                 break

@@ -7,11 +7,12 @@ from stochcli.engines.jit.struct import Struct, constant
 from stochcli.engines.parts.flux import Slopes, make_slopes, update_slopes
 from stochcli.engines.parts.table import Table, row
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import NO_FORMULA, Floats, Indices, Structure, gathered, owners
+from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Structure, gathered, owners
 
 # Past this, rates that read large groups would fill the matrix. Leaving those terms out costs iterations of
 # the linear solver, and no accuracy.
 _MOST_FORMULA_TERMS = 2_000_000
+_GENERATIONS = 24
 _SMALLEST_PIVOT = 1e-12
 
 
@@ -29,9 +30,10 @@ class Jacobian(Struct):
     work: Floats  # by rank
 
 
-def make_jacobian(compiled: CompiledNetwork) -> Jacobian:
+def make_jacobian(compiled: CompiledNetwork, registers: int) -> Jacobian:
     structure, size = compiled.structure, compiled.structure.species_count
     slopes = make_slopes(compiled, through_formulas=_formula_terms(structure) <= _MOST_FORMULA_TERMS)
+    slopes.adjoints = np.zeros(registers)
     start, changed = gathered(structure.change_start, structure.change_species, owners(slopes.start))
     followed = slopes.species[owners(start)]
     species = np.argsort(np.bincount(np.concatenate([changed, followed]), minlength=size), kind="stable")
@@ -72,6 +74,33 @@ def update_jacobian(table: Table, jacobian: Jacobian, amounts: Floats, time: flo
             for change in row(table.change_start, reaction):
                 values[jacobian.destination[term]] += table.change_amount[change] * slopes.values[slope]
                 term += 1
+
+
+@routine
+def multiplies(jacobian: Jacobian, chosen: Flags, rate: float) -> bool:
+    """Whether traces of the chosen species would outgrow that rate, alone or by making each other.
+
+    Each Gauss-Seidel sweep is one generation, so this asks for a reproduction number above 1.
+    """
+    work, largest, halfway = jacobian.work, 0.0, 0.0
+    for rank in range(len(work)):
+        work[rank] = 1.0 if chosen[jacobian.species[rank]] else 0.0
+    for generation in range(_GENERATIONS):
+        largest = 0.0
+        for rank in range(len(work)):
+            if chosen[jacobian.species[rank]]:
+                loss, made, work[rank] = rate - jacobian.values[jacobian.diagonal[rank]], 0.0, 0.0
+                if loss <= 0:
+                    return True
+                for entry in row(jacobian.start, rank):
+                    made += max(jacobian.values[entry], 0.0) * work[jacobian.column[entry]]
+                work[rank] = made / loss
+                largest = max(largest, work[rank])
+        if largest == 0:
+            return False
+        if generation == _GENERATIONS // 2:
+            halfway = largest
+    return largest > 1.1 * halfway
 
 
 @helper

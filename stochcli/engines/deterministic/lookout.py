@@ -26,12 +26,15 @@ _HIDDEN = 0.01
 _NOISE = 1e-10
 _MOST_WORK = 2_000_000  # instructions enclosed in one search
 _SHORTEST_CELL = 1e-30
+_ROUND_OFF = 2.0**-51  # relative
 _SMALLEST_SCALE = 1e-100  # well clear of the numbers that underflow leaves with few digits
 
 
 class Ahead(IntEnum):
     SMOOTH = 0
-    JUMP = 1  # between the horizon and `just_after` it
+    # Both are between the horizon and `just_after` it.
+    JUMP = 1  # at the later, as for `time() >= 5`
+    EARLY_JUMP = 2  # at the horizon itself, as for `time() > 5`
 
 
 class Lookout(Struct):
@@ -60,7 +63,7 @@ def make_lookout(compiled: CompiledNetwork) -> Lookout:
     used = np.zeros(len(structure.reads_time) + 1, np.bool_)  # the last place takes NO_FORMULA
     used[structure.rate_formula] = used[compiled.conditions] = True
     readers = owners(structure.read_start)
-    reads_timer = used[readers] & _steady_species(structure)[structure.read_species]
+    reads_timer = used[readers] & timer_species(structure)[structure.read_species]
     timed = structure.reads_time & used[:-1]
     timed[readers[reads_timer]] = True
     timers = np.flatnonzero(np.bincount(structure.read_species[reads_timer]))
@@ -77,7 +80,7 @@ def make_lookout(compiled: CompiledNetwork) -> Lookout:
     )
 
 
-def _steady_species(structure: Structure) -> Flags:
+def timer_species(structure: Structure) -> Flags:
     """Those that only reactions with a constant flux change."""
     changed = np.bincount(structure.change_species, minlength=structure.species_count) > 0
     varying = structure.rate_formula != NO_FORMULA
@@ -89,7 +92,22 @@ def _steady_species(structure: Structure) -> Flags:
 @helper
 def set_timers(lookout: Lookout, amounts: Floats, time: float) -> None:
     for index in range(len(lookout.timers)):
-        amounts[lookout.timers[index]] = lookout.origin[index] + lookout.pace[index] * (time - lookout.epoch)
+        amounts[lookout.timers[index]] = read_timer(lookout, index, time, 0.0)
+
+
+@routine
+def read_timer(lookout: Lookout, index: int, time: float, residue: float) -> float:
+    """`residue` is the time that rounding took from `time`. A reading within round-off of a short decimal is
+    that decimal, so that 49 days of 1/49 make 1."""
+    pace: float = lookout.pace[index]
+    value: float = lookout.origin[index] + pace * (time - lookout.epoch)
+    if abs(pace * residue) > 8 * _ROUND_OFF * abs(value):
+        return value + pace * residue
+    if value == time or not 1e-10 < abs(value) < 1e11:
+        return value
+    scale = math.pow(10.0, 11 - np.floor(math.log10(abs(value))))
+    decimal = float(np.rint(value * scale) / scale)
+    return decimal if abs(decimal - value) <= _ROUND_OFF * abs(value) else value
 
 
 @helper
@@ -122,10 +140,26 @@ def look_ahead(table: Table, lookout: Lookout, amounts: Floats) -> int:
             if end == lookout.limit:
                 break
         elif end <= just_after(now):
-            return Ahead.JUMP
+            return Ahead.EARLY_JUMP if _is_on_threshold(table, lookout, now) else Ahead.JUMP
         else:
             width = (end - now) / 3
     return Ahead.SMOOTH
+
+
+@helper
+def _is_on_threshold(table: Table, lookout: Lookout, time: float) -> bool:
+    """Whether a comparison that the last cell left open has equal sides at that time."""
+    _evaluate_all(table, lookout, time)
+    for part in range(len(lookout.parts)):
+        position = lookout.parts[part]
+        register = table.target[position]
+        if (
+            Code.LESS <= table.code[position] <= Code.UNEQUAL
+            and table.lower[register] != table.upper[register]
+            and table.registers[table.first[position]] == table.registers[table.second[position]]
+        ):
+            return True
+    return False
 
 
 @helper

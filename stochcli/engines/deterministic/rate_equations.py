@@ -1,4 +1,7 @@
-"""dx/dt = sum over reactions of (change x flux), and all else that is compiled for CVODE."""
+"""dx/dt = sum over reactions of (change x flux), and the functions that CVODE calls.
+
+CVODE's time counts from its last restart, so that a late clock costs its steps no digits.
+"""
 
 import math
 
@@ -13,38 +16,50 @@ from stochcli.engines.deterministic.jacobian import (
     solve,
     update_jacobian,
 )
-from stochcli.engines.deterministic.lookout import Lookout, look_ahead, make_lookout, set_timers
+from stochcli.engines.deterministic.lookout import Lookout, make_lookout, read_timer, timer_species
+from stochcli.engines.deterministic.switches import Switches, make_switches
+from stochcli.engines.deterministic.tolerances import Tolerances, make_tolerances, tolerance
 from stochcli.engines.interface import Failure
 from stochcli.engines.jit.markers import callback, helper, kernel, routine
 from stochcli.engines.jit.primitives import call, floats_at, set_c_int, unlikely
-from stochcli.engines.jit.struct import Address, Struct, constant
+from stochcli.engines.jit.struct import Address, Struct
 from stochcli.engines.parts.flux import flux
 from stochcli.engines.parts.formulas import evaluate
-from stochcli.engines.parts.table import Table, make_table, row
+from stochcli.engines.parts.table import Table, row
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.program import Code
-from stochcli.model.table import NO_FORMULA, Floats, Indices
+from stochcli.model.table import Floats
 
 _TRY_A_SHORTER_STEP = 1
-_UNDERSHOOT = 1000  # in units of atol: how far below 0 a solver's error may take an amount
+TRACE = 1e-300  # stands for an amount that tends to 0, and never reaches it
+_DRAINING = -1e-270  # a rate of change that no trace can cause by mass action
 
 
 class Equations(Struct):
     table: Table
+    switches: Switches
     jacobian: Jacobian
     lookout: Lookout
+    tolerances: Tolerances
     vector_data: Address  # N_VGetArrayPointer
     matrix_data: Address  # SUNDenseMatrix_Data
-    atol: float
-    conditions: Indices  # the formulas of the stop condition and the triggers
-    tests: Indices  # the registers of their comparisons, and of each whole
+    stays_positive: int  # mass action, with no negative rate or amount
+
+    # The solver's time 0 is origin + lag. Formulas read no time before `origin` or after `latest`.
+    origin: float
+    lag: float
+    latest: float
 
     time: float
     amounts: Floats
     change: Floats  # dx/dt
-    lifted: Floats  # scratch
     failure: int  # of the last evaluation
     reaction: int
+    refusals: int  # evaluations that have failed
+    # Scratch.
+    timed: Floats
+    lifted: Floats
+    probe: Floats
+    response: Floats
 
 
 class Rows(Struct):
@@ -57,52 +72,32 @@ class Rows(Struct):
     scratch: Floats
 
 
-def make_equations(compiled: CompiledNetwork, atol: float) -> Equations:
-    structure = compiled.structure
-    tests = [
-        step.target
-        for steps in (compiled.program.formulas[formula] for formula in compiled.conditions)
-        for step in steps
-        if Code.LESS <= step.code <= Code.UNEQUAL or step is steps[-1]
-    ]
+def make_equations(compiled: CompiledNetwork, rtol: float) -> Equations:
+    species = compiled.structure.species_count
+    switches = make_switches(compiled, timer_species(compiled.structure))
+    arrays = "amounts", "change", "timed", "lifted", "probe", "response"
     return Equations(
-        table=make_table(compiled),
-        jacobian=make_jacobian(compiled),
+        table=switches.table,
+        switches=switches,
+        jacobian=make_jacobian(compiled, len(switches.table.registers)),
         lookout=make_lookout(compiled),
+        tolerances=make_tolerances(species, rtol),
         vector_data=address_of("N_VGetArrayPointer"),
         matrix_data=address_of("SUNDenseMatrix_Data"),
-        atol=atol,
-        conditions=constant(np.array(compiled.conditions, np.uint32)),
-        tests=constant(np.array(tests, np.uint32)),
-        **{name: np.zeros(structure.species_count) for name in ("amounts", "change", "lifted")},
+        **{name: np.zeros(species) for name in arrays},
     )
 
 
 def callbacks(equations: Equations) -> Callbacks:
-    functions = derivatives, dense_jacobian, prepare_preconditioner, apply_preconditioner, roots
+    functions = derivatives, dense_jacobian, prepare_preconditioner, apply_preconditioner, weights
     return Callbacks(equations.address, *(function.address for function in functions))
 
 
 @kernel
 def differentiate(equations: Equations) -> int:
     """Fill `change` at the struct's own time and amounts. Returns a `Failure`."""
-    _sum_fluxes(equations, equations.amounts, equations.time, equations.change)
+    sum_fluxes(equations, equations.amounts, equations.time, equations.change)
     return equations.failure
-
-
-@kernel
-def must_stop(equations: Equations) -> int:
-    table = equations.table
-    if len(equations.conditions):
-        set_timers(equations.lookout, equations.amounts, equations.time)
-    if table.stop_formula == NO_FORMULA:
-        return 0
-    return 1 if abs(evaluate(table, table.stop_formula, equations.amounts, equations.time)) > 0 else 0
-
-
-@kernel
-def find_horizon(equations: Equations) -> int:
-    return look_ahead(equations.table, equations.lookout, equations.amounts)
 
 
 @kernel
@@ -119,14 +114,22 @@ def observe(rows: Rows) -> int:
 
 
 @callback
-def derivatives(time: float, state: Address, change: Address, equations: Equations) -> int:
-    _sum_fluxes(equations, _amounts_at(equations, state, time), time, _vector(equations, change))
+def derivatives(elapsed: float, state: Address, change: Address, equations: Equations) -> int:
+    amounts, time = _amounts_at(equations, state, elapsed), clock(equations, elapsed)
+    if unlikely(_undershoots(equations.tolerances, amounts)):
+        find_signed(equations, amounts, time)
+        if _undershoots(equations.tolerances, amounts):
+            equations.failure = Failure.NONE
+            equations.refusals += 1
+            return _TRY_A_SHORTER_STEP
+    sum_fluxes(equations, amounts, time, _vector(equations, change))
+    equations.refusals += equations.failure != Failure.NONE
     return _TRY_A_SHORTER_STEP if equations.failure else 0
 
 
 @callback
 def dense_jacobian(
-    time: float,
+    elapsed: float,
     state: Address,
     _change: Address,
     matrix: Address,
@@ -136,14 +139,14 @@ def dense_jacobian(
     _third_scratch: Address,
 ) -> int:
     size = equations.table.species_count
-    update_jacobian(equations.table, equations.jacobian, _vector(equations, state), time)
+    _update_jacobian(equations, state, elapsed)
     copy_to_dense(equations.jacobian, floats_at(call(equations.matrix_data, matrix), size * size))
     return 0
 
 
 @callback
 def prepare_preconditioner(
-    time: float,
+    elapsed: float,
     state: Address,
     _change: Address,
     may_reuse: int,
@@ -152,7 +155,7 @@ def prepare_preconditioner(
     equations: Equations,
 ) -> int:
     if not may_reuse:
-        update_jacobian(equations.table, equations.jacobian, _vector(equations, state), time)
+        _update_jacobian(equations, state, elapsed)
     set_c_int(renewed, 0 if may_reuse else 1)
     factorise(equations.jacobian, gamma)
     return 0
@@ -175,16 +178,29 @@ def apply_preconditioner(
 
 
 @callback
-def roots(time: float, state: Address, signs: Address, equations: Equations) -> int:
-    """Each comparison has its own, so that one step cannot pass both ends of a narrow range unseen."""
-    table, tests = equations.table, equations.tests
-    amounts = _amounts_at(equations, state, time)
-    for index in range(len(equations.conditions)):
-        evaluate(table, equations.conditions[index], amounts, time)
-    values = floats_at(signs, len(tests))
-    for index in range(len(tests)):
-        values[index] = 1.0 if abs(table.registers[tests[index]]) > 0 else -1.0
+def weights(state: Address, inverses: Address, equations: Equations) -> int:
+    amounts, values = _vector(equations, state), _vector(equations, inverses)
+    for species in range(len(amounts)):
+        values[species] = 1 / tolerance(equations.tolerances, species, amounts[species])
     return 0
+
+
+@helper
+def clock(equations: Equations, elapsed: float) -> float:
+    """The time that formulas read, at a time of the solver's."""
+    return min(max(equations.origin + (equations.lag + elapsed), equations.origin), equations.latest)
+
+
+@helper
+def residue(equations: Equations, elapsed: float, time: float) -> float:
+    """How much later than `time` that time of the solver's is."""
+    return (equations.origin - time) + (equations.lag + elapsed)
+
+
+@helper
+def _update_jacobian(equations: Equations, state: Address, elapsed: float) -> None:
+    amounts = _amounts_at(equations, state, elapsed)
+    update_jacobian(equations.switches.held, equations.jacobian, amounts, clock(equations, elapsed))
 
 
 @helper
@@ -193,27 +209,54 @@ def _vector(equations: Equations, vector: Address) -> Floats:
 
 
 @helper
-def _amounts_at(equations: Equations, state: Address, time: float) -> Floats:
-    """The solver's amounts, with the timers exactly where the lookout takes them to be."""
-    amounts = _vector(equations, state)
-    if len(equations.lookout.timers) == 0:
+def _amounts_at(equations: Equations, state: Address, elapsed: float) -> Floats:
+    """The solver's amounts, with the timers where the lookout takes them to be."""
+    amounts, lookout = _vector(equations, state), equations.lookout
+    if len(lookout.timers) == 0:
         return amounts
     for species in range(len(amounts)):
-        equations.lifted[species] = amounts[species]
-    set_timers(equations.lookout, equations.lifted, time)
-    return equations.lifted
+        equations.timed[species] = amounts[species]
+    time = clock(equations, elapsed)
+    rest = residue(equations, elapsed, time) if equations.origin < time < equations.latest else 0.0
+    for index in range(len(lookout.timers)):
+        equations.timed[lookout.timers[index]] = read_timer(lookout, index, time, rest)
+    return equations.timed
+
+
+@helper
+def _undershoots(tolerances: Tolerances, amounts: Floats) -> bool:
+    for species in range(len(amounts)):
+        if amounts[species] < -tolerances.undershoot[species] and not tolerances.signed[species]:
+            return True
+    return False
 
 
 @routine
-def _sum_fluxes(equations: Equations, amounts: Floats, time: float, change: Floats) -> None:
-    table = equations.table
+def find_signed(equations: Equations, amounts: Floats, time: float) -> None:
+    """Mark the negative amounts that are the model's doing: those that it drains even when they are gone."""
+    signed, found = equations.tolerances.signed, not equations.stays_positive
+    while found:
+        for species in range(len(amounts)):
+            strayed = amounts[species] < 0 and not signed[species]
+            equations.probe[species] = TRACE if strayed else amounts[species]
+        sum_fluxes(equations, equations.probe, time, equations.response)
+        found = False
+        for species in range(len(amounts)):
+            if amounts[species] < 0 and not signed[species]:
+                signed[species] = equations.response[species] < _DRAINING or equations.failure != Failure.NONE
+                found |= signed[species]
+
+
+@routine
+def sum_fluxes(equations: Equations, amounts: Floats, time: float, change: Floats) -> None:
+    table = equations.switches.held
     equations.failure = Failure.NONE
     for species in range(len(change)):
         change[species] = 0.0
     for reaction in range(table.reaction_count):
         value = flux(table, reaction, amounts, time)
         if unlikely(not math.isfinite(value)):
-            value = _flux_without_undershoot(equations, reaction, amounts, time)
+            value = _flux_as_written(equations, reaction, amounts, time)
             if not math.isfinite(value):
                 equations.failure = Failure.UNDEFINED_RATE if math.isnan(value) else Failure.INFINITE_RATE
                 equations.reaction = reaction
@@ -223,9 +266,10 @@ def _sum_fluxes(equations: Equations, amounts: Floats, time: float, change: Floa
 
 
 @routine
-def _flux_without_undershoot(equations: Equations, reaction: int, amounts: Floats, time: float) -> float:
-    """An amount that tends to 0 strays below it by the solver's error, where its root or power is NaN."""
+def _flux_as_written(equations: Equations, reaction: int, amounts: Floats, time: float) -> float:
+    """A held switch no longer guards a root or a logarithm. And an amount that tends to 0 strays below it by
+    the solver's error, where its root or power is NaN."""
     for species in range(len(amounts)):
-        strayed = -_UNDERSHOOT * equations.atol < amounts[species] < 0
+        strayed = -equations.tolerances.undershoot[species] <= amounts[species] < 0
         equations.lifted[species] = 0.0 if strayed else amounts[species]
     return flux(equations.table, reaction, equations.lifted, time)

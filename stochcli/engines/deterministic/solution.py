@@ -4,56 +4,64 @@ import math
 
 import numpy as np
 
-from stochcli.engines.deterministic.chatter import Chatter
-from stochcli.engines.deterministic.cvode import Cvode, Flag
+from stochcli.engines.deterministic.cvode import Cvode
 from stochcli.engines.deterministic.happenings import Happenings
 from stochcli.engines.deterministic.lookout import Ahead, just_after
-from stochcli.engines.deterministic.rate_equations import (
-    callbacks,
-    differentiate,
+from stochcli.engines.deterministic.rate_equations import callbacks, differentiate, make_equations
+from stochcli.engines.deterministic.stepping import (
+    Halt,
     find_horizon,
-    make_equations,
+    hop,
+    is_too_loose,
+    leave_threshold,
+    make_stepper,
     must_stop,
+    set_out,
+    stride,
 )
-from stochcli.engines.interface import Failure, Status
+from stochcli.engines.deterministic.switches import chattering_reaction, forget_flips
+from stochcli.engines.deterministic.tolerances import forget_amounts, reset
+from stochcli.engines.interface import Checkpoint, Failure, Status
+from stochcli.engines.jit.struct import Struct
 from stochcli.engines.parts.path import NO_REACTION
+from stochcli.engines.parts.table import set_values
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Floats, ReactionTable
 
 MOST_DENSE_SPECIES = 100
 _WORK_PER_CALL = 2_000_000  # reactions and matrix entries, times steps
 _MOST_BLIND_JUMPS = 10_000
+_STEPS_PER_REVIEW = 5000
+_FAIR_SAMPLE = 200_000  # steps, to judge their pace by
+_MOST_STEPS_AHEAD = 10**9
 
 
 class Solution:
-    """`amounts` belongs to `time`. Nothing here depends on a wall clock."""
+    """`shown` holds the amounts at `time`. Nothing here depends on a wall clock."""
 
-    def __init__(self, compiled: CompiledNetwork, end: float, rtol: float, atol: float) -> None:
+    def __init__(
+        self, compiled: CompiledNetwork, start: float, end: float, rtol: float, atol: float | None
+    ) -> None:
         structure = compiled.structure
-        self.equations = make_equations(compiled, atol)
-        self.amounts = self.equations.amounts
+        self.equations = equations = make_equations(compiled, rtol)
+        self.start, self.end, self._atol, self._amounts = start, end, atol, equations.amounts
         dense = structure.species_count <= MOST_DENSE_SPECIES
-        self._solver = Cvode(
-            self.amounts,
-            callbacks(self.equations),
-            rtol=rtol,
-            atol=atol,
-            dense=dense,
-            roots=len(self.equations.tests),
-        )
-        entries = structure.species_count**2 if dense else len(self.equations.jacobian.values)
+        slopes = np.zeros(structure.species_count)
+        self._solver = Cvode(self._amounts, slopes, callbacks(equations), dense=dense)
+        self.stepper = make_stepper(equations, self._solver.handles, slopes, end)
+        self.shown = self.stepper.shown
+        entries = structure.species_count**2 if dense else len(equations.jacobian.values)
         work = 100 + structure.reaction_count + len(structure.code) + entries
-        self.steps_per_call = max(10, _WORK_PER_CALL // work)
-        self._solver.set_steps_per_call(self.steps_per_call)
-        self._end = end
-        self._chatter = Chatter(compiled, self.equations.table.registers, rtol, atol)
+        self.stepper.most_steps = self.steps_per_call = max(10, _WORK_PER_CALL // work)
         self.happenings = None
         if compiled.schedule:
-            self.happenings = Happenings(compiled, compiled.schedule, self.equations.table, self.amounts)
-        self.time = self._horizon = 0.0
+            self.happenings = Happenings(compiled, compiled.schedule, equations.switches, self._amounts)
+        self.time = self.furthest = self._horizon = self._limit = start
+        self.last_happening = -math.inf
         self.status, self.failure, self.reaction = Status.PENDING, Failure.NONE, NO_REACTION
-        self._jump_ahead = False
+        self._ahead = Ahead.SMOOTH
         self._earlier_steps = self._blind_jumps = 0
+        self._review = self._chatter = start, 0  # the time and the steps at the last, and where chatter began
 
     @property
     def steps(self) -> int:
@@ -64,121 +72,216 @@ class Solution:
         """When the protocol's next timed happening is."""
         return self.happenings.state.due if self.happenings else math.inf
 
-    def first_amounts(self, table: ReactionTable, time: float, amounts: Floats) -> Floats:
-        """Begin the protocol, and give the amounts after the events of the first instant."""
-        if self.happenings is None:
-            return amounts
-        self.amounts[:] = amounts
-        self.happenings.begin(table, time)
-        self.happenings.settle(time)
-        return self.amounts.copy()
+    def begin(self, table: ReactionTable, amounts: Floats) -> None:
+        self._first = table, amounts
+        self.furthest, self._earlier_steps = self.start, -self._solver.steps
+        reset(self.equations.tolerances, self._atol)
+        self._begin_again()
 
-    def start(self, time: float, amounts: Floats, steps: int = 0) -> None:
-        """All that follows depends on these alone, on the targets and on the state of the protocol."""
-        equations, lookout = self.equations, self.equations.lookout
+    def _begin_again(self) -> None:
+        table, self._amounts[:] = self._first
+        set_values(self.equations.table, table.rate, table.registers)
+        self.time, self.stepper.residue, self.last_happening = self.start, 0.0, -math.inf
+        self.equations.lookout.pace[:] = math.nan
+        forget_amounts(self.equations.tolerances, self.end - self.start)
+        if self.happenings:
+            self.happenings.begin(table, self.start)
+            self.happenings.settle(self.start)
+        self._start_afresh()
+
+    def snapshot(self) -> Checkpoint:
+        """With `restore`: all that follows depends only on this, on what `begin` took, and on the targets."""
+        times = (
+            self.time,
+            self.stepper.residue,
+            self.furthest,
+            self.last_happening,
+            self.equations.lookout.epoch,
+        )
+        state = {"times": np.array(times), "steps": np.array([self.steps])}
+        state |= {name: array.copy() for name, array in self._arrays().items()}
+        for prefix, struct in self._structs().items():
+            state |= {prefix + name: array for name, array in struct.snapshot().items()}
+        return state
+
+    def restore(self, state: Checkpoint) -> None:
+        times, lookout = state["times"].tolist(), self.equations.lookout
+        self.time, self.stepper.residue, self.furthest, self.last_happening, lookout.epoch = times
+        self._earlier_steps = int(state["steps"][0]) - self._solver.steps
+        for name, array in self._arrays().items():
+            array[:] = state[name]
+        for prefix, struct in self._structs().items():
+            struct.restore(
+                {name.removeprefix(prefix): array for name, array in state.items() if name.startswith(prefix)}
+            )
+        self._start_afresh()
+
+    def _arrays(self) -> dict[str, Floats]:
+        lookout, stepper = self.equations.lookout, self.stepper
+        timers = {"timer_origins": lookout.origin, "timer_paces": lookout.pace}
+        return {"amounts": self._amounts, "lowest": stepper.lowest, "highest": stepper.highest, **timers}
+
+    def _structs(self) -> dict[str, Struct]:
+        protocol = {"protocol.": self.happenings.state} if self.happenings else {}
+        return {"tolerances.": self.equations.tolerances, **protocol}
+
+    def _start_afresh(self) -> None:
+        forget_flips(self.equations.switches)
         self.status, self.failure, self.reaction = Status.PENDING, Failure.NONE, NO_REACTION
-        self.time = equations.time = lookout.epoch = time
-        self.amounts[:] = amounts
-        self._solver.restart(time)
-        self._earlier_steps, self._blind_jumps = steps, 0
-        self._chatter.forget()
-        lookout.origin[:] = amounts[lookout.timers]
+        self._review = self._chatter = self.time, self.steps
+        self._blind_jumps = 0
+        self._restart()
+
+    def _restart(self) -> None:
+        self.equations.time, self._earlier_steps = self.time, self.steps
+        undefined = set_out(self.stepper)
+        self._solver.restart()
         if self.happenings and self.happenings.state.failure:
-            course = self.happenings.state
-            self.status, self.failure, self.reaction = Status.FAILED, Failure(course.failure), course.event
-            return
-        if self._check_stop():
-            return
-        if differentiate(equations):
-            self._fail()
-            return
-        lookout.pace[:] = equations.change[lookout.timers]
-        self._look_ahead()
+            self._fail(Failure(self.happenings.state.failure), self.happenings.state.event)
+        elif not self._check_stop():
+            if undefined:
+                self._fail_in_solver()
+            else:
+                self._look_ahead()
+
+    def change(self) -> Floats:
+        """dx/dt; NaN if a rate is undefined."""
+        return self.equations.change * (math.nan if differentiate(self.equations) else 1.0)
 
     def approach(self, target: float) -> None:
-        """Go a bounded number of steps towards a later time."""
-        self._integrate(target)
-        if self.status is Status.PENDING and self.time >= self._due and not self._settle():
-            self._look_ahead()
-
-    def _integrate(self, target: float) -> None:
+        """Go a bounded number of steps towards a later time. This may also go back to the start."""
         if self.time >= self._horizon:
             self._pass_horizon()
-            return
-        flag, reached = self._solver.advance(target)
-        if flag == Flag.TOO_CLOSE:
-            self._hop(min(target, self._horizon))
-            self._look_ahead()
-            return
-        gained, self.time = reached - self.time, reached
-        if flag == Flag.OUT_OF_STEPS and gained:
-            culprit = self._chatter.culprit(self.steps_per_call, gained, self._end - reached)
-            if culprit != NO_REACTION:
-                self.status, self.failure, self.reaction = Status.FAILED, Failure.SOLVER_FAILED, culprit
-        elif flag < 0:
-            self._fail()
-        elif flag == Flag.AT_ROOT and not self._check_stop():
-            self._settle()
+        else:
+            self._integrate(target)
+        if self.status is Status.PENDING and self.time >= self._due:
+            self._go_on(self._settle(), looks_ahead=True)
+        arrived = self.time >= target and self.status is not Status.FAILED
+        if arrived and self.equations.tolerances.scaled and is_too_loose(self.stepper):
+            self._begin_again()
+        self.furthest = max(self.furthest, self.time)
 
-    def _settle(self) -> bool:
-        """Do what the protocol has due now. If there was anything, the solver starts afresh."""
-        if not (self.happenings and self.happenings.settle(self.time)):
-            return False
-        self.start(self.time, self.amounts, self.steps)
-        return True
+    def _integrate(self, target: float) -> None:
+        equations, stepper = self.equations, self.stepper
+        goal = target if target <= self._horizon else self._limit
+        stepper.goal, stepper.goal_time = self._elapsed(goal), goal
+        stepper.before_goal = math.nextafter(min(target, self._limit), -math.inf)
+        halt = stride(stepper)
+        self.time = equations.time
+        if halt == Halt.AT_GOAL:
+            return
+        if halt == Halt.TOO_LOOSE:
+            self._begin_again()
+        elif halt == Halt.NEGATIVE:
+            self._fail(Failure.NEGATIVE_AMOUNT, stepper.culprit)
+        elif halt == Halt.FAILED:
+            self._fail_in_solver()
+        elif halt != Halt.OUT_OF_STEPS:
+            self._go_on(self._react() or halt == Halt.MUST_RESTART)
+        if self.status is Status.PENDING and self.steps - self._review[1] > _STEPS_PER_REVIEW:
+            self._review_pace()
 
-    def stop_if_steady(self) -> None:
-        """BioNetGen's test."""
-        equations = self.equations
-        equations.time = self.time
-        if not differentiate(equations) and math.hypot(*equations.change) < equations.atol * len(
-            self.amounts
-        ):
-            self.status = Status.STOPPED
+    def _elapsed(self, time: float) -> float:
+        return (time - self.equations.origin) - self.equations.lag
 
     def _pass_horizon(self) -> None:
-        if self._jump_ahead:
-            self._hop(min(just_after(self.time), self._end, self._due))
-        if not self._check_stop() and not self._settle():
+        jumps = self._ahead != Ahead.SMOOTH
+        if jumps:
+            self.time = self.stepper.goal_time = min(just_after(self.time), self.end, self._due)
+            hop(self.stepper)
+        self._go_on(self._react() or jumps, looks_ahead=True)
+
+    def _react(self) -> bool:
+        """To the conditions, first as they are on a threshold and then past it. True if an event fired."""
+        fired = False
+        if self.equations.switches.touches:
+            fired = not self._check_stop() and self._settle()
+            leave_threshold(self.stepper)
+        return fired or (not self._check_stop() and self._settle())
+
+    def _settle(self) -> bool:
+        """Do what the protocol has due now. True if there was anything."""
+        if not (self.happenings and self.happenings.settle(self.time)):
+            return False
+        self.last_happening, self._blind_jumps = self.time, 0
+        return True
+
+    def _go_on(self, restarts: bool, *, looks_ahead: bool = False) -> None:
+        if self.status is not Status.PENDING:
+            return
+        if restarts:
+            self._restart()
+        elif looks_ahead:
             self._look_ahead()
 
-    def _hop(self, time: float) -> None:
-        """Cross an instant, in which no amount changes."""
-        self.time, self._earlier_steps = time, self.steps
-        self._solver.restart(time)
-
     def _look_ahead(self) -> None:
+        """The solver may go on to the limit, with the rates that it has up to the horizon."""
         lookout = self.equations.lookout
-        self._horizon = limit = min(self._end, self._due)
-        if self.time >= limit:
-            return
-        if len(lookout.formulas):
-            lookout.horizon, lookout.limit = self.time, limit
-            self._jump_ahead = find_horizon(self.equations) == Ahead.JUMP
-            self._horizon = lookout.horizon
+        self._horizon, self._ahead = min(self.end, self._due), Ahead.SMOOTH
+        if len(lookout.formulas) and self.time < self._horizon:
+            lookout.horizon, lookout.limit = self.time, self._horizon
+            self._ahead, self._horizon = Ahead(find_horizon(self.equations)), lookout.horizon
             self._blind_jumps = self._blind_jumps + 1 if self._horizon == self.time else 0
             if self._blind_jumps > _MOST_BLIND_JUMPS:
                 self._fail_unbounded()
-        if self._horizon > self.time:
-            self._solver.set_limit(self._horizon)
+        self.equations.latest = self._horizon
+        self._limit = just_after(self._horizon) if self._ahead == Ahead.JUMP else self._horizon
+        if self._elapsed(self._limit) > self.stepper.front * (1 + 1e-14):
+            self._solver.set_limit(self._elapsed(self._limit))
+
+    def _review_pace(self) -> None:
+        """After many steps: allow for round-off that holds the solver up, or give up if it gets nowhere."""
+        gained, steps = self.time - self._review[0], self.steps - self._review[1]
+        self._review = self.time, self.steps
+        stalls = gained <= steps * math.ulp(self.time - self.start) / 4
+        if self.equations.tolerances.scaled and self._allow_for_noise(gained / steps):
+            self._restart()
+        elif stalls and steps * (self.end - self.time) > _MOST_STEPS_AHEAD * gained:
+            self._fail_in_solver()
+        else:
+            self._review_chatter()
+
+    def _review_chatter(self) -> None:
+        """The solver stays right as it crosses a threshold back and forth, so a short stretch may pass."""
+        culprit = chattering_reaction(self.equations.switches)
+        gained, steps = self.time - self._chatter[0], self.steps - self._chatter[1]
+        if culprit == NO_REACTION:
+            self._chatter = self._review
+        elif steps > _FAIR_SAMPLE and steps * (self.end - self.time) > _MOST_STEPS_AHEAD * gained:
+            self._fail(Failure.SOLVER_FAILED, culprit)
+
+    def _allow_for_noise(self, step: float) -> bool:
+        """A rate that is a difference of equal terms is round-off, which no relative tolerance can follow."""
+        tolerances, amounts = self.equations.tolerances, self._amounts.copy()
+        change, noise = self.change(), np.zeros(len(amounts))
+        for pattern in (1.0, 2.0, 3.0):
+            self._amounts *= 1 + 1e-15 * np.cos(pattern * np.arange(len(amounts)) ** 2)
+            noise = np.fmax(noise, np.abs(self.change() - change) * step)
+            self._amounts[:] = amounts
+        held_up = (10 * noise > tolerances.rtol * np.abs(amounts) + tolerances.absolute) & (
+            tolerances.absolute < tolerances.atol
+        )
+        tolerances.noise[held_up] = 1000 * noise[held_up]
+        return bool(held_up.any())
 
     def _check_stop(self) -> bool:
-        self.equations.time = self.time
         if must_stop(self.equations):
             self.status = Status.STOPPED
         return self.status is Status.STOPPED
 
-    def _fail(self) -> None:
-        self.status = Status.FAILED
-        self.failure = Failure(self.equations.failure or Failure.SOLVER_FAILED)
-        self.reaction = self.equations.reaction if self.equations.failure else NO_REACTION
+    def _fail(self, failure: Failure, culprit: int) -> None:
+        self.status, self.failure, self.reaction = Status.FAILED, failure, culprit
+
+    def _fail_in_solver(self) -> None:
+        failure = Failure(self.equations.failure)
+        self._fail(failure or Failure.SOLVER_FAILED, self.equations.reaction if failure else NO_REACTION)
 
     def _fail_unbounded(self) -> None:
         """Blame a rate that the last enclosure left without bounds."""
-        self._fail()
+        self._fail_in_solver()
         table = self.equations.table
         for formula in self.equations.lookout.formulas:
             register = table.target[table.formula_start[formula + 1] - 1]
             if not math.isfinite(table.upper[register] - table.lower[register]):
                 for reaction in np.flatnonzero(table.rate_formula == formula)[:1]:
-                    self.failure, self.reaction = Failure.UNBOUNDED_RATE, int(reaction)
+                    self._fail(Failure.UNBOUNDED_RATE, int(reaction))

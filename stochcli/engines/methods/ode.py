@@ -1,15 +1,16 @@
 """The reaction-rate equations, solved by CVODE (Hindmarsh et al. 2005)."""
 
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 
 from stochcli.engines.deterministic.cvode import library
 from stochcli.engines.deterministic.rate_equations import Rows, observe
 from stochcli.engines.deterministic.solution import Solution
-from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Sampling, Status
-from stochcli.engines.parts.table import set_values
+from stochcli.engines.deterministic.steady_state import SteadyState
+from stochcli.engines.deterministic.stepping import stride
+from stochcli.engines.deterministic.tolerances import LOOSEST
+from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Failure, Sampling, Status
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.errors import InputError, Location
 from stochcli.model.compiler import CompiledNetwork
@@ -17,23 +18,9 @@ from stochcli.model.table import Floats
 
 _BLOCK_NUMBERS = 2**19
 _SECONDS_PER_BLOCK = 0.05
-_PROTOCOL = "protocol."  # before the names of its arrays in a checkpoint
 # Either keeps a leg to about a second. A full call of the solver takes `steps_per_call` steps.
 _FULL_CALLS_PER_LEG, _MOST_CALLS_PER_LEG = 100, 100_000
-
-
-class _Leg(NamedTuple):
-    """Where the solver last began afresh.
-
-    CVODE cannot save its history, so a checkpoint holds this instead, and restoring it repeats the calls
-    since then. That gives the very numbers of a run that was never interrupted.
-    """
-
-    time: float
-    amounts: Floats
-    steps: int
-    row: int
-    protocol: Checkpoint  # its state; empty without one
+_FIRST_LEG = {"row": np.array([0])}  # the batch tells all else
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
@@ -45,24 +32,37 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
             "Use a stochastic method, or write the steps out as reactions."
         )
     library()
-    _ = observe.address
+    _ = observe.address, stride.address
     return lambda sampling: OdeSimulator(compiled, sampling, **options)
 
 
 class OdeSimulator:
+    """A leg runs from one fresh start of the solver to the next.
+
+    CVODE cannot save its history, so a checkpoint holds the start of the leg, and restoring it repeats the
+    calls since then. That gives the very numbers of a run that was never interrupted.
+    """
+
     def __init__(
-        self, compiled: CompiledNetwork, sampling: Sampling, rtol: float, atol: float, steady_state: bool
+        self,
+        compiled: CompiledNetwork,
+        sampling: Sampling,
+        rtol: float,
+        atol: float | None,
+        steady_state: bool,
     ) -> None:
-        self._seeks_steady_state = steady_state
-        self._structure, self._sampling, self._atol = compiled.structure, sampling, atol
+        self._structure, self._sampling = compiled.structure, sampling
         self._times: list[float] = np.asarray(sampling.times, np.float64).tolist()
-        self._solution = Solution(compiled, self._times[-1], rtol, atol)
+        self._solution = Solution(compiled, sampling.start, self._times[-1], rtol, atol)
+        self._steady = SteadyState(self._solution, atol) if steady_state else None
+        self._negligible = atol or LOOSEST
         width = self._structure.species_count
         capacity = max(1, _BLOCK_NUMBERS // (width + len(compiled.outputs)))
         self._amounts = np.empty((capacity, width))
         self._observables = np.empty((capacity, len(compiled.outputs)))
         self._row_times = np.empty(capacity)  # NaN for a row after a stop or a failure
-        self._leg: _Leg | None = None
+        self._leg: Checkpoint | None = None
+        self._earlier_steps = 0  # before this leg
         self._position = 0  # in the batch
         self._row = 0  # the next that the solver will reach
         self._calls = 0  # in this leg
@@ -71,28 +71,14 @@ class OdeSimulator:
 
     def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
         self._batch, self._position, self._row, self._leg = batch, 0, 0, None
-        set_values(self._solution.equations.table, batch.table.rate, batch.table.registers)
         if checkpoint is not None:
-            steps, row, calls = map(int, checkpoint["counters"])
-            if self._solution.happenings:
-                self._solution.happenings.state.restore(
-                    {
-                        name[len(_PROTOCOL) :]: a
-                        for name, a in checkpoint.items()
-                        if name.startswith(_PROTOCOL)
-                    }
-                )
-            self._begin_leg(float(checkpoint["time"][0]), checkpoint["amounts"], steps, row)
-            for _ in range(calls):
+            self._begin_replicate()
+            self._begin_leg(checkpoint)
+            for _ in range(int(checkpoint["calls"][0])):
                 self._work(0)
 
     def checkpoint(self) -> Checkpoint | None:
-        if self._leg is None:
-            return None
-        time, amounts, steps, row, protocol = self._leg
-        counters = np.array([steps, row, self._calls])
-        own = {"time": np.array([time]), "amounts": amounts.copy(), "counters": counters}
-        return own | {_PROTOCOL + name: array for name, array in protocol.items()}
+        return self._leg and {**self._leg, "calls": np.array([self._calls])}
 
     def advance(self) -> Block:
         first, row, progress = self._position, self._row, self._progress()
@@ -128,36 +114,45 @@ class OdeSimulator:
 
     def _work(self, slot: int) -> bool:
         """One call of the solver at most. True if a new row now stands in that slot."""
-        solution, batch = self._solution, self._batch
+        solution = self._solution
         if self._leg is None:
-            initial = batch.table.initial if batch.initial is None else batch.initial[self._position]
-            start = self._sampling.start
-            self._begin_leg(start, solution.first_amounts(batch.table, start, initial), 0, 0)
+            self._begin_replicate()
+            self._leg = _FIRST_LEG
         elif solution.status is Status.PENDING and (
-            solution.steps - self._leg.steps > self.steps_per_leg or self._calls >= _MOST_CALLS_PER_LEG
+            solution.steps - self._earlier_steps > self.steps_per_leg or self._calls >= _MOST_CALLS_PER_LEG
         ):
-            self._begin_leg(solution.time, solution.amounts.copy(), solution.steps, self._row)
+            steady = self._steady.snapshot() if self._steady else {}
+            self._begin_leg({"row": np.array([self._row]), **solution.snapshot(), **steady})
         self._calls += 1
         target = self._times[self._row]
         if solution.status is Status.PENDING and solution.time < target:
             solution.approach(target)
         if solution.status is Status.PENDING and solution.time < target:
             return False
-        if self._seeks_steady_state and solution.status is Status.PENDING and target > self._sampling.start:
-            solution.stop_if_steady()
+        if self._steady and solution.status is Status.PENDING and target > self._sampling.start:
+            self._steady.look()
         self._row += 1
         known = solution.time >= target and (solution.status is not Status.FAILED or self._row == 1)
         self._row_times[slot] = target if known else np.nan
-        self._amounts[slot] = solution.amounts if known else np.nan
+        self._amounts[slot] = solution.shown if known else np.nan
         if solution.happenings:  # the parameters may be others by the end of the block
             self._observe(slice(slot, slot + 1))
         return True
 
-    def _begin_leg(self, time: float, amounts: Floats, steps: int, row: int) -> None:
-        happenings = self._solution.happenings
-        self._leg = _Leg(time, amounts, steps, row, happenings.state.snapshot() if happenings else {})
-        self._row, self._calls = row, 0
-        self._solution.start(time, amounts, steps)
+    def _begin_replicate(self) -> None:
+        table, initial = self._batch.table, self._batch.initial
+        self._solution.begin(table, table.initial if initial is None else initial[self._position])
+        self._earlier_steps = self._calls = 0
+        if self._steady:
+            self._steady.forget()
+
+    def _begin_leg(self, leg: Checkpoint) -> None:
+        self._leg, self._row, self._calls = leg, int(leg["row"][0]), 0
+        if "amounts" in leg:
+            self._solution.restore(leg)
+            self._earlier_steps = self._solution.steps
+            if self._steady:
+                self._steady.restore(leg)
 
     def _observe(self, rows: slice) -> None:
         self._observables[rows] = self._observed(self._row_times[rows], self._amounts[rows])
@@ -178,15 +173,25 @@ class OdeSimulator:
 
     def _ending(self) -> tuple[int, int, int, int, float, bool, int, int]:
         solution = self._solution
-        status = Status.DONE if solution.status is Status.PENDING else solution.status
-        beyond = bool((solution.amounts[self._structure.unexpanded] > self._atol).any())
-        return status, solution.failure, solution.reaction, solution.steps, solution.time, beyond, 0, 0
+        status, failure, culprit, time = solution.status, solution.failure, solution.reaction, solution.time
+        if status is Status.PENDING and not self._steady:
+            status = Status.DONE
+        elif status is Status.PENDING and self._steady:
+            if self._steady.since is None:
+                status, failure, culprit = Status.FAILED, Failure.NOT_STEADY, self._steady.restless
+            else:
+                status, time = Status.STOPPED, self._steady.since
+        beyond = bool((solution.shown[self._structure.unexpanded] > self._negligible).any())
+        return status, failure, culprit, solution.steps, time, beyond, 0, 0
 
     def _final_amounts(self) -> Floats:
-        return self._solution.amounts * (np.nan if self._solution.status is Status.FAILED else 1.0)
+        status = self._solution.status
+        if status is Status.PENDING and self._steady and self._steady.since is not None:
+            return self._steady.amounts.copy()
+        return self._solution.shown * (np.nan if status is Status.FAILED else 1.0)
 
     def _progress(self) -> float:
         duration = self._times[-1] - self._sampling.start
         if self._leg is None or duration <= 0:
             return self._position
-        return self._position + (self._solution.time - self._sampling.start) / duration
+        return self._position + (self._solution.furthest - self._sampling.start) / duration

@@ -65,7 +65,8 @@ def make_table(compiled: CompiledNetwork) -> Table:
 
 def set_values(table: Table, rate: Floats, registers: Floats) -> None:
     table.rate[:] = rate
-    table.registers[:] = table.lower[:] = table.upper[:] = registers
+    given = slice(len(registers))  # an engine may have added some of its own
+    table.registers[given] = table.lower[given] = table.upper[given] = registers
 
 
 @helper
