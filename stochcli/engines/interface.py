@@ -39,6 +39,7 @@ class Failure(IntEnum):
     EXPLOSION = 11
     NEGATIVE_AMOUNT = 12
     NOT_STEADY = 13
+    WAIT_TOO_SHORT = 14  # with that of the reaction again
 
     def explain(self, culprit: str) -> str:
         """The cause and the remedy, given the words for the reaction, event or species at fault."""
@@ -61,6 +62,8 @@ _EXPLANATIONS = {
     "moment at which it turns cannot be found. Use time() in it only once, or add a margin.",
     Failure.TOO_MANY_WAITING: "more than 20 million molecules wait, the last for {}. Simulate a smaller "
     "volume, or use --method scaled.",
+    Failure.WAIT_TOO_SHORT: "an event made the wait of {} too short for the clock, below a trillionth of its "
+    "largest value. Lower that rate, or drop its delay.",
     Failure.EXPLOSION: "the population of {} explodes: it keeps doubling, and so does the time that the run "
     "takes. Limit the growth, or end sooner with --t-end or --stop-when. If it is meant, add --allow-growth, "
     "best with a leaping method such as pla.",

@@ -10,12 +10,11 @@ from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.expressions import CLOCK, Expression
 from stochcli.model.program import Code
 from stochcli.model.protocol import Event, Place
-from stochcli.model.schedule import NONE, Schedule
+from stochcli.model.schedule import FINEST_WAIT, NONE, Schedule
 from stochcli.model.table import ReactionTable
 
 MOST_DIVISIONS = 10**7  # of one replicate
 _FINEST = 1e-9  # the shortest interval, as a share of the clock's largest value
-_FINEST_WAIT = 1e-12  # the shortest mean of a random wait, likewise: thousands of the clock's last digit
 _ORDERS = (Code.LESS, Code.AT_MOST, Code.GREATER, Code.AT_LEAST)
 _DEVIATIONS = 9.0  # a sum of cycle lengths falls this far short less than once in 10^17 replicates
 
@@ -138,9 +137,8 @@ class _Checker(NamedTuple):
 
     def _check_rates(self, name: str, value: float, place: Place) -> None:
         """A parameter may be negative, unless that makes a rate constant so."""
-        changed = bind(self.compiled, {**self.settings, name: value})
-        self._check_waits(changed, place)
-        for reaction in (changed.rate < 0).nonzero()[0][:1]:
+        rates = bind(self.compiled, {**self.settings, name: value}).rate
+        for reaction in (rates < 0).nonzero()[0][:1]:
             raise place.error(
                 f"'{name}' = {value:g} makes the rate of {self.compiled.network.describe_reaction(reaction)} "
                 "negative. Give a value that keeps it at 0 or more."
@@ -165,31 +163,19 @@ class _Checker(NamedTuple):
             self._check_interval(delay.time, "time", delay.place)
             form = "a whole number, 1 or more"
             self._require(delay.steps, "steps", delay.place, lambda n: n >= 1 and n == int(n), form)
-        network = self.compiled.network
-        for row in self.schedule.delays[self.schedule.delays["rate"] != NONE]:
-            if not 0 <= (rate := self.table.registers[row["rate"]]) < math.inf:
-                raise InputError(
-                    f"the rate of {network.describe_reaction(row['reaction'])} is {rate:g}. "
-                    "Give it a finite value of 0 or more.",
-                    network.at(network.reactions[row["reaction"]].line),
-                )
-        self._check_waits(self.table, None)
-
-    def _check_waits(self, table: ReactionTable, event: Place | None) -> None:
-        """The clock would round a shorter one, and so favour it over the reactions that it competes with."""
         network, latest = self.compiled.network, max(map(abs, self.span))
-        remedy = "Count the time from the start of the run" if self._starts_late else "Drop its delay"
         for row in self.schedule.delays[self.schedule.delays["rate"] != NONE]:
-            steps, rate = table.registers[row["steps"]], row["factor"] * table.registers[row["rate"]]
-            if 0 < steps < _FINEST_WAIT * latest * rate:
-                cause = (
-                    f"{network.describe_reaction(row['reaction'])} waits {steps / rate:g} on average, "
-                    f"which is too short for a clock that reaches {latest:g}. {remedy}."
-                )
-                raise (
-                    event.error(cause)
-                    if event
-                    else InputError(cause, network.at(network.reactions[row["reaction"]].line))
+            steps, rate = self.table.registers[row["steps"]], self.table.registers[row["rate"]]
+            named, line = network.describe_reaction(row["reaction"]), network.reactions[row["reaction"]].line
+            if not 0 <= rate < math.inf:
+                message = f"the rate of {named} is {rate:g}. Give it a finite value of 0 or more."
+                raise InputError(message, network.at(line))
+            if steps < FINEST_WAIT * latest * row["factor"] * rate:
+                remedy = "Count the time from the start of the run" if self._starts_late else "Drop its delay"
+                raise InputError(
+                    f"{named} waits {steps / (row['factor'] * rate):g} on average, which is too short for a "
+                    f"clock that reaches {latest:g}. {remedy}.",
+                    network.at(line),
                 )
 
     @property

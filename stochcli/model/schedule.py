@@ -21,6 +21,9 @@ from stochcli.model.rate_laws import CompiledLaw, compile_growing_law, compile_l
 from stochcli.model.table import NO_FORMULA, Indices, starts
 
 NONE = -1  # for a register or a species
+# The shortest mean of a wait of steps, as a share of the clock's largest value. The clock would round a
+# shorter one, and so favour it over the reactions that it competes with.
+FINEST_WAIT = 1e-12
 _SEE_NETWORK = " `stochsim network` lists them."
 
 EVENT = np.dtype(

@@ -114,6 +114,13 @@ def test_a_delay_that_a_late_clock_cannot_resolve_is_refused(keys):
         check_protocol(compiled, bind(compiled), {}, Span(1.7e9, 1.7e9 + 1e-4), True)
 
 
+def test_a_replicate_fails_if_an_event_makes_a_wait_too_short_for_the_clock():
+    model = network({"A": 9, "B": 0}, "A -> B @ k", k=1)
+    protocol = delay("steps = 3") + '[[event]]\ntime = 1\nset = { k = "k * 1e8" }'
+    assert simulate(model, protocol, "ssa", [10]).endings["failure"] == Failure.NONE
+    assert simulate(model, protocol, "ssa", [1e10]).endings["failure"] == Failure.WAIT_TOO_SHORT
+
+
 def test_two_delays_compete_for_one_molecule():
     model = network({"A": 50, "B": 0, "C": 0}, "A -> B @ 4", "A -> C @ 1")
     won = simulate(model, delay("steps = 8") + delay("time = 2", 2), "ssa", [9], 500).amounts[:, 0, 1]

@@ -116,7 +116,7 @@ def start(conductor: Conductor) -> int:
     open_agenda(conductor.agenda, path.time)
     begin_life(conductor.cell, conductor.agenda, state_of(path.stream), path.time)
     clear_waiting(conductor.waiting)
-    follow_rates(conductor.waiting, path)
+    follow_rates(conductor.waiting, path, conductor.end)
     conductor.settled, conductor.changed = 0, 1
     return 0
 
@@ -199,7 +199,7 @@ def _carry_out(conductor: Conductor, event: int) -> None:
             path.counts[species] = _count_after(path, base, agenda.values[position])
             if path.counts[species] < 0:
                 fail(path, Failure.BAD_ASSIGNMENT, event)
-    follow_rates(conductor.waiting, path)
+    follow_rates(conductor.waiting, path, conductor.end)
     path.budget -= len(agenda.dependents) + len(agenda.reactions) // 8
 
 

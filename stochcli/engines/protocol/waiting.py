@@ -20,7 +20,7 @@ from stochcli.engines.parts.distributions import gamma
 from stochcli.engines.parts.path import NO_REACTION, Path, checked_rate, fail
 from stochcli.engines.parts.stream import random_index, uniform
 from stochcli.engines.protocol.agenda import nth_time
-from stochcli.model.schedule import DELAY, NONE, Schedule
+from stochcli.model.schedule import DELAY, FINEST_WAIT, NONE, Schedule
 from stochcli.model.table import Floats
 
 _MOST_WAITING = 20_000_000
@@ -72,8 +72,9 @@ def clear_waiting(waiting: Waiting) -> None:
 
 
 @routine
-def follow_rates(waiting: Waiting, path: Path) -> None:
-    """Set each clock to its reaction's present rate."""
+def follow_rates(waiting: Waiting, path: Path, end: float) -> None:
+    """Set each clock to its reaction's present rate. `end` is that of the run."""
+    finest = FINEST_WAIT * max(abs(path.time), abs(end))
     for index in range(len(waiting.heaps)):
         heap, changed = waiting.heaps[index], False
         for position in range(heap["first"], heap["first"] + heap["width"] - 1):
@@ -83,6 +84,8 @@ def follow_rates(waiting: Waiting, path: Path) -> None:
                 if checked_rate(path, delay["reaction"], rate) != clock["rate"] and not path.failure:
                     clock["reading"] += clock["rate"] * (path.time - clock["since"])
                     clock["since"], clock["rate"], changed = path.time, rate, True
+                    if path.table.registers[delay["steps"]] < finest * rate:
+                        fail(path, Failure.WAIT_TOO_SHORT, delay["reaction"])
         for node in range(heap["size"] if changed else 0):
             _set_earliest(waiting, index, node)
             _sift_up(waiting, index, node)
