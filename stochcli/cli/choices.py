@@ -88,13 +88,13 @@ replicate_option = click.option(
 
 
 @contextmanager
-def chosen(path: Path, **choices: Any) -> Iterator["Selection"]:
-    """`choices` are the values of `choice_options`."""
+def chosen(path: Path, *, holds_stops: bool = False, **choices: Any) -> Iterator["Selection"]:
+    """`choices` are the values of `choice_options`. The mean of all replicates `holds_stops`."""
     from stochcli.results.selection import select
     from stochcli.results.store import open_store
 
     with open_store(path) as store:
         selection = select(store, **choices)
-        for caveat in store.caveats():
+        for caveat in store.caveats(holds_stops=holds_stops):
             warn(caveat, Location(store.name))
         yield selection

@@ -50,7 +50,7 @@ def command(
     from stochcli.results.selection import select_replicates
 
     choices["species"] |= of_species
-    with chosen(result, **choices) as selection:
+    with chosen(result, holds_stops=mean, **choices) as selection:
         replicates = select_replicates(selection.store, spans)
         if is_csv:
             check_target(output, overwrite)

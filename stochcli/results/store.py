@@ -23,6 +23,7 @@ from stochcli.results.opening import check_datasets, checked_attributes, damaged
 # HDF5 reads this much around each piece of a strided selection; its default, 64 kB, makes narrow tiles slow.
 _SIEVE_BYTES = 8192
 _DESIGN = f"{layout.PROVENANCE}/{layout.DESIGN}"
+_UP_TO_THEN = "their values count only up to then"
 _REQUIRED = (*layout.NUMBERED_AXES, layout.STATUS, layout.STEPS, layout.END_TIME)
 
 
@@ -92,13 +93,14 @@ class Store:
             message = "has no finished replicate yet. Wait for the run, or resume it."
             raise InputError(message, Location(self.name))
 
-    def caveats(self) -> list[str]:
+    def caveats(self, *, holds_stops: bool = False) -> list[str]:
         """What a reader of statistics must know about the replicates that did not run to the end."""
         counts = self.status_counts | {Status.STOPPED: self._cut_short}
+        stopped = "each counts with its last state from then on" if holds_stops else _UP_TO_THEN
         sentences = {
             Status.PENDING: "{} not finished: left out.",
-            Status.STOPPED: "{} met the stop condition: their values count only up to then.",
-            Status.FAILED: "{} failed: their values count only up to then.",
+            Status.STOPPED: f"{{}} met the stop condition: {stopped}.",
+            Status.FAILED: f"{{}} failed: {_UP_TO_THEN}.",
         }
         caveats = [
             sentence.format(f"{counts[status]} of {self.status.size} replicates")

@@ -25,7 +25,7 @@ def test_the_case(cli):
     assert_decays(means := column("stopped_mean.gdat", "A"))
     with pytest.raises(AssertionError):
         assert_decays(means, rate=1.15)
-    assert cli("export", "stopped_mean.h5", "--mean", "-o", "mean.gdat").status == 0
+    assert "its last state" in cli("export", "stopped_mean.h5", "--mean", "-o", "mean.gdat").err
     assert column("mean.gdat", "A").tolist() == column("stopped_mean.cdat", "S1").tolist() == means.tolist()
 
 
