@@ -1,10 +1,12 @@
 """The CRC-32 within a file, which shows that stochsim wrote it and that nobody has changed it since.
 
 It stands where the format's readers pass over it: in a comment at the end or, in a PNG, in a text chunk.
-Some readers of BioNetGen's tables take no comment but the header, so there it is blanks at the header's end.
+Readers of BioNetGen's tables count on the header and on a last line that is a row, so there it is
+blanks at the end of that row.
 """
 
 import gzip
+import os
 import re
 import zlib
 from collections.abc import Iterable
@@ -16,8 +18,7 @@ from typing import BinaryIO
 _PNG, _PDF, _GZIP = b"\x89PNG", b"%PDF", b"\x1f\x8b"
 _BITS = 32
 _AS_BLANKS, _AS_DIGITS = bytes.maketrans(b"01", b" \t"), bytes.maketrans(b" \t", b"01")
-_HEADER = re.compile(rb"(#.*\S)([ \t]{%d})\n" % _BITS)
-_LONGEST_HEADER = 2**26
+_TABLE_END = re.compile(rb"([ \t]{%d})\n" % _BITS)
 _PIECE = 2**20
 _MOST_PIECES = 1024  # of a file that is read whole
 
@@ -28,24 +29,28 @@ def with_checksum(content: bytes) -> bytes:
     return content[:end] + _remark(content, zlib.crc32(content)) + content[end:]
 
 
-def write_table(file: BinaryIO, pieces: Iterable[bytes]) -> None:
-    """The first piece is the header's line."""
-    pieces = iter(pieces)
-    header = next(pieces).rstrip()
-    file.write(header + _blanks(0) + b"\n")
-    _add_rows(file, pieces, len(header), zlib.crc32(header))
+def write_table(file: BinaryIO, pieces: Iterable[bytes], checksum: int = 0) -> None:
+    """`checksum` is that of the lines before these."""
+    for piece in pieces:
+        file.write(piece)
+        checksum = zlib.crc32(piece, checksum)
+    file.seek(-1, os.SEEK_CUR)
+    file.write(_table_end(checksum))
 
 
 def extend_table(file: BinaryIO, pieces: Iterable[bytes]) -> None:
     """Adds all the rows, or none."""
-    found = _HEADER.fullmatch(file.readline(_LONGEST_HEADER))
-    if not found:
+    end, checksum = _table_checksum(file)
+    if checksum is None:
         raise OSError(None, "another program has changed it during this run", file.name)
-    size = file.seek(0, 2)
     try:
-        _add_rows(file, pieces, len(found[1]), int(found[2].translate(_AS_DIGITS), 2))
+        file.seek(end)
+        file.write(b"\n")
+        write_table(file, pieces, checksum)
     except BaseException:
-        file.truncate(size)
+        file.seek(end)
+        file.write(_table_end(checksum))
+        file.truncate()
         raise
 
 
@@ -53,15 +58,15 @@ def is_unchanged(path: Path) -> bool:
     """Whether the file holds a checksum, and that is right."""
     try:
         with path.open("rb") as file:
+            end, stated = _table_checksum(file)
+            file.seek(0)
+            if stated is not None:
+                checksum = 0
+                for start in range(0, end, _PIECE):
+                    checksum = zlib.crc32(file.read(min(_PIECE, end - start)), checksum)
+                return zlib.crc32(b"\n", checksum) == stated
             stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
-            first = stream.readline(_LONGEST_HEADER)
-            pieces = iter(partial(stream.read, _PIECE), b"")
-            if found := _HEADER.fullmatch(first):
-                checksum = zlib.crc32(found[1])
-                for piece in pieces:
-                    checksum = zlib.crc32(piece, checksum)
-                return found[2] == _blanks(checksum)
-            content = first + b"".join(islice(pieces, _MOST_PIECES))
+            content = b"".join(islice(iter(partial(stream.read, _PIECE), b""), _MOST_PIECES))
     except (OSError, EOFError, zlib.error):
         return False
     end = _end(content)
@@ -85,13 +90,12 @@ def _remark(content: bytes, checksum: int) -> bytes:
     return b"<!-- %s -->\n" % text if content.startswith(b"<") else b"# %s\n" % text
 
 
-def _add_rows(file: BinaryIO, pieces: Iterable[bytes], header_end: int, checksum: int) -> None:
-    for piece in pieces:
-        file.write(piece)
-        checksum = zlib.crc32(piece, checksum)
-    file.seek(header_end)
-    file.write(_blanks(checksum))
+def _table_checksum(file: BinaryIO) -> tuple[int, int | None]:
+    """Where it begins, and its value if there is one."""
+    end = file.seek(max(0, file.seek(0, os.SEEK_END) - _BITS - 1))
+    found = _TABLE_END.fullmatch(file.read())
+    return end, int(found[1].translate(_AS_DIGITS), 2) if found else None
 
 
-def _blanks(checksum: int) -> bytes:
-    return f"{checksum:0{_BITS}b}".encode().translate(_AS_BLANKS)
+def _table_end(checksum: int) -> bytes:
+    return f"{checksum:0{_BITS}b}\n".encode().translate(_AS_BLANKS)

@@ -24,7 +24,7 @@ def test_the_tables_agree_with_bionetgen(cli, tmp_path, folder):
     assert outcome.status == 0, outcome.err
     for reference in (folder / "actions").iterdir():
         ours, theirs = (path.read_text().splitlines() for path in (tmp_path / reference.name, reference))
-        assert ours[0].rstrip() == theirs[0] or not theirs[0].startswith("#")
+        assert ours[0] == theirs[0] or not theirs[0].startswith("#")
         assert_agrees(np.loadtxt(ours, ndmin=2), np.loadtxt(theirs, ndmin=2), folder.name)
 
 

@@ -23,8 +23,7 @@ def last_rows(path):
 def test_a_scan_restores_the_amounts_and_keeps_the_last_value(cli):
     run(cli, scan('parameter=>"k",par_min=>0.5,par_max=>2,n_scan_pts=>3,log_scale=>1'), ONE)
     expected = 100 * np.exp([-0.5, -1, -2])
-    header = Path("m_k.scan").read_text().splitlines()[0]
-    assert header.rstrip() == "#              k             Left             Made"
+    assert Path("m_k.scan").read_text().startswith("#              k             Left             Made\n")
     assert column("m_k.scan", "Left") == pytest.approx(expected)
     assert last_rows("m_k.h5") == ([0.5, 1, 2], pytest.approx(expected))
     assert column("m_k/m_k_00002.gdat", "Left")[-1] == pytest.approx(expected[1])

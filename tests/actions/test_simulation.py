@@ -28,9 +28,7 @@ def test_the_files_have_bionetgens_names_and_layout(cli):
     )
     assert files() == ["m.net", "m_a.cdat", "m_a.gdat", "m_a.h5", "m_a.net"]
     header, first, *_ = Path("m_a.gdat").read_text().splitlines()
-    assert (
-        header.rstrip() == "#              time                Left                Made               share"
-    )
+    assert header == "#              time                Left                Made               share"
     assert first == " 0.000000000000e+00  1.000000000000e+02  0.000000000000e+00  1.000000000000e+00"
     assert column("m_a.cdat", "S1") == pytest.approx([100, 100 / E, 100 / E**2])
 

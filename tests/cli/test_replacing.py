@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 import h5py
 import numpy as np
+import pandas
 import pytest
 import xarray
 from PIL import Image
@@ -19,7 +20,8 @@ import stochsim
 from stochcli.cli import stand_in
 from stochcli.errors import InputError
 from stochcli.formats.tfun import read_table as read_tfun
-from stochcli.results.checksums import is_unchanged
+from stochcli.results.checksums import extend_table, is_unchanged
+from stochcli.results.output import save_table
 from tests.conftest import ROOT
 from tests.networks import bngl
 from tests.result_files import counts, write_result
@@ -91,8 +93,22 @@ def test_a_table_keeps_its_lines_and_its_readers(cli):
     model(SIMULATE)
     cli("run", "m.bngl")
     header, first, _ = Path("m.gdat").read_text().splitlines()
-    assert f"{header.rstrip()}\n{first}\n" == RUN_NETWORK
-    assert np.genfromtxt("m.gdat", names=True)["A"][0] == read_tfun(Path("m.gdat"), False).y[0] == 1000
+    assert f"{header}\n{first}\n" == RUN_NETWORK
+    columns = np.genfromtxt("m.gdat", names=True)["A"], read_tfun(Path("m.gdat"), False).y
+    for column in (*columns, pandas.read_csv("m.gdat", sep=r"\s+", skiprows=1, header=None).iloc[:, -1]):
+        assert list(column) == pytest.approx([1000, 1000 / np.e])
+
+
+def test_a_table_whose_extension_fails_is_as_it_was(tmp_path):
+    def rows():
+        yield b"2 3\n" * 99
+        raise OSError
+
+    save_table(path := tmp_path / "m.gdat", ["# time A\n", "0 1\n"])
+    before = path.read_bytes()
+    with path.open("r+b") as file, pytest.raises(OSError):
+        extend_table(file, rows())
+    assert path.read_bytes() == before and is_unchanged(path)
 
 
 @pytest.mark.parametrize(
