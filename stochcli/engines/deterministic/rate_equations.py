@@ -24,7 +24,6 @@ from stochcli.engines.jit.markers import callback, helper, kernel, routine
 from stochcli.engines.jit.primitives import call, floats_at, set_c_int, unlikely
 from stochcli.engines.jit.struct import Address, Struct
 from stochcli.engines.parts.flux import flux
-from stochcli.engines.parts.formulas import evaluate
 from stochcli.engines.parts.table import Table, row
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Floats
@@ -62,16 +61,6 @@ class Equations(Struct):
     response: Floats
 
 
-class Rows(Struct):
-    """Amounts at output times, and room for their observables."""
-
-    table: Table
-    times: Floats
-    amounts: Floats
-    observables: Floats
-    scratch: Floats
-
-
 def make_equations(compiled: CompiledNetwork, rtol: float) -> Equations:
     species = compiled.structure.species_count
     switches = make_switches(compiled, timer_species(compiled.structure))
@@ -98,19 +87,6 @@ def differentiate(equations: Equations) -> int:
     """Fill `change` at the struct's own time and amounts. Returns a `Failure`."""
     sum_fluxes(equations, equations.amounts, equations.time, equations.change)
     return equations.failure
-
-
-@kernel
-def observe(rows: Rows) -> int:
-    table, amounts = rows.table, rows.scratch
-    columns = len(table.output_formula)
-    for index in range(len(rows.times)):
-        for species in range(len(amounts)):
-            amounts[species] = rows.amounts[index * len(amounts) + species]
-        for column in range(columns):
-            value = evaluate(table, table.output_formula[column], amounts, rows.times[index])
-            rows.observables[index * columns + column] = value
-    return 0
 
 
 @callback

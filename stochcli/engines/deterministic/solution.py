@@ -8,6 +8,8 @@ from stochcli.engines.deterministic.cvode import Cvode
 from stochcli.engines.deterministic.happenings import Happenings
 from stochcli.engines.deterministic.lookout import Ahead, just_after
 from stochcli.engines.deterministic.rate_equations import callbacks, differentiate, make_equations
+from stochcli.engines.deterministic.rows import Rows
+from stochcli.engines.deterministic.steady_state import NOT_YET, make_steady_state
 from stochcli.engines.deterministic.stepping import (
     Halt,
     find_horizon,
@@ -20,13 +22,13 @@ from stochcli.engines.deterministic.stepping import (
     stride,
 )
 from stochcli.engines.deterministic.switches import chattering_reaction, forget_flips
-from stochcli.engines.deterministic.tolerances import forget_amounts, reset
+from stochcli.engines.deterministic.tolerances import LOOSEST, forget_amounts, reset
 from stochcli.engines.interface import Checkpoint, Failure, Status
 from stochcli.engines.jit.struct import Struct
 from stochcli.engines.parts.path import NO_REACTION
 from stochcli.engines.parts.table import set_values
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import Floats, ReactionTable
+from stochcli.model.table import NO_FORMULA, Floats, ReactionTable
 
 MOST_DENSE_SPECIES = 100
 _WORK_PER_CALL = 2_000_000  # reactions and matrix entries, times steps
@@ -40,15 +42,23 @@ class Solution:
     """`shown` holds the amounts at `time`. Nothing here depends on a wall clock."""
 
     def __init__(
-        self, compiled: CompiledNetwork, start: float, end: float, rtol: float, atol: float | None
+        self,
+        compiled: CompiledNetwork,
+        start: float,
+        rows: Rows,
+        rtol: float,
+        atol: float | None,
+        steady_state: bool,
     ) -> None:
         structure = compiled.structure
         self.equations = equations = make_equations(compiled, rtol)
-        self.start, self.end, self._atol, self._amounts = start, end, atol, equations.amounts
+        self.start, self.end, self._rows = start, float(rows.times[-1]), rows
+        self._atol, self._amounts = atol, equations.amounts
+        self.steady = make_steady_state(structure.species_count, start, atol or LOOSEST, sought=steady_state)
         dense = structure.species_count <= MOST_DENSE_SPECIES
         slopes = np.zeros(structure.species_count)
         self._solver = Cvode(self._amounts, slopes, callbacks(equations), dense=dense)
-        self.stepper = make_stepper(equations, self._solver.handles, slopes, end)
+        self.stepper = make_stepper(equations, self._solver.handles, slopes, rows, self.steady)
         self.shown = self.stepper.shown
         entries = structure.species_count**2 if dense else len(equations.jacobian.values)
         work = 100 + structure.reaction_count + len(structure.code) + entries
@@ -56,16 +66,20 @@ class Solution:
         self.happenings = None
         if compiled.schedule:
             self.happenings = Happenings(compiled, compiled.schedule, equations.switches, self._amounts)
-        self.time = self.furthest = self._horizon = self._limit = start
-        self.last_happening = -math.inf
+        self.time = self.furthest = self._horizon = start
         self.status, self.failure, self.reaction = Status.PENDING, Failure.NONE, NO_REACTION
-        self._ahead = Ahead.SMOOTH
+        self._ahead, self._may_stop = Ahead.SMOOTH, structure.stop_formula != NO_FORMULA
         self._earlier_steps = self._blind_jumps = 0
         self._review = self._chatter = start, 0  # the time and the steps at the last, and where chatter began
 
     @property
     def steps(self) -> int:
         return self._earlier_steps + self._solver.steps
+
+    @property
+    def target(self) -> float:
+        """The time of the next row."""
+        return float(self._rows.times[self._rows.row])
 
     @property
     def _due(self) -> float:
@@ -81,7 +95,7 @@ class Solution:
     def _begin_again(self) -> None:
         table, self._amounts[:] = self._first
         set_values(self.equations.table, table.rate, table.registers)
-        self.time, self.stepper.residue, self.last_happening = self.start, 0.0, -math.inf
+        self.time, self.stepper.residue, self.steady.since = self.start, 0.0, NOT_YET
         self.equations.lookout.pace[:] = math.nan
         forget_amounts(self.equations.tolerances, self.end - self.start)
         if self.happenings:
@@ -90,14 +104,8 @@ class Solution:
         self._start_afresh()
 
     def snapshot(self) -> Checkpoint:
-        """With `restore`: all that follows depends only on this, on what `begin` took, and on the targets."""
-        times = (
-            self.time,
-            self.stepper.residue,
-            self.furthest,
-            self.last_happening,
-            self.equations.lookout.epoch,
-        )
+        """With `restore`: what follows depends only on this, on what `begin` took, and on the next row."""
+        times = self.time, self.stepper.residue, self.furthest, self.equations.lookout.epoch
         state = {"times": np.array(times), "steps": np.array([self.steps])}
         state |= {name: array.copy() for name, array in self._arrays().items()}
         for prefix, struct in self._structs().items():
@@ -105,8 +113,7 @@ class Solution:
         return state
 
     def restore(self, state: Checkpoint) -> None:
-        times, lookout = state["times"].tolist(), self.equations.lookout
-        self.time, self.stepper.residue, self.furthest, self.last_happening, lookout.epoch = times
+        self.time, self.stepper.residue, self.furthest, self.equations.lookout.epoch = state["times"].tolist()
         self._earlier_steps = int(state["steps"][0]) - self._solver.steps
         for name, array in self._arrays().items():
             array[:] = state[name]
@@ -117,13 +124,12 @@ class Solution:
         self._start_afresh()
 
     def _arrays(self) -> dict[str, Floats]:
-        lookout, stepper = self.equations.lookout, self.stepper
-        timers = {"timer_origins": lookout.origin, "timer_paces": lookout.pace}
-        return {"amounts": self._amounts, "lowest": stepper.lowest, "highest": stepper.highest, **timers}
+        lookout = self.equations.lookout
+        return {"amounts": self._amounts, "timer_origins": lookout.origin, "timer_paces": lookout.pace}
 
     def _structs(self) -> dict[str, Struct]:
         protocol = {"protocol.": self.happenings.state} if self.happenings else {}
-        return {"tolerances.": self.equations.tolerances, **protocol}
+        return {"tolerances.": self.equations.tolerances, "steady.": self.steady, **protocol}
 
     def _start_afresh(self) -> None:
         forget_flips(self.equations.switches)
@@ -144,30 +150,26 @@ class Solution:
             else:
                 self._look_ahead()
 
-    def change(self) -> Floats:
+    def _change(self) -> Floats:
         """dx/dt; NaN if a rate is undefined."""
         return self.equations.change * (math.nan if differentiate(self.equations) else 1.0)
 
-    def approach(self, target: float) -> None:
-        """Go a bounded number of steps towards a later time. This may also go back to the start."""
+    def approach(self) -> None:
+        """Go a bounded number of steps, past some rows or up to one. This may also go back to the start."""
         if self.time >= self._horizon:
             self._pass_horizon()
         else:
-            self._integrate(target)
+            self._integrate()
         if self.status is Status.PENDING and self.time >= self._due:
             self._go_on(self._settle(), looks_ahead=True)
-        arrived = self.time >= target and self.status is not Status.FAILED
-        if arrived and self.equations.tolerances.scaled and is_too_loose(self.stepper):
+        if self.time >= self.target and self.status is not Status.FAILED and is_too_loose(self.stepper):
             self._begin_again()
         self.furthest = max(self.furthest, self.time)
 
-    def _integrate(self, target: float) -> None:
-        equations, stepper = self.equations, self.stepper
-        goal = target if target <= self._horizon else self._limit
-        stepper.goal, stepper.goal_time = self._elapsed(goal), goal
-        stepper.before_goal = math.nextafter(min(target, self._limit), -math.inf)
+    def _integrate(self) -> None:
+        stepper = self.stepper
         halt = stride(stepper)
-        self.time = equations.time
+        self.time = self.equations.time
         if halt == Halt.AT_GOAL:
             return
         if halt == Halt.TOO_LOOSE:
@@ -180,9 +182,6 @@ class Solution:
             self._go_on(self._react() or halt == Halt.MUST_RESTART)
         if self.status is Status.PENDING and self.steps - self._review[1] > _STEPS_PER_REVIEW:
             self._review_pace()
-
-    def _elapsed(self, time: float) -> float:
-        return (time - self.equations.origin) - self.equations.lag
 
     def _pass_horizon(self) -> None:
         jumps = self._ahead != Ahead.SMOOTH
@@ -203,7 +202,7 @@ class Solution:
         """Do what the protocol has due now. True if there was anything."""
         if not (self.happenings and self.happenings.settle(self.time)):
             return False
-        self.last_happening, self._blind_jumps = self.time, 0
+        self.steady.since, self._blind_jumps = NOT_YET, 0
         return True
 
     def _go_on(self, restarts: bool, *, looks_ahead: bool = False) -> None:
@@ -224,10 +223,11 @@ class Solution:
             self._blind_jumps = self._blind_jumps + 1 if self._horizon == self.time else 0
             if self._blind_jumps > _MOST_BLIND_JUMPS:
                 self._fail_unbounded()
-        self.equations.latest = self._horizon
-        self._limit = just_after(self._horizon) if self._ahead == Ahead.JUMP else self._horizon
-        if self._elapsed(self._limit) > self.stepper.front * (1 + 1e-14):
-            self._solver.set_limit(self._elapsed(self._limit))
+        equations, stepper = self.equations, self.stepper
+        equations.latest = stepper.horizon = self._horizon
+        stepper.limit = limit = just_after(self._horizon) if self._ahead == Ahead.JUMP else self._horizon
+        if (elapsed := (limit - equations.origin) - equations.lag) > stepper.front * (1 + 1e-14):
+            self._solver.set_limit(elapsed)
 
     def _review_pace(self) -> None:
         """After many steps: allow for round-off that holds the solver up, or give up if it gets nowhere."""
@@ -253,10 +253,10 @@ class Solution:
     def _allow_for_noise(self, step: float) -> bool:
         """A rate that is a difference of equal terms is round-off, which no relative tolerance can follow."""
         tolerances, amounts = self.equations.tolerances, self._amounts.copy()
-        change, noise = self.change(), np.zeros(len(amounts))
+        change, noise = self._change(), np.zeros(len(amounts))
         for pattern in (1.0, 2.0, 3.0):
             self._amounts *= 1 + 1e-15 * np.cos(pattern * np.arange(len(amounts)) ** 2)
-            noise = np.fmax(noise, np.abs(self.change() - change) * step)
+            noise = np.fmax(noise, np.abs(self._change() - change) * step)
             self._amounts[:] = amounts
         held_up = (10 * noise > tolerances.rtol * np.abs(amounts) + tolerances.absolute) & (
             tolerances.absolute < tolerances.atol
@@ -265,7 +265,7 @@ class Solution:
         return bool(held_up.any())
 
     def _check_stop(self) -> bool:
-        if must_stop(self.equations):
+        if self._may_stop and must_stop(self.equations):
             self.status = Status.STOPPED
         return self.status is Status.STOPPED
 

@@ -9,75 +9,79 @@ import math
 
 import numpy as np
 
-from stochcli.engines.deterministic.solution import Solution
-from stochcli.engines.deterministic.tolerances import LOOSEST
-from stochcli.engines.interface import Checkpoint
+from stochcli.engines.deterministic.rate_equations import Equations, sum_fluxes
+from stochcli.engines.deterministic.tolerances import Tolerances
+from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.jit.struct import Struct
 from stochcli.model.table import Floats
 
+NOT_YET = math.inf
 _DRIFT = 1e-4  # of each amount
 _GONE = 1e-9  # of the most that a species has had
+_SOLVER_DRIFT = 200  # relative tolerances
 
 
-class SteadyState:
-    """`since` is that time as far as the solution has come, or None, and `amounts` belongs to it."""
+class SteadyState(Struct):
+    sought: int
+    slow: float  # BioNetGen's limit on the norm of dx/dt, over the number of species
+    start: float  # of the run
+    since: float  # as far as the solution has come, or NOT_YET
+    restless: int  # the species that was furthest from rest at the end
 
-    def __init__(self, solution: Solution, atol: float | None) -> None:
-        self._solution, self._atol = solution, atol
-        self.forget()
+    # By species.
+    amounts: Floats  # at `since`
+    lowest: Floats  # from then on
+    highest: Floats
 
-    def forget(self) -> None:
-        self.since: float | None = None
-        self.amounts = np.zeros(len(self._solution.shown))
-        self.restless = 0  # the species that was furthest from rest
 
-    def snapshot(self) -> Checkpoint:
-        return {"steady": np.append(self.amounts, math.nan if self.since is None else self.since)}
+def make_steady_state(species: int, start: float, slow: float, *, sought: bool) -> SteadyState:
+    arrays = {name: np.zeros(species * sought) for name in ("amounts", "lowest", "highest")}
+    return SteadyState(sought=sought, slow=slow, start=start, since=NOT_YET, **arrays)
 
-    def restore(self, snapshot: Checkpoint) -> None:
-        self.amounts, since = snapshot["steady"][:-1].copy(), float(snapshot["steady"][-1])
-        self.since = None if math.isnan(since) else since
 
-    def look(self) -> None:
-        """At an output time."""
-        solution, stepper = self._solution, self._solution.stepper
-        if not self._has_stayed():
-            self.since = None
-        if solution.time >= solution.end:
-            drift = np.abs(stepper.slopes) * (solution.end - solution.start)
-            excess = drift / self._allowed(_DRIFT)
-            self.restless = int(excess.argmax())
-            if excess[self.restless] > 1:
-                self.since = None
-            elif self.since is None and (self._is_slow() or self._is_solver_error(drift)):
-                self._begin()
-        elif self.since is None and self._is_slow():
-            self._begin()
+@helper
+def widen_ranges(steady: SteadyState, amounts: Floats) -> None:
+    for species in range(len(steady.lowest)):
+        steady.lowest[species] = min(steady.lowest[species], amounts[species])
+        steady.highest[species] = max(steady.highest[species], amounts[species])
 
-    def _has_stayed(self) -> bool:
-        solution, stepper = self._solution, self._solution.stepper
-        if self.since is None or solution.last_happening > self.since:
-            return False
-        return bool((stepper.highest - stepper.lowest <= self._allowed(_DRIFT)).all())
 
-    def _begin(self) -> None:
-        solution, stepper = self._solution, self._solution.stepper
-        self.since, self.amounts = solution.time, solution.shown.copy()
-        stepper.lowest[:] = stepper.highest[:] = self.amounts
+@routine
+def look(steady: SteadyState, equations: Equations, amounts: Floats, slopes: Floats, is_last: bool) -> None:
+    """At an output time. The slopes are the solver's own, which stiffness does not magnify."""
+    tolerances = equations.tolerances
+    for species in range(len(amounts)):
+        spread = steady.highest[species] - steady.lowest[species]
+        if spread > _allowed(tolerances, species, _DRIFT * amounts[species]):
+            steady.since = NOT_YET
+    worst, is_solver_error = 0.0, is_last
+    for species in range(len(amounts) if is_last else 0):
+        drift, amount = abs(slopes[species]) * (equations.time - steady.start), amounts[species]
+        excess = drift / _allowed(tolerances, species, _DRIFT * amount)
+        if excess > worst:
+            worst, steady.restless = excess, species
+        is_solver_error &= drift <= _allowed(tolerances, species, _SOLVER_DRIFT * tolerances.rtol * amount)
+    if worst > 1:
+        steady.since = NOT_YET
+    # Among large amounts, the solver's error alone keeps dx/dt above any absolute limit.
+    elif steady.since == NOT_YET and (is_solver_error or _is_slow(steady, equations)):
+        steady.since = equations.time
+        for species in range(len(amounts)):
+            steady.amounts[species] = steady.lowest[species] = steady.highest[species] = amounts[species]
 
-    def _allowed(self, share: float) -> Floats:
-        tolerances = self._solution.equations.tolerances
-        error = 10 * tolerances.absolute
-        if not tolerances.scaled:
-            error = np.minimum(error, max(1e-5 * tolerances.largest, 1e-300))
-        allowed: Floats = share * np.abs(self._solution.shown) + _GONE * tolerances.peak + error
-        return allowed
 
-    def _is_slow(self) -> bool:
-        """BioNetGen's test."""
-        change = self._solution.change()
-        return math.hypot(*change) < (self._atol or LOOSEST) * len(change)
+@helper
+def _allowed(tolerances: Tolerances, species: int, change: float) -> float:
+    error: float = 10 * tolerances.absolute[species]
+    if not tolerances.scaled:
+        error = min(error, max(1e-5 * tolerances.largest, 1e-300))
+    return abs(change) + float(_GONE * tolerances.peak[species]) + error
 
-    def _is_solver_error(self, drift: Floats) -> bool:
-        """Among large amounts, the solver's error alone keeps dx/dt above any absolute limit."""
-        rtol = self._solution.equations.tolerances.rtol
-        return bool((drift <= self._allowed(200 * rtol)).all())
+
+@helper
+def _is_slow(steady: SteadyState, equations: Equations) -> bool:
+    change, squares = equations.change, 0.0
+    sum_fluxes(equations, equations.amounts, equations.time, change)
+    for species in range(len(change)):
+        squares += (change[species] / steady.slow) ** 2
+    return not equations.failure and math.sqrt(squares) < len(change)

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochcli.engines.deterministic.cvode import Handles
 from stochcli.engines.deterministic.jacobian import multiplies, update_jacobian
-from stochcli.engines.deterministic.lookout import look_ahead, read_timer
+from stochcli.engines.deterministic.lookout import just_after, look_ahead, read_timer
 from stochcli.engines.deterministic.rate_equations import (
     TRACE,
     Equations,
@@ -16,6 +16,8 @@ from stochcli.engines.deterministic.rate_equations import (
     residue,
     sum_fluxes,
 )
+from stochcli.engines.deterministic.rows import Rows, fill_slot
+from stochcli.engines.deterministic.steady_state import NOT_YET, SteadyState, look, widen_ranges
 from stochcli.engines.deterministic.switches import (
     any_at_threshold,
     cannot_flip,
@@ -68,7 +70,11 @@ class Stepper(Struct):
 
     equations: Equations
     solver: Handles
+    rows: Rows
+    steady: SteadyState
     most_steps: int  # in one call
+    steps_left: int
+    is_at_front: int  # nothing has touched the amounts since the solver's last step
     end: float  # of the run
     residue: float
     culprit: int
@@ -78,21 +84,24 @@ class Stepper(Struct):
     seen: float  # how far the steps have been looked into
     goal: float
     # On the clock.
+    horizon: float  # up to which the rates are smooth in time
+    limit: float  # of the steps
     goal_time: float
     before_goal: float
 
     # By species.
     slopes: Floats
     shown: Floats  # the amounts, without what error leaves below 0
-    lowest: Floats  # since Python last set these two
-    highest: Floats
     floors: Floats
     ceilings: Floats
 
 
-def make_stepper(equations: Equations, solver: Handles, slopes: Floats, end: float) -> Stepper:
-    arrays = {name: np.zeros(len(slopes)) for name in ("shown", "lowest", "highest", "floors", "ceilings")}
-    return Stepper(equations=equations, solver=solver, end=end, slopes=slopes, **arrays)
+def make_stepper(
+    equations: Equations, solver: Handles, slopes: Floats, rows: Rows, steady: SteadyState
+) -> Stepper:
+    arrays = {name: np.zeros(len(slopes)) for name in ("shown", "floors", "ceilings")}
+    parts = {"equations": equations, "solver": solver, "rows": rows, "steady": steady}
+    return Stepper(end=rows.times[-1], slopes=slopes, **parts, **arrays)
 
 
 @kernel
@@ -109,7 +118,7 @@ def set_out(stepper: Stepper) -> int:
     sum_fluxes(equations, amounts, time, equations.change)
     for species in range(len(amounts)):
         stepper.slopes[species] = equations.change[species]
-        _widen_range(stepper, species)
+    widen_ranges(stepper.steady, amounts)
     _wind_timers(stepper)
     _show(stepper)
     return equations.failure
@@ -117,15 +126,41 @@ def set_out(stepper: Stepper) -> int:
 
 @kernel
 def stride(stepper: Stepper) -> int:
-    """Go a bounded number of steps towards the goal. Returns a `Halt`."""
-    halt = _take_steps(stepper)
-    equations = stepper.equations
-    if halt == Halt.AT_GOAL:
-        _interpolate(stepper, stepper.seen, 1)
-    if halt <= Halt.MUST_RESTART:
-        _lift(equations)
-    _show(stepper)
-    return halt
+    """Go a bounded number of steps, and record the rows that come before the horizon. Returns a `Halt`."""
+    equations, rows = stepper.equations, stepper.rows
+    last_row = min(rows.row + rows.per_call, len(rows.times)) - 1
+    stepper.steps_left = stepper.most_steps
+    while True:
+        _aim(stepper, rows.times[rows.row])
+        halt = _take_steps(stepper)
+        if halt == Halt.AT_GOAL and stepper.steady.sought:
+            _interpolate(stepper, stepper.seen, 1)
+        if halt <= Halt.MUST_RESTART:
+            _lift(equations)
+        _show(stepper)
+        if halt != Halt.AT_GOAL or rows.row == last_row or rows.times[rows.row] >= stepper.horizon:
+            return halt
+        if correct_estimates(equations.tolerances, equations.table):
+            return Halt.TOO_LOOSE
+        _record(stepper)
+
+
+@kernel
+def record(stepper: Stepper) -> int:
+    """The present state is the next row."""
+    _record(stepper)
+    return 0
+
+
+@kernel
+def record_end(stepper: Stepper) -> int:
+    """Fill the next slot, but make no row of it, with the steady state or else the present one."""
+    steady, table = stepper.steady, stepper.equations.table
+    if steady.since == NOT_YET:
+        fill_slot(stepper.rows, table, stepper.shown, stepper.equations.time)
+    else:
+        fill_slot(stepper.rows, table, steady.amounts, steady.since)
+    return 0
 
 
 @kernel
@@ -165,9 +200,27 @@ def find_horizon(equations: Equations) -> int:
     return look_ahead(equations.table, equations.lookout, equations.amounts)
 
 
+@routine
+def _record(stepper: Stepper) -> None:
+    equations, rows = stepper.equations, stepper.rows
+    time = rows.times[rows.row]
+    if stepper.steady.sought and time > stepper.steady.start:
+        look(stepper.steady, equations, stepper.shown, stepper.slopes, time == stepper.end)
+    fill_slot(rows, equations.table, stepper.shown, time)
+    rows.row, rows.slot = rows.row + 1, rows.slot + 1
+
+
+@helper
+def _aim(stepper: Stepper, target: float) -> None:
+    equations = stepper.equations
+    stepper.goal_time = target if target <= stepper.horizon else stepper.limit
+    stepper.goal = (stepper.goal_time - equations.origin) - equations.lag
+    stepper.before_goal = -just_after(-min(target, stepper.limit))
+
+
 @helper
 def _take_steps(stepper: Stepper) -> int:
-    equations, solver, steps = stepper.equations, stepper.solver, 0
+    equations, solver = stepper.equations, stepper.solver
     while True:
         if min(stepper.front, stepper.goal) > stepper.seen:
             halt = _look_into_step(stepper, min(stepper.front, stepper.goal))
@@ -176,12 +229,13 @@ def _take_steps(stepper: Stepper) -> int:
         if stepper.goal - stepper.front <= 1e-14 * stepper.front:
             _move_to(stepper, stepper.goal)
             return Halt.AT_GOAL
-        if steps == stepper.most_steps:
+        if stepper.steps_left == 0:
             return Halt.OUT_OF_STEPS
-        steps += 1
+        stepper.steps_left -= 1
         flag = call_solver(
             solver.step, solver.memory, stepper.goal, solver.state, solver.reached_at, _ONE_STEP
         )
+        stepper.is_at_front = flag >= 0
         if flag < 0:
             _move_to(stepper, stepper.seen)
             return Halt.FAILED
@@ -310,7 +364,7 @@ def _follow_amounts(stepper: Stepper) -> int:
         if unlikely(tolerances.sunk[species]):
             probes |= equations.time >= tolerances.next_probe or has_returned(tolerances, species, amount)
         follow(tolerances, species, amount)
-        _widen_range(stepper, species)
+    widen_ranges(stepper.steady, equations.amounts)
     return Halt.TOO_LOOSE if probes and _error_could_grow(stepper) else Halt.AT_GOAL
 
 
@@ -337,17 +391,12 @@ def _error_could_grow(stepper: Stepper) -> bool:
 
 
 @helper
-def _widen_range(stepper: Stepper, species: int) -> None:
-    amount = stepper.equations.amounts[species]
-    stepper.lowest[species] = min(stepper.lowest[species], amount)
-    stepper.highest[species] = max(stepper.highest[species], amount)
-
-
-@helper
 def _interpolate(stepper: Stepper, elapsed: float, derivative: int) -> None:
     """Before the first step, the amounts and the slopes are the right ones already."""
     solver = stepper.solver
-    if stepper.front > 0:
+    is_there = stepper.is_at_front and derivative == 0 and elapsed >= stepper.front
+    stepper.is_at_front = 0
+    if stepper.front > 0 and not is_there:
         vector = solver.slopes if derivative else solver.state
         call_solver(solver.interpolate, solver.memory, min(elapsed, stepper.front), derivative, vector, 0)
 

@@ -187,6 +187,8 @@ def tighten(tolerances: Tolerances, species: int) -> bool:
 def correct_estimates(tolerances: Tolerances, table: Table) -> bool:
     """True if some species or observable has stayed so far below its estimate that it is not resolved."""
     corrected = False
+    if not tolerances.scaled:
+        return False
     if table.species_count <= _MOST_JUDGED_ALONE:
         for species in range(table.species_count):
             corrected |= _limit_scale(tolerances, species, tolerances.peak[species])
