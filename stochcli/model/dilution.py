@@ -12,6 +12,7 @@ from stochcli.model.program import Code, Instruction, Program
 from stochcli.model.protocol_names import RATE_VOLUME, size_at_birth
 
 _MATCHES = "_matches"  # begins the names of the groups among which a `TotalRate` is shared out
+_COPY_NUMBER_BOUNDS = (0.5, 1.0, 1.5, 2.0)
 _HOMOGENEOUS = (Code.ADD, Code.SUBTRACT, Code.MIN, Code.MAX, Code.NEGATE, Code.ABS)
 _COMPARISONS = (Code.LESS, Code.AT_MOST, Code.GREATER, Code.AT_LEAST, Code.EQUAL, Code.UNEQUAL)
 
@@ -23,10 +24,6 @@ class Scaled(NamedTuple):
     power: int = 0
 
 
-class CountCompared(Exception):
-    """A rate tests an observable in a way that only a count can meet for more than an instant."""
-
-
 class Dilution:
     def __init__(self, program: Program, network: Network, volume: str, kept: Collection[int]) -> None:
         """`network` is `extended`, and `volume` is its name for V. `kept` are the species never split."""
@@ -35,6 +32,7 @@ class Dilution:
         self._zero, self._one = program.literal(0.0), program.literal(1.0)
         self._matches = {named[g.name] for g in network.groups if g.internal and g.name.startswith(_MATCHES)}
         self._genes = {named[g.name] for g in network.groups if all(i in kept for i in g.species)}
+        self._copies = {program.literal(bound) for bound in _COPY_NUMBER_BOUNDS}
         omitted = {named[name]: Scaled(named[size_at_birth(name)]) for name in network.omitted_sizes}
         rates = {program.compile(part) for r in network.reactions for part in (r.rate, *r.constants)}
         steps = program.steps(rates)
@@ -55,8 +53,8 @@ class Dilution:
         known = self._diluted if diluted else self._as_written
         for step in () if register in known else self._program.steps([register], known):
             operands = [known.get(each) or Scaled(each) for each in step.inputs]
-            if diluted and step.code in _COMPARISONS:
-                self._check_comparison(step, operands)
+            if diluted and self._tests_count(step):
+                operands = [Scaled(each.register) for each in operands]
             known[step.target] = self._combined(step, operands)
         return known.get(register) or Scaled(register)
 
@@ -83,14 +81,12 @@ class Dilution:
             return Scaled(redo(step, registers), 0 if code in _COMPARISONS else powers.pop())
         return Scaled(redo(step, [*registers[:tested], *map(self.value, operands[tested:])]))
 
-    def _check_comparison(self, step: Instruction, operands: list[Scaled]) -> None:
+    def _tests_count(self, step: Instruction) -> bool:
+        """A concentration equals a number only for an instant, and `Gene>=1` asks for a gene's copies."""
         if step.code in (Code.EQUAL, Code.UNEQUAL):
-            if len({each.power for each in operands if each.register != self._zero}) > 1:
-                raise CountCompared
-        else:  # as in Gene >= 1
-            gene, bound = step.inputs if step.code in (Code.AT_LEAST, Code.LESS) else step.inputs[::-1]
-            if gene in self._genes and gene not in self._matches and bound == self._one:
-                raise CountCompared
+            return True
+        is_about_gene = not self._genes.isdisjoint(step.inputs)
+        return step.code in _COMPARISONS and is_about_gene and not self._copies.isdisjoint(step.inputs)
 
     def _counts(self, steps: Iterable[Instruction]) -> set[int]:
         """The groups, and the A - 1 of a product A (A - 1), which counts pairs as mass action does."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.errors import InputError, suggestion
-from stochcli.model.dilution import CountCompared, Dilution
+from stochcli.errors import suggestion
+from stochcli.model.dilution import Dilution
 from stochcli.model.expressions import Expression, Operation, apply, number, symbol
 from stochcli.model.inheritance import kept_species
 from stochcli.model.network import Law, Network, Reaction, Species, species_index
@@ -173,22 +173,13 @@ class Scheduler:
             return [compile_law(program, reaction) for reaction in network.reactions]
         dilution, laws = Dilution(program, network, self._volume, kept), []
         for index, reaction in enumerate(network.reactions):
-            try:
-                laws.append(compile_growing_law(program, reaction, dilution, index in unscaled))
-                is_shared = index in unscaled and not set(reaction.rules) <= set(division.unscaled)
-                if is_shared and laws[-1] != compile_growing_law(program, reaction, dilution, False):
-                    raise division.place.error(
-                        f"{network.describe_reaction(index)} stands for several rules, and only some are "
-                        "'unscaled'. List them all, or give each rule a rate constant of its own."
-                    )
-            except CountCompared:
-                raise InputError(
-                    f"the rate of {network.describe_reaction(index)} tests an observable for a number of "
-                    "molecules, but in a growing cell it reads a concentration. For the count, list the rule "
-                    f"under 'unscaled' in {division.place.file}. For a concentration, compare the observable "
-                    f"divided by {self._volume}.",
-                    network.at(reaction.line),
-                ) from None
+            laws.append(compile_growing_law(program, reaction, dilution, index in unscaled))
+            is_shared = index in unscaled and not set(reaction.rules) <= set(division.unscaled)
+            if is_shared and laws[-1] != compile_growing_law(program, reaction, dilution, False):
+                raise division.place.error(
+                    f"{network.describe_reaction(index)} stands for several rules, and only some are "
+                    "'unscaled'. List them all, or give each rule a rate constant of its own."
+                )
         return laws
 
     def _division(self, division: Division, kept: set[int]) -> Cycle:

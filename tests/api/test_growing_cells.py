@@ -92,10 +92,21 @@ def test_a_models_own_volume_is_the_one_at_birth(grow):
         assert result["P"].item() == integral(lambda v: 3 / (1 + 8 / v))
 
 
-@pytest.mark.parametrize("test", ["Gene==1", "Gene!=1", "Gene>=1", "1>Gene", "S==K"])
-def test_a_test_that_only_a_count_can_meet_is_refused(grow, test):
-    with pytest.raises(InputError, match=r"number of molecules.*'unscaled'.*divided by volume"):
-        grow(rule_model(f"0 -> P() if({test},k,0)"), 'keep = "Gene"')
+@pytest.mark.parametrize(
+    ("test", "holds"),
+    [
+        *((test, True) for test in ("Gene==1", "Gene>=1", "Gene>0.5", "S==40", "S+Gene==41", "S!=K")),
+        *((test, False) for test in ("Gene!=1", "1>Gene", "Gene<=0.5", "Gene>=2")),
+    ],
+)
+def test_an_equality_or_a_bound_on_a_genes_copies_reads_the_count(grow, test, holds):
+    result = grow(rule_model(f"G() -> G() + P() if({test},k,0)"), 'keep = "Gene"; growth = 4')
+    assert result["P"].item() == pytest.approx(27 * holds)
+
+
+def test_any_other_bound_is_on_the_concentration(grow):
+    result = grow(rule_model("G() -> G() + P() if(Gene==1 && S>K,k,0)"), 'keep = "Gene"')
+    assert result["P"].item() == pytest.approx(3 * 10 * np.log2(40 / 30))
 
 
 def test_the_volume_needs_a_division():
