@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from stochcli.actions.amounts import Amounts
 from stochcli.actions.context import Context
 from stochcli.actions.keys import Keys, as_text
+from stochcli.actions.rounding import is_continuous_state
 from stochcli.actions.sources import joined
 from stochcli.actions.vocabulary import check_actions
 from stochcli.errors import InputError, Location, suggestion
@@ -37,7 +39,7 @@ def load(
     if suffix in SBML_SUFFIXES:
         raise InputError("readFile takes BNGL and NET files. Give SBML to `stochsim simulate`.", location)
     if not is_bngl(text, suffix):
-        _take_network(context, state.library.net(text, path), blocks, location)
+        _take_net(context, text, path, blocks, location)
         return ()
     sections = state.library.sections(text, path)
     if any(sections.blocks.values()):
@@ -47,6 +49,16 @@ def load(
     wanted = [name for name in MODEL_BLOCKS if not blocks or name in blocks]
     state.sections = joined(state.sections, sections, wanted)
     return sections.actions
+
+
+def _take_net(context: Context, text: str, path: Path, blocks: Sequence[str], location: Location) -> None:
+    """Amounts that a simulation left in the file are handed on as those of `ode` are."""
+    state = context.state
+    network, is_own_state = state.library.net(text, path), context.stage and context.folder.has_written(path)
+    _take_network(context, network, blocks, location)
+    has_amounts = not blocks or "reactions" in blocks or "seed species" in blocks
+    if has_amounts and (is_own_state or is_continuous_state(network)):
+        state.amounts = replace(state.amounts, unit=0.0)
 
 
 def _take_network(context: Context, network: Network, blocks: Sequence[str], location: Location) -> None:
@@ -102,7 +114,7 @@ def with_named_files(context: Context, keys: Keys) -> Keys:
     if "netfile" in keys:
         text, path = _text_of(context, keys, "netfile")
         context.folder.inputs.add(path.resolve())
-        _take_network(context, context.state.library.net(text, path), (), keys.location)
+        _take_net(context, text, path, (), keys.location)
     return keys.changed(argfile=None, netfile=None)
 
 

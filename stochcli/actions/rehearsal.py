@@ -16,7 +16,7 @@ from stochcli.engines.registry import CPU, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.job import make_job
 from stochcli.ensemble.shards import Share
-from stochcli.model.expressions import number
+from stochcli.model.expressions import Expression, number
 from stochcli.results import layout
 from stochcli.results.tally import Tally
 
@@ -63,7 +63,7 @@ class Rehearsal:
 
     def _check(self, run: Run) -> None:
         species = tuple(
-            each._replace(amount=number(0)) if run.stage and _is_unknown(each.amount.terms[0]) else each
+            each._replace(amount=number(0)) if run.stage and _is_unknown(each.amount) else each
             for each in run.network.species
         )
         with warnings.catch_warnings():
@@ -74,5 +74,6 @@ class Rehearsal:
                 job.prepare()
 
 
-def _is_unknown(term: object) -> bool:
-    return isinstance(term, float) and math.isnan(term)
+def _is_unknown(amount: Expression) -> bool:
+    """A file that an earlier action wrote has NaN as a formula."""
+    return not any(amount.names()) and math.isnan(amount.evaluate({}))

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from stochcli.model.conservation import Weights, conservation_laws
+from stochcli.model.conservation import Weights, conservation_laws, net_changes
 from stochcli.model.network import Network
 from stochcli.model.table import Flags, Floats, Integers
 
@@ -40,6 +40,19 @@ def kept_totals(network: Network, changes: list[Weights]) -> Integers:
 
 def is_whole(amounts: Floats) -> Flags:
     return np.asarray(np.abs(amounts - np.rint(amounts)) <= _WHOLE)
+
+
+def is_continuous_state(network: Network) -> bool:
+    """Whether its amounts share out a whole total in fractions, as `ode` leaves them and seeds do not."""
+    amounts = [species.amount.terms for species in network.species]
+    numbers = np.array([each[0] if len(each) == 1 and isinstance(each[0], float) else 0 for each in amounts])
+    fractions = np.where(np.isfinite(numbers), numbers, 0) % 1
+    split = np.minimum(fractions, 1 - fractions) > _WHOLE_TOTAL
+    if split.sum() < 2:
+        return False
+    totals = kept_totals(network, net_changes(network))
+    sums = totals[totals[:, split].any(axis=1)] @ fractions
+    return bool((np.abs(sums - np.rint(sums)) <= _WHOLE_TOTAL).any())
 
 
 def random_numbers_needed(totals: Integers) -> int:

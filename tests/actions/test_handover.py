@@ -90,6 +90,32 @@ def test_totals_and_means_are_kept(cli, between, options):
         assert_means(start, means)
 
 
+@pytest.mark.parametrize("in_one_run", [True, False])
+@pytest.mark.parametrize(
+    "reading",
+    [
+        ['readFile({file=>"m_saved.net"})', SAMPLE],
+        ["generate_network()", 'readFile({file=>"m_saved.net",blocks=>["species"]})', SAMPLE],
+        ['simulate_ssa({netfile=>"m_saved.net",t_end=>1,n_steps=>1})'],
+    ],
+)
+def test_totals_and_means_are_kept_through_a_net_file(cli, reading, in_one_run):
+    saving = [RELAX, 'writeNetwork({suffix=>"saved"})', "resetConcentrations()"]
+    if not in_one_run:
+        run(cli, *saving, model=GENE)
+    run(cli, *saving * in_one_run, *reading, model=GENE, options=["--replicates", 500, "--seed", 1])
+    (start,) = first_rows()
+    assert (start[:, [0, 1, 4]] == [1, 9, 3]).all()
+    assert_means(start, read_table(Path("m_ode.gdat")).values[-1, 1:])
+
+
+def test_the_seeds_of_a_net_file_are_rounded_to_the_nearest(cli):
+    saving = ["generate_network()", 'setConcentration("R(d,g)",7.6)', 'writeNetwork({suffix=>"seeds"})']
+    reading = ['readFile({file=>"m_seeds.net"})', SAMPLE]
+    assert "from 7.6 to 8" in run(cli, *saving, *reading, model=GENE, options=["--replicates", 20])
+    assert (first_rows()[0, :, 1] == 8).all()
+
+
 def test_a_lone_replicate_keeps_its_totals_and_repeats(cli):
     for seed in range(4):
         run(cli, RELAX, SAMPLE, model=GENE, options=["--seed", seed, "--overwrite"])
