@@ -42,7 +42,7 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 def refuse_repeats(command: click.Command, context: click.Context, words: list[str]) -> None:
     """Of an option that takes one value, click would keep the last and drop the others."""
     options = [copy.copy(each) for each in command.params if isinstance(each, click.Option)]
-    single = [option for option in options if not (option.multiple or option.is_flag)]
+    single = [each for each in options if not (each.multiple or each.is_flag or _is_numeric_setting(each))]
     if context.resilient_parsing or not single:
         return
     for option in single:
@@ -58,6 +58,13 @@ def refuse_repeats(command: click.Command, context: click.Context, words: list[s
             raise InputError(
                 f"{option.opts[-1]} takes one value, and is given {given[0]} and {given[1]}. {remedy}"
             )
+
+
+def _is_numeric_setting(option: click.Option) -> bool:
+    """Such as `--t-end`. Two of them cannot be meant to add up, and scripts append one to override it."""
+    return (
+        option.type.name in ("float", "integer range", whole_number.__name__) and option.name != "replicate"
+    )
 
 
 def _hush(_: click.Context, __: click.Parameter, quiet: bool) -> None:

@@ -298,6 +298,12 @@ def test_several_lists_of_times_are_joined(cli):
         assert result["time"][:].tolist() == [1, 2, 3, 4]
 
 
+def test_a_later_number_overrides_an_earlier_one(cli):
+    cli("simulate", "birth_death", "--t-end", 1, "--seed", 1, "--t-end", 2, "--seed", 5)
+    with h5py.File("birth_death.h5") as result:
+        assert (result["time"][-1], result.attrs["seed"]) == (2, 5)
+
+
 @pytest.mark.parametrize(
     ("program", "line"),
     [
