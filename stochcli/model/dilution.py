@@ -14,7 +14,8 @@ from stochcli.model.protocol_names import RATE_VOLUME, size_at_birth
 _MATCHES = "_matches"  # begins the names of the groups among which a `TotalRate` is shared out
 _COPY_NUMBER_BOUNDS = (0.5, 1.0, 1.5, 2.0)
 _HOMOGENEOUS = (Code.ADD, Code.SUBTRACT, Code.MIN, Code.MAX, Code.NEGATE, Code.ABS)
-_COMPARISONS = (Code.LESS, Code.AT_MOST, Code.GREATER, Code.AT_LEAST, Code.EQUAL, Code.UNEQUAL)
+_EQUALITIES = (Code.EQUAL, Code.UNEQUAL)
+_COMPARISONS = (Code.LESS, Code.AT_MOST, Code.GREATER, Code.AT_LEAST, *_EQUALITIES)
 
 
 class Scaled(NamedTuple):
@@ -22,6 +23,10 @@ class Scaled(NamedTuple):
 
     register: int
     power: int = 0
+
+
+class CountedSynthesis(Exception):
+    """`0 -> M() if(Gene==1,k,0)` may be the gene's own rate, or a synthesis that grows with the cell."""
 
 
 class Dilution:
@@ -33,6 +38,7 @@ class Dilution:
         self._matches = {named[g.name] for g in network.groups if g.internal and g.name.startswith(_MATCHES)}
         self._genes = {named[g.name] for g in network.groups if all(i in kept for i in g.species)}
         self._copies = {program.literal(bound) for bound in _COPY_NUMBER_BOUNDS}
+        self._testing_counts: set[int] = set()
         omitted = {named[name]: Scaled(named[size_at_birth(name)]) for name in network.omitted_sizes}
         rates = {program.compile(part) for r in network.reactions for part in (r.rate, *r.constants)}
         steps = program.steps(rates)
@@ -48,12 +54,21 @@ class Dilution:
     def is_total_rate(self, register: int) -> bool:
         return register in self._reading_matches
 
+    def is_switched_by_count(self, register: int) -> bool:
+        """As by `Gene==1`. It is known once the register has been `scaled`."""
+        return register in self._testing_counts
+
     def scaled(self, register: int, *, diluted: bool) -> Scaled:
         """If `diluted`, its observables are concentrations."""
         known = self._diluted if diluted else self._as_written
         for step in () if register in known else self._program.steps([register], known):
             operands = [known.get(each) or Scaled(each) for each in step.inputs]
+            if diluted and not self._testing_counts.isdisjoint(step.inputs):
+                self._testing_counts.add(step.target)
             if diluted and self._tests_count(step):
+                powers = {each.power for each in operands if each.register != self._zero}
+                if len(powers) > 1 and (step.code in _EQUALITIES or self._one in step.inputs):
+                    self._testing_counts.add(step.target)
                 operands = [Scaled(each.register) for each in operands]
             known[step.target] = self._combined(step, operands)
         return known.get(register) or Scaled(register)
@@ -83,7 +98,7 @@ class Dilution:
 
     def _tests_count(self, step: Instruction) -> bool:
         """A concentration equals a number only for an instant, and `Gene>=1` asks for a gene's copies."""
-        if step.code in (Code.EQUAL, Code.UNEQUAL):
+        if step.code in _EQUALITIES:
             return True
         is_about_gene = not self._genes.isdisjoint(step.inputs)
         return step.code in _COMPARISONS and is_about_gene and not self._copies.isdisjoint(step.inputs)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from stochcli.errors import InputError
-from stochcli.model.dilution import Dilution, Scaled
+from stochcli.model.dilution import CountedSynthesis, Dilution, Scaled
 from stochcli.model.expressions import Expression, apply, chained, number, symbol
 from stochcli.model.network import Group, Law, Network, Reaction
 from stochcli.model.program import Program
@@ -42,6 +42,8 @@ def compile_growing_law(
     if dilution.is_total_rate(parts[0]):
         order = 0
     if power := rate.power + (1 - order) * diluted:
+        if diluted and power > 0 and dilution.is_switched_by_count(parts[0]):
+            raise CountedSynthesis
         varying = program.literal(1.0) if law.varying is None else law.varying
         return law._replace(varying=dilution.value(Scaled(varying, power)))
     return law

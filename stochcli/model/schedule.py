@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.errors import suggestion
-from stochcli.model.dilution import Dilution
+from stochcli.errors import InputError, suggestion
+from stochcli.model.dilution import CountedSynthesis, Dilution
 from stochcli.model.expressions import Expression, Operation, apply, number, symbol
 from stochcli.model.inheritance import kept_species
 from stochcli.model.network import Law, Network, Reaction, Species, species_index
@@ -173,13 +173,22 @@ class Scheduler:
             return [compile_law(program, reaction) for reaction in network.reactions]
         dilution, laws = Dilution(program, network, self._volume, kept), []
         for index, reaction in enumerate(network.reactions):
-            laws.append(compile_growing_law(program, reaction, dilution, index in unscaled))
-            is_shared = index in unscaled and not set(reaction.rules) <= set(division.unscaled)
-            if is_shared and laws[-1] != compile_growing_law(program, reaction, dilution, False):
-                raise division.place.error(
-                    f"{network.describe_reaction(index)} stands for several rules, and only some are "
-                    "'unscaled'. List them all, or give each rule a rate constant of its own."
-                )
+            try:
+                laws.append(compile_growing_law(program, reaction, dilution, index in unscaled))
+                is_shared = index in unscaled and not set(reaction.rules) <= set(division.unscaled)
+                if is_shared and laws[-1] != compile_growing_law(program, reaction, dilution, False):
+                    raise division.place.error(
+                        f"{network.describe_reaction(index)} stands for several rules, and only some are "
+                        "'unscaled'. List them all, or give each rule a rate constant of its own."
+                    )
+            except CountedSynthesis:
+                raise InputError(
+                    f"the rate of {network.describe_reaction(index)} tests a count, and has two readings in "
+                    "a growing cell. For the rate as written, as of one gene, list the rule under "
+                    f"'unscaled' in {division.place.file}. For one that grows with the cell, multiply it by "
+                    f"{self._volume}.",
+                    network.at(reaction.line),
+                ) from None
         return laws
 
     def _division(self, division: Division, kept: set[int]) -> Cycle:

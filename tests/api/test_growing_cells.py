@@ -104,6 +104,15 @@ def test_an_equality_or_a_bound_on_a_genes_copies_reads_the_count(grow, test, ho
     assert result["P"].item() == pytest.approx(27 * holds)
 
 
+@pytest.mark.parametrize("test", ["Gene==1", "Gene>=1", "S==40"])
+def test_a_synthesis_that_a_count_switches_has_two_readings(grow, test):
+    rule = f"0 -> P() if({test},k,0)"
+    with pytest.raises(InputError, match=r"two readings.*'unscaled'.*multiply it by volume"):
+        grow(rule_model(rule), 'keep = "Gene"')
+    assert grow(rule_model(f"{rule}*volume"), 'keep = "Gene"')["P"].item() == integral(lambda v: 3 * v)
+    assert grow(rule_model(f"{rule}*Gene"), 'keep = "Gene"')["P"].item() == pytest.approx(27)
+
+
 def test_any_other_bound_is_on_the_concentration(grow):
     result = grow(rule_model("G() -> G() + P() if(Gene==1 && S>K,k,0)"), 'keep = "Gene"')
     assert result["P"].item() == pytest.approx(3 * 10 * np.log2(40 / 30))
