@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stochcli.engines.deterministic.jacobian import update_jacobian
-from stochcli.engines.deterministic.rate_equations import differentiate, make_equations
+from stochcli.engines.deterministic.rate_equations import make_equations, sum_fluxes
 from stochcli.engines.parts.table import set_values
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network
@@ -29,11 +29,9 @@ def test_the_jacobian_is_the_derivative_of_the_rate_equations(rate):
     )
     table, equations = bind(compiled), make_equations(compiled, 1e-8)
     set_values(equations.table, table.rate, table.registers)
-    equations.time = 1.5
 
     def change(amounts):
-        equations.amounts[:] = amounts
-        differentiate(equations)
+        sum_fluxes(equations, amounts, 1.5, equations.change)
         return equations.change.copy()
 
     nudges = 1e-6 * np.eye(4)[:3]

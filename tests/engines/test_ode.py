@@ -54,6 +54,13 @@ def test_robertsons_stiff_problem(either_solver):
     assert paths.endings["steps"][0] < 5000
 
 
+def test_a_conserved_total_does_not_drift_at_rest(either_solver):
+    pairs = [(f"S{i}", f"S{j % 12}") for i in range(12) for j in (i + 1, i + 5)]
+    reactions = [f"{a} -> {b} @ {10 ** (3 * math.sin(n))}" for n, (a, b) in enumerate(pairs)]
+    paths = simulate(network({f"S{i}": int(i == 0) for i in range(12)}, *reactions), "ode", [1e3, 1e6, 1e9])
+    assert paths.amounts[0].sum(axis=1) == pytest.approx(1, rel=1e-6)
+
+
 def test_the_error_follows_the_tolerances():
     decay = network({"A": 1}, "A -> 0 @ 1")
     errors = [

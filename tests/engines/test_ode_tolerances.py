@@ -79,6 +79,38 @@ def test_prey_that_falls_to_a_trace_follows_the_equations_of_the_logarithms():
     assert pytest.approx(np.exp(logs.y), abs=0.04) == simulate(model, "ode", times).amounts[0].T
 
 
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [("1+A^4-1", 1 / 5), ("exp(-time())-exp(-2*time())", (1 - math.exp(-1)) ** 2 / 2), ("(A+1e3)-1e3-A", 0)],
+)
+def test_round_off_in_a_rate_does_not_hold_the_solver_up(rate, area):
+    model = network({"A": 0, "X": 0, "Y": 0}, "0 -> A @ 1+0*A", f"0 -> X @ {rate}", "X -> X + Y @ 1")
+    paths = simulate(model, "ode", [1e-4, 0.01, 1])
+    assert paths.amounts[0, -1, 1] == pytest.approx(area, rel=1e-5, abs=1e-11)
+    assert paths.endings["steps"][0] < 2000
+
+
+def test_round_off_in_a_feedback_loop_leaves_the_tolerances_tight():
+    """With its Hill function written as a difference, and as a quotient."""
+    paths = [
+        simulate(
+            network({"A": 4e-13, "B": 0}, "0 -> B @ 6e-8/(1+(A/2e-12)^2.5)", f"0 -> A @ 2*B+2e-7*{hill}"),
+            "ode",
+            [40],
+        ).amounts
+        for hill in ("(1-1/(1+(B/3e-11)^2))", "B^2/(B^2+9e-22)")
+    ]
+    assert paths[0] == relative(paths[1])
+
+
+@pytest.mark.parametrize("atol", [None, 1e-8])
+@pytest.mark.parametrize("growth", [1, 3.5, 10])
+def test_an_absent_species_that_could_multiply_stays_absent(growth, atol):
+    reactions = "0 -> F @ 8.4/(1+(X/7)^2.5)", "F -> W @ 0.2", "W -> 0 @ 0.07", f"F + X -> X + X @ {growth}"
+    paths = simulate(network({"X": 0, "F": 1e-4, "W": 0.1}, *reactions), "ode", [200], atol=atol)
+    assert paths.amounts[0, 0, :2] == relative([0, 42])
+
+
 def test_a_given_atol_holds_and_is_stored():
     decay = network({"A": 1e-9}, "A -> 0 @ 1")
     steps = [simulate(decay, "ode", [1], atol=atol).endings["steps"][0] for atol in (1e-11, None)]

@@ -18,7 +18,9 @@ from stochcli.engines.jit.struct import Address, Struct
 from stochcli.errors import RunError
 from stochcli.model.table import Floats
 
-_BDF, _PRECONDITION_LEFT = 2, 1
+_BDF = 2
+# On the left, it would hide errors in the slow modes from GMRES, and conserved totals would drift.
+_PRECONDITION_RIGHT = 2
 _KRYLOV_DIMENSION = 30
 _MOST_RETRIES = 100  # of one step. Each shortens it, and the step that runs into a pulse needs many.
 
@@ -89,7 +91,7 @@ class Cvode:
             solver = _made(c.SUNLinSol_Dense(self._vector, matrix, context))
         else:
             matrix = c_void_p()
-            solver = _made(c.SUNLinSol_SPGMR(self._vector, _PRECONDITION_LEFT, _KRYLOV_DIMENSION, context))
+            solver = _made(c.SUNLinSol_SPGMR(self._vector, _PRECONDITION_RIGHT, _KRYLOV_DIMENSION, context))
         weakref.finalize(self, _free, self._memory, solver, matrix, vectors, context).atexit = False
 
         self._call("Init", c_void_p(callbacks.derivatives), c_double(0.0), self._vector)

@@ -104,12 +104,17 @@ def multiplies(jacobian: Jacobian, chosen: Flags, rate: float) -> bool:
 
 
 @helper
-def copy_to_dense(jacobian: Jacobian, columns: Floats) -> None:
-    """`columns` is a matrix of zeros by species, stored column after column."""
+def copy_to_dense(jacobian: Jacobian, amounts: Floats, columns: Floats) -> None:
+    """`columns` is a matrix of zeros by species, stored column after column.
+
+    That of an absent species stays so. Or pivoting would give it a trace, which might multiply.
+    """
     species = jacobian.species
     for rank in range(len(species)):
         for entry in row(jacobian.start, rank):
-            columns[species[jacobian.column[entry]] * len(species) + species[rank]] = jacobian.values[entry]
+            followed = species[jacobian.column[entry]]
+            if amounts[followed] != 0:
+                columns[followed * len(species) + species[rank]] = jacobian.values[entry]
 
 
 @routine

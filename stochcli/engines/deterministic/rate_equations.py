@@ -20,7 +20,7 @@ from stochcli.engines.deterministic.lookout import Lookout, make_lookout, read_t
 from stochcli.engines.deterministic.switches import Switches, make_switches
 from stochcli.engines.deterministic.tolerances import Tolerances, make_tolerances, tolerance
 from stochcli.engines.interface import Failure
-from stochcli.engines.jit.markers import callback, helper, kernel, routine
+from stochcli.engines.jit.markers import callback, helper, routine
 from stochcli.engines.jit.primitives import call, floats_at, set_c_int, unlikely
 from stochcli.engines.jit.struct import Address, Struct
 from stochcli.engines.parts.flux import flux
@@ -82,13 +82,6 @@ def callbacks(equations: Equations) -> Callbacks:
     return Callbacks(equations.address, *(function.address for function in functions))
 
 
-@kernel
-def differentiate(equations: Equations) -> int:
-    """Fill `change` at the struct's own time and amounts. Returns a `Failure`."""
-    sum_fluxes(equations, equations.amounts, equations.time, equations.change)
-    return equations.failure
-
-
 @callback
 def derivatives(elapsed: float, state: Address, change: Address, equations: Equations) -> int:
     amounts, time = _amounts_at(equations, state, elapsed), clock(equations, elapsed)
@@ -116,7 +109,8 @@ def dense_jacobian(
 ) -> int:
     size = equations.table.species_count
     _update_jacobian(equations, state, elapsed)
-    copy_to_dense(equations.jacobian, floats_at(call(equations.matrix_data, matrix), size * size))
+    columns = floats_at(call(equations.matrix_data, matrix), size * size)
+    copy_to_dense(equations.jacobian, _vector(equations, state), columns)
     return 0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from stochcli.engines.deterministic.cvode import Cvode
 from stochcli.engines.deterministic.happenings import Happenings
 from stochcli.engines.deterministic.lookout import Ahead, just_after
-from stochcli.engines.deterministic.rate_equations import callbacks, differentiate, make_equations
+from stochcli.engines.deterministic.rate_equations import callbacks, make_equations
 from stochcli.engines.deterministic.rows import Rows
 from stochcli.engines.deterministic.steady_state import NOT_YET, make_steady_state
 from stochcli.engines.deterministic.stepping import (
@@ -150,10 +150,6 @@ class Solution:
             else:
                 self._look_ahead()
 
-    def _change(self) -> Floats:
-        """dx/dt; NaN if a rate is undefined."""
-        return self.equations.change * (math.nan if differentiate(self.equations) else 1.0)
-
     def approach(self) -> None:
         """Go a bounded number of steps, past some rows or up to one. This may also go back to the start."""
         if self.time >= self._horizon:
@@ -230,13 +226,11 @@ class Solution:
             self._solver.set_limit(elapsed)
 
     def _review_pace(self) -> None:
-        """After many steps: allow for round-off that holds the solver up, or give up if it gets nowhere."""
+        """After many steps: give up if the solver gets nowhere."""
         gained, steps = self.time - self._review[0], self.steps - self._review[1]
         self._review = self.time, self.steps
         stalls = gained <= steps * math.ulp(self.time - self.start) / 4
-        if self.equations.tolerances.scaled and self._allow_for_noise(gained / steps):
-            self._restart()
-        elif stalls and steps * (self.end - self.time) > _MOST_STEPS_AHEAD * gained:
+        if stalls and steps * (self.end - self.time) > _MOST_STEPS_AHEAD * gained:
             self._fail_in_solver()
         else:
             self._review_chatter()
@@ -249,20 +243,6 @@ class Solution:
             self._chatter = self._review
         elif steps > _FAIR_SAMPLE and steps * (self.end - self.time) > _MOST_STEPS_AHEAD * gained:
             self._fail(Failure.SOLVER_FAILED, culprit)
-
-    def _allow_for_noise(self, step: float) -> bool:
-        """A rate that is a difference of equal terms is round-off, which no relative tolerance can follow."""
-        tolerances, amounts = self.equations.tolerances, self._amounts.copy()
-        change, noise = self._change(), np.zeros(len(amounts))
-        for pattern in (1.0, 2.0, 3.0):
-            self._amounts *= 1 + 1e-15 * np.cos(pattern * np.arange(len(amounts)) ** 2)
-            noise = np.fmax(noise, np.abs(self._change() - change) * step)
-            self._amounts[:] = amounts
-        held_up = (10 * noise > tolerances.rtol * np.abs(amounts) + tolerances.absolute) & (
-            tolerances.absolute < tolerances.atol
-        )
-        tolerances.noise[held_up] = 1000 * noise[held_up]
-        return bool(held_up.any())
 
     def _check_stop(self) -> bool:
         if self._may_stop and must_stop(self.equations):

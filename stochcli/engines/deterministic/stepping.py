@@ -16,6 +16,7 @@ from stochcli.engines.deterministic.rate_equations import (
     residue,
     sum_fluxes,
 )
+from stochcli.engines.deterministic.round_off import allow_for_round_off
 from stochcli.engines.deterministic.rows import Rows, fill_slot
 from stochcli.engines.deterministic.steady_state import NOT_YET, SteadyState, look, widen_ranges
 from stochcli.engines.deterministic.switches import (
@@ -31,11 +32,13 @@ from stochcli.engines.deterministic.switches import (
 )
 from stochcli.engines.deterministic.tolerances import (
     correct_estimates,
+    deepen,
     estimate_scales,
     follow,
     has_returned,
     take_on,
     tighten,
+    tighten_all,
     tolerance,
 )
 from stochcli.engines.jit.markers import helper, kernel, routine
@@ -45,6 +48,7 @@ from stochcli.engines.parts.formulas import evaluate
 from stochcli.model.table import NO_FORMULA, Floats
 
 _ONE_STEP = 2
+_STEPS_PER_PROBE = 100  # at most
 _MOST_HALVINGS = 60
 _MOST_DOUBTS = 100  # cells of one step that interval arithmetic cannot clear
 _NEAR = 1000  # tolerances, between an amount and a threshold
@@ -74,6 +78,7 @@ class Stepper(Struct):
     steady: SteadyState
     most_steps: int  # in one call
     steps_left: int
+    unprobed_steps: int
     is_at_front: int  # nothing has touched the amounts since the solver's last step
     end: float  # of the run
     residue: float
@@ -115,6 +120,9 @@ def set_out(stepper: Stepper) -> int:
     estimate_scales(tolerances, equations.table, (time, stepper.end), equations.probe, equations.response)
     equations.stays_positive = _is_mass_action(equations)
     hold(equations.switches, amounts, time)
+    stepper.unprobed_steps = 0
+    if equations.tolerances.scaled and not equations.stays_positive:
+        allow_for_round_off(equations)
     sum_fluxes(equations, amounts, time, equations.change)
     for species in range(len(amounts)):
         stepper.slopes[species] = equations.change[species]
@@ -231,7 +239,7 @@ def _take_steps(stepper: Stepper) -> int:
             return Halt.AT_GOAL
         if stepper.steps_left == 0:
             return Halt.OUT_OF_STEPS
-        stepper.steps_left -= 1
+        stepper.steps_left, stepper.unprobed_steps = stepper.steps_left - 1, stepper.unprobed_steps + 1
         flag = call_solver(
             solver.step, solver.memory, stepper.goal, solver.state, solver.reached_at, _ONE_STEP
         )
@@ -353,16 +361,26 @@ def _widen_box(stepper: Stepper, elapsed: float, reach: float) -> None:
 
 @helper
 def _follow_amounts(stepper: Stepper) -> int:
-    equations, tolerances, probes = stepper.equations, stepper.equations.tolerances, False
+    equations, tolerances = stepper.equations, stepper.equations.tolerances
+    is_due = equations.time >= tolerances.next_probe or stepper.unprobed_steps > _STEPS_PER_PROBE
+    if is_due and tolerances.scaled:
+        tolerances.next_probe, stepper.unprobed_steps = equations.time + tolerances.between_probes, 0
+        if not equations.stays_positive:
+            allow_for_round_off(equations)
+    probes = False
     for species in range(len(equations.amounts)):
         amount = equations.amounts[species]
         if unlikely(amount < -tolerances.undershoot[species] / 2 and not tolerances.signed[species]):
             find_signed(equations, equations.amounts, equations.time)
             if not tolerances.signed[species]:
                 stepper.culprit = species
-                return Halt.TOO_LOOSE if tighten(tolerances, species) else Halt.NEGATIVE
+                return (
+                    Halt.TOO_LOOSE
+                    if tighten(tolerances, species) or tighten_all(tolerances)
+                    else Halt.NEGATIVE
+                )
         if unlikely(tolerances.sunk[species]):
-            probes |= equations.time >= tolerances.next_probe or has_returned(tolerances, species, amount)
+            probes |= is_due or has_returned(tolerances, species, amount)
         follow(tolerances, species, amount)
     widen_ranges(stepper.steady, equations.amounts)
     return Halt.TOO_LOOSE if probes and _error_could_grow(stepper) else Halt.AT_GOAL
@@ -376,7 +394,6 @@ def _error_could_grow(stepper: Stepper) -> bool:
     """
     equations, tolerances = stepper.equations, stepper.equations.tolerances
     amounts, sunk, left = equations.amounts, tolerances.sunk, stepper.end - equations.time
-    tolerances.next_probe = equations.time + tolerances.between_probes
     for species in range(len(amounts)):
         equations.probe[species] = (
             max(amounts[species], tolerances.absolute[species]) if sunk[species] else amounts[species]
@@ -385,7 +402,7 @@ def _error_could_grow(stepper: Stepper) -> bool:
     grows = left > 0 and multiplies(equations.jacobian, sunk, 1 / left)
     for species in range(len(amounts)):
         if grows and sunk[species]:
-            tighten(tolerances, species)
+            deepen(tolerances, species)
         sunk[species] &= not has_returned(tolerances, species, amounts[species])
     return grows
 

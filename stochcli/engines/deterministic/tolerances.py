@@ -16,8 +16,9 @@ from stochcli.engines.parts.table import Table, row
 from stochcli.model.table import NO_FORMULA, Flags, Floats
 
 LOOSEST = 1e-8
-_SHARE, _DEEP_SHARE = 1e-13, 1e-100  # of the scale
-_SLACK = 100  # on the relative tolerance, for an amount that is this far below the model's largest
+# Of the scale: at first, the least against an undershoot, and for a species that multiplies from a trace.
+_SHARE, _TIGHT_SHARE, _DEEP_SHARE = 1e-13, 1e-24, 1e-100
+_SLACK = 30  # on the relative tolerance, for an amount that is this far below the model's largest
 _RESOLVED = 1e5  # absolute tolerances: an amount above this has all the digits that it needs
 _SMALLEST_SCALE = 1e-30  # beside the largest amount
 _PROBES = 32  # in a run, and one after each jump
@@ -30,14 +31,14 @@ class Tolerances(Struct):
     atol: float  # the loosest, if they are scaled
     scaled: int
     largest: float  # of the amounts
-    next_probe: float  # when to ask whether the species that have sunk could multiply
+    next_probe: float  # when to look again at round-off, and at the species that have sunk
     between_probes: float
 
-    # By species, like all that follows. These three outlast a new beginning.
+    # By species, like all that follows. These two outlast a new beginning.
     share: Floats
     scale_limit: Floats
-    noise: Floats  # the round-off of its rates, where that holds the solver up
 
+    noise: Floats  # what the round-off of its rates adds up to
     peak: Floats
     scale: Floats
     fed: Flags  # it has had an amount, or a flux that leads to it
@@ -59,13 +60,13 @@ def make_tolerances(species: int, rtol: float) -> Tolerances:
 def reset(tolerances: Tolerances, atol: float | None) -> None:
     """For a new replicate."""
     tolerances.atol, tolerances.scaled = atol or LOOSEST, atol is None
-    tolerances.share[:], tolerances.scale_limit[:], tolerances.noise[:] = _SHARE, math.inf, 0
+    tolerances.share[:], tolerances.scale_limit[:] = _SHARE, math.inf
 
 
 def forget_amounts(tolerances: Tolerances, duration: float) -> None:
     tolerances.largest, tolerances.between_probes = 0.0, duration / _PROBES
     tolerances.peak[:] = tolerances.scale[:] = tolerances.fed[:] = tolerances.signed[:] = 0
-    tolerances.sunk[:] = False
+    tolerances.sunk[:] = tolerances.noise[:] = 0
 
 
 @helper
@@ -124,7 +125,7 @@ def estimate_scales(
             size = tolerances.scale[species]
         size = min(max(size, smallest), tolerances.scale_limit[species])
         tolerances.scale[species] = max(size, tolerances.peak[species])
-        _derive(tolerances, species)
+        derive(tolerances, species)
 
 
 @helper
@@ -141,11 +142,12 @@ def _sum_turnover(table: Table, amounts: Floats, times: tuple[float, float], tur
 
 
 @helper
-def _derive(tolerances: Tolerances, species: int) -> None:
+def derive(tolerances: Tolerances, species: int) -> None:
     share = tolerances.share[species] * tolerances.scale[species]
+    first_share = _SHARE * tolerances.scale[species] if tolerances.share[species] > _DEEP_SHARE else share
     if tolerances.scaled:
         tolerances.absolute[species] = min(tolerances.atol, max(share + tolerances.noise[species], 1e-140))
-        tolerances.undershoot[species] = 1000 * max(share, tolerances.absolute[species])
+        tolerances.undershoot[species] = 1000 * max(first_share, tolerances.absolute[species])
     else:
         beside_others = 1e-3 * tolerances.largest if tolerances.largest > 0 else math.inf
         tolerances.absolute[species] = tolerances.atol
@@ -160,7 +162,7 @@ def follow(tolerances: Tolerances, species: int, amount: float) -> None:
         tolerances.peak[species] = size
         if size > tolerances.scale[species]:
             tolerances.scale[species], tolerances.largest = size, max(tolerances.largest, size)
-            _derive(tolerances, species)
+            derive(tolerances, species)
     elif tolerances.scaled and not tolerances.sunk[species] and tolerances.share[species] > _DEEP_SHARE:
         resolved = _RESOLVED * tolerances.absolute[species]
         if size < resolved and tolerances.peak[species] > 10 * resolved and not tolerances.signed[species]:
@@ -178,9 +180,24 @@ def tighten(tolerances: Tolerances, species: int) -> bool:
     if not tolerances.scaled:
         tolerances.scaled, tolerances.atol = 1, min(tolerances.atol, LOOSEST)
         return True
-    could = tolerances.share[species] > _DEEP_SHARE
+    could = bool(tolerances.share[species] > _TIGHT_SHARE)
+    if could:
+        tolerances.share[species] *= 1e-4
+    return could
+
+
+@helper
+def deepen(tolerances: Tolerances, species: int) -> None:
     tolerances.share[species] = _DEEP_SHARE
-    return bool(could)
+
+
+@routine
+def tighten_all(tolerances: Tolerances) -> bool:
+    """For an error that one species takes over from others."""
+    could = False
+    for species in range(len(tolerances.share)):
+        could |= tighten(tolerances, species)
+    return could
 
 
 @routine
@@ -207,7 +224,7 @@ def _limit_scale(tolerances: Tolerances, species: int, size: float) -> bool:
     absolute = tolerances.absolute[species]
     if size == 0 or size > _RESOLVED * absolute / 10 or not tolerances.fed[species]:
         return False
-    if tolerances.noise[species] > 0 or tolerances.scale_limit[species] < 1e-80:
+    if tolerances.noise[species] > absolute / 2 or tolerances.scale_limit[species] < 1e-80:
         return False
     tolerances.scale_limit[species] = max(size, 1e-100)
     return True
