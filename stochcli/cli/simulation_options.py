@@ -22,6 +22,7 @@ def _method_option(option: Option) -> Callable[[Any], Any]:
     if option.kind is bool:
         return click.option(option.flag, option.name, is_flag=True, default=None, help=text)
     shown = {name: f"{value:g}" if isinstance(value, float) else value for name, value in takers.items()}
+    shown = {name: "automatic" if value is None else value for name, value in shown.items()}
     if len(set(shown.values())) > 1:
         text += f" [default: {', '.join(f'{value} for {name}' for name, value in shown.items())}]"
     elif option.default is not None:
