@@ -75,16 +75,13 @@ class Store:
             )
 
     @cached_property
-    def _cut_short(self) -> int:
+    def cut_short(self) -> int:
         """The replicates that stopped, but for those at a steady state, which have the later rows too."""
         stopped = self.status_counts[Status.STOPPED]
         with interpreting(Path(self.name)):
-            if not (
-                stopped
-                and self.columns
-                and json.loads(self.attributes.get(Attribute.OPTIONS, "{}")).get("steady_state")
-            ):
-                return stopped
+            options = json.loads(self.attributes.get(Attribute.OPTIONS, "{}"))
+        if not (stopped and self.columns and options.get("steady_state")):
+            return stopped
         values = self.datasets[layout.OBSERVABLES if self.observables else layout.AMOUNTS]
         return int(np.count_nonzero((self.status == Status.STOPPED) & np.isnan(values[:, :, -1, 0])))
 
@@ -95,7 +92,7 @@ class Store:
 
     def caveats(self, *, holds_stops: bool = False) -> list[str]:
         """What a reader of statistics must know about the replicates that did not run to the end."""
-        counts = self.status_counts | {Status.STOPPED: self._cut_short}
+        counts = self.status_counts | {Status.STOPPED: self.cut_short}
         stopped = "each counts with its last state from then on" if holds_stops else _UP_TO_THEN
         sentences = {
             Status.PENDING: "{} not finished: left out.",

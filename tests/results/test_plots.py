@@ -71,7 +71,7 @@ def test_stops_add_the_first_passage_curve(figure_of):
     figure = figure_of(counts(1, 4, 5, 1), status=np.array([[2, 2, 1, 1]], np.int8), end_time=[[1, 3, 4, 4]])
     steps = figure.axes[-1].lines[0].get_xydata()
     assert np.unique(steps, axis=0).tolist() == [[0, 0], [1, 0.25], [3, 0.5], [4, 0.5]]
-    assert "2 never stopped" in caption(figure)
+    assert "2 never stopped" in caption(figure) and "survivors only" in caption(figure)
 
 
 def test_the_panels_of_many_observables_do_not_overlap(figure_of):

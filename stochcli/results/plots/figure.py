@@ -70,6 +70,8 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
     for store, label in zip(stores, request.result_labels()):
         if kind != "passage":
             sheet.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]
+    if kind not in ("passage", "paths") and any(s.cut_short and s.replicate_count > 1 for s in stores):
+        sheet.caption.append("So each time shows the survivors only, and not all replicates.")
     return sheet.finish()
 
 
