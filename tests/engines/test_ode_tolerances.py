@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import stochsim
-from stochcli.engines.interface import Status
+from stochcli.engines.interface import Failure, Status
 from tests.actions.decay import MODEL, column, run
 from tests.engines.running import network, simulate
 from tests.public_data import CASES
@@ -130,6 +130,13 @@ def test_robertsons_problem_does_not_blow_up_under_a_loose_atol():
     paths = simulate(network({"A": 1, "B": 0, "C": 0}, *reactions), "ode", [1e13], atol=1e-5, rtol=1e-3)
     assert paths.endings["status"][0] == Status.DONE and (paths.amounts >= 0).all()
     assert paths.amounts[0, 0] == pytest.approx([0, 0, 1], abs=1e-3)
+
+
+@pytest.mark.parametrize(("taken", "failure"), [(1e-9, Failure.NONE), (2e-9, Failure.BAD_ASSIGNMENT)])
+def test_an_event_cannot_take_more_than_there_is_in_molar_units(taken, failure):
+    model = network({"A": 0}, "0 -> A @ 1e-9", "A -> 0 @ 1")
+    paths = simulate(model, "ode", [50], protocol=f"[[event]]\ntime = 50\nadd.A = {-taken}")
+    assert paths.endings["failure"][0] == failure
 
 
 def test_round_off_draws_no_warning(cli):

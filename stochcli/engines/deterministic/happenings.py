@@ -108,7 +108,9 @@ def settle(course: Course) -> int:
 @helper
 def _assign_amounts(course: Course) -> bool:
     """False if one turns negative, by more than the solver's own error can explain."""
-    agenda, amounts = course.agenda, course.amounts
+    agenda, amounts, largest = course.agenda, course.amounts, 0.0
+    for species in range(len(amounts)):
+        largest = max(largest, abs(amounts[species]))
     for position in row(agenda.assignment_start, course.event):
         species = agenda.assignments[position]["species"]
         if species != NONE:
@@ -116,6 +118,6 @@ def _assign_amounts(course: Course) -> bool:
             amounts[species] = agenda.values[position] + (
                 before if agenda.assignments[position]["add"] else 0
             )
-            if amounts[species] < min(before, 0.0) - _STRAY * (1 + abs(before)):
+            if amounts[species] < min(before, 0.0) - _STRAY * (min(largest, 1.0) + abs(before)):
                 return False
     return True

@@ -156,7 +156,8 @@ class OdeSimulator:
             status, failure, culprit = Status.FAILED, Failure.NOT_STEADY, steady.restless
         elif status is Status.PENDING:
             status, time = Status.STOPPED, steady.since
-        beyond = bool((solution.shown[self._structure.unexpanded] > self._negligible).any())
+        negligible = self._negligible * min(1.0, solution.equations.tolerances.largest)
+        beyond = bool((solution.shown[self._structure.unexpanded] > negligible).any())
         return status, failure, culprit, solution.steps, time, beyond, 0, 0
 
     def _progress(self) -> float:
