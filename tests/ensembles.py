@@ -11,10 +11,10 @@ import numpy as np
 
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
-from stochcli.ensemble.provenance import Origin
-from stochcli.ensemble.runner import Execution, run_to_file
-from stochcli.formats.net_reader import read_net
-from stochcli.results.destination import IfExists
+from stochcli.ensemble.execution.runner import Execution, run_to_file
+from stochcli.ensemble.stored.provenance import Origin
+from stochcli.formats.net.reader import read_net
+from stochcli.results.hdf5.destination import IfExists
 
 ROOT = Path(__file__).resolve().parents[1]
 # For commands that other programs start, such as mpiexec and job scripts.

@@ -11,7 +11,7 @@ from stochcli.formats.bngl.grammar import lone_statement, parse_pattern
 from stochcli.formats.bngl.reader import read_bngl
 from stochcli.formats.bngl.settings import first_limits
 from stochcli.model.definitions import dependency_order
-from stochcli.rules.expansion import expand
+from stochcli.rules.expansion.generation import expand
 from stochcli.rules.graph import graph_of
 from stochcli.rules.labels import canonical_graph, species_string
 

@@ -10,8 +10,8 @@ import pytest
 from lark import Transformer
 
 from stochcli.cache_folders import cache_folders
-from stochcli.engines.jit import cache
 from stochcli.formats.parsing import Grammar
+from stochcli.jit import cache
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from stochcli.engines.jit.markers import kernel
-from stochcli.engines.jit.primitives import multiply_high
-from stochcli.engines.jit.struct import Struct
-from stochcli.engines.parts.stream import step
+from stochcli.engines.rng.stream import step
+from stochcli.jit.markers import kernel
+from stochcli.jit.primitives import multiply_high
+from stochcli.jit.struct import Struct
 from stochcli.model.table import Indices, Integers
 
 EVENTS = 100_000_000

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.ensembles import measure, simulate
 
 import stochsim
-from stochcli.engines.cores import usable_cores
+from stochcli.cores import usable_cores
 
 REPLICATES = 100_000
 REPLICATES_PER_CORE = 20

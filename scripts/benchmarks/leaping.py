@@ -22,7 +22,7 @@ from generators import GENERATORS
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.engines.registry import METHODS
 from stochcli.formats.load import find_model, load_model
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.reader import read_net
 from stochcli.model.binding import bind
 from stochcli.model.compiler import CompiledNetwork, compile_network
 

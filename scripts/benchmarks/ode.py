@@ -17,7 +17,7 @@ from benchmarks.outside import bionetgen_folder, public_data
 MODELS = {"egfr_net": (120, ("default", "sparse")), "fceri_gamma": (100, ("sparse",))}
 STEPS, TOLERANCE, REPEATS = 100, "1e-8", 3
 IMPORTS = {
-    "CVODE's C interface": "from stochcli.engines.deterministic.cvode import library; library()",
+    "CVODE's C interface": "from stochcli.engines.ode.cvode import library; library()",
     "scikit-sundae's Python interface": "import sksundae",
     "scipy.integrate": "import scipy.integrate",
 }

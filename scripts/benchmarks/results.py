@@ -12,7 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from stochcli.results import blocks, layout
+from stochcli.results.hdf5 import blocks, layout
 
 # Points, replicates, times and observables.
 SHAPES = (

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.engines.registry import METHODS
 from stochcli.formats.load import load_model
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.reader import read_net
 from stochcli.model.binding import bind
 from stochcli.model.compiler import CompiledNetwork, compile_network
 from stochcli.results.plots.style import COLOURS, DASHES, label_ticks, styled

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.engines.registry import METHODS, SimulatorFactory
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.reader import read_net
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network
 from stochcli.model.table import ReactionTable

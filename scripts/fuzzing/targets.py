@@ -11,16 +11,16 @@ from unittest.mock import patch
 import numpy as np
 
 from fuzzing.mutations import TextMutator, XmlMutator
-from stochcli.actions.rehearsal import Rehearsal
+from stochcli.actions.backends.dry_run import DryRun
 from stochcli.actions.script import Script
-from stochcli.actions.sources import Library
+from stochcli.actions.state.sources import Library
 from stochcli.engines.registry import find_method
-from stochcli.ensemble.job import Job, make_job
+from stochcli.ensemble.execution.job import Job, make_job
 from stochcli.ensemble.request import Request
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats.load import LoadedModel, is_bngl, load_model
-from stochcli.formats.net_reader import read_net
-from stochcli.formats.net_writer import net_lines
+from stochcli.formats.net.reader import read_net
+from stochcli.formats.net.writer import net_lines
 from stochcli.formats.network_json import network_from_json, network_to_json
 from stochcli.formats.pla_config import pla_options
 from stochcli.formats.sbml.writer import sbml_lines
@@ -46,7 +46,7 @@ class Target(NamedTuple):
         path.write_bytes(content)
         # Rules get little work to spend, and no kernel is loaded.
         with (
-            patch("stochcli.rules.limits.DEFAULT_MAX_REACTIONS", 1000),
+            patch("stochcli.rules.expansion.limits.DEFAULT_MAX_REACTIONS", 1000),
             patch.object(Job, "prepare"),
             warnings.catch_warnings(),
         ):
@@ -89,7 +89,7 @@ def _bngl(path: Path) -> None:
     _model(path)
     if is_bngl(text := read_text(path), path.suffix):
         script = Script(path, text, path.parent, Library(max_reactions=_MOST_REACTIONS))
-        script.perform(Rehearsal(), Request(seed=1), rehearsal_only=True)
+        script.perform(DryRun(), Request(seed=1), rehearsal_only=True)
 
 
 def _bind(model: LoadedModel, **options) -> None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from stochcli.actions.backends.record import Backend
 from stochcli.actions.folder import OutputFolder
 from stochcli.actions.keys import Keys
-from stochcli.actions.record import Backend
-from stochcli.actions.state import State
+from stochcli.actions.state.state import State
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.request import Request
 from stochcli.errors import Location, RunError

@@ -5,28 +5,28 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from stochcli import __version__
-from stochcli.actions.amounts import Amounts, as_numbers
-from stochcli.actions.choices import NETWORK_FREE, named_method
+from stochcli.actions.backends.record import mean
 from stochcli.actions.context import Context
-from stochcli.actions.handover import check_none_lost, lost_species
 from stochcli.actions.keys import Keys
-from stochcli.actions.record import mean
-from stochcli.actions.state import with_parameters
+from stochcli.actions.simulate.choices import NETWORK_FREE, named_method
+from stochcli.actions.state.amounts import Amounts, as_numbers
+from stochcli.actions.state.handover import check_none_lost, lost_species
+from stochcli.actions.state.state import with_parameters
 from stochcli.ensemble.shards import Shard
 from stochcli.errors import warn
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.settings import network_limits
 from stochcli.formats.bngl.writer import bngl_lines
-from stochcli.formats.net_writer import net_lines
+from stochcli.formats.net.writer import net_lines
 from stochcli.formats.sbml.writer import sbml_lines
 from stochcli.inputs import is_input
 from stochcli.model.definitions import constant_values
 from stochcli.model.expressions import number
 from stochcli.model.network import Network
 from stochcli.notices import counted
-from stochcli.results.blocks import in_tiles
+from stochcli.results.hdf5.blocks import in_tiles
 from stochcli.results.output import Leave
-from stochcli.rules.limits import EndlessNetwork, Limits
+from stochcli.rules.expansion.limits import EndlessNetwork, Limits
 from stochcli.rules.model import Model
 
 _NEEDS_NETWORK_FREE = "the model needs a network-free simulator, such as NFsim, and stochsim is none"

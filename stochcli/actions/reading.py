@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from stochcli.actions.amounts import Amounts
 from stochcli.actions.context import Context
 from stochcli.actions.keys import Keys, as_text
-from stochcli.actions.rounding import is_continuous_state
-from stochcli.actions.sources import joined
+from stochcli.actions.state.amounts import Amounts
+from stochcli.actions.state.rounding import is_continuous_state
+from stochcli.actions.state.sources import joined
 from stochcli.actions.vocabulary import check_actions
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.bngl.actions import Action, Value, parse_action

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from stochcli.actions.backends.dry_run import DryRun
+from stochcli.actions.backends.record import Backend
 from stochcli.actions.context import Context
 from stochcli.actions.folder import OutputFolder
-from stochcli.actions.idle_scans import warn_of_idle_overrides
 from stochcli.actions.interpreter import perform_all
 from stochcli.actions.reading import load
-from stochcli.actions.record import Backend
-from stochcli.actions.rehearsal import Rehearsal
-from stochcli.actions.sources import Library
-from stochcli.actions.state import State
+from stochcli.actions.simulate.idle_scans import warn_of_idle_overrides
+from stochcli.actions.state.sources import Library
+from stochcli.actions.state.state import State
 from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.engines.registry import OPTIONS, find_method
 from stochcli.ensemble.idle import Reading
@@ -45,10 +45,10 @@ class Script:
     def name(self) -> str:
         return name_and_suffix(self.path)[0]
 
-    def rehearse(self, request: Request) -> Rehearsal:
+    def rehearse(self, request: Request) -> DryRun:
         """Raises what the run would, but for what only simulating can show."""
         _check_request(request)
-        rehearsal = Rehearsal()
+        rehearsal = DryRun()
         seeded = replace(request, seed=request.chosen_seed(stochastic=False))
         context = self.perform(rehearsal, seeded, rehearsal_only=True)
         if not rehearsal.results and (request.t_end is not None or request.times is not None):
@@ -88,7 +88,7 @@ class Script:
                 state.model(location)  # its faults count even if no action needed it
         return context
 
-    def _check_overrides(self, request: Request, rehearsal: Rehearsal) -> None:
+    def _check_overrides(self, request: Request, rehearsal: DryRun) -> None:
         results, location = rehearsal.results, Location(str(self.path))
         if self.output and len(results) > 1:
             raise InputError(f"makes {len(results)} results, and -o names one. Use --outdir.", location)
@@ -105,7 +105,7 @@ class Script:
             warn("every simulation is deterministic, so one replicate stands for all. Add --method ssa.")
 
 
-def _check_settings(state: State, rehearsal: Rehearsal) -> None:
+def _check_settings(state: State, rehearsal: DryRun) -> None:
     unread = [name for name in state.cut_off if rehearsal.starts and name not in state.used]
     for run in rehearsal.starts:
         unread = Reading(run).unread(unread) if unread else []

@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
-from stochcli.ensemble.warm import Warm
+from stochcli.ensemble.execution.warm import Warm
 from stochcli.errors import recording_warnings
 from stochcli.formats.load import LoadedModel, load_model, read_model
 from stochcli.model.definitions import constant_values
-from stochcli.rules.limits import DEFAULT_MAX_REACTIONS
+from stochcli.rules.expansion.limits import DEFAULT_MAX_REACTIONS
 
 
 class Model:

@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 from stochcli.api import arguments
 from stochcli.api.arguments import PathLike
 from stochcli.api.models import Model, load
-from stochcli.ensemble.array_sink import ArraySink
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.execution.array_sink import ArraySink
+from stochcli.ensemble.execution.runner import Execution, run_into, run_to_file
+from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.executors import Executor, open_executor
 from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.ensemble.outcome import review
-from stochcli.ensemble.provenance import Origin, outline_of, with_warnings
 from stochcli.ensemble.request import Request
-from stochcli.ensemble.runner import Execution, run_into, run_to_file
-from stochcli.ensemble.signals import Control
+from stochcli.ensemble.stored.provenance import Origin, outline_of, with_warnings
 from stochcli.errors import InputError, recording_warnings, warn
 from stochcli.formats.lists import any_of
-from stochcli.results.destination import chosen_if_exists
+from stochcli.results.hdf5.destination import chosen_if_exists
+from stochcli.results.hdf5.store import Store
 from stochcli.results.reader import Result
-from stochcli.results.store import Store
 from stochcli.results.tally import Tally, tally_datasets
 
 _COMMAND = "stochsim.simulate(), in Python"

@@ -1,1 +1,1 @@
-"""One file per command: options and printing only. Heavy imports wait until a command runs."""
+"""The command line. Heavy imports wait until a command runs."""

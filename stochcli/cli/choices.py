@@ -90,8 +90,8 @@ replicate_option = click.option(
 @contextmanager
 def chosen(path: Path, *, holds_stops: bool = False, **choices: Any) -> Iterator["Selection"]:
     """`choices` are the values of `choice_options`. The mean of all replicates `holds_stops`."""
+    from stochcli.results.hdf5.store import open_store
     from stochcli.results.selection import select
-    from stochcli.results.store import open_store
 
     with open_store(path) as store:
         selection = select(store, **choices)

@@ -50,7 +50,7 @@ class _Commands(Program, click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            command: click.Command = importlib.import_module(f"stochcli.cli.{cmd_name}").command
+            command: click.Command = importlib.import_module(f"stochcli.cli.commands.{cmd_name}").command
             return command
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):
             ctx.fail(f"No such command '{cmd_name}'.{suggestion(cmd_name, COMMANDS)}")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from stochcli.cli.options import together, whole_number
-from stochcli.rules.limits import DEFAULT_MAX_REACTIONS
+from stochcli.rules.expansion.limits import DEFAULT_MAX_REACTIONS
 
 
 def _positive(_: click.Context, __: click.Parameter, count: int) -> int:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stochcli.ensemble.dispatcher import Progress
+    from stochcli.ensemble.execution.dispatcher import Progress
 
 _REDRAW_SECONDS = 0.2
 _LOG_SECONDS = 1.0, 60.0  # between lines: at first, and at most

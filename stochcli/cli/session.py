@@ -13,19 +13,19 @@ import click
 
 from stochcli.cli.progress import ProgressDisplay, duration
 from stochcli.engines.registry import OPTIONS
+from stochcli.ensemble.execution.signals import watch_signals
 from stochcli.ensemble.executors import launched_ranks, open_executor
-from stochcli.ensemble.privacy import paths_in, public_words
-from stochcli.ensemble.signals import watch_signals
+from stochcli.ensemble.stored.privacy import paths_in, public_words
 from stochcli.errors import recording_warnings, warn
 from stochcli.inputs import own_inputs
 from stochcli.notices import LOGGER, counted, notice
 
 if TYPE_CHECKING:
     from stochcli.ensemble.description import Run
-    from stochcli.ensemble.provenance import Origin
+    from stochcli.ensemble.execution.runner import Execution
     from stochcli.ensemble.request import Request
-    from stochcli.ensemble.runner import Execution
-    from stochcli.results.destination import IfExists
+    from stochcli.ensemble.stored.provenance import Origin
+    from stochcli.results.hdf5.destination import IfExists
     from stochcli.results.tally import Tally
 
 _SESSION_OPTIONS = ("overwrite", "resume", "jobs", "executor", "scheduler")
@@ -39,13 +39,13 @@ class Session:
     display: ProgressDisplay
 
     def origin(self, model: str, text: str) -> "Origin":
-        from stochcli.ensemble.provenance import Origin
+        from stochcli.ensemble.stored.provenance import Origin
 
         return Origin(model, text, shlex.join(["stochsim", *public_words(_words())]), self.warnings)
 
     def write(self, run: "Run", model: str, text: str, path: Path) -> "Tally":
         """Run into a result file. `model` and `text` are the model's name and source."""
-        from stochcli.ensemble.runner import run_to_file
+        from stochcli.ensemble.execution.runner import run_to_file
 
         began = time.monotonic()
         try:
@@ -66,8 +66,8 @@ def open_session(options: dict[str, Any]) -> Iterator[Session]:
     if launched_ranks() > 1 and executor_name != "mpi" and not options.get("shard"):
         warn("each MPI rank runs this command by itself. Add --executor mpi, so that they share the work.")
     with watch_signals() as control, open_executor(executor_name, control, jobs, scheduler) as executor:
-        from stochcli.ensemble.runner import Execution
-        from stochcli.results.destination import chosen_if_exists
+        from stochcli.ensemble.execution.runner import Execution
+        from stochcli.results.hdf5.destination import chosen_if_exists
 
         if_exists = chosen_if_exists(overwrite, resume)
         display = ProgressDisplay()

@@ -16,12 +16,12 @@ from stochcli.ambiguity import OPTION
 from stochcli.cli.messages import Program, Voice, run_and_exit
 from stochcli.cli.model_options import model_options, take_model_options
 from stochcli.cli.options import PATH
-from stochcli.ensemble.signals import watch_signals
+from stochcli.ensemble.execution.signals import watch_signals
 from stochcli.errors import InputError, Location
 
 if TYPE_CHECKING:
+    from stochcli.actions.backends.memory import InMemory
     from stochcli.actions.context import Context
-    from stochcli.actions.memory import InMemory
     from stochcli.actions.script import Script
 
 BIONETGEN_VERSION = "2.9.3"  # the release whose behaviour this follows
@@ -54,8 +54,8 @@ def command(files: tuple[Path, ...], version: bool, console: bool, log: bool, **
         raise InputError("there is no model. Give a BNGL file, as in BNG2.pl model.bngl.")
     options["as_bionetgen"] |= _is_set(AS_BIONETGEN)
     with watch_signals() as control, _naming_the_variable():
-        from stochcli.actions.memory import InMemory
-        from stochcli.ensemble.runner import Execution
+        from stochcli.actions.backends.memory import InMemory
+        from stochcli.ensemble.execution.runner import Execution
 
         backend = InMemory(Execution(control=control))
         if console:
@@ -88,7 +88,7 @@ def _naming_the_variable() -> Iterator[None]:
 
 def _script(path: Path, options: dict[str, Any]) -> "Script":
     from stochcli.actions.script import Script
-    from stochcli.actions.sources import Library
+    from stochcli.actions.state.sources import Library
     from stochcli.formats.bngl.actions import Action
     from stochcli.formats.text import read_text
 

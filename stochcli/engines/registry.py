@@ -46,7 +46,6 @@ class Option:
 @dataclass(frozen=True)
 class Method:
     name: str
-    module: str  # in stochcli.engines.methods
     paper: str
     best_for: str
     exact: bool
@@ -82,7 +81,8 @@ class Method:
 
     def prepare(self, compiled: "CompiledNetwork", options: Options) -> SimulatorFactory:
         """Compile or load the kernels. The factory then makes one simulator for each thread."""
-        module = importlib.import_module(f"stochcli.engines.methods.{self.module}")
+        family = "exact" if self.exact else "approximate"
+        module = importlib.import_module(f"stochcli.engines.methods.{family}.{self.name.replace('-', '_')}")
         factory: SimulatorFactory = module.prepare(compiled, self.resolve(options))
         return factory
 
@@ -247,14 +247,12 @@ _LIN_2019 = "Lin, Feng and Hlavacek, J. Chem. Phys. 150:244101 (2019)"
 _ALL = (
     Method(
         "ssa",
-        "ssa",
         paper="that of the engine it picks",
         best_for="exact results, fast: the default",
         exact=True,
         stream_versions={CPU: 2, CUDA: 2},
     ),
     Method(
-        "direct",
         "direct",
         paper="Gillespie, J. Phys. Chem. 81:2340 (1977)",
         best_for="a plain reference to check other methods against",
@@ -263,7 +261,6 @@ _ALL = (
     ),
     Method(
         "rejection",
-        "rejection",
         paper="Thanh, Priami and Zunino, J. Chem. Phys. 141:134116 (2014)",
         best_for="counts in the hundreds and above, and costly rate laws",
         exact=True,
@@ -271,7 +268,6 @@ _ALL = (
     ),
     Method(
         "sorting-direct",
-        "sorting_direct",
         paper="McCollum et al., Comput. Biol. Chem. 30:39 (2006)",
         best_for="small networks in which a few reactions do most of the firing",
         exact=True,
@@ -279,14 +275,12 @@ _ALL = (
     ),
     Method(
         "next-reaction",
-        "next_reaction",
         paper="Gibson and Bruck, J. Phys. Chem. A 104:1876 (2000)",
         best_for="large networks in which an event changes few rates",
         exact=True,
         stream_versions={CPU: 2},
     ),
     Method(
-        "pdm",
         "pdm",
         paper=_RAMASWAMY_2009,
         best_for="networks with far more reactions than species",
@@ -295,7 +289,6 @@ _ALL = (
     ),
     Method(
         "spdm",
-        "spdm",
         paper=_RAMASWAMY_2009,
         best_for="many reactions for each species, a few of which do most of the firing",
         exact=True,
@@ -303,7 +296,6 @@ _ALL = (
     ),
     Method(
         "pssa-cr",
-        "pssa_cr",
         paper="Ramaswamy and Sbalzarini, J. Chem. Phys. 132:044102 (2010)",
         best_for="very many species, each in few reactions",
         exact=True,
@@ -311,7 +303,6 @@ _ALL = (
     ),
     Method(
         "er-leap",
-        "er_leap",
         paper="Mjolsness et al., J. Chem. Phys. 130:144110 (2009)",
         best_for="a few reactions, all among abundant species",
         exact=True,
@@ -321,7 +312,6 @@ _ALL = (
     ),
     Method(
         "hier-leap",
-        "hier_leap",
         paper="Orendorff and Mjolsness, J. Chem. Phys. 137:214104 (2012)",
         best_for="one trajectory of many loosely coupled compartments, on several cores",
         exact=True,
@@ -330,7 +320,6 @@ _ALL = (
         grid_independent=False,
     ),
     Method(
-        "psa",
         "psa",
         paper=_LIN_2019,
         best_for="means, when some species number thousands and others few",
@@ -341,7 +330,6 @@ _ALL = (
     ),
     Method(
         "scaled",
-        "scaled",
         paper=_LIN_2019,
         best_for="means, when every species is abundant",
         exact=False,
@@ -351,7 +339,6 @@ _ALL = (
     ),
     Method(
         "tau-leap",
-        "tau_leap",
         paper="Cao, Gillespie and Petzold, J. Chem. Phys. 124:044109 (2006)",
         best_for="means and spreads, when the busy reactions are among abundant species",
         exact=False,
@@ -362,7 +349,6 @@ _ALL = (
     ),
     Method(
         "pla",
-        "pla",
         paper="Harris and Clancy, J. Chem. Phys. 125:144107 (2006)",
         best_for="rare events beside counts of millions",
         exact=False,
@@ -372,7 +358,6 @@ _ALL = (
         diagnostic=CLASS,
     ),
     Method(
-        "hybrid",
         "hybrid",
         paper="Salis, Sotiropoulos and Kaznessis, BMC Bioinformatics 7:93 (2006)",
         best_for="many slow reactions beside fast ones among abundant species",
@@ -391,7 +376,6 @@ _ALL = (
         diagnostic=CLASS,
     ),
     Method(
-        "ode",
         "ode",
         paper="Hindmarsh et al., ACM Trans. Math. Softw. 31:363 (2005)",
         best_for="the deterministic limit, and amounts that are concentrations",

@@ -12,9 +12,9 @@ from stochcli.ensemble.shards import Shard, Share
 from stochcli.model.definitions import constant_values, followed_names
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network
-from stochcli.model.protocol import Protocol
-from stochcli.model.protocol_checks import MOST_DIVISIONS, Span, most_divisions
-from stochcli.model.protocol_names import default_outputs
+from stochcli.model.protocol.checks import MOST_DIVISIONS, Span, most_divisions
+from stochcli.model.protocol.description import Protocol
+from stochcli.model.protocol.names import default_outputs
 from stochcli.model.table import Floats
 
 # From a point and some of its replicates, by the whole run's indices, to amounts by (replicate, species).

@@ -8,8 +8,8 @@ from stochcli.ensemble.description import Run
 from stochcli.errors import Location, warn
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network, Reaction
-from stochcli.model.protocol import Protocol
-from stochcli.model.protocol_names import expressions_in
+from stochcli.model.protocol.description import Protocol
+from stochcli.model.protocol.names import expressions_in
 
 _MOST_WARNINGS = 5
 

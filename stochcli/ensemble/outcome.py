@@ -6,7 +6,7 @@ from stochcli.engines.interface import Failure, Status
 from stochcli.ensemble.description import Run
 from stochcli.errors import Location, RunError, warn
 from stochcli.model.network import Network
-from stochcli.model.protocol import Protocol
+from stochcli.model.protocol.description import Protocol
 from stochcli.results.tally import FailedReplicate, Tally
 
 _BEYOND_NETWORK = (

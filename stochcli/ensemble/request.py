@@ -19,16 +19,16 @@ from stochcli.errors import InputError, warn
 from stochcli.formats.bngl.species import listed_names
 from stochcli.formats.lists import items_in
 from stochcli.formats.load import LoadedModel
-from stochcli.formats.points_table import read_points
+from stochcli.formats.tables.points import read_points
 from stochcli.formats.typography import plain_value
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network
-from stochcli.model.protocol import Protocol, joined
+from stochcli.model.protocol.description import Protocol, joined
 from stochcli.model.table import Floats
 from stochcli.notices import notice
-from stochcli.results.destination import IfExists, check_destination
-from stochcli.results.header import read_header
-from stochcli.results.layout import Attribute
+from stochcli.results.hdf5.destination import IfExists, check_destination
+from stochcli.results.hdf5.header import read_header
+from stochcli.results.hdf5.layout import Attribute
 
 DEFAULT_STEPS = 100
 MOST_REPLICATES = 10**12  # at all points together
@@ -157,7 +157,7 @@ class Request:
             raise InputError(f"--device must be {' or '.join(DEVICES)}, not {self.device!r}.")
         if self.device is None or self.device == CPU:
             return CPU
-        from stochcli.engines.cuda.card import check_method, open_card
+        from stochcli.engines.cuda.device import check_method, open_card
 
         check_method(method.name)
         open_card()

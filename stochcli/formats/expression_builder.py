@@ -9,7 +9,7 @@ from lark import Token, Transformer, v_args
 
 from stochcli.errors import suggestion
 from stochcli.formats.parsing import Misread
-from stochcli.formats.tfun import find_table, make_lookup, read_table
+from stochcli.formats.tables.tfun import find_table, make_lookup, read_table
 from stochcli.model.expressions import CLOCK, MOST_TERMS, Expression, Operation, Term
 from stochcli.model.operations import FUNCTIONS
 

@@ -13,9 +13,9 @@ from stochcli.formats.text import read_verbatim
 from stochcli.formats.typography import plain_text
 from stochcli.model.expressions import number
 from stochcli.model.network import Network
-from stochcli.model.protocol import Protocol
+from stochcli.model.protocol.description import Protocol
 from stochcli.resources import MODELS
-from stochcli.rules.limits import DEFAULT_MAX_REACTIONS
+from stochcli.rules.expansion.limits import DEFAULT_MAX_REACTIONS
 
 if TYPE_CHECKING:
     from stochcli.formats.bngl.reader import BnglFile
@@ -122,7 +122,7 @@ def _read(text: str, path: Path, ignore_total_rate: bool, max_reactions: int) ->
     text = plain_text(text)
     if is_bngl(text, suffix):
         return _load_bngl(name, text, path, ignore_total_rate, max_reactions)
-    from stochcli.formats.net_reader import read_net
+    from stochcli.formats.net.reader import read_net
 
     return LoadedModel(name, text, read_net(text, path), _suggested_times(text))
 
@@ -146,7 +146,7 @@ def _load_sbml(name: str, text: str, path: Path) -> LoadedModel:
 def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
     from stochcli.formats.bngl.reader import read_bngl
     from stochcli.formats.bngl.settings import check_skipped, first_limits, first_times
-    from stochcli.rules.expansion import expand
+    from stochcli.rules.expansion.generation import expand
 
     bngl = read_bngl(text, path)
     rules, actions, _ = bngl

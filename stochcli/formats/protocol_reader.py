@@ -17,8 +17,8 @@ from stochcli.formats.text import read_text
 from stochcli.formats.typography import odd_character, plain_value
 from stochcli.model.expressions import Expression, number
 from stochcli.model.network import Network
-from stochcli.model.protocol import Assignment, Delay, Division, Event, Place, Protocol
-from stochcli.model.protocol_names import usable_names
+from stochcli.model.protocol.description import Assignment, Delay, Division, Event, Place, Protocol
+from stochcli.model.protocol.names import usable_names
 from stochcli.resources import MODELS
 
 T = TypeVar("T")

@@ -11,10 +11,10 @@ from stochcli.model.definitions import volume_name
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network
 from stochcli.model.program import Code, Program
-from stochcli.model.protocol import Protocol
-from stochcli.model.protocol_names import default_outputs, extended
+from stochcli.model.protocol.description import Protocol
+from stochcli.model.protocol.names import default_outputs, extended
+from stochcli.model.protocol.schedule import Schedule, Scheduler
 from stochcli.model.rate_laws import compile_law
-from stochcli.model.schedule import Schedule, Scheduler
 from stochcli.model.table import (
     NO_FORMULA,
     Flags,

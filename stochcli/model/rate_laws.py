@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from stochcli.errors import InputError
-from stochcli.model.dilution import CountedSynthesis, Dilution, Scaled
 from stochcli.model.expressions import Expression, apply, chained, number, symbol
 from stochcli.model.network import Group, Law, Network, Reaction
 from stochcli.model.program import Program
+from stochcli.model.protocol.dilution import CountedSynthesis, Dilution, Scaled
 
 T = TypeVar("T")
 

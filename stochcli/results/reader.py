@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 
 from stochcli.errors import InputError, Location, StochsimError, suggestion, warn
 from stochcli.model.table import Floats, Integers
-from stochcli.results import layout, tidy
-from stochcli.results.blocks import Indices
+from stochcli.results.hdf5 import layout
+from stochcli.results.hdf5.blocks import Indices
+from stochcli.results.hdf5.store import Store, open_store
 from stochcli.results.selection import Selection, select, select_replicates
-from stochcli.results.statistics import QUANTILES
-from stochcli.results.store import Store, open_store
-from stochcli.results.tables import Batch
+from stochcli.results.stats.statistics import QUANTILES
+from stochcli.results.tables import tidy
+from stochcli.results.tables.text import Batch
 
 if TYPE_CHECKING:
     import pandas

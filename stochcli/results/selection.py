@@ -9,9 +9,9 @@ import numpy as np
 
 from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.model.table import Floats, Integers
-from stochcli.results import blocks, layout
-from stochcli.results.blocks import Indices
-from stochcli.results.store import Store
+from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5.blocks import Indices
+from stochcli.results.hdf5.store import Store
 
 _SAME = 1e-5  # relative: a number typed as a table shows it, to six digits, is the stored one
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochcli.engines.interface import ExactEngine, Failure, Remark, Status
-from stochcli.results import layout
-from stochcli.results.blocks import TILE, boxes
-from stochcli.results.opening import damaged, interpreting, open_file
+from stochcli.results.hdf5 import layout
+from stochcli.results.hdf5.blocks import TILE, boxes
+from stochcli.results.hdf5.opening import damaged, interpreting, open_file
 
 _MOST_LISTED = 5
 

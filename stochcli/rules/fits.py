@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
+from stochcli.rules.expansion.limits import Budget
 from stochcli.rules.graph import Graph, Shape, shapes_of
-from stochcli.rules.limits import Budget
 from stochcli.rules.model import ANY_STATE, Molecule
 
 UNPINNED = -1

@@ -8,8 +8,8 @@ what remains of a complex with rings needs a canonical form.
 from collections.abc import Hashable, Sequence
 
 from stochcli.rules.canonical import canonical_form
+from stochcli.rules.expansion.limits import Budget
 from stochcli.rules.graph import Bonds, Kind
-from stochcli.rules.limits import Budget
 
 _WORK_PER_RING_MOLECULE = 12
 

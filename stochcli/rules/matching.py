@@ -88,7 +88,7 @@ class Matcher:
         return total
 
 
-class Census:
+class CandidateIndex:
     """Which of some complexes meet each demand, so that a pattern is tried only where it stands a chance."""
 
     def __init__(self, targets: Iterable[Target]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from stochcli.model.network import Group
 from stochcli.model.operations import LOGICAL
 from stochcli.rules.fits import PatternIndex, Target
-from stochcli.rules.matching import Census, Matcher
+from stochcli.rules.matching import CandidateIndex, Matcher
 from stochcli.rules.model import Observable, Options
 from stochcli.rules.symmetry import automorphisms
 
@@ -33,7 +33,7 @@ class Weigher:
                 total += count / symmetry
         return min(total, 1.0) if self.at_most_once else total
 
-    def group(self, targets: Sequence[Target], census: Census) -> Group:
+    def group(self, targets: Sequence[Target], census: CandidateIndex) -> Group:
         matchers = [matcher for matcher, _ in self.matchers]
         candidates: Iterable[int] = range(len(targets))  # as for A<1, which counts where there is no match
         if not any(matcher.pattern.quantifier for matcher in matchers):

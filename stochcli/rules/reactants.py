@@ -3,11 +3,11 @@
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
+from stochcli.rules.expansion.species import Complex
 from stochcli.rules.filters import Filters
 from stochcli.rules.fits import PatternIndex
 from stochcli.rules.mapping import WHOLE, Transformation
-from stochcli.rules.matching import Census, Matcher
-from stochcli.rules.species import Complex
+from stochcli.rules.matching import CandidateIndex, Matcher
 
 
 class Match(NamedTuple):
@@ -29,7 +29,7 @@ class Reactants:
         self.matchers = [Matcher(index, *pair) for pair in zip(self.rule.reactants, self.centres)]
         self.filters = Filters(self.rule, index, of_products=False)
 
-    def matches(self, position: int, pool: Sequence[Complex], census: Census) -> list[Match]:
+    def matches(self, position: int, pool: Sequence[Complex], census: CandidateIndex) -> list[Match]:
         matcher, centre = self.matchers[position], self.centres[position]
         found: list[Match] = []
         step_of = matcher.step_of

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 
 from stochcli.errors import InputError, warn
+from stochcli.rules.expansion.species import Complex, Refusal, SpeciesList
 from stochcli.rules.filters import Filters
 from stochcli.rules.fits import Target
 from stochcli.rules.graph import (
@@ -20,7 +21,6 @@ from stochcli.rules.graph import (
 from stochcli.rules.labels import species_string
 from stochcli.rules.mapping import WHOLE, Place, Transformation
 from stochcli.rules.reactants import Match
-from stochcli.rules.species import Complex, Refusal, SpeciesList
 
 _WORK_PER_ATTEMPT = 10
 

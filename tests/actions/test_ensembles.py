@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 
-from stochcli.ensemble.runner import run_to_file
+from stochcli.ensemble.execution.runner import run_to_file
 from stochcli.errors import Interrupted
 from tests.actions.decay import MODEL, ODE, column, files, run
 from tests.ensembles import assert_same
@@ -211,7 +211,7 @@ def test_an_overwriting_run_that_is_cut_short_can_be_resumed(cli, monkeypatch):
         raise Interrupted("interrupted.", signal.SIGINT)
 
     with monkeypatch.context() as patch:
-        patch.setattr("stochcli.actions.result_files.run_to_file", interrupted)
+        patch.setattr("stochcli.actions.backends.result_files.run_to_file", interrupted)
         run(cli, *PROTOCOL, options=["--replicates", 3, "--seed", 2, "--overwrite"], status=130)
     assert not Path("m.h5").exists()
     run(cli, *PROTOCOL, options=["--resume"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from stochcli.actions.rounding import Rounding, kept_totals, random_numbers_needed
+from stochcli.actions.state.rounding import Rounding, kept_totals, random_numbers_needed
 from stochcli.model.conservation import conservation_laws, net_changes
 from tests.actions.decay import column, run
 from tests.engines.running import network

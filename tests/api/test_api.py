@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import stochsim
-from stochcli.cli.simulate import command
+from stochcli.cli.commands.simulate import command
 from stochcli.engines.registry import METHODS, OPTIONS
-from stochcli.ensemble import warm
+from stochcli.ensemble.execution import warm
 from tests.ensembles import ENVIRONMENT, FAILING, MODEL, ROOT
 from tests.sbml_models import event, reaction, sbml, species
 

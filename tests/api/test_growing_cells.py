@@ -6,7 +6,7 @@ from scipy import integrate
 
 import stochsim
 from stochcli.errors import InputError
-from stochcli.formats.net_writer import net_lines
+from stochcli.formats.net.writer import net_lines
 from stochcli.formats.sbml.writer import sbml_lines
 from tests.networks import bngl, generate
 from tests.sbml_models import event, needs_roadrunner, reaction, roadrunner_course, sbml, species

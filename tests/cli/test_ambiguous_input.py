@@ -11,7 +11,7 @@ import pytest
 import stochsim
 from stochcli.cli import stand_in
 from stochcli.cli.main import main
-from stochcli.results import layout
+from stochcli.results.hdf5 import layout
 from tests.actions.decay import MODEL, ODE, column, files, run
 from tests.public_data import CASES
 

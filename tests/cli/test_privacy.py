@@ -7,7 +7,7 @@ import h5py
 import pytest
 
 import stochsim
-from stochcli.ensemble.privacy import public_words
+from stochcli.ensemble.stored.privacy import public_words
 from tests.conftest import ROOT
 from tests.ensembles import assert_same
 from tests.networks import bngl

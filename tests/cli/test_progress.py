@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from stochcli.cli import progress
-from stochcli.ensemble.dispatcher import Progress
+from stochcli.ensemble.execution.dispatcher import Progress
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -19,7 +19,7 @@ from PIL import Image
 import stochsim
 from stochcli.cli import stand_in
 from stochcli.errors import InputError
-from stochcli.formats.tfun import read_table as read_tfun
+from stochcli.formats.tables.tfun import read_table as read_tfun
 from stochcli.results.checksums import extend_table, is_unchanged
 from stochcli.results.output import save_table
 from tests.conftest import ROOT

@@ -14,13 +14,13 @@ import pytest
 
 import stochsim
 from stochcli.engines.registry import METHODS
-from stochcli.ensemble.differences import model_differences
-from stochcli.ensemble.provenance import run_of
-from stochcli.ensemble.streams import stream_version
+from stochcli.ensemble.stored.differences import model_differences
+from stochcli.ensemble.stored.provenance import run_of
+from stochcli.ensemble.stored.streams import stream_version
 from stochcli.formats.load import load_model
 from stochcli.formats.network_json import network_to_json
-from stochcli.results import layout
-from stochcli.results.header import read_header
+from stochcli.results.hdf5 import layout
+from stochcli.results.hdf5.header import read_header
 from tests.ensembles import arrays, assert_same
 
 STORED = Path(__file__).with_name("format_1")

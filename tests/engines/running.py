@@ -8,8 +8,8 @@ import numpy as np
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.engines.registry import METHODS
 from stochcli.errors import Location
-from stochcli.formats.net_grammar import NET
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.grammar import NET
+from stochcli.formats.net.reader import read_net
 from stochcli.formats.protocol_reader import parse_protocol
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network

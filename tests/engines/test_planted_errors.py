@@ -8,62 +8,67 @@ import pytest
 
 from tests.conftest import ROOT
 
-BULK = "test_bulk.py::test_against_the_master_equation"
-REJECTION = "test_exactness.py -k rejection"
-PIVOTS = "test_pivots.py::test_every_shape_against_the_master_equation"
+BULK = "exact/test_bulk.py::test_against_the_master_equation"
+REJECTION = "exact/test_exactness.py -k rejection"
+PIVOTS = "exact/test_partial_rssa.py::test_every_shape_against_the_master_equation"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "right", "wrong", "test"),
     [
-        ("thinning/bulk.py", 'stream, member["mean"])', 'stream, 1.01 * member["mean"])', BULK),
-        ("thinning/bulk.py", "/ bulk.duration * WHOLE", "/ bulk.duration * 0.99 * WHOLE", "test_bulk.py"),
-        ("thinning/slots.py", "reaction, owned * engine", "reaction, 1.01 * owned * engine", REJECTION),
-        ("thinning/clock.py", "float(BLOCK))", "1.01 * BLOCK)", "test_bulk.py -k blocks"),
-        ("thinning/clock.py", "(length / total)", "(1.01 * length / total)", REJECTION),
+        ("rssa/bulk.py", 'stream, member["mean"])', 'stream, 1.01 * member["mean"])', BULK),
+        ("rssa/bulk.py", "/ bulk.duration * WHOLE", "/ bulk.duration * 0.99 * WHOLE", "exact/test_bulk.py"),
+        ("rssa/slots.py", "reaction, owned * engine", "reaction, 1.01 * owned * engine", REJECTION),
+        ("rssa/clock.py", "float(BLOCK))", "1.01 * BLOCK)", "exact/test_bulk.py -k blocks"),
+        ("rssa/clock.py", "(length / total)", "(1.01 * length / total)", REJECTION),
         (
-            "thinning/loop.py",
+            "rssa/loop.py",
             'int(record["step"] *',
             'int(1.01 * record["step"] *',
-            "test_scaling.py -k linear",
+            "approximate/test_scaling.py -k linear",
         ),
         (
-            "thinning/boxes.py",
+            "rssa/fluctuation_intervals.py",
             "return product / least",
             "return 0.99 * product / least",
-            "test_scaling.py -k bound",
+            "approximate/test_scaling.py -k bound",
         ),
-        ("thinning/boxes.py", "return int(excess * (1", "return int(0.5 * excess * (1", "test_bulk.py"),
         (
-            "pivots/matrix.py",
+            "rssa/fluctuation_intervals.py",
+            "return int(excess * (1",
+            "return int(0.5 * excess * (1",
+            "exact/test_bulk.py",
+        ),
+        (
+            "partial_rssa/matrix.py",
             "engine.sums[position] - level",
             "1.01 * (engine.sums[position] - level)",
             PIVOTS,
         ),
         (
-            "pivots/tree.py",
+            "partial_rssa/tree.py",
             "running[position + lane] - level",
             "1.01 * (running[position + lane] - level)",
             PIVOTS,
         ),
         (
-            "pivots/trials.py",
+            "partial_rssa/trials.py",
             ') * record["weight"]',
             ') * 1.01 * record["weight"]',
-            "test_exactness.py -k ssa",
+            "exact/test_exactness.py -k ssa",
         ),
         (
-            "pivots/hot.py",
+            "partial_rssa/hot.py",
             "level - sums[HOT - 1])",
             "int(0.99 * (level - sums[HOT - 1])))",
-            "test_pivots.py -k hot",
+            "exact/test_partial_rssa.py -k hot",
         ),
         (
-            "pivots/machine_code.py",
+            "partial_rssa/machine_code.py",
             "{total}, {self._unit}",
             "{total}, 1.01",
-            "test_pivots.py -k compiling",
+            "exact/test_partial_rssa.py -k compiling",
         ),
     ],
 )

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
-from stochcli.ensemble.job import make_job
-from stochcli.ensemble.pilot import Pilot
+from stochcli.analysis.pilot import Pilot
+from stochcli.ensemble.execution.job import make_job
 from stochcli.formats.protocol_reader import parse_protocol
 from stochcli.model.binding import bind
 from tests.ensembles import describe

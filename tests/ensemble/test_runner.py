@@ -8,17 +8,17 @@ import pytest
 
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import METHODS
-from stochcli.ensemble import dispatcher
+from stochcli.ensemble.execution import dispatcher
+from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.executors import local
 from stochcli.ensemble.outcome import check_outcome
-from stochcli.ensemble.repeat import repeated
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Shard
-from stochcli.ensemble.signals import Control
+from stochcli.ensemble.stored.repeat import repeated
 from stochcli.errors import Interrupted, RunError, StochsimWarning
 from stochcli.model.expressions import apply, number, symbol
-from stochcli.results.destination import IfExists
-from stochcli.results.writer import ResultWriter
+from stochcli.results.hdf5.destination import IfExists
+from stochcli.results.hdf5.writer import ResultWriter
 from tests.ensembles import FAILING, arrays, assert_same, describe, write
 
 

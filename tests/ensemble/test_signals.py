@@ -9,7 +9,7 @@ from tests.ensembles import ENVIRONMENT
 # Like a compiler, the hashing runs for hours without returning to Python.
 STUCK = """
 import hashlib
-from stochcli.ensemble.signals import watch_signals
+from stochcli.ensemble.execution.signals import watch_signals
 with watch_signals():
     print(flush=True)
     hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1, 4096)

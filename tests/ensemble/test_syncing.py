@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from stochcli.ensemble import dispatcher, file_sink
+from stochcli.ensemble.execution import dispatcher, file_sink
 from stochcli.errors import RunError
-from stochcli.results.destination import IfExists
-from stochcli.results.writer import ResultWriter
+from stochcli.results.hdf5.destination import IfExists
+from stochcli.results.hdf5.writer import ResultWriter
 from tests.ensembles import SMALL, arrays, assert_same, describe, write
 
 

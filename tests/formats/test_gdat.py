@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stochcli.formats.gdat import GDAT, SCAN, species_columns
+from stochcli.formats.tables.gdat import GDAT, SCAN, species_columns
 from tests.gdat_tables import read_table
 from tests.public_data import data_files
 

@@ -7,7 +7,7 @@ from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats import text as text_module
 from stochcli.formats.load import load_model, shipped_models
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.reader import read_net
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network
 from stochcli.model.definitions import constant_values

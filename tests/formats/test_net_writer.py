@@ -10,8 +10,8 @@ import pytest
 from stochcli.errors import Location
 from stochcli.formats.bngl.expressions import parse_expression
 from stochcli.formats.expression_text import expression_text
-from stochcli.formats.net_reader import read_net
-from stochcli.formats.net_writer import net_lines
+from stochcli.formats.net.reader import read_net
+from stochcli.formats.net.writer import net_lines
 from stochcli.model.expressions import Expression, Lookup, apply, number, symbol
 from stochcli.model.operations import OPERATIONS
 from tests.engines.running import expression as net_expression

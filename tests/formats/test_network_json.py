@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from stochcli.formats.load import load_model
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.reader import read_net
 from stochcli.formats.network_json import network_from_json, network_to_json
 from stochcli.model.expressions import CLOCK, Expression, Lookup, number
 from stochcli.model.network import Definition, Law

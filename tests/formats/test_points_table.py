@@ -3,7 +3,7 @@ import re
 import pytest
 
 from stochcli.errors import InputError
-from stochcli.formats.points_table import read_points
+from stochcli.formats.tables.points import read_points
 
 
 def read(tmp_path, content):

@@ -5,17 +5,17 @@ import re
 
 import pytest
 
-from stochcli.actions.rehearsal import Rehearsal
+from stochcli.actions.backends.dry_run import DryRun
 from stochcli.actions.script import Script
 from stochcli.ensemble.request import Request
 from stochcli.errors import InputError
 from stochcli.formats.load import load_model
-from stochcli.formats.points_table import read_points
 from stochcli.formats.protocol_reader import read_protocol
+from stochcli.formats.tables.points import read_points
+from stochcli.formats.tables.tfun import read_table
 from stochcli.formats.text import read_text
-from stochcli.formats.tfun import read_table
 from stochcli.formats.typography import plain_argument
-from stochcli.model.protocol import essence
+from stochcli.model.protocol.description import essence
 from tests.sbml_models import reaction, sbml, species
 
 pytestmark = pytest.mark.filterwarnings("error::stochcli.errors.StochsimWarning")
@@ -76,7 +76,7 @@ def protocol(path):
 def argfile(path):
     """The keys are in the file, and one of them names the result."""
     text = f'{BNGL}simulate({{method=>"ssa",argfile=>"{path.name}"}})'
-    script, rehearsal = Script(path.with_name("m.bngl"), text, path.parent), Rehearsal()
+    script, rehearsal = Script(path.with_name("m.bngl"), text, path.parent), DryRun()
     rehearsal._methods_tried.add("ssa")
     script.perform(rehearsal, Request(seed=1), rehearsal_only=True)
     return [result.name for result in rehearsal.results]

@@ -1,7 +1,7 @@
 import pytest
 
 from stochcli.errors import InputError
-from stochcli.formats.tfun import find_table, read_table
+from stochcli.formats.tables.tfun import find_table, read_table
 
 
 def read(tmp_path, content):

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from stochcli.errors import InputError, StochsimWarning
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.reader import read_net
 from stochcli.model.binding import bind, whole_counts
 from stochcli.model.compiler import compile_network
 from stochcli.model.value_checks import check_values

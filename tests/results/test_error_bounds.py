@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from stochcli.results.error_bounds import errors
-from stochcli.results.resampling import GroupSums
+from stochcli.analysis.error_bounds import errors
+from stochcli.analysis.resampling import GroupSums
 
 TIMES = 5
 

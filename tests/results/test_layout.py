@@ -1,7 +1,7 @@
 import re
 
 from stochcli.engines.interface import Failure
-from stochcli.results import layout
+from stochcli.results.hdf5 import layout
 from tests.ensembles import ROOT
 
 PAGE = (ROOT / "docs" / "result-format.md").read_text()

@@ -4,7 +4,7 @@ import fcntl
 import pytest
 
 from stochcli.errors import InputError
-from stochcli.results import lock
+from stochcli.results.hdf5 import lock
 
 
 def hold(path):

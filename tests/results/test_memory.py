@@ -6,11 +6,12 @@ from collections import deque
 import numpy as np
 import pytest
 
-from stochcli.results import blocks, histograms
-from stochcli.results.passage import first_passage
+from stochcli.results.hdf5 import blocks
+from stochcli.results.hdf5.store import open_store
 from stochcli.results.selection import select
-from stochcli.results.statistics import QUANTILES, tiles
-from stochcli.results.store import open_store
+from stochcli.results.stats import histograms
+from stochcli.results.stats.passage import first_passage
+from stochcli.results.stats.statistics import QUANTILES, tiles
 from tests.result_files import write_result
 
 

@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 from stochcli.errors import InputError
-from stochcli.results.header import read_header
+from stochcli.results.hdf5.header import read_header
 from tests.actions.decay import MODEL
 from tests.ensembles import FAILING, SMALL
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray
 
-from stochcli.results import layout
+from stochcli.results.hdf5 import layout
 from tests.ensembles import FAILING, MODEL
 from tests.sbml_models import event, reaction, sbml, species
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stochcli.results import blocks
-from stochcli.results.passage import first_passage
-from stochcli.results.store import Store
+from stochcli.results.hdf5 import blocks
+from stochcli.results.hdf5.store import Store
+from stochcli.results.stats.passage import first_passage
 
 
 def passage_of(end_time, status, levels=(0.5,), start=0.0):

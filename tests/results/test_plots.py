@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from stochcli.results.hdf5.store import open_store
 from stochcli.results.plots.curves import PlotRequest
 from stochcli.results.plots.figure import draw
 from stochcli.results.plots.style import styled
 from stochcli.results.selection import select
-from stochcli.results.store import open_store
 from tests.result_files import counts, write_result
 
 

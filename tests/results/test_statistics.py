@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stochcli.results import blocks, order_statistics
-from stochcli.results.histograms import counts, extent
+from stochcli.results.hdf5 import blocks
+from stochcli.results.hdf5.store import Store
 from stochcli.results.selection import select
-from stochcli.results.statistics import statistics
-from stochcli.results.store import Store
+from stochcli.results.stats import order_statistics
+from stochcli.results.stats.histograms import counts, extent
+from stochcli.results.stats.statistics import statistics
 
 LEVELS = (0, 0.01, 0.3, 0.5, 0.975, 1)
 SAMPLES = {

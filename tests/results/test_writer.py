@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from stochcli.ensemble.provenance import Origin, header_of
+from stochcli.ensemble.stored.provenance import Origin, header_of
 from stochcli.errors import Interrupted
-from stochcli.results.writer import create
+from stochcli.results.hdf5.writer import create
 from tests.ensembles import arrays, describe
 
 

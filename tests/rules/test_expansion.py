@@ -10,8 +10,8 @@ from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats.bngl.reader import read_bngl
 from stochcli.model.definitions import constant_values
-from stochcli.rules.expansion import expand
-from stochcli.rules.limits import Limits
+from stochcli.rules.expansion.generation import expand
+from stochcli.rules.expansion.limits import Limits
 from tests.networks import COMPARTMENTS, bngl, differences, generate, label, rate_table
 from tests.rules.random_rules import random_model
 

@@ -7,9 +7,9 @@ import random
 import pytest
 
 from stochcli.formats.bngl.grammar import lone_statement, parse_pattern
+from stochcli.rules.expansion.limits import Budget
 from stochcli.rules.fragments import Fragmenter
 from stochcli.rules.graph import graph_of
-from stochcli.rules.limits import Budget
 from stochcli.rules.symmetry import automorphisms
 from tests.networks import label
 

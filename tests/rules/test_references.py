@@ -8,8 +8,8 @@ import pytest
 from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.errors import InputError
 from stochcli.formats.load import load_model
-from stochcli.formats.net_reader import read_net
-from stochcli.formats.net_writer import net_lines
+from stochcli.formats.net.reader import read_net
+from stochcli.formats.net.writer import net_lines
 from tests.agreement import assert_agrees
 from tests.engines.running import simulate
 from tests.gdat_tables import read_table

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from stochcli.errors import StochsimWarning
-from stochcli.formats.net_reader import read_net
-from stochcli.formats.net_writer import net_lines
+from stochcli.formats.net.reader import read_net
+from stochcli.formats.net.writer import net_lines
 from stochcli.model.network import Law
 from tests.engines.running import simulate
 from tests.networks import bngl, generate, values_at

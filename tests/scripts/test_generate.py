@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.reader import read_net
 from tests.conftest import ROOT
 from tests.engines.running import simulate
 

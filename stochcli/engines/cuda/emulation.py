@@ -15,8 +15,8 @@ import numpy as np
 from numba import cuda
 
 from stochcli.engines.cuda.memory import PITCH, WORD
-from stochcli.engines.jit.primitives import wrapping_add
-from stochcli.engines.jit.struct import Address, Struct, fields
+from stochcli.jit.primitives import wrapping_add
+from stochcli.jit.struct import Address, Struct, fields
 
 
 class _Span:

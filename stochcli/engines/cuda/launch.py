@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from numba import cuda
 
-from stochcli.engines import driver
+from stochcli.engines.core import driver, origin
 from stochcli.engines.cuda import rounds
-from stochcli.engines.cuda.boxes import Rounds
+from stochcli.engines.cuda.fluctuation_intervals import Rounds
 from stochcli.engines.cuda.memory import WARP, WORD, Region
 from stochcli.engines.cuda.translation import Translator
-from stochcli.engines.jit.struct import Address
-from stochcli.engines.methods import psa
-from stochcli.engines.parts import origin
-from stochcli.engines.protocol import conductor
+from stochcli.engines.methods.approximate import psa
+from stochcli.engines.protocol import stepper as conductor
+from stochcli.jit.struct import Address
 
 # A card has no addresses of functions to call. These stand in for them.
 START, ADVANCE, DIAGNOSE = Address(1), Address(2), Address(3)
@@ -98,7 +97,9 @@ def _translate_driver(target: ModuleType, conducted: bool) -> Any:
     call = _caller(target, Rounds, translate(rounds.start), translate(rounds.advance))
     translate.redirect(origin, call=call)
     if conducted:
-        call = _caller(target, conductor.Conductor, translate(conductor.start), translate(conductor.advance))
+        call = _caller(
+            target, conductor.ProtocolStepper, translate(conductor.start), translate(conductor.advance)
+        )
     diagnose, engine_at = translate(psa.diagnose), target.struct_reader(Rounds)
 
     def call_from_driver(function: int, argument: int) -> Any:

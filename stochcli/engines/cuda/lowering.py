@@ -16,8 +16,8 @@ from numba.cuda.np.numpy_support import from_dtype
 from numba.cuda.typing.templates import AbstractTemplate, AttributeTemplate
 
 from stochcli.engines.cuda.memory import PITCH, WORD
-from stochcli.engines.jit import primitives
-from stochcli.engines.jit.struct import Address, Struct, fields
+from stochcli.jit import primitives
+from stochcli.jit.struct import Address, Struct, fields
 
 _INTEGER = ir.IntType(64)
 _POINTER = ir.IntType(8).as_pointer()

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.engines.jit.struct import Address, Struct, fields
+from stochcli.jit.struct import Address, Struct, fields
 from stochcli.model.table import Integers
 
 WARP = 32  # threads in a block

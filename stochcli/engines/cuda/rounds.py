@@ -9,15 +9,15 @@ This is an ordinary engine, which compiles for a core too.
 
 import math
 
-from stochcli.engines.cuda.boxes import Rounds, jump_of, open_round, plain_propensity, widen
+from stochcli.engines.core.table import row
+from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, fail
+from stochcli.engines.cuda.fluctuation_intervals import Rounds, jump_of, open_round, plain_propensity, widen
 from stochcli.engines.interface import Failure
-from stochcli.engines.jit.markers import helper, kernel
-from stochcli.engines.jit.primitives import multiply_high, wrapping_add, wrapping_multiply
-from stochcli.engines.parts.horizon import pass_horizon, reset_horizon
-from stochcli.engines.parts.path import NO_REACTION, Outcome, fail
-from stochcli.engines.parts.propensity import propensity
-from stochcli.engines.parts.stream import set_state, state_of, step, unit_interval
-from stochcli.engines.parts.table import row
+from stochcli.engines.rates.propensity import propensity
+from stochcli.engines.rates.time_dependent import pass_horizon, reset_horizon
+from stochcli.engines.rng.stream import set_state, state_of, step, unit_interval
+from stochcli.jit.markers import helper, kernel
+from stochcli.jit.primitives import multiply_high, wrapping_add, wrapping_multiply
 
 _FIRST_ROOM_BITS = 5  # a box starts with room for 1/32 of its count
 
@@ -38,19 +38,19 @@ def advance(engine: Rounds) -> int:
     while True:
         if engine.trials_left == 0 and not path.failure:
             if path.budget <= 0:
-                return Outcome.PAUSED
+                return AdvanceStatus.PAUSED
             path.budget -= engine.round_length  # whether or not it lasts: the warp takes that long
             open_round(engine)
         watched = NO_REACTION if path.failure else _run_trials(engine)
         if path.failure:
-            return Outcome.FAILED
+            return AdvanceStatus.FAILED
         if watched != NO_REACTION:
             path.reaction = watched
-            return Outcome.FIRED
+            return AdvanceStatus.FIRED
         if engine.trials_left:
             if path.horizon > path.target:
                 path.time = path.target
-                return Outcome.REACHED
+                return AdvanceStatus.REACHED
             pass_horizon(path)
             engine.trials_left = 0
 

@@ -9,7 +9,7 @@ from enum import IntEnum
 from types import FunctionType, ModuleType
 from typing import Any
 
-from stochcli.engines.jit.markers import INLINED, kernel
+from stochcli.jit.markers import INLINED, kernel
 
 
 class Translator:

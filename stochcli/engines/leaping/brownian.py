@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from stochcli.engines.jit.markers import helper, routine
-from stochcli.engines.jit.struct import Struct
-from stochcli.engines.parts.distributions import normal
-from stochcli.engines.parts.stream import Stream
+from stochcli.engines.rng.distributions import normal
+from stochcli.engines.rng.stream import Stream
+from stochcli.jit.markers import helper, routine
+from stochcli.jit.struct import Struct
 from stochcli.model.table import Flags, Floats
 
 _MOST_LEAVES = 24

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from stochcli.engines.core.table import row
+from stochcli.engines.core.trajectory import fire
 from stochcli.engines.interface import ReactionClass
-from stochcli.engines.jit.markers import helper, routine
-from stochcli.engines.jit.primitives import wrapping_add
 from stochcli.engines.leaping.state import Leaper
-from stochcli.engines.parts.path import fire
-from stochcli.engines.parts.table import row
+from stochcli.jit.markers import helper, routine
+from stochcli.jit.primitives import wrapping_add
 
 
 @helper

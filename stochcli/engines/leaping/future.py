@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from stochcli.engines.jit.markers import helper, routine
-from stochcli.engines.jit.struct import Struct
-from stochcli.engines.parts.distributions import binomial
-from stochcli.engines.parts.stream import Stream, exponential
+from stochcli.engines.rng.distributions import binomial
+from stochcli.engines.rng.stream import Stream, exponential
+from stochcli.jit.markers import helper, routine
+from stochcli.jit.struct import Struct
 from stochcli.model.table import Floats, Integers
 
 _MOST_MARKS = 16  # for one reaction; past that, its two farthest stretches are joined

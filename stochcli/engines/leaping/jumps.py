@@ -2,14 +2,14 @@
 
 import math
 
+from stochcli.engines.core.priority_queue import MOST_WAITS, clear, key_of, set_key
+from stochcli.engines.core.table import row
+from stochcli.engines.core.trajectory import fire
 from stochcli.engines.interface import ReactionClass
-from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.leaping.future import clock_of
 from stochcli.engines.leaping.state import Leaper, move_clock
-from stochcli.engines.parts.horizon import accepts, intensity
-from stochcli.engines.parts.path import fire
-from stochcli.engines.parts.queue import MOST_WAITS, clear, key_of, set_key
-from stochcli.engines.parts.table import row
+from stochcli.engines.rates.time_dependent import accepts, intensity
+from stochcli.jit.markers import helper, routine
 
 _LONGEST_BURST = 100  # events, in a small network; from Cao, Gillespie and Petzold (2006)
 _UPDATES_PER_REACTION = 100  # in one call, so that a pause is never far off

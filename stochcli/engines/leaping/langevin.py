@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.core.table import row
+from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.leaping.links import Links
 from stochcli.engines.leaping.state import Leaper, leaper_fields
 from stochcli.engines.leaping.watch import Watch
-from stochcli.engines.parts.distributions import normal
-from stochcli.engines.parts.path import Path
-from stochcli.engines.parts.table import row
+from stochcli.engines.rng.distributions import normal
+from stochcli.jit.markers import helper, routine
 from stochcli.model.table import Flags, Floats, Indices, Integers
 
 _TERMS = 10  # of the Fourier series of a Lévy area (Kloeden and Platen 1992, section 10.3)
@@ -43,7 +43,7 @@ class Langevin(Leaper):
     shared: Flags
 
 
-def langevin_fields(path: Path, links: Links, watch: Watch) -> dict[str, Any]:
+def langevin_fields(path: Trajectory, links: Links, watch: Watch) -> dict[str, Any]:
     reactions, species = path.table.reaction_count, path.table.species_count
     by_reaction = ("fluxes", "noise", "extents", "first_factor", "second_factor")
     return {

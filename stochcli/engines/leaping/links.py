@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stochcli.engines.jit.struct import Struct, constant
-from stochcli.engines.parts.dependencies import readers_of_species, timed_reactions
+from stochcli.engines.rates.dependencies import readers_of_species, timed_reactions
+from stochcli.jit.struct import Struct, constant
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, Structure, grouped, owners
 

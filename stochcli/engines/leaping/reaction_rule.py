@@ -2,12 +2,12 @@
 
 import math
 
+from stochcli.engines.core.table import row
 from stochcli.engines.interface import ReactionClass
-from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.leaping.slopes import find_slopes, take_amounts
 from stochcli.engines.leaping.species_rule import change_time, sum_trends
 from stochcli.engines.leaping.state import Leaper
-from stochcli.engines.parts.table import row
+from stochcli.jit.markers import helper, routine
 from stochcli.model.table import Floats
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from stochcli.engines.jit.markers import helper, routine
+from stochcli.engines.core.table import Table, row
 from stochcli.engines.leaping.state import Leaper
-from stochcli.engines.parts.formulas import evaluate
-from stochcli.engines.parts.gradients import add_gradient
-from stochcli.engines.parts.propensity import mass_action
-from stochcli.engines.parts.table import Table, row
+from stochcli.engines.rates.formulas import evaluate
+from stochcli.engines.rates.gradients import add_gradient
+from stochcli.engines.rates.propensity import mass_action
+from stochcli.jit.markers import helper, routine
 from stochcli.model.table import NO_FORMULA
 
 

@@ -10,11 +10,11 @@ For species i, over the reactions that leap:
 
 import math
 
+from stochcli.engines.core.table import row
 from stochcli.engines.interface import ReactionClass
-from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.leaping.slopes import find_slopes, take_amounts
 from stochcli.engines.leaping.state import Leaper
-from stochcli.engines.parts.table import row
+from stochcli.jit.markers import helper, routine
 
 _CRITICAL_FIRINGS = 10
 _HIGHEST_ORDER = 100.0  # or else steps would shrink without end as a rate nears 0

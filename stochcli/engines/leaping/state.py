@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from stochcli.engines.core.priority_queue import Queue, make_queue
+from stochcli.engines.core.trajectory import AdvanceStatus, Engine, Trajectory
 from stochcli.engines.interface import Failure
-from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.leaping.future import Future, forget, make_future
 from stochcli.engines.leaping.links import Links
 from stochcli.engines.leaping.watch import Watch, look_out
-from stochcli.engines.parts.horizon import intensity, pass_horizon, reset_horizon
-from stochcli.engines.parts.path import Engine, Outcome, Path
-from stochcli.engines.parts.queue import Queue, make_queue
+from stochcli.engines.rates.time_dependent import intensity, pass_horizon, reset_horizon
+from stochcli.jit.markers import helper, routine
 from stochcli.model.table import Flags, Floats, Integers
 
 _LARGEST_LEAP = 2.0**60  # in molecules, which keeps every product and sum of a leap within 64 bits
@@ -48,7 +48,7 @@ class Leaper(Engine):
 L = TypeVar("L", bound=Leaper)
 
 
-def leaper_fields(path: Path, links: Links, watch: Watch) -> dict[str, Any]:
+def leaper_fields(path: Trajectory, links: Links, watch: Watch) -> dict[str, Any]:
     """What to give a subclass of `Leaper`, beside its own fields."""
     reactions, species = path.table.reaction_count, path.table.species_count
     return {
@@ -87,21 +87,21 @@ def run_steps(engine: L, step: Callable[[L, float], None]) -> int:
     path = engine.path
     while path.failure == Failure.NONE:
         if path.time >= path.target:
-            return Outcome.REACHED
+            return AdvanceStatus.REACHED
         if path.budget <= 0:
-            return Outcome.PAUSED
+            return AdvanceStatus.PAUSED
         path.budget -= 10 + 3 * len(engine.rates) + len(engine.amounts)
         step(engine, min(min(path.target, path.horizon) - path.time, engine.watch.longest))
         if path.time >= path.horizon:
             pass_horizon(path)
         _compute_rates(engine)
         if engine.watching and not _overflowed(path):
-            return Outcome.FIRED
-    return Outcome.FAILED
+            return AdvanceStatus.FIRED
+    return AdvanceStatus.FAILED
 
 
 @helper
-def _overflowed(path: Path) -> bool:
+def _overflowed(path: Trajectory) -> bool:
     """A stop condition that is met outranks a rate that has just turned bad, but not a count that has."""
     return path.failure == Failure.COUNT_OVERFLOW
 
@@ -121,7 +121,7 @@ def report_classes(engine: Leaper) -> None:
 
 
 @helper
-def move_clock(path: Path, origin: float, elapsed: float) -> None:
+def move_clock(path: Trajectory, origin: float, elapsed: float) -> None:
     """Rounding takes the clock neither past the target or the horizon, nor just short of them."""
     limit = min(path.target, path.horizon)
     path.time = limit if elapsed >= limit - origin else min(origin + elapsed, limit)

@@ -1,11 +1,11 @@
 """Keeps a step from passing over a change in a rate that reads the clock."""
 
 from stochcli.engines.interface import ReactionClass
-from stochcli.engines.jit.markers import helper, routine
 from stochcli.engines.leaping.slopes import rate_at
 from stochcli.engines.leaping.state import Leaper
-from stochcli.engines.parts.intervals import enclose
-from stochcli.engines.parts.propensity import is_timed
+from stochcli.engines.rates.intervals import enclose
+from stochcli.engines.rates.propensity import is_timed
+from stochcli.jit.markers import helper, routine
 
 _FEW_EVENTS = 3.0
 

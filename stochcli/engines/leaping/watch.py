@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from stochcli.engines.jit.markers import helper, routine
-from stochcli.engines.jit.struct import Struct, constant
+from stochcli.engines.core.table import row
+from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.leaping.links import Links
-from stochcli.engines.parts.dependencies import reactions_changing, species_read
-from stochcli.engines.parts.intervals import enclose
-from stochcli.engines.parts.path import Path
-from stochcli.engines.parts.table import row
+from stochcli.engines.rates.dependencies import reactions_changing, species_read
+from stochcli.engines.rates.intervals import enclose
+from stochcli.jit.markers import helper, routine
+from stochcli.jit.struct import Struct, constant
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Flags, Floats, Indices
 
@@ -47,7 +47,7 @@ def make_watch(compiled: CompiledNetwork) -> Watch:
 
 
 @routine
-def look_out(watch: Watch, path: Path, links: Links, rates: Floats) -> None:
+def look_out(watch: Watch, path: Trajectory, links: Links, rates: Floats) -> None:
     """Set `exact` and `longest` for the present counts."""
     for reaction in range(len(rates)):
         watch.exact[reaction] = watch.feeds_delay[reaction]
@@ -71,7 +71,7 @@ def look_out(watch: Watch, path: Path, links: Links, rates: Floats) -> None:
 
 
 @helper
-def _set_box(watch: Watch, path: Path) -> float:
+def _set_box(watch: Watch, path: Trajectory) -> float:
     """Gives its longest reach."""
     longest = 0.0
     for position in range(len(watch.species)):
@@ -84,7 +84,7 @@ def _set_box(watch: Watch, path: Path) -> float:
 
 
 @helper
-def _is_calm(watch: Watch, path: Path) -> bool:
+def _is_calm(watch: Watch, path: Trajectory) -> bool:
     for position in range(len(watch.conditions)):
         path.budget -= 6
         now = path.time, path.time

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.engines.jit.markers import helper, routine
-from stochcli.engines.jit.struct import Struct, constant
-from stochcli.engines.parts.distributions import binomial, normal
-from stochcli.engines.parts.formulas import evaluate
-from stochcli.engines.parts.path import Path
-from stochcli.engines.parts.stream import State, Stream, next_word, seed_stream
-from stochcli.engines.protocol.agenda import (
-    Agenda,
+from stochcli.engines.core.trajectory import Trajectory
+from stochcli.engines.protocol.event_queue import (
+    EventQueue,
     follow_parameters,
     needs_growth,
     next_event_of_cycle,
     nth_time,
     pin,
 )
-from stochcli.model.schedule import Cycle, Schedule
+from stochcli.engines.rates.formulas import evaluate
+from stochcli.engines.rng.distributions import binomial, normal
+from stochcli.engines.rng.stream import State, Stream, next_word, seed_stream
+from stochcli.jit.markers import helper, routine
+from stochcli.jit.struct import Struct, constant
+from stochcli.model.protocol.schedule import Cycle, Schedule
 from stochcli.model.table import NO_FORMULA, Indices, ReactionTable
 
 
@@ -65,7 +65,7 @@ def load_cycles(cycles: Cycles, cycle: Cycle, table: ReactionTable, *, stochasti
 
 
 @helper
-def begin_life(cell: Cell, agenda: Agenda, key: State, time: float) -> None:
+def begin_life(cell: Cell, agenda: EventQueue, key: State, time: float) -> None:
     """`key` is the state of the replicate's own stream, just seeded."""
     cell.cycles.due = math.inf
     if cell.cycles.period < math.inf:
@@ -74,13 +74,13 @@ def begin_life(cell: Cell, agenda: Agenda, key: State, time: float) -> None:
 
 
 @helper
-def event_before_division(cell: Cell, agenda: Agenda, amounts: NDArray[Any], time: float) -> int:
+def event_before_division(cell: Cell, agenda: EventQueue, amounts: NDArray[Any], time: float) -> int:
     """One that the full-grown cell sets off, as with `volume >= 2`; or NO_EVENT."""
     return next_event_of_cycle(agenda, amounts, time, cell.length_register)
 
 
 @routine
-def stops_before_division(cell: Cell, agenda: Agenda, amounts: NDArray[Any], time: float) -> bool:
+def stops_before_division(cell: Cell, agenda: EventQueue, amounts: NDArray[Any], time: float) -> bool:
     """Whether the full-grown cell meets the stop condition, where a newborn one would not."""
     table, stop = agenda.table, agenda.table.stop_formula
     if stop == NO_FORMULA or not abs(evaluate(table, stop, amounts, time)) > 0:
@@ -89,13 +89,13 @@ def stops_before_division(cell: Cell, agenda: Agenda, amounts: NDArray[Any], tim
 
 
 @helper
-def begin_next_cycle(cell: Cell, agenda: Agenda) -> None:
+def begin_next_cycle(cell: Cell, agenda: EventQueue) -> None:
     next_cycle(cell.cycles)
     _reset_volume(cell, agenda)
 
 
 @routine
-def split_counts(cell: Cell, path: Path) -> None:
+def split_counts(cell: Cell, path: Trajectory) -> None:
     """Halving rounds down. Where a count stands for many molecules that would bias it, so a coin decides."""
     for position in range(len(cell.split)):
         species = cell.split[position]
@@ -127,7 +127,7 @@ def next_cycle(cycles: Cycles) -> None:
 
 
 @helper
-def _reset_volume(cell: Cell, agenda: Agenda) -> None:
+def _reset_volume(cell: Cell, agenda: EventQueue) -> None:
     pin(agenda, cell.birth_register, cell.cycles.birth)
     pin(agenda, cell.length_register, cell.cycles.due - cell.cycles.birth)
     follow_parameters(agenda)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from stochcli.engines.interface import Batch, Block, Sampling
-from stochcli.engines.jit.markers import kernel
-from stochcli.engines.jit.struct import Struct
-from stochcli.engines.parts.stream import Stream, seed_stream, state_of
 from stochcli.engines.protocol.cell import Cycles, first_cycle, load_cycles, next_cycle
 from stochcli.engines.protocol.wrapping import Wrapped
 from stochcli.engines.registry import SimulatorFactory
+from stochcli.engines.rng.stream import Stream, seed_stream, state_of
+from stochcli.jit.markers import kernel
+from stochcli.jit.struct import Struct
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Floats
 

@@ -6,12 +6,12 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Protocol
 
-from stochcli.ensemble.signals import Control
+from stochcli.ensemble.execution.signals import Control
 from stochcli.errors import InputError
 
 if TYPE_CHECKING:
-    from stochcli.ensemble.dispatcher import Dispatcher
-    from stochcli.ensemble.job import Job
+    from stochcli.ensemble.execution.dispatcher import Dispatcher
+    from stochcli.ensemble.execution.job import Job
 
 EXECUTORS = ("local", "mpi", "dask")
 

@@ -19,14 +19,14 @@ import dask
 import distributed
 from distributed.utils import silence_logging_cmgr
 
-from stochcli.engines.cores import usable_cores
+from stochcli.cores import usable_cores
 from stochcli.engines.registry import CPU
-from stochcli.ensemble.dispatcher import Dispatcher
+from stochcli.ensemble.execution.dispatcher import Dispatcher
+from stochcli.ensemble.execution.job import Job
+from stochcli.ensemble.execution.signals import WATCHED
+from stochcli.ensemble.execution.worker import Chunk, Task, TaskResult, Worker
 from stochcli.ensemble.executors import Executor, Work
 from stochcli.ensemble.executors.dask_cluster import private_cluster
-from stochcli.ensemble.job import Job
-from stochcli.ensemble.signals import WATCHED
-from stochcli.ensemble.worker import Order, Piece, Report, Worker
 from stochcli.errors import InputError, RunError, StochsimError, warn
 from stochcli.notices import notice
 
@@ -63,7 +63,7 @@ class _Installed(distributed.WorkerPlugin):  # type: ignore[misc]
             return self.workers[threading.get_ident()]
 
 
-def _turn(plugin: str, order: Order) -> Report:
+def _turn(plugin: str, order: Task) -> TaskResult:
     installed = distributed.get_worker().plugins[plugin]
     assert isinstance(installed, _Installed)
     worker = installed.thread_worker()
@@ -92,7 +92,7 @@ class _Dask:
             self._stack.callback(_uninstall, client, plugin.name)
             if not client.nthreads():
                 notice("Waiting for a Dask worker to join.")
-            client.submit(_turn, plugin.name, Order((), 0.0), pure=False).result()
+            client.submit(_turn, plugin.name, Task((), 0.0), pure=False).result()
         return lambda dispatcher: _Turns(client, plugin.name, dispatcher).run()
 
     def _connect(self) -> Any:
@@ -146,7 +146,7 @@ class _Turns:
         self._client, self._plugin, self._dispatcher = client, plugin, dispatcher
         self._seats = 0
         self._tasks: dict[int, Any] = {}
-        self._carried: dict[int, Piece | None] = {}
+        self._carried: dict[int, Chunk | None] = {}
         self._ended: queue.SimpleQueue[int] = queue.SimpleQueue()
 
     def run(self) -> None:
@@ -174,24 +174,24 @@ class _Turns:
                 self._answer_for(seat)
                 continue
             carried = self._carried.get(seat)
-            order = Order((carried,) if carried else order.pieces, order.seconds, checkpoint=True)
+            order = Task((carried,) if carried else order.pieces, order.seconds, checkpoint=True)
             self._tasks[seat] = self._client.submit(_turn, self._plugin, order, pure=False)
             self._tasks[seat].add_done_callback(lambda _, seat=seat: self._ended.put(seat))
 
-    def _collect(self) -> tuple[int, Report] | None:
+    def _collect(self) -> tuple[int, TaskResult] | None:
         try:
             seat = self._ended.get(timeout=0.05)
         except queue.Empty:
             return None
         if seat not in self._tasks:
             return None
-        report: Report = self._tasks.pop(seat).result()
+        report: TaskResult = self._tasks.pop(seat).result()
         self._carried[seat] = report.under_way
         return seat, report
 
     def _answer_for(self, seat: int) -> None:
         """With the replicate as the seat's last task left it."""
-        self._dispatcher.accept(seat, Report([], [], self._carried.get(seat), 1))
+        self._dispatcher.accept(seat, TaskResult([], [], self._carried.get(seat), 1))
 
     def _drop_tasks(self) -> None:
         for seat in self._tasks:

@@ -6,13 +6,13 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, runtime_checkable
 
-from stochcli.engines.cores import usable_cores
+from stochcli.cores import usable_cores
 from stochcli.engines.interface import Simulator
 from stochcli.engines.registry import CPU
-from stochcli.ensemble.dispatcher import Dispatcher
+from stochcli.ensemble.execution.dispatcher import Dispatcher
+from stochcli.ensemble.execution.job import Job
+from stochcli.ensemble.execution.worker import Worker, Working
 from stochcli.ensemble.executors import Work
-from stochcli.ensemble.job import Job
-from stochcli.ensemble.worker import Worker, Working
 
 MOST_JOBS = 1024
 _TURN_SECONDS = 0.2
@@ -60,7 +60,7 @@ class Simulators:
 
 
 def _on_device(job: Job) -> Work:
-    from stochcli.ensemble.device_worker import DeviceWorker
+    from stochcli.ensemble.execution.device_worker import DeviceWorker
 
     worker = DeviceWorker(job)
 

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import mpi4py
 
 from stochcli.engines.registry import CPU
-from stochcli.ensemble.dispatcher import Dispatcher
+from stochcli.ensemble.execution.dispatcher import Dispatcher
+from stochcli.ensemble.execution.job import Job
+from stochcli.ensemble.execution.signals import Control
+from stochcli.ensemble.execution.worker import TaskResult, Worker, Working
 from stochcli.ensemble.executors import Executor, Work, launched_ranks
 from stochcli.ensemble.executors.local import LocalExecutor
-from stochcli.ensemble.job import Job
-from stochcli.ensemble.signals import Control
-from stochcli.ensemble.worker import Report, Worker, Working
 from stochcli.errors import InputError, RunError, StochsimWarning, warn
 
 _TURN_SECONDS = 0.5
@@ -31,7 +31,7 @@ _PARTING_SECONDS = 2.0
 class _Answer(NamedTuple):
     """To a job or to an order."""
 
-    report: Report | None
+    report: TaskResult | None
     fault: str
     control: Control  # a signal may reach one rank alone
 
@@ -79,7 +79,7 @@ def _serve(world: Any, control: Control) -> None:
         try:
             if isinstance(message, Job):
                 worker, appetite = _prepare(message)
-                report = Report([], [], None, appetite)
+                report = TaskResult([], [], None, appetite)
             else:
                 report = worker.work(message)
         except Exception as error:
@@ -91,7 +91,7 @@ def _prepare(job: Job) -> tuple[Working, int]:
     """A rank's worker, and how many replicates its first order should hold."""
     if job.device == CPU:
         return Worker(job, job.prepare()(job.sampling)), 1
-    from stochcli.ensemble.device_worker import DeviceWorker
+    from stochcli.ensemble.execution.device_worker import DeviceWorker
 
     worker = DeviceWorker(job)
     return worker, worker.appetite
@@ -145,7 +145,7 @@ class _Root:
         self._sending[rank] = self._world.isend(message, rank)
         self._deadlines[rank] = self._clock + patience
 
-    def _listen(self) -> list[tuple[int, Report | None]]:
+    def _listen(self) -> list[tuple[int, TaskResult | None]]:
         """An answer, if one comes within a moment. A rank that has failed answers None."""
         message = self._world.improbe(status=self._status)
         if message is None:

@@ -8,11 +8,11 @@ from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.molecule_types import MoleculeTypes
 from stochcli.model.network import Law
 from stochcli.rules.compartments import Geometry
+from stochcli.rules.expansion.species import seed_graph
 from stochcli.rules.graph import Graph, connected
 from stochcli.rules.labels import canonical_graph
 from stochcli.rules.mapping import WHOLE, Transformation, tagged_parts, transformation_of
 from stochcli.rules.model import Compartment, Model, Observable, Pattern, Rule, Seed, Statement
-from stochcli.rules.species import seed_graph
 from stochcli.rules.symmetry import statistical_divisor
 
 MOST_MOLECULES_IN_RULE = 200  # on one side

@@ -4,9 +4,9 @@ from stochcli.errors import InputError
 from stochcli.formats.bngl.grammar import lone_statement, parse_pattern
 from stochcli.formats.bngl.molecule_types import bond_faults
 from stochcli.model.network import Network
+from stochcli.rules.expansion.limits import Budget, OverBudget
 from stochcli.rules.fits import PatternIndex
 from stochcli.rules.graph import graph_of
-from stochcli.rules.limits import Budget, OverBudget
 from stochcli.rules.matching import Matcher
 from stochcli.rules.model import Pattern
 

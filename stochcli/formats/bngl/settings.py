@@ -16,7 +16,7 @@ from stochcli.model.definitions import constant_values, dependency_order
 from stochcli.model.expressions import CLOCK
 from stochcli.model.network import Network
 from stochcli.model.spacing import MOST_STEPS, evenly_spaced
-from stochcli.rules.limits import Limits
+from stochcli.rules.expansion.limits import Limits
 from stochcli.rules.model import Model, Options
 
 GENERATE_KEYS = (

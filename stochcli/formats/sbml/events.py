@@ -6,7 +6,7 @@ from itertools import chain
 
 from stochcli.formats.sbml.document import Element
 from stochcli.formats.sbml.quantities import Quantities
-from stochcli.model.protocol import Assignment, Event, Place
+from stochcli.model.protocol.description import Assignment, Event, Place
 
 
 def read_events(quantities: Quantities) -> tuple[Event, ...]:

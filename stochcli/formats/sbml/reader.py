@@ -10,7 +10,7 @@ from stochcli.formats.sbml.writer import ANNOTATIONS
 from stochcli.model.definitions import check_names, with_followers
 from stochcli.model.initial_values import with_initial_values
 from stochcli.model.network import Group, Network, Reaction
-from stochcli.model.protocol import Protocol
+from stochcli.model.protocol.description import Protocol
 
 MOST_COPIES = 100_000  # of one species on one side of a reaction
 

@@ -12,7 +12,7 @@ from stochcli.formats.sbml.mathml_text import mathml
 from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names, volume_name
 from stochcli.model.expressions import Expression, Operation, Term, apply, chained, number, symbol
 from stochcli.model.network import Definition, Group, Law, Network, Reaction, unused_name
-from stochcli.model.protocol import Event, Protocol
+from stochcli.model.protocol.description import Event, Protocol
 from stochcli.model.rate_laws import flux_factors
 
 SIGNATURE = '<?xml version="1.0" encoding="UTF-8"?>\n<!-- Created by stochsim'

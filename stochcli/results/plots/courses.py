@@ -18,7 +18,7 @@ from stochcli.results.plots.curves import (
     time_words,
 )
 from stochcli.results.plots.sheet import Sheet
-from stochcli.results.statistics import statistics
+from stochcli.results.stats.statistics import statistics
 
 _MOST_TIMES = 4001  # more than a panel has pixels
 _MOST_VERTICES = 600_000  # of the means, and again of the sample paths

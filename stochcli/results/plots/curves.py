@@ -14,11 +14,11 @@ from matplotlib.typing import ColorType
 
 from stochcli.errors import InputError, warn
 from stochcli.model.table import Floats, Integers
-from stochcli.results import blocks
+from stochcli.results.hdf5 import blocks
 from stochcli.results.plots.sheet import Sheet
 from stochcli.results.plots.style import COLOURS, DASHES, ORDERED, Dash, spans_decades
 from stochcli.results.selection import Selection
-from stochcli.results.tables import shortened
+from stochcli.results.tables.text import shortened
 
 MOST_PENS = len(COLOURS) * len(DASHES)
 MOST_BANDS = 8  # more would hide each other

@@ -10,8 +10,8 @@ from matplotlib.patches import Patch
 from stochcli.engines.interface import ReactionClass
 from stochcli.engines.registry import CLASS, METHODS
 from stochcli.errors import InputError, Location
-from stochcli.results import blocks, layout
-from stochcli.results.layout import Attribute
+from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.plots.curves import PlotRequest, curves, joined
 from stochcli.results.plots.sheet import Sheet
 from stochcli.results.plots.style import HEAT, cell_edges

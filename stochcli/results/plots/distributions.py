@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 
-from stochcli.results.histograms import Extent, counts, extent
 from stochcli.results.plots.curves import MOST_BANDS, PlotRequest, curves, one_time, sample_words, time_words
 from stochcli.results.plots.sheet import MOST_PANELS, Sheet
 from stochcli.results.plots.style import HEAT, cell_edges
 from stochcli.results.selection import Selection
+from stochcli.results.stats.histograms import Extent, counts, extent
 
 _MOST_TILES = 1_500_000  # of all heat maps together
 _MOST_TIMES = 501

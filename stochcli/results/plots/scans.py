@@ -27,7 +27,7 @@ from stochcli.results.plots.curves import (
 from stochcli.results.plots.sheet import Sheet
 from stochcli.results.plots.style import HEAT, cell_edges, spans_decades
 from stochcli.results.selection import Selection, parameter_index
-from stochcli.results.statistics import Statistics, statistics
+from stochcli.results.stats.statistics import Statistics, statistics
 
 _MOST_CELLS = 1_000_000  # points times observables
 _MOST_DOTS = 50_000

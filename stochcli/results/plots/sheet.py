@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from stochcli.results.plots.style import label_ticks
-from stochcli.results.tables import printable, shortened
+from stochcli.results.tables.text import printable, shortened
 
 MOST_PANELS = 120
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochcli.results.passage import first_passage
 from stochcli.results.plots.curves import MOST_BANDS, Curve, PlotRequest, curves, sample_words
 from stochcli.results.plots.sheet import Sheet
+from stochcli.results.stats.passage import first_passage
 
 _LEVELS = np.linspace(0, 1, 2001)  # finer than a panel's pixels
 _Z_95 = 1.959964

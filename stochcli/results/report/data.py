@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochcli.results import histograms
-from stochcli.results.passage import first_passage
 from stochcli.results.selection import Selection
-from stochcli.results.statistics import QUANTILES, statistics
-from stochcli.results.tables import shortened
+from stochcli.results.stats import histograms
+from stochcli.results.stats.passage import first_passage
+from stochcli.results.stats.statistics import QUANTILES, statistics
+from stochcli.results.tables.text import shortened
 
 # A cell takes about 200 bytes of the page. With the other limits, a page stays under 10 MB.
 MOST_CELLS = 32_000

@@ -9,11 +9,12 @@ from importlib.resources import files
 from string import Template
 from typing import NamedTuple
 
-from stochcli.results import tables, tidy
 from stochcli.results.output import MARK
 from stochcli.results.report.data import affordable, page_data
 from stochcli.results.selection import Selection
-from stochcli.results.statistics import QUANTILES
+from stochcli.results.stats.statistics import QUANTILES
+from stochcli.results.tables import text as tables
+from stochcli.results.tables import tidy
 
 _LONGEST_LINE = 2000
 _MOST_LINES = 50

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochcli.formats.net_writer import net_lines
+from stochcli.formats.net.writer import net_lines
 from stochcli.model.network import Network
 from tests.engines.cuda.devices import on_core
 from tests.engines.running import network

@@ -14,9 +14,10 @@ from numba import cuda
 from numba.cuda import dispatcher
 from numba.cuda.cudadrv import nvvm
 
-from stochcli.engines.cuda import card, lowering
+from stochcli.engines.cuda import device as card
+from stochcli.engines.cuda import lowering
 from stochcli.engines.cuda.memory import NEAR_WORDS, WARP
-from stochcli.engines.jit.cache import target_machine
+from stochcli.jit.cache import target_machine
 
 _H100 = (9, 0)
 _HOST = """

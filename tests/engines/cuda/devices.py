@@ -13,10 +13,10 @@ import pytest
 
 from scripts.benchmarks.dsmts import scores, simulated
 from stochcli.cli.main import main
+from stochcli.engines.core.simulator import simulators
 from stochcli.engines.cuda import rounds
-from stochcli.engines.cuda.boxes import rounds_maker
+from stochcli.engines.cuda.fluctuation_intervals import rounds_maker
 from stochcli.engines.interface import Batch, Sampling
-from stochcli.engines.simulator import simulators
 from stochcli.formats.protocol_reader import parse_protocol
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network

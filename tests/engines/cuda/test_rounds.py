@@ -6,12 +6,12 @@ from scipy import stats
 
 from stochcli.engines.interface import Failure, Status
 from tests.engines import running
+from tests.engines.approximate.test_scaling import CASES, END, POPLEVEL
 from tests.engines.cuda.devices import on_core
 from tests.engines.master_equation import SIGNIFICANCE, against_law
 from tests.engines.running import network
 from tests.engines.systems import SYSTEMS, least_agreement
 from tests.engines.test_every_method import MODELS
-from tests.engines.test_scaling import CASES, END, POPLEVEL
 
 
 @pytest.mark.parametrize("replicates", [100_000, pytest.param(2_000_000, marks=pytest.mark.slow)])

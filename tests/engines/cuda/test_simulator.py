@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import stochsim
-from stochcli.engines.cuda import boxes, card
+from stochcli.engines.cuda import device as card
+from stochcli.engines.cuda import fluctuation_intervals as boxes
 from stochcli.errors import StochsimWarning
 from tests.engines.cuda.cases import CASES
 from tests.engines.cuda.devices import NO_SIMULATOR, SIMULATOR, has_card
@@ -79,9 +80,9 @@ def test_rows_that_leave_the_card_in_parts_after_short_launches_are_the_same(cli
     options = (*TINY, "--set", "k=30", "--replicates", 3, "--n-steps", 9, "--save-species")
     cli("simulate", *options, "-o", "whole.h5")
     for name, value in {"_BLOCK_BYTES": 100, "_FIRST_BUDGET": 1, "_LARGEST_BUDGET": 1}.items():
-        monkeypatch.setattr(f"stochcli.engines.cuda.wave.{name}", value)
-    monkeypatch.setattr("stochcli.ensemble.device_worker._SECONDS_BETWEEN_FETCHES", 0)
-    monkeypatch.setattr("stochcli.ensemble.device_worker._REPORT_BYTES", 1)
+        monkeypatch.setattr(f"stochcli.engines.cuda.batch.{name}", value)
+    monkeypatch.setattr("stochcli.ensemble.execution.device_worker._SECONDS_BETWEEN_FETCHES", 0)
+    monkeypatch.setattr("stochcli.ensemble.execution.device_worker._REPORT_BYTES", 1)
     assert cli("simulate", *options).status == 0
     assert_same("whole.h5", RESULT)
 

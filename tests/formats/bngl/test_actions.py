@@ -6,7 +6,7 @@ from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats.bngl.reader import read_bngl
 from stochcli.formats.bngl.settings import check_skipped, first_limits, first_times
 from stochcli.formats.bngl.species import find_species
-from stochcli.formats.net_reader import read_net
+from stochcli.formats.net.reader import read_net
 from tests.networks import bngl
 
 

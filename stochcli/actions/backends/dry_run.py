@@ -1,0 +1,79 @@
+"""Goes through the actions without simulating, to find their faults and the results that they make."""
+
+import math
+import warnings
+from collections import defaultdict
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stochcli.actions.backends.record import Place, Record
+from stochcli.engines.interface import Status
+from stochcli.engines.registry import CPU, find_method
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.execution.job import make_job
+from stochcli.ensemble.shards import Share
+from stochcli.model.expressions import Expression, number
+from stochcli.results.hdf5 import layout
+from stochcli.results.tally import Tally
+
+
+class Planned(NamedTuple):
+    stage: int
+    place: Place
+    stochastic: bool
+
+
+class DryRun:
+    """NaN stands for an amount that only a simulation can tell."""
+
+    def __init__(self) -> None:
+        self.results: dict[Path, list[Planned]] = defaultdict(list)
+        self.options_taken: set[str] = set()
+        self.starts: list[Run] = []  # every simulation, but for those in the middle of a scan
+        self._methods_tried: set[str] = set()
+
+    def simulate(self, run: Run, place: Place) -> Record:
+        method = find_method(run.method)
+        self.results[place.result].append(Planned(run.stage, place, method.stochastic))
+        self.options_taken.update(option.name for option in method.options)
+        if place.scan is None or place.point in (0, place.scan.count - 1):
+            self.starts.append(run)
+            self._check(run)
+        status = Status.STOPPED if run.may_stop else Status.DONE
+        cells = run.scan.count, 1
+        datasets = {
+            layout.STATUS: np.broadcast_to(status, cells),
+            layout.END_TIME: np.broadcast_to(
+                run.sampling.start if run.may_stop else run.sampling.times[-1], cells
+            ),
+            layout.OBSERVABLES: np.broadcast_to(
+                np.nan, (*cells, len(run.sampling.times), len(run.observables))
+            ),
+            layout.FINAL_AMOUNTS: np.broadcast_to(np.nan, (*cells, len(run.network.species))),
+        }
+        one = replace(run, only=Share(run.share.points, range(1)))
+        return Record(one, lambda: nullcontext(datasets), Tally())
+
+    def tell(self, message: str) -> None:
+        pass
+
+    def _check(self, run: Run) -> None:
+        species = tuple(
+            each._replace(amount=number(0)) if run.stage and _is_unknown(each.amount) else each
+            for each in run.network.species
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the run gives them, with the true amounts
+            job = make_job(replace(run, network=replace(run.network, species=species)))
+            if run.device == CPU and run.method not in self._methods_tried:
+                self._methods_tried.add(run.method)
+                job.prepare()
+
+
+def _is_unknown(amount: Expression) -> bool:
+    """A file that an earlier action wrote has NaN as a formula."""
+    return not any(amount.names()) and math.isnan(amount.evaluate({}))

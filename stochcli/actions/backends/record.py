@@ -1,0 +1,124 @@
+"""A finished simulation, in a result file or in memory, and the means that tables show of it."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from stochcli.engines.interface import Status
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.scan import Scan
+from stochcli.model.table import Floats
+from stochcli.results.hdf5 import layout
+from stochcli.results.hdf5.blocks import in_tiles, positions_in, slices
+from stochcli.results.stats.means import Trajectories, mean_of_all
+from stochcli.results.tally import Tally
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    run: Run
+    datasets: Callable[[], AbstractContextManager[Mapping[str, Any]]]  # by the names of `layout`
+    tally: Tally
+    path: Path = Path()  # where it is kept, for messages
+
+    @contextmanager
+    def opened(self) -> Iterator["Record"]:
+        """For many readings, each of which would open the file anew."""
+        with self.datasets() as data:
+            held = {name: data[name] for name in layout.AXES if name in data}
+            yield replace(self, datasets=lambda: nullcontext(held))
+
+    def final_amounts(self, point: int, replicates: range) -> Floats:
+        """A lone point or replicate stands for all."""
+        with self.datasets() as data:
+            amounts = data[layout.FINAL_AMOUNTS]
+            point = point if amounts.shape[0] > 1 else 0
+            if amounts.shape[1] == 1:
+                return np.repeat(amounts[point], len(replicates), axis=0)
+            return np.array(amounts[point, self._positions(replicates)])
+
+    def ending(self, point: int) -> tuple[Status, float]:
+        """How and when the first replicate ended."""
+        with self.datasets() as data:
+            return Status(data[layout.STATUS][point, 0]), float(data[layout.END_TIME][point, 0])
+
+    def mean_rows(self, name: str, point: int) -> Iterator[tuple[Floats, Floats]]:
+        """The output times and the means there, some rows at a time. A lone replicate's end where it does."""
+        times, replicates = self.run.sampling.times, self.run.share.replicates
+        with self.datasets() as data:
+            parts = [(point, self._positions(part)) for part in in_tiles(replicates)]
+            reached = max(data[layout.END_TIME][part].max() for part in parts)
+            if self.run.replicates > 1 and any(
+                (data[layout.STATUS][p] == Status.STOPPED).any() for p in parts
+            ):
+                reached = times[-1]
+            for rows in slices(int(np.searchsorted(times, reached, "right")), data[name].shape[-1]):
+                yield times[rows], self._mean(data, name, point, rows)
+
+    def last_amounts(self, point: int) -> Floats:
+        tiles = in_tiles(self.run.share.replicates, len(self.run.network.species))
+        return mean(self.final_amounts(point, tile) for tile in tiles)
+
+    def last_outputs(self, point: int) -> Floats:
+        """The mean of the outputs at each replicate's own end."""
+        count = len(self.run.sampling.times)
+        with self.datasets() as data:
+            return np.asarray(self._mean(data, layout.OBSERVABLES, point, slice(count - 1, count))[0])
+
+    def left_out(self, point: int) -> tuple[int, int]:
+        """How many replicates failed, and how many are unfinished."""
+        with self.datasets() as data:
+            status = data[layout.STATUS][point]
+        return int((status == Status.FAILED).sum()), int((status == Status.PENDING).sum())
+
+    def _mean(self, data: Mapping[str, Any], name: str, point: int, rows: slice) -> Floats:
+        at_stop = data.get(layout.AT_STOP[name])
+
+        def trajectories(replicates: range) -> Trajectories:
+            cells = point, self._positions(replicates)
+            return Trajectories(
+                data[name][(*cells, rows)],
+                data[layout.STATUS][cells],
+                data[layout.END_TIME][cells],
+                None if at_stop is None else at_stop[cells],
+            )
+
+        tiles = in_tiles(self.run.share.replicates, (rows.stop - rows.start) * data[name].shape[-1])
+        return mean_of_all(self.run.sampling.times[rows], map(trajectories, tiles))
+
+    def _positions(self, replicates: range) -> slice:
+        return positions_in(self.run.share.replicates, replicates)
+
+
+def mean(tiles: Iterable[Floats]) -> Floats:
+    """Over the first axis of them all, leaving out NaN."""
+    total: Any = 0.0
+    count: Any = 0
+    with np.errstate(all="ignore"):
+        for tile in tiles:
+            known = ~np.isnan(tile)
+            total, count = total + np.where(known, tile, 0).sum(axis=0), count + known.sum(axis=0)
+        return np.asarray(total / count)
+
+
+class Place(NamedTuple):
+    """Where a simulation belongs in a result."""
+
+    result: Path
+    extends: bool = False  # it goes on from the one before it there; if not, it takes that one's place
+    scan: Scan | None = None  # of a result whose points are simulated one after another
+    point: int = 0
+    common_seed: bool = False  # it takes the run's seed, not its action's
+
+
+class Backend(Protocol):
+    """What becomes of a simulation: a rehearsal, a result file, or arrays in memory."""
+
+    def simulate(self, run: Run, place: Place) -> Record: ...
+
+    def tell(self, message: str) -> None:
+        """A notice, which a rehearsal keeps to itself."""

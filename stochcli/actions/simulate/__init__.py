@@ -1,0 +1,1 @@
+"""The actions that simulate: `simulate`, `parameter_scan` and `bifurcate`."""

@@ -1,0 +1,146 @@
+"""`parameter_scan` and `bifurcate`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochcli.actions.backends.record import Place, Record
+from stochcli.actions.context import Context
+from stochcli.actions.keys import Keys
+from stochcli.actions.networks import ensure_network
+from stochcli.actions.reading import with_named_files
+from stochcli.actions.simulate.description import describe
+from stochcli.actions.simulate.idle_scans import warn_if_idle
+from stochcli.actions.simulate.simulation import Target, carry_out, check_record, simulate
+from stochcli.actions.simulate.tables import scan_remark, scan_row, write_scan, write_tables
+from stochcli.actions.vocabulary import PRESET_METHODS
+from stochcli.engines.registry import OPTIONS
+from stochcli.ensemble.grids import MOST_VALUES, linear, logarithmic
+from stochcli.ensemble.scan import Scan, Table
+from stochcli.errors import InputError
+from stochcli.formats.bngl.actions import Action
+from stochcli.model.table import Floats
+
+Perform = Callable[[Context, Action], None]
+
+_MOST_POINTS = min(MOST_VALUES, 99_999)  # the names of their files have five digits
+_NUMBER_KEYS = (
+    *("t_start", "t_end", "n_steps", "n_output_steps", "sample_times", "seed", "max_sim_steps"),
+    *("abstol", "reltol", *(name for name, option in OPTIONS.items() if option.kind in (int, float))),
+)
+_CHANGES = ("set", "add", "save", "reset")  # how the other actions of a protocol begin
+
+
+class _Ends(NamedTuple):
+    """The last row at each point."""
+
+    columns: Sequence[str]
+    rows: Floats
+    remark: str
+
+
+def parameter_scan(context: Context, keys: Keys, perform: Perform) -> None:
+    keys = with_named_files(context, keys)
+    parameter, values = keys.text("parameter"), _values(keys)
+    stem = context.stem(keys, parameter)
+    ends = _scan(context, keys, stem, values, perform, reset=keys.flag("reset_conc", default=True))
+    write_scan(context, keys, f"{stem}.scan", [parameter, *ends.columns], values, ends.rows, ends.remark)
+
+
+def bifurcate(context: Context, keys: Keys, perform: Perform) -> None:
+    keys = with_named_files(context, keys)
+    parameter, values, stem = keys.text("parameter"), _values(keys), context.stem(keys)
+    up = _scan(context, keys, f"{stem}_forward", values, perform, reset=False)
+    down = _scan(context, keys, f"{stem}_backward", values[::-1], perform, reset=False)
+    for name, forward, backward in zip(up.columns, up.rows.T, down.rows[::-1].T):
+        columns, rows = [parameter, f"{name}_fwd", f"{name}_bwd"], np.column_stack([forward, backward])
+        write_scan(context, keys, f"{stem}_bifurcation_{name}.scan", columns, values, rows, up.remark)
+
+
+def _values(keys: Keys) -> Floats:
+    if "par_scan_vals" in keys and not all(key in keys for key in ("par_min", "par_max", "n_scan_pts")):
+        return np.array(keys.numbers("par_scan_vals"))
+    first, last = keys.number("par_min"), keys.number("par_max")
+    count = keys.whole("n_scan_pts", 1 if first == last else 2, _MOST_POINTS)
+    if count == 1:
+        return np.array([first])
+    if not keys.flag("log_scale"):
+        return linear(first, last, count - 1)
+    if not (first > 0 and last > 0):
+        raise keys.fault("log_scale needs a par_min and a par_max above 0.")
+    return logarithmic(first, last, count - 1)
+
+
+def _scan(context: Context, keys: Keys, stem: str, values: Floats, perform: Perform, *, reset: bool) -> _Ends:
+    if context.state.scan.names:
+        raise keys.fault(
+            f"the model has a {keys.action} of its own. Drop --scan, or use `stochsim simulate`."
+        )
+    is_protocol = keys.text("method", "") == "protocol"
+    ensure_network(context, keys.changed(method=None) if is_protocol else keys)
+    context.state.set_parameter(keys.text("parameter"), float(values[0]), keys.location)
+    warn_if_idle(context, keys, reset=reset)
+    scan = Scan((Table((keys.text("parameter"),), values[:, np.newaxis]),))
+    place = Place(context.new_result(stem, keys.location))
+    if reset and not (is_protocol or _has_expressions(keys) or keys.flag("continue")):
+        points = _all_at_once(context, keys, stem, scan, place)
+    else:
+        points = _one_by_one(context, keys, stem, place._replace(scan=scan), values, perform, reset)
+    ends = [scan_row(record, point) for record, point in points]
+    context.state.set_parameter(keys.text("parameter"), float(values[-1]), keys.location)
+    return _Ends(ends[0].columns, np.array([end.values for end in ends]), scan_remark(ends))
+
+
+def _has_expressions(keys: Keys) -> bool:
+    """As in t_end=>"10/k". Such a key may follow the scanned parameter, and so differ between the points."""
+    values = (keys.values[key] for key in _NUMBER_KEYS if key in keys)
+    return any(isinstance(each, str) for v in values for each in (v if isinstance(v, tuple) else [v]))
+
+
+def _point_stem(stem: str, point: int) -> str:
+    return f"{stem}/{stem.rpartition('/')[2]}_{point + 1:05}"
+
+
+def _all_at_once(
+    context: Context, keys: Keys, stem: str, scan: Scan, place: Place
+) -> Iterator[tuple[Record, int]]:
+    """Points that start alike make one run, which all workers share."""
+    record = carry_out(context, keys, describe(context, keys, scan, None), place)
+    context.epoch += 1
+    context.state.time, context.state.stopped = float(record.run.sampling.times[-1]), False
+    with record.opened() as opened:
+        for point in range(scan.count):
+            write_tables(context, keys, opened, point, _point_stem(stem, point))
+            yield opened, point
+    check_record(context, keys, record)
+
+
+def _one_by_one(
+    context: Context, keys: Keys, stem: str, place: Place, values: Floats, perform: Perform, reset: bool
+) -> Iterator[tuple[Record, int]]:
+    state, start = context.state, context.state.amounts
+    for point, value in enumerate(values.tolist()):
+        state.set_parameter(keys.text("parameter"), value, keys.location)
+        target = Target(_point_stem(stem, point), place._replace(point=point))
+        if keys.text("method", "") == "protocol":
+            yield _protocol(context, keys, target, perform), 0
+        else:
+            yield simulate(context, keys, target), 0
+        if reset:
+            state.amounts = start
+
+
+def _protocol(context: Context, keys: Keys, target: Target, perform: Perform) -> Record:
+    record = None
+    for action in context.state.sections.protocol:
+        if action.name == "simulate" or action.name in PRESET_METHODS:
+            record = simulate(context, context.keys(action), target)
+        elif action.name.startswith(_CHANGES):
+            perform(context, action)
+        else:
+            message = f"a protocol can simulate, and change parameters and amounts. Move {action.name} out."
+            raise InputError(message, action.location)
+    if record is None:
+        raise keys.fault('method=>"protocol" needs a protocol block with a simulation in it.')
+    return record

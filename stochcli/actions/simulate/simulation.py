@@ -1,0 +1,146 @@
+"""`simulate`: carries out a run, writes its tables, and takes the next state from its record."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stochcli.actions.backends.record import Place, Record
+from stochcli.actions.context import Context, Series, Stems
+from stochcli.actions.keys import Keys
+from stochcli.actions.networks import ensure_network, write_state
+from stochcli.actions.reading import with_named_files
+from stochcli.actions.simulate.choices import NETWORK_FREE, chosen_method, named_method
+from stochcli.actions.simulate.description import describe
+from stochcli.actions.simulate.stopping import own_species, with_earlier_condition
+from stochcli.actions.simulate.tables import write_tables
+from stochcli.actions.state.amounts import Amounts, Numbers, as_numbers
+from stochcli.actions.state.handover import from_counts, unit_of
+from stochcli.engines.interface import Status
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.outcome import check_outcome
+from stochcli.errors import RunError
+
+
+class Target(NamedTuple):
+    """Where a scan wants one point's simulations, in place of what their prefix and suffix say."""
+
+    stem: str
+    place: Place
+
+
+def simulate(context: Context, keys: Keys, target: Target | None = None) -> Record:
+    keys, state = with_named_files(context, keys), context.state
+    stem = target.stem if target else context.stem(keys)
+    ensure_network(context, keys)
+    continues = keys.flag("continue") and state.time is not None
+    if continues and np.isnan(state.time or 0):
+        message = "replicates that stop at times of their own cannot share a continuation."
+        raise keys.fault(f"{message} Drop continue, which starts the clock afresh and keeps their amounts.")
+    context.epoch += not continues
+    run = describe(context, keys, state.scan, state.time if continues else None)
+
+    run, place, extends = _in_series(context, keys, run, stem, target)
+
+    start = state.amounts
+    if not target and named_method(keys) != NETWORK_FREE:
+        write_state(context, keys, f"{stem}.net")
+    record = carry_out(context, keys, run, place)
+    write_tables(context, keys, record, 0, stem, extends=extends)
+    check_record(context, keys, record)
+    _take_state(context, keys, record)
+    for ending, names in (("end", ["print_end"]), ("save", ["save_progress", "print_net"])):
+        if any(map(keys.flag, names)):
+            write_state(context, keys, f"{stem}_{ending}.net")
+    if not keys.flag("get_final_state", default=True) and named_method(keys) == NETWORK_FREE:
+        state.amounts = start
+    return record
+
+
+def _in_series(
+    context: Context, keys: Keys, run: Run, stem: str, target: Target | None
+) -> tuple[Run, Place, Stems | None]:
+    """The run with the columns of the tables that it extends, its place, and those tables."""
+    name = context.folder.path(f"{stem}.gdat", keys.location).resolve()
+    context.series = {known: each for known, each in context.series.items() if each.epoch == context.epoch}
+    series = context.series.get(name)
+    if series:
+        run, earlier = with_earlier_condition(run, series.run), series.run
+        known = {each.name for each in run.network.groups + run.network.functions + run.network.species}
+        same_species = own_species(run) == own_species(earlier)
+        same_outputs = known.union(run.observables).issuperset(earlier.observables) and (
+            same_species or set(run.observables) <= set(earlier.observables)
+        )
+        if same_outputs:
+            run = replace(run, outputs=earlier.observables)
+        same_counter = len(run.network.species) == len(earlier.network.species)  # both count events, or none
+        if same_species and same_outputs and same_counter:
+            place = target.place if target else Place(series.result)
+            return run, place._replace(extends=True), series.stems
+    place = target.place if target else Place(context.new_result(stem, keys.location))
+    stems = Stems(stem, stem)
+    if series:
+        fresh = _numbered(context, keys, stem, place.result)
+        stems = Stems(
+            series.stems.gdat if same_outputs else fresh, series.stems.cdat if same_species else fresh
+        )
+        names = [f"{fresh}.{kind}" for kind, each in stems._asdict().items() if each == fresh]
+        if names and context.writes_tables:
+            context.backend.tell(f"This continuation has other columns, so it begins {' and '.join(names)}.")
+    context.series[name] = Series(place.result, context.epoch, run, stems)
+    return run, place, series and stems
+
+
+def _numbered(context: Context, keys: Keys, stem: str, result: Path) -> str:
+    """A stem that no table of this run has, with the number of their result if that has one."""
+    numbered = re.fullmatch(rf"{re.escape(Path(stem).name)}\.([0-9]+)", result.stem)
+    number = int(numbered[1]) if numbered else 2
+    while any(
+        context.folder.has_written(context.folder.path(f"{stem}.{number}.{kind}", keys.location))
+        for kind in Stems._fields
+    ):
+        number += 1
+    return f"{stem}.{number}"
+
+
+def carry_out(context: Context, keys: Keys, run: Run, place: Place) -> Record:
+    method, _ = chosen_method(keys, context.request)
+    own_seed = keys.whole("seed", 0, 2**53) if "seed" in keys else None
+    if method.stochastic and (own_seed is None or context.request.seed is not None):
+        run = replace(run, seed=context.common_seed())
+    elif method.stochastic:
+        run = replace(run, seed=own_seed or 0)
+    if method.stochastic:
+        run = from_counts(run, context.state.amounts)
+    if named_method(keys) == NETWORK_FREE and not place.point:
+        by = "exact SSA" if run.method == "ssa" else run.method
+        context.backend.tell(f'The network is finite, so method=>"nf" is run on it by {by}.')
+    context.ended |= context.stage == context.last_stage
+    context.stage += 1
+    return context.backend.simulate(run, place._replace(common_seed=method.stochastic and own_seed is None))
+
+
+def check_record(context: Context, keys: Keys, record: Record) -> None:
+    """Replicates that failed stay failed while the others go on, but for an explosion or a steady state."""
+    tally, seeks_steady_state = record.tally, record.run.options.get("steady_state")
+    try:
+        check_outcome(record.run, tally, record.path if record.path != Path() else Path("the tables"))
+    except RunError as error:
+        if tally.counts[Status.FAILED] == tally.total or tally.given_up or seeks_steady_state:
+            raise
+        context.failures.append(error)
+
+
+def _take_state(context: Context, keys: Keys, record: Record) -> None:
+    state, run = context.state, record.run
+    species = tuple(each.name for each in run.network.species)
+    if run.replicates * run.scan.count == 1:
+        status, state.time = record.ending(0)
+        state.stopped = status is Status.STOPPED
+        state.amounts = as_numbers(species, record.final_amounts(0, range(1))[0])
+    else:
+        state.time, state.stopped = np.nan if run.may_stop else float(run.sampling.times[-1]), False
+        state.amounts = Amounts(numbers=Numbers(species, record.final_amounts, run.replicates > 1))
+    state.amounts = replace(state.amounts, unit=unit_of(run))

@@ -1,0 +1,1 @@
+"""What one action hands on to the next."""

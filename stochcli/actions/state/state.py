@@ -1,0 +1,198 @@
+"""What one action hands on to the next: the model, its parameters, its amounts and the clock."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from stochcli.actions.state.amounts import Amounts, Numbers, observer
+from stochcli.actions.state.sources import Library, no_sections
+from stochcli.ensemble.scan import Scan
+from stochcli.errors import InputError, Location, suggestion
+from stochcli.formats.bngl.actions import Value
+from stochcli.formats.bngl.expressions import parse_expression
+from stochcli.formats.bngl.species import find_species, listed_names
+from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
+from stochcli.model.expressions import Expression, number
+from stochcli.model.network import Network
+from stochcli.model.table import Floats
+from stochcli.rules.expansion.limits import Limits
+from stochcli.rules.model import Model
+
+
+class State:
+    def __init__(self, library: Library, settings: Mapping[str, float], scan: Scan) -> None:
+        """`settings` replace declared values, and all the actions are run at each point of `scan`."""
+        self.library, self.settings, self.scan = library, settings, scan
+        self.sections = no_sections()
+        self.volumes: dict[str, Expression] = {}
+        self.limits: Limits | None = None  # of the last generation
+        self.read_network: Network | None = None  # from a NET file, in place of the rules' own
+        self.parameters: Mapping[str, Expression] = {}  # those that actions have set
+        self.amounts = Amounts()
+        self.saved_parameters: dict[str, Mapping[str, Expression]] = {}
+        self.saved_amounts: dict[str, Amounts] = {}
+        self.time: float | None = None  # None before the first simulation
+        self.stopped = False  # the last simulation ended on a condition
+        self.overruled: dict[str, Location] = {}  # each setting that an action replaced, by the first
+        self.cut_off: dict[str, Location] = {}  # likewise, where it replaced a value that followed one
+        self.used: set[str] = set()  # set or scanned names that have gone into a simulation, or a value
+        self._set: tuple[Network, Network] | None = None  # as declared, and with the settings
+
+    @property
+    def has_rules(self) -> bool:
+        return self.read_network is None and any(self.sections.blocks.values())
+
+    @property
+    def has_reactions(self) -> bool:
+        return self.read_network is not None or self.limits is not None
+
+    def model(self, location: Location) -> Model:
+        if not any(self.sections.blocks.values()):
+            raise InputError("there is no model to act on. Add its blocks, or a readFile before.", location)
+        model = self.library.model(self.sections)
+        sizes = {n: c._replace(size=self.volumes.get(n, c.size)) for n, c in model.compartments.items()}
+        return replace(model, compartments=sizes) if self.volumes else model
+
+    def network(self, location: Location) -> Network:
+        """With the present parameters and the seeds' amounts. Until it is generated it has no reactions."""
+        declared = self.read_network or self.library.network(self.model(location), self.limits)
+        if self._set is None or self._set[0] is not declared:
+            self._set = declared, self._with_settings(declared)
+        return with_parameters(self._set[1], self.parameters)
+
+    def _with_settings(self, network: Network) -> Network:
+        names = {parameter.name for parameter in network.parameters}
+        for name in self.scan.names:
+            if name not in names:
+                raise InputError(f"the model has no parameter '{name}' to scan.{suggestion(name, names)}")
+        species = list(network.species)
+        for name in self.settings.keys() - names:
+            if (index := find_species(network, name.replace("$", ""))) is not None:
+                species[index] = species[index]._replace(amount=number(self.settings[name]))
+            elif self.has_reactions:
+                remedy = suggestion(name, [*names, *(each.name for each in species)])
+                message = f"the model has no parameter or species '{name}'.{remedy}"
+                raise InputError(message, Location(network.source))
+        values = {name: number(value) for name, value in self.settings.items() if name in names}
+        return with_parameters(replace(network, species=tuple(species)), values)
+
+    def evaluate(self, text: str, location: Location) -> float:
+        """A quoted number, or an expression of the parameters."""
+        try:
+            return float(text)
+        except ValueError:
+            network = self.network(location)
+        ends = [constant_values(network, self.scan.settings(point)) for point in {0, self.scan.count - 1}]
+        expression = parse_expression(text, ends[0], location)
+        self.note_uses(network, set(expression.names()) - set(self.scan.names))
+        if len({repr(expression.evaluate(values)) for values in ends}) > 1:
+            raise InputError(f"'{text}' changes along the scan, and must not. Write a number.", location)
+        return expression.evaluate(ends[0])
+
+    def constant(self, value: Value, location: Location) -> Expression:
+        network = self.network(location)
+        expression = self._expression(value, network, location)
+        if varies(expression, varying_names(network)):
+            raise InputError("this value must be a number, or an expression of parameters.", location)
+        return expression
+
+    def set_parameter(self, name: str, value: Value, location: Location) -> None:
+        network = self.network(location)
+        names = [parameter.name for parameter in network.parameters]
+        if name not in names:
+            raise InputError(f"the model has no parameter '{name}'.{suggestion(name, names)}", location)
+        if name in self.scan.names:
+            raise InputError(f"this sets '{name}', which the command line scans. Drop one of them.", location)
+        expression = self.constant(value, location)
+        if name in expression.names():  # as in "2*k": twice what k was
+            self.note_uses(network, {name})
+            expression = expression.substitute({name: network.parameters[names.index(name)].expression})
+        if name in self.settings:
+            self.overruled.setdefault(name, location)
+        self._note_replacement(network, name, expression, location)
+        self.parameters = {**self.parameters, name: expression}
+        if any(expression.names()):
+            changed = self.network(location)
+            dependency_order(changed.parameters + changed.functions, network.source)
+
+    def change_amount(self, spelling: str, value: Value, location: Location, *, add: bool) -> None:
+        network = self.network(location)
+        index = find_species(network, spelling.replace("$", ""))
+        if index is None:
+            remedy = suggestion(spelling, (species.name for species in network.species))
+            early = " Give every component and state." if self.has_reactions else " Is it a seed?"
+            raise InputError(f"the network has no species {spelling}.{remedy or early}", location)
+        name, expression = network.species[index].name, self._expression(value, network, location)
+        for setting in () if add else self.settings:
+            if _listed(network, setting) == name:
+                self.overruled.setdefault(setting, location)
+        if not add:
+            self._note_replacement(network, name, expression, location)
+        if not add and not varies(expression, varying_names(network)):
+            self.amounts = self.amounts.setting(name, expression)
+            return
+
+        self.note_uses(self.amounts.written_into(network), {*expression.names(), *[name] * add})
+        before, scan, time = self.amounts.reader(network, self.scan), self.scan, self.time or 0.0
+
+        def after(point: int, replicates: range) -> Floats:
+            amounts, observe = before(point, replicates), observer(network, scan.settings(point))
+            for row in amounts:
+                row[index] = expression.evaluate(observe(row, time), time) + (row[index] if add else 0)
+            return amounts
+
+        if self.amounts.numbers is None and not scan.names:
+            self.amounts = self.amounts.setting(name, number(after(0, range(1))[0, index]))
+            return
+        numbered = {name, *(self.amounts.numbers.species if self.amounts.numbers else ())}
+        symbolic = {s.name: s.amount for s in network.species if s.name not in numbered}
+        symbolic |= {other: amount for other, amount in self.amounts.expressions.items() if other != name}
+        names = tuple(species.name for species in network.species)
+        self.amounts = Amounts(symbolic, Numbers(names, after, self.amounts.by_replicate), self.amounts.unit)
+
+    def _note_replacement(self, network: Network, name: str, new: Expression, location: Location) -> None:
+        if unused := self.settings.keys() - self.used - {name}:
+            for setting in unused & _sources(network, {name}).keys():
+                self.cut_off.setdefault(setting, location)
+            for setting in unused & _sources(network, set(new.names())).keys():
+                self.cut_off.pop(setting, None)
+
+    def note_uses(self, network: Network, names: Collection[str]) -> None:
+        """The values that `network` gives these parameters, observables and species are about to be used."""
+        if self.used >= {*self.settings, *self.scan.names}:
+            return
+        reached = _sources(network, names)
+        self.used |= reached.keys() & self.scan.names
+        for setting, value in self.settings.items():
+            if (name := _listed(network, setting)) in reached and reached[name] == number(value):
+                self.used.add(setting)
+
+    def _expression(self, value: Value, network: Network, location: Location) -> Expression:
+        if isinstance(value, float):
+            return number(value)
+        names = {each.name for each in network.parameters + network.functions + network.groups}
+        return parse_expression(str(value), names, location)
+
+
+def _sources(network: Network, names: Collection[str]) -> dict[str, Expression | None]:
+    """These names and all that their values follow, each with its formula if it has one."""
+    held = {each.name: each.amount for each in network.species}
+    held |= {each.name: each.expression for each in network.parameters + network.functions}
+    members = {group.name: [network.species[i].name for i in group.species] for group in network.groups}
+    reached, pending = set(names), list(names)
+    while pending:
+        name = pending.pop()
+        new = {*members.get(name, ()), *(held[name].names() if name in held else ())} - reached
+        reached |= new
+        pending += new
+    return {name: held.get(name) for name in reached}
+
+
+def _listed(network: Network, setting: str) -> str:
+    return listed_names(network, [setting.replace("$", "")])[0]
+
+
+def with_parameters(network: Network, expressions: Mapping[str, Expression]) -> Network:
+    if not expressions:
+        return network
+    changed = (p._replace(expression=expressions.get(p.name, p.expression)) for p in network.parameters)
+    return replace(network, parameters=tuple(changed))

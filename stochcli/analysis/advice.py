@@ -1,0 +1,179 @@
+"""Finds the fastest method that stays inside a tolerance, from pilots of each within a time budget.
+
+All get a short first run. The rest of the time goes to the reference and to those that could still win.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from stochcli.analysis.error_bounds import Bounds, errors
+from stochcli.analysis.pilot import Pilot
+from stochcli.engines.registry import OPTIONS, Options, find_method
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.execution.job import make_job
+from stochcli.errors import InputError, RunError
+from stochcli.model.binding import bind
+
+FEWEST_REPLICATES = 30  # whose noise can be told from them
+
+_FIRST_SHARE = 0.2  # of the budget
+_ROUNDS = 5  # after the first
+_SPARE_ROUND = 0.3  # of a round, kept for the last verdicts
+_LEAST_GAIN = 1.2  # a smaller one is within the noise of timing
+_STAND_IN_GAIN = 4
+# The relaxation bound keeps what a step adds to a stationary sd below these, in a reversible pair too.
+_WIDENING_PER_EPS = 1.5
+_HYBRID_WIDENING, _ADAPTIVE_WIDENING = 0.025, 0.05
+
+
+class Verdict(StrEnum):
+    EXACT = "exact"
+    STAND_IN = "reference"
+    INSIDE = "inside"
+    LIKELY = "likely"  # inside in means; the pilots cannot tell of the spreads, but the step is short enough
+    OUTSIDE = "outside"
+    UNKNOWN = "cannot tell"
+    FAILED = "failed"
+
+
+@dataclass(eq=False)
+class Candidate:
+    method: str
+    options: Options
+    widening: float  # the error in spreads that its settings allow, where theory gives one
+    pilot: Pilot
+    verdict: Verdict = Verdict.UNKNOWN
+    errors: tuple[Bounds, ...] = ()  # in means and in spreads, once there is enough to go by
+
+    @property
+    def flags(self) -> list[str]:
+        words = ["--method", self.method]
+        for name, value in self.options.items():
+            words += [OPTIONS[name].flag] if value is True else [OPTIONS[name].flag, str(value)]
+        return words
+
+
+class Adviser:
+    """`seconds` leaves out the loading of kernels, which the first run on a machine has to compile."""
+
+    def __init__(self, run: Run, tolerance: float, seconds: float, means_only: bool) -> None:
+        self._deadline = time.monotonic() + seconds
+        self._job = make_job(run)
+        self._table = bind(self._job.compiled, run.settings)
+        self._tolerance, self._means_only = tolerance, means_only
+        self.candidates: list[Candidate] = []
+        self.exact = self.reference = self._enter("ssa", {}, 0.0)
+        self.exact.verdict = Verdict.EXACT
+        for setting in _settings(tolerance):
+            try:
+                self._enter(*setting)
+            except InputError:  # the method cannot take this model
+                continue
+
+    @property
+    def best(self) -> Candidate:
+        return self._fastest(Verdict.INSIDE, Verdict.LIKELY)
+
+    @property
+    def contenders(self) -> list[Candidate]:
+        """Those that the pilots have not decided, and that are faster than any shown to be inside."""
+        proven, undecided = self._fastest(Verdict.INSIDE), (Verdict.UNKNOWN, Verdict.LIKELY)
+        return [c for c in self.candidates if c.verdict in undecided and _outruns(c, proven)]
+
+    def investigate(self) -> None:
+        self._share_out(_FIRST_SHARE, {c: 2.0 if c is self.exact else 1.0 for c in self.candidates})
+        if self.exact.pilot.failure:
+            raise RunError(f"the exact pilot failed: {self.exact.pilot.failure}")
+        self._choose_reference()
+        for rounds_left in range(_ROUNDS, 0, -1):
+            self._judge_all()
+            if not (contenders := self.contenders) or self._seconds_left() <= 0:
+                return
+            weights = dict.fromkeys(contenders, 1.0) | {self.reference: 2.0 * len(contenders)}
+            self._share_out(1 / (rounds_left + _SPARE_ROUND), weights)
+        self._judge_all()
+
+    def _fastest(self, *verdicts: Verdict) -> Candidate:
+        passed = [c for c in self.candidates if c.verdict in verdicts and _outruns(c, self.reference)]
+        return min(passed, key=lambda candidate: candidate.pilot.cost, default=self.reference)
+
+    def _enter(self, method: str, options: Options, widening: float) -> Candidate:
+        resolved = find_method(method).resolve(options)
+        job = replace(self._job, method=method, options=resolved, stage=len(self.candidates))
+        if all(candidate.method != method for candidate in self.candidates):
+            began = time.monotonic()
+            job.prepare()
+            self._deadline += time.monotonic() - began
+        self.candidates.append(Candidate(method, options, widening, Pilot(job, self._table)))
+        return self.candidates[-1]
+
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def _share_out(self, share: float, weights: dict[Candidate, float]) -> None:
+        seconds = share * self._seconds_left()
+        for candidate, weight in weights.items():
+            candidate.pilot.run_for(min(seconds * weight / sum(weights.values()), self._seconds_left()))
+
+    def _choose_reference(self) -> None:
+        """Where exact replicates are too dear to decide anything, very short leaps stand in for them.
+
+        They must be far cheaper, and agree with the exact replicates that there are.
+        """
+        needed = max(FEWEST_REPLICATES, self._tolerance**-2)
+        if self.exact.pilot.cost * needed < self._seconds_left() / 2:
+            return
+        stand_in = self._enter(*_leaping("tau-leap", self._tolerance / 8))
+        self._share_out(0.05, {stand_in: 1.0})
+        self._judge(stand_in)
+        sound = stand_in.verdict not in (Verdict.OUTSIDE, Verdict.FAILED)
+        if sound and _STAND_IN_GAIN * stand_in.pilot.cost < self.exact.pilot.cost:
+            self.reference, stand_in.verdict, stand_in.errors = stand_in, Verdict.STAND_IN, ()
+
+    def _judge_all(self) -> None:
+        for candidate in self.candidates:
+            if candidate not in (self.exact, self.reference):
+                self._judge(candidate)
+
+    def _judge(self, candidate: Candidate) -> None:
+        pilots = self.reference.pilot, candidate.pilot
+        if candidate.pilot.failure:
+            candidate.verdict = Verdict.FAILED
+        elif min(pilot.replicates for pilot in pilots) >= FEWEST_REPLICATES:
+            reference, sample = (pilot.sums.resample(pilot.job.stage) for pilot in pilots if pilot.sums)
+            candidate.errors = errors(reference, sample, len(candidate.pilot.times))
+            candidate.verdict = self._verdict(candidate)
+
+    def _verdict(self, candidate: Candidate) -> Verdict:
+        judged = candidate.errors[:1] if self._means_only else candidate.errors
+        if any(bounds.low > self._tolerance for bounds in judged):
+            return Verdict.OUTSIDE
+        if all(bounds.high <= self._tolerance for bounds in judged):
+            return Verdict.INSIDE
+        return (
+            Verdict.LIKELY if max(judged[0].high, candidate.widening) <= self._tolerance else Verdict.UNKNOWN
+        )
+
+
+def _settings(tolerance: float) -> Iterator[tuple[str, Options, float]]:
+    """Each approximate method, its options and its widening."""
+    for poplevel in (30, 300):
+        yield "psa", {"poplevel": poplevel}, math.inf
+    for eps in (min(3 * tolerance, 0.9), tolerance / _WIDENING_PER_EPS, tolerance / 4):
+        yield _leaping("tau-leap", eps)
+        yield _leaping("pla", eps, keep_noise=True)
+    yield "hybrid", {}, _HYBRID_WIDENING
+    yield "hybrid", {"integrator": "adaptive-euler", "rtol": 1e-6}, _ADAPTIVE_WIDENING
+
+
+def _leaping(method: str, eps: float, **others: bool) -> tuple[str, Options, float]:
+    digits, _, power = f"{eps:e}".partition("e")
+    eps = float(f"{digits[0]}e{power}")  # down to one digit
+    return method, {"eps": eps, **others}, _WIDENING_PER_EPS * eps
+
+
+def _outruns(one: Candidate, other: Candidate) -> bool:
+    return _LEAST_GAIN * one.pilot.cost < other.pilot.cost

@@ -1,0 +1,79 @@
+"""A trial run on one core and for a given time, which keeps its cost and the moments of what it simulates."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from stochcli.analysis.resampling import GroupSums
+from stochcli.engines.interface import Batch, Block, Failure, Status
+from stochcli.ensemble.execution.job import Job, make_job
+from stochcli.ensemble.outcome import explain
+from stochcli.ensemble.request import MOST_REPLICATES
+from stochcli.ensemble.stored.provenance import run_of
+from stochcli.model.binding import bind
+from stochcli.model.table import Floats, ReactionTable
+from stochcli.results.hdf5.blocks import as_array, thinned
+from stochcli.results.hdf5.header import read_header
+
+_MOST_TIMES = 21
+
+
+class Pilot:
+    """It simulates every output time, as those bear on a leaping method's steps, and keeps some of them."""
+
+    def __init__(self, job: Job, table: ReactionTable) -> None:
+        self.job = job
+        self.seconds = 0.0  # of processor time
+        self.failure = ""  # why a replicate failed
+        self.sums: GroupSums | None = None  # by (time, observable); from the first whole replicate on
+        self.times = as_array(thinned(range(len(job.sampling.times)), _MOST_TIMES))
+        self._progress = 0.0
+        self._rows: Floats | None = None  # of the replicate under way
+        self._simulator = job.prepare()(job.sampling)
+        self._simulator.begin(Batch(table, job.seed, 0, range(MOST_REPLICATES), job.stage))
+
+    @property
+    def replicates(self) -> int:
+        return self.sums.replicates if self.sums else 0
+
+    @property
+    def cost(self) -> float:
+        """Seconds for each replicate. Until one has ended, this goes by how far its clock is."""
+        return self.seconds / self._progress if self._progress else np.inf
+
+    def run_for(self, seconds: float) -> None:
+        """It may overrun by some hundredths of a second."""
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline and not self.failure:
+            began = time.thread_time()
+            block = self._simulator.advance()
+            self.seconds += time.thread_time() - began
+            self._progress += block.progress
+            self._take(block)
+
+    def _take(self, block: Block) -> None:
+        for ending in block.endings[block.endings["status"] == Status.FAILED][:1]:
+            failure, compiled = Failure(ending["failure"]), self.job.compiled
+            protocol = compiled.schedule.protocol if compiled.schedule else None
+            self.failure, _ = explain(failure, int(ending["failed_reaction"]), compiled.network, protocol)
+        values = block.observables if block.observables.shape[1] else block.amounts
+        positions = (block.row + np.arange(len(values))) % len(self.job.sampling.times)
+        rows = values[np.isin(positions, self.times)]
+        if self._rows is not None:
+            rows = np.concatenate([self._rows, rows])
+        ended = len(rows) // len(self.times)
+        whole, self._rows = np.split(rows, [ended * len(self.times)])
+        if whole.size:
+            whole = whole.reshape(ended, -1)
+            self.sums = self.sums or GroupSums(whole[0])
+            self.sums.add(whole)
+
+
+def stored_cost(path: Path, point: int, seconds: float) -> float:
+    """Seconds for each replicate at a point of a result, from a pilot of that length."""
+    run = run_of(read_header(path), path)
+    job = make_job(run)
+    pilot = Pilot(job, bind(job.compiled, run.settings_at(point)))
+    pilot.run_for(seconds)
+    return pilot.cost

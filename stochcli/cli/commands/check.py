@@ -1,0 +1,42 @@
+"""`stochsim check`."""
+
+import math
+from typing import Any
+
+import click
+
+from stochcli.cli.model_options import model_options
+from stochcli.cli.options import quiet_option
+from stochcli.errors import InputError, recording_warnings
+
+
+@click.command()
+@click.argument("model")
+@click.option(
+    "--t-end",
+    type=float,
+    metavar="T",
+    help="Estimate the events up to here. [default: the model's own]",
+)
+@model_options
+@quiet_option
+def command(model: str, t_end: float | None, **options: Any) -> None:
+    """Print the size of MODEL, and what to know before a long run."""
+    if t_end is not None and not 0 < t_end < math.inf:
+        raise InputError(f"--t-end must be a finite time above 0, not {t_end:g}.")
+    from stochcli.analysis.event_count import expected_events
+    from stochcli.analysis.findings import findings, sizes
+    from stochcli.analysis.values import warn_of_bad_values
+    from stochcli.formats.load import load_model
+
+    with recording_warnings(shown=False) as warnings:
+        loaded = load_model(model, **options)
+        warn_of_bad_values(loaded.network)
+    start = loaded.times[0] if loaded.times and t_end is None else 0.0
+    end = loaded.times[-1] if loaded.times and t_end is None else t_end
+
+    click.echo(f"{loaded.name}: {', '.join(sizes(loaded))}.")
+    found = dict.fromkeys([*warnings, *findings(loaded)])
+    for text in found or ["Nothing looks amiss."]:
+        click.echo(text)
+    click.echo(f"Expected events: {expected_events(loaded.network, start, end)}")

@@ -1,0 +1,65 @@
+"""`stochsim export`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stochcli.cli.choices import choice_options, chosen, replicate_option
+from stochcli.cli.options import PATH, quiet_option
+from stochcli.cli.outputs import (
+    STANDARD_OUTPUT,
+    TABLE_SUFFIXES,
+    check_suffix,
+    check_target,
+    output_options,
+    write,
+)
+from stochcli.errors import InputError
+from stochcli.notices import notice
+from stochcli.results.output import save_table, sync_files
+
+
+@click.command()
+@click.argument("result", type=PATH, metavar="RESULT.h5")
+@choice_options
+@replicate_option
+@click.option("--mean", is_flag=True, help="In a .gdat or .cdat file, the mean of all replicates.")
+@output_options(
+    "TABLE.csv",
+    "A .csv, .gdat or .cdat file. [default: -, for CSV on standard output]",
+    "a CSV file, or a table that is not as stochsim wrote it",
+    default=STANDARD_OUTPUT,
+)
+@quiet_option
+def command(
+    result: Path, output: Path, spans: list[range], mean: bool, overwrite: bool, **choices: Any
+) -> None:
+    """Write a result's trajectories as text.
+
+    CSV has a row for each value. A .gdat or .cdat file holds one trajectory: for a file of each, put
+    {replicate} and {point} in its name, as in -o 'run_{replicate}.gdat'.
+    """
+    suffix = check_suffix(output, TABLE_SUFFIXES)
+    is_csv, of_species = suffix in ("", ".csv"), suffix == ".cdat"
+    if mean and (spans or is_csv):
+        raise InputError(
+            "--mean takes a .gdat or .cdat file and no --replicate. For CSV, use `stochsim summary --csv`."
+        )
+    from stochcli.results.selection import select_replicates
+    from stochcli.results.tables import export
+
+    choices["species"] |= of_species
+    with chosen(result, holds_stops=mean, **choices) as selection:
+        replicates = select_replicates(selection.store, spans)
+        if is_csv:
+            check_target(output, overwrite)
+            write(output, map(str.encode, export.csv_samples(selection, replicates)))
+            return
+        files = export.gdat_files(selection, None if mean else replicates, str(output), of_species)
+        for name in files:
+            check_target(Path(name), overwrite)
+        for name, lines in files.items():
+            save_table(Path(name), lines)
+    sync_files(map(Path, files))
+    notice(f"Wrote {output}: {len(files):,} files." if len(files) > 1 else f"Wrote {next(iter(files))}.")

@@ -1,0 +1,33 @@
+"""`stochsim merge`."""
+
+from pathlib import Path
+
+import click
+
+from stochcli.cli.options import PATH, quiet_option
+from stochcli.cli.outputs import result_options
+from stochcli.ensemble.execution.signals import watch_signals
+from stochcli.errors import RunError, warn
+from stochcli.inputs import own_inputs
+from stochcli.notices import counted, notice
+
+
+@click.command()
+@click.argument("parts", nargs=-1, required=True, type=PATH, metavar="PART.h5...")
+@result_options("The whole result.", required=True)
+@quiet_option
+def command(parts: tuple[Path, ...], output: Path, overwrite: bool) -> None:
+    """Join the shards of a run, in any order, into one result."""
+    with watch_signals() as control, own_inputs():
+        from stochcli.ensemble.outcome import check_outcome
+        from stochcli.ensemble.stored.merge import merge
+        from stochcli.results.hdf5.destination import IfExists
+        from stochcli.results.tally import tally_result
+
+        run = merge(parts, output, IfExists.OVERWRITE if overwrite else IfExists.REFUSE, control)
+        tally = tally_result(output)
+    notice(f"Wrote {output}: {counted(tally.total, 'replicate')} from {counted(len(parts), 'shard')}.")
+    try:
+        check_outcome(run, tally, output)
+    except RunError as failures:  # of the run, and not of the merge
+        warn(str(failures))

@@ -1,0 +1,86 @@
+"""`stochsim rerun`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stochcli.cli.choices import point_option
+from stochcli.cli.options import PATH, whole_number
+from stochcli.cli.outputs import result_options
+from stochcli.cli.session import Session, open_session
+from stochcli.cli.simulation_options import save_species_option, session_options
+from stochcli.errors import InputError, Location
+from stochcli.notices import notice
+
+
+@click.command()
+@click.argument("result", type=PATH, metavar="RESULT.h5")
+@point_option("Only this one point of a scan, counted from 0, or the one with these values.")
+@click.option("--replicate", type=whole_number, metavar="I", help="Only this one replicate, counted from 0.")
+@save_species_option
+@result_options("The new result. [default: RESULT's name, with .rerun.h5]")
+@session_options
+def command(
+    result: Path,
+    replicate: int | None,
+    points: list[str],
+    save_species: bool,
+    output: Path | None,
+    **options: Any,
+) -> None:
+    """Repeat the run that made a result, from the file alone."""
+    with open_session(options) as session:
+        from stochcli.ensemble.outcome import check_outcome
+        from stochcli.ensemble.stored.repeat import repeated
+        from stochcli.results.hdf5.destination import check_destination
+        from stochcli.results.hdf5.header import read_header
+        from stochcli.results.hdf5.layout import Attribute
+
+        is_joined = Attribute.STAGES in read_header(result).attributes
+        path = output or Path(f"{result.stem}.rerun.h5")
+        check_destination(path, session.if_exists, [result], resumable=not is_joined)
+        point = _only_point(result, points) if points else None
+        if is_joined:
+            _repeat_joined(session, result, path, point, replicate, save_species)
+            return
+        with repeated(result, point, replicate) as (run, origin):
+            if save_species:
+                run = replace(run, sampling=replace(run.sampling, amounts=True))
+            check_outcome(run, session.write(run, origin.model, origin.text, path), path)
+
+
+def _only_point(result: Path, wanted: list[str]) -> int:
+    from stochcli.results.hdf5.store import open_store
+    from stochcli.results.selection import select
+
+    with open_store(result) as store:
+        numbers = select(store, points=wanted).point_numbers
+    if len(numbers) > 1:
+        message = f"has {len(numbers):,} such points, and one is repeated. Give its index, or more values."
+        raise InputError(message, Location(str(result)))
+    return int(numbers[0])
+
+
+def _repeat_joined(
+    session: Session, result: Path, path: Path, point: int | None, replicate: int | None, save_species: bool
+) -> None:
+    from stochcli.actions.backends.repeating import repeat_actions
+    from stochcli.ensemble.stored.provenance import origin_of
+    from stochcli.results.hdf5.destination import IfExists
+    from stochcli.results.hdf5.header import read_header
+
+    joins = "joins several simulations, which are repeated"
+    if point is not None:
+        raise InputError(f"{joins} at all their points. Drop --point.", Location(str(result)))
+    if session.if_exists is IfExists.RESUME and path.exists():
+        raise InputError(f"{joins} from the start. Use --overwrite, not --resume.", Location(str(result)))
+    earlier = origin_of(read_header(result))
+    origin = session.origin(earlier.model, earlier.text)
+    failures = repeat_actions(
+        result, path, replicate, save_species, origin, session.execution, session.display.close
+    )
+    notice(f"Wrote {path}.")
+    if failures:
+        raise failures[0]

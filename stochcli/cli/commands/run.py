@@ -1,0 +1,82 @@
+"""`stochsim run`."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stochcli.cli.commands.simulate import simulate
+from stochcli.cli.model_options import model_options, take_model_options
+from stochcli.cli.options import PATH
+from stochcli.cli.outputs import result_options
+from stochcli.cli.session import Session, open_session, request_from
+from stochcli.cli.simulation_options import METHOD_TABLE, method_options, request_options, session_options
+from stochcli.errors import InputError
+from stochcli.notices import notice
+
+if TYPE_CHECKING:
+    from stochcli.actions.script import Script
+    from stochcli.ensemble.request import Request
+
+
+@click.command(epilog=METHOD_TABLE)
+@click.argument("model")
+@request_options
+@model_options
+@click.option("--outdir", type=PATH, default=Path(), metavar="DIR", help="Where results go. [default: here]")
+@result_options("The only result; a relative name is within --outdir. [default: as the tables, with .h5]")
+@session_options
+@method_options
+def command(model: str, outdir: Path, output: Path | None, **options: Any) -> None:
+    """Carry out the actions of MODEL, as BNG2.pl would.
+
+    The options override those of each simulation. This writes BioNetGen's .net, .gdat, .cdat and .scan
+    files, and an HDF5 result for each simulation or scan. With --replicates, every replicate goes through all
+    the actions with its own state, and the tables hold the mean. A model that cannot hold actions, such as a
+    NET file, is simulated once.
+    """
+    if output and outdir != Path() and Path(os.path.normpath(output)).parts[:1] == (os.pardir,):
+        raise InputError(f"-o {output} leads out of --outdir. Give a name within it, or an absolute path.")
+    with open_session(options) as session:
+        from stochcli.formats.load import find_model, is_bngl, name_and_suffix, read_model
+        from stochcli.formats.text import read_verbatim
+        from stochcli.formats.typography import plain_text
+        from stochcli.results.hdf5.destination import IfExists
+
+        path, reading = find_model(model), take_model_options(options)
+        verbatim = read_verbatim(path)  # once only, since it may be a pipe
+        text = plain_text(verbatim)
+        if not is_bngl(text, name_and_suffix(path)[1]):
+            simulate(session, read_model(verbatim, path, **reading), request_from(options), output, outdir)
+            return
+        from stochcli.actions.script import Script, each_warning_once
+        from stochcli.actions.state.sources import Library
+
+        script = Script(
+            path, text, outdir, Library(**reading), session.if_exists is IfExists.OVERWRITE, output
+        )
+        with each_warning_once():
+            _run(session, script, request_from(options))
+
+
+def _run(session: Session, script: "Script", request: "Request") -> None:
+    from stochcli.actions.backends.recipe import recipe_of
+    from stochcli.actions.backends.result_files import ResultFiles
+
+    plan = script.rehearse(request).results
+    origin = session.origin(script.name, script.text)
+    files = ResultFiles(plan, origin, session.if_exists, session.execution, session.display.close)
+    files.check(script.inputs)
+    named_after_model = script.outdir / script.name  # as tables are, whatever -o says
+    if script.output and any(map(Path.exists, plan)) and not Path(f"{named_after_model}.h5").exists():
+        files.stale += [named_after_model] * len(files.stale)
+    request, script.drawn_seed = files.resumed(request)
+    files.recipe = recipe_of(script, request)
+    context = script.run(files, request)
+    context.folder.sync()
+    files.remove_parts()
+    if not plan:
+        notice("No action simulates the model. Give --t-end, as in --t-end 100, to simulate it.")
+    if context.failures:
+        raise context.failures[0]

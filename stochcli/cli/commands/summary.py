@@ -1,0 +1,50 @@
+"""`stochsim summary`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stochcli.cli.choices import choice_options, chosen
+from stochcli.cli.options import PATH, chosen_form, form_options, quiet_option
+
+_MOST_QUANTILES = 101
+
+
+def _levels(_: click.Context, __: click.Parameter, text: str) -> list[float]:
+    try:
+        levels = sorted({float(word) + 0.0 for word in text.split(",")})
+    except ValueError:
+        levels = []
+    if not 0 < len(levels) <= _MOST_QUANTILES or not all(0 <= level <= 1 for level in levels):
+        raise click.BadParameter(f"give up to {_MOST_QUANTILES} numbers from 0 to 1, as in 0.025,0.5,0.975.")
+    return levels
+
+
+@click.command()
+@click.argument("result", type=PATH, metavar="RESULT.h5")
+@choice_options
+@click.option(
+    "--quantiles",
+    metavar="Q1,Q2,...",
+    default="0.05,0.25,0.5,0.75,0.95",
+    show_default=True,
+    callback=_levels,
+    help="The quantiles to give.",
+)
+@click.option("--first-passage", is_flag=True, help="Only the times at which replicates met --stop-when.")
+@form_options("every output time")
+@quiet_option
+def command(
+    result: Path, quantiles: list[float], first_passage: bool, csv: bool, json: bool, **choices: Any
+) -> None:
+    """Print the mean, sd, standard error and quantiles of a result.
+
+    The run may be in progress. Column n counts the replicates behind each row.
+    """
+    from stochcli.results.tables import summary
+
+    form = {"csv": summary.as_csv, "json": summary.as_json, "table": summary.as_table}[chosen_form(csv, json)]
+    with chosen(result, **choices) as selection:
+        sys.stdout.writelines(form(selection, quantiles, first_passage))

@@ -1,1 +1,0 @@
-"""What a modeller should know of a model before a long run."""

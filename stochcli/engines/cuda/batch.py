@@ -1,0 +1,227 @@
+"""Replicates that run side by side, of any points: loading them, launching, and fetching their rows."""
+
+from collections.abc import Iterator, Sequence
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.core.driver import Driver, Output
+from stochcli.engines.core.explosion import make_growth
+from stochcli.engines.core.table import make_table, set_values
+from stochcli.engines.core.trajectory import Trajectory
+from stochcli.engines.cuda.device import Card, kernel_for
+from stochcli.engines.cuda.fluctuation_intervals import rounds_maker
+from stochcli.engines.cuda.launch import ADVANCE, DIAGNOSE, ENDED, ROWS, START, STEPS
+from stochcli.engines.cuda.memory import WARP, WORD, Layout
+from stochcli.engines.interface import ENDING, Batch, Block, Sampling
+from stochcli.engines.protocol.stepper import Conducting
+from stochcli.engines.rates.dependencies import watched_reactions
+from stochcli.engines.rng.stream import Stream
+from stochcli.errors import InputError
+from stochcli.jit.struct import constant
+from stochcli.model.binding import whole_counts
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.table import Flags, Integers
+
+_BLOCK_BYTES = 4 * 2**20
+_HOST_BYTES = 2**28  # for a wave's first columns
+_FIRST_BUDGET = 2000
+_LARGEST_BUDGET = 10**6
+_PATIENCE = 150_000_000  # with growth, in trials, each of which takes a thread far longer than a core
+
+
+class Prototype:
+    """One thread's structs, on the host. Every thread's memory starts as a copy of them."""
+
+    def __init__(self, compiled: CompiledNetwork, sampling: Sampling, poplevel: int, row_bytes: int) -> None:
+        """A thread holds about `row_bytes` of rows, and waits when it has that many."""
+        structure = compiled.structure
+        path = Trajectory(
+            table=make_table(compiled),
+            stream=Stream(),
+            counts=np.zeros(structure.species_count, np.int64),
+            watched=watched_reactions(compiled),
+            diagnostics=np.zeros(structure.reaction_count * sampling.diagnostics),
+        )
+        engine = rounds_maker(structure, poplevel)(path)
+        self.conducting = compiled.schedule and Conducting(
+            compiled, engine, (START, ADVANCE), sampling.times[-1]
+        )
+        stepper = self.conducting.state if self.conducting else engine
+        self.widths = {
+            "observables": len(structure.output_formula),
+            "amounts": structure.species_count * sampling.amounts,
+            "diagnostics": len(path.diagnostics),
+        }
+        rows = min(len(sampling.times), max(1, row_bytes // (WORD * max(1, sum(self.widths.values())))))
+        arrays = {name: np.zeros(rows * width) for name, width in self.widths.items()}
+        arrays["endings"] = np.zeros(1, ENDING)
+        arrays["final_amounts"] = np.zeros(structure.species_count * sampling.final_amounts)
+        arrays["final_observables"] = np.zeros(len(structure.output_formula) * sampling.final_observables)
+        self.driver = Driver(
+            path=path,
+            engine=engine.address,
+            stepper=stepper.address,
+            start_engine=START,
+            advance_engine=ADVANCE,
+            diagnose_engine=DIAGNOSE,
+            output=Output(capacity=rows, **arrays),
+            growth=make_growth(sampling, _PATIENCE),
+            times=constant(np.asarray(sampling.times, np.float64)),
+            start_time=sampling.start,
+            replicate_count=1,
+            initial=np.zeros(structure.species_count, np.int64),
+        )
+        hottest: list[NDArray[Any]] = [
+            path.counts,
+            engine.ceilings,
+            *[engine.floors] * engine.any_floor,
+            engine.slots,
+            engine.owned,
+        ]
+        self.layout = Layout([self.driver, stepper], hottest, list(arrays.values()))
+
+    def column(self, batch: Batch) -> Integers:
+        driver = self.driver
+        set_values(driver.path.table, batch.table.rate, batch.table.registers)
+        driver.seed, driver.stage, driver.point = batch.seed, batch.stage, batch.point
+        if self.conducting:
+            self.conducting.load(batch.table, None)
+        return self.layout.column()
+
+
+class Fleet:
+    """One model on one card. Half of a wave's memory is for the threads' own, and half for their rows."""
+
+    def __init__(self, card: Card, compiled: CompiledNetwork, sampling: Sampling, poplevel: int) -> None:
+        self.card, self.sampling = card, sampling
+        self._compiled, self._poplevel = compiled, poplevel
+        layout = self.prototype(1).layout
+        own_bytes = WORD * layout.own_words
+        self.threads = min(card.threads, card.memory // (2 * own_bytes) // WARP * WARP)  # in a wave, at most
+        self.batches = max(1, _HOST_BYTES // own_bytes)
+        if not self.threads:
+            raise InputError(
+                "the GPU has too little free memory for this network. Free some, or drop --device."
+            )
+        self.kernel = kernel_for(card, compiled.schedule is not None)
+
+    def prototype(self, threads: int) -> Prototype:
+        row_bytes = min(_BLOCK_BYTES, self.card.memory // (2 * threads))
+        return Prototype(self._compiled, self.sampling, self._poplevel, row_bytes)
+
+
+class Wave:
+    """A thread for each replicate of the batches, in their order."""
+
+    def __init__(self, fleet: Fleet, batches: Sequence[Batch]) -> None:
+        self._fleet, self._batches, cuda = fleet, batches, fleet.card.cuda
+        sizes = [len(batch.replicates) for batch in batches]
+        self._starts, count = np.cumsum([0, *sizes]), sum(sizes)
+        self._batch_of = np.repeat(np.arange(len(batches)), sizes)
+        self._prototype = prototype = fleet.prototype(count)
+        self._ledger = np.zeros((count, 4), np.int64)
+        self._fetched = np.zeros(count, np.int64)  # rows
+        self.budget, self.steps, self.progress = _FIRST_BUDGET, 0, 0.0  # the last, in replicates' worth
+
+        layout = prototype.layout
+        self._tiles = cuda.device_array((-(-count // WARP), layout.own_words, WARP), np.int64)
+        self._outputs = cuda.device_array((count, layout.output_words), np.int64)
+        self._device_ledger = cuda.to_device(self._ledger)
+        self._clocks = cuda.to_device(np.zeros(count))
+        tasks, initials = self._tasks()
+        columns = np.stack([prototype.column(batch) for batch in batches])
+        inputs = tasks, columns, initials, layout.links, layout.common()
+        self._inputs = [cuda.to_device(np.ascontiguousarray(array)) for array in inputs]
+
+    def _tasks(self) -> tuple[Integers, Integers]:
+        """See `launch.COLUMN`; and the initial counts."""
+        initials, rows, first = [], [], 0
+        for batch in self._batches:
+            initials.append(np.atleast_2d(batch.table.initial if batch.initial is None else batch.initial))
+            rows.append(first + np.arange(len(batch.replicates)) * (batch.initial is not None))
+            first += len(initials[-1])
+        replicates = [
+            np.arange(b.replicates.start, b.replicates.stop, b.replicates.step) for b in self._batches
+        ]
+        tasks = np.stack([self._batch_of, np.concatenate(rows), np.concatenate(replicates)], axis=1)
+        return tasks, np.pad(whole_counts(np.concatenate(initials)), [(0, 0), (0, 1)])  # never empty
+
+    @property
+    def complete(self) -> bool:
+        return bool((self._fetched == len(self._fleet.sampling.times)).all())
+
+    @property
+    def stalled(self) -> bool:
+        """No thread can go on until its rows are fetched."""
+        return bool(self._halted().all())
+
+    def _halted(self) -> Flags:
+        full = self._ledger[:, ROWS] == self._prototype.driver.output.capacity
+        halted: Flags = full | (self._ledger[:, ENDED] != 0)
+        return halted
+
+    def launch(self) -> None:
+        """Work for a moment. The clock decides only where paths pause, and never where they go."""
+        layout, sampling = self._prototype.layout, self._fleet.sampling
+        began = perf_counter()
+        self._device_ledger.copy_to_device(self._ledger)
+        shared_bytes = WORD * WARP * max(layout.near_words, 1)
+        arrays = self._tiles, self._outputs, self._device_ledger, *self._inputs, self._clocks
+        self._fleet.kernel[self._tiles.shape[0], WARP, 0, shared_bytes](
+            *arrays, layout.root_word, layout.near_words, self.budget
+        )
+        self._ledger = self._device_ledger.copy_to_host()
+        if not self.stalled:
+            seconds = self._fleet.card.seconds
+            pace = seconds / max(perf_counter() - began, seconds / 2)
+            self.budget = int(min(max(self.budget * pace, 100), _LARGEST_BUDGET))
+
+        shares = (self._clocks.copy_to_host() - sampling.start) / (sampling.times[-1] - sampling.start or 1)
+        self.progress = float(np.where(self._ledger[:, ENDED], self._ledger[:, ROWS] > 0, shares).sum())
+        self.steps = int(self._ledger[:, STEPS].sum())
+
+    def fetch(self) -> Iterator[tuple[Batch, Block]]:
+        """The rows of the threads that have ended or are full, a few megabytes at a time."""
+        layout, times = self._prototype.layout, len(self._fleet.sampling.times)
+        held = self._ledger[:, ROWS]
+        ready = np.flatnonzero(self._halted() & (held > 0))
+        whole = held[ready] == times
+        joined = (np.diff(ready) == 1) & (np.diff(self._batch_of[ready]) == 0) & whole[1:] & whole[:-1]
+        most = max(1, _BLOCK_BYTES // (WORD * layout.output_words))
+        for run in np.split(ready, np.flatnonzero(~joined) + 1):
+            for part in range(0, len(run), most):
+                yield self._take(int(run[part]), min(most, len(run) - part))
+
+    def _take(self, first: int, count: int) -> tuple[Batch, Block]:
+        """One thread's rows, or those of several whole replicates of one batch."""
+        prototype, threads = self._prototype, slice(first, first + count)
+        outputs = self._outputs[threads].copy_to_host()
+        held, ended = int(self._ledger[first, ROWS]), count * int(self._ledger[first, ENDED])
+
+        def part(name: str) -> NDArray[Any]:
+            return prototype.layout.part_of(outputs, getattr(prototype.driver.output, name))
+
+        rows = {
+            name: part(name)[:, : held * width].reshape(count * held, width)
+            for name, width in prototype.widths.items()
+        }
+        block = Block(
+            first=int(first - self._starts[self._batch_of[first]]),
+            row=int(self._fetched[first]),
+            observables=rows["observables"],
+            amounts=rows["amounts"],
+            diagnostics=rows["diagnostics"] if prototype.widths["diagnostics"] else None,
+            endings=part("endings")[:ended, 0],
+            final_amounts=part("final_amounts")[:ended],
+            final_observables=part("final_observables")[:ended],
+            progress=0.0,  # these two are counted for the wave as a whole
+            steps=0,
+            last=False,
+        )
+        self._fetched[threads] += held
+        self._ledger[threads, ROWS] = 0
+        self.progress -= ended
+        return self._batches[self._batch_of[first]], block

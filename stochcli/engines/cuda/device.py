@@ -1,0 +1,117 @@
+"""Finds the GPU, or says in one line why a run cannot use one. Only `open_card` imports numba."""
+
+import importlib
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from types import ModuleType
+from typing import Any
+
+from stochcli.engines.cuda.fluctuation_intervals import MOST_REACTIONS
+from stochcli.engines.cuda.memory import WARP
+from stochcli.engines.methods.approximate.psa import check_poplevel
+from stochcli.engines.registry import CUDA, Options, find_method
+from stochcli.errors import InputError, RunError, StochsimError
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.notices import notice
+
+_INSTALL = "pip install 'numba-cuda[cu13]' 'numpy<2.5'"
+
+_LOCAL_RANKS = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID")
+_MOST_THREADS = 2**17
+_MEMORY_SHARE = 0.4  # of what is free: numba may still hold the last wave's when the next one loads
+_SECONDS_PER_LAUNCH = 0.1  # far below the time at which a card that drives a display ends a kernel
+_SIMULATED_BYTES, _SIMULATED_SECONDS = 2**28, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Card:
+    cuda: Any  # numba's module
+    target: ModuleType  # `lowering` or `emulation`
+    index: int
+    threads: int  # in one wave, at most
+    memory: int  # the bytes for one wave
+    seconds: float  # for one launch
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """By this thread. The driver's errors have no common class."""
+        try:
+            self.cuda.select_device(self.index)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*Grid size")
+                yield
+        except StochsimError:
+            raise
+        except Exception as error:
+            raise RunError(
+                f"the GPU failed: {_gist(error)}. The finished replicates are kept: use --resume to go on."
+            ) from error
+
+
+def check_method(method: str) -> None:
+    if CUDA not in find_method(method).stream_versions:
+        raise InputError(f"--device cuda runs ssa and psa, and not {method}. Use one of those, or the CPU.")
+
+
+def check_model(compiled: CompiledNetwork, options: Options) -> None:
+    if compiled.schedule and len(compiled.schedule.delays):
+        raise InputError("--device cuda cannot run a protocol with delays. Drop --device.")
+    if compiled.structure.reaction_count > MOST_REACTIONS:
+        raise InputError(
+            f"--device cuda takes up to {MOST_REACTIONS:,} reactions, and this network has "
+            f"{compiled.structure.reaction_count:,}. Drop --device."
+        )
+    if "poplevel" in options:
+        check_poplevel(compiled, int(options["poplevel"]))
+
+
+@cache
+def open_card() -> Card:
+    """Ranks that share a machine take its GPUs in turn."""
+    simulated = os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
+    if not simulated and find_spec("numba_cuda") is None:
+        raise InputError(
+            f"--device cuda needs numba-cuda. Run `{_INSTALL}`, with cu12 for a driver before 580."
+        )
+    try:
+        cuda = importlib.import_module("numba.cuda")
+        target = importlib.import_module(f"stochcli.engines.cuda.{'emulation' if simulated else 'lowering'}")
+    except Exception as error:
+        raise InputError(f"--device cuda cannot load numba-cuda: {_gist(error)}. Run `{_INSTALL}`.") from None
+    if simulated:
+        return Card(cuda, target, 0, WARP, _SIMULATED_BYTES, _SIMULATED_SECONDS)
+    try:
+        rank = next((int(os.environ[name]) for name in _LOCAL_RANKS if name in os.environ), 0)
+        index = rank % max(len(cuda.gpus), 1)
+        cuda.select_device(index)
+        free, _ = cuda.current_context().get_memory_info()
+    except Exception as error:
+        raise InputError(
+            f"--device cuda finds no usable GPU or driver: {_gist(error)}. "
+            "Check nvidia-smi and CUDA_VISIBLE_DEVICES, or drop --device."
+        ) from None
+    return Card(cuda, target, index, _MOST_THREADS, int(_MEMORY_SHARE * free), _SECONDS_PER_LAUNCH)
+
+
+@cache
+def kernel_for(card: Card, conducted: bool) -> Any:
+    from stochcli.engines.cuda.launch import SIGNATURE, kernel_function
+
+    notice("Preparing the GPU's kernel.")
+    try:
+        card.cuda.select_device(card.index)
+        return card.target.make_kernel(kernel_function(card.target, conducted), SIGNATURE)
+    except Exception as error:
+        raise InputError(
+            f"--device cuda cannot compile its kernel: {_gist(error)}. "
+            f"Run `{_INSTALL}`, with cu12 for a driver before 580."
+        ) from error
+
+
+def _gist(error: Exception) -> str:
+    return " ".join(str(error).split())[:160].rstrip(".: ") or type(error).__name__

@@ -1,0 +1,223 @@
+"""What holds for one round of trials: a box around each count, a bound on each propensity, and the slots.
+
+All three are made afresh for every round, by loops that are the same in every thread. Only the room in each
+box is carried over: it grows where a count has left its box, and shrinks after a round of many rejections.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.core.table import row
+from stochcli.engines.core.trajectory import NO_REACTION, Engine, Trajectory, fail
+from stochcli.engines.interface import Failure
+from stochcli.engines.rates.dependencies import readers_of_species, timed_reactions
+from stochcli.engines.rates.intervals import enclose
+from stochcli.engines.rates.propensity import mass_action
+from stochcli.engines.rates.scaling import jump_at, reciprocal_of, smallest_population
+from stochcli.engines.rates.time_dependent import intensity
+from stochcli.jit.markers import helper, routine
+from stochcli.jit.struct import constant
+from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, Structure, gathered, owners
+
+MOST_REACTIONS = 2**16  # a slot has 16 bits
+
+_LARGEST_COUNT = 2**63 - 1
+_SLOTS_PER_REACTION = 3  # that has a bound; rounding up adds at most one more
+_FEWEST_SLOTS = 64
+_ODD_SHARE = 0.382  # so that no simple ratio of bounds leaves a share of slots to hang on its last digit
+_SMALLEST_QUANTUM = 1e-300
+_LOOSE_RATIO = 2.0  # between the bounds on a rate that reads the clock
+_WASTED_TRIALS = 8.0  # until the horizon, by a bound that is looser than that
+_NO_SPECIES = -1
+
+# A plain reaction has no formula and at most two reactant molecules, so one record gives its propensity.
+REACTANTS = np.dtype([(name, np.int32) for name in ("plain", "first", "second", "repeat")])
+
+
+class Rounds(Engine):
+    reactants: Annotated[NDArray[np.void], REACTANTS]  # by reaction
+    needs_floor: Flags  # by species
+    needs_ceiling: Flags
+    any_floor: int
+    any_timed: int
+    reciprocal: int  # of the population level; 0 without partial scaling
+    largest_jump: int
+    round_length: int  # in trials
+
+    rooms: Integers  # by species
+    floors: Integers
+    ceilings: Integers
+    bounds: Floats  # by reaction
+    owned: Indices  # by reaction: how many slots
+    slots: NDArray[np.uint16]
+    slot_count: int
+    quantum: float  # the rate that one slot stands for
+
+    trials_left: int  # in this round
+    rejections: int
+    due: float  # the time of the next trial; NaN until that is drawn
+
+
+def rounds_maker(structure: Structure, poplevel: int = 0) -> Callable[[Trajectory], Rounds]:
+    species, reactions = structure.species_count, structure.reaction_count
+    needs_ceiling = np.diff(readers_of_species(structure, with_products=poplevel > 0)[0]) > 0
+    needs_floor = needs_ceiling & (poplevel > 0)
+    formulas = structure.rate_formula[structure.rate_formula != NO_FORMULA]
+    needs_floor[gathered(structure.read_start, structure.read_species, formulas)[1]] = True
+    reactants = _reactants(structure)
+
+    def make_engine(path: Trajectory) -> Rounds:
+        return Rounds(
+            path=path,
+            reactants=constant(reactants),
+            needs_floor=constant(needs_floor | structure.fixed),
+            needs_ceiling=constant(needs_ceiling | structure.fixed),
+            any_floor=needs_floor.any(),
+            any_timed=len(timed_reactions(structure)) > 0,
+            reciprocal=reciprocal_of(poplevel) if poplevel else 0,
+            largest_jump=2**62 // int(np.abs(structure.change_amount).max(initial=1)),
+            round_length=32 + 4 * reactions + species,
+            **{name: np.zeros(species, np.int64) for name in ("rooms", "floors", "ceilings")},
+            bounds=np.zeros(reactions),
+            owned=np.zeros(reactions, np.uint32),
+            slots=np.zeros(_FEWEST_SLOTS + (_SLOTS_PER_REACTION + 1) * reactions, np.uint16),
+        )
+
+    return make_engine
+
+
+def _reactants(structure: Structure) -> NDArray[np.void]:
+    owner, copies = owners(structure.reactant_start), structure.reactant_copies
+    molecules = np.bincount(owner, copies, structure.reaction_count)
+    plain = (structure.rate_formula == NO_FORMULA) & (molecules <= 2)
+    plain[owner[copies != structure.reactant_order]] = False
+    species = np.append(structure.reactant_species.astype(np.int64), _NO_SPECIES)
+    start, end = (
+        part.astype(np.int64) for part in (structure.reactant_start[:-1], structure.reactant_start[1:])
+    )
+    records = np.zeros(structure.reaction_count, REACTANTS)
+    records["plain"] = plain
+    records["first"] = np.where(molecules >= 1, species[start], _NO_SPECIES)
+    records["second"] = np.where(molecules == 2, species[end - 1], _NO_SPECIES)
+    records["repeat"] = (molecules == 2) & (end - start == 1)
+    return records
+
+
+@helper
+def plain_propensity(reactants: np.void, rate: float, counts: Integers) -> float:
+    """`mass_action` for a plain reaction, without the loops in which threads would part."""
+    first, second = reactants["first"], reactants["second"]
+    value = rate * counts[first] if first != _NO_SPECIES else rate
+    if second != _NO_SPECIES:
+        value *= max(counts[second] - int(reactants["repeat"]), 0)
+    return float(value)
+
+
+@helper
+def jump_of(engine: Rounds, reaction: int, counts: Integers) -> int:
+    smallest = smallest_population(engine.path.table, reaction, counts)
+    return jump_at(smallest, engine.reciprocal, engine.largest_jump)
+
+
+@helper
+def widen(engine: Rounds, species: int) -> None:
+    engine.rooms[species] = 2 * min(engine.rooms[species], _LARGEST_COUNT >> 2) + 1
+
+
+@routine
+def open_round(engine: Rounds) -> None:
+    _centre_boxes(engine)
+    total, live = _bound_all(engine)
+    if total == math.inf:
+        fail(engine.path, Failure.INFINITE_RATE, NO_REACTION)
+        return
+    quanta = _FEWEST_SLOTS + _SLOTS_PER_REACTION * live - _ODD_SHARE
+    _deal_slots(engine, max(total / quanta, _SMALLEST_QUANTUM))
+    engine.trials_left, engine.rejections, engine.due = engine.round_length, 0, math.nan
+
+
+@helper
+def _centre_boxes(engine: Rounds) -> None:
+    """Rooms can shrink to nothing, and then a state in which nothing can fire has no slots."""
+    counts, rooms, floors, ceilings = engine.path.counts, engine.rooms, engine.floors, engine.ceilings
+    needs_floor, needs_ceiling = engine.needs_floor, engine.needs_ceiling
+    wasteful = 2 * engine.rejections > engine.round_length
+    for species in range(len(rooms)):
+        count, room = counts[species], rooms[species]
+        if wasteful:
+            rooms[species] = room = room - ((room + 3) >> 2)
+        floors[species] = max(count - room, 0) if needs_floor[species] else 0
+        headroom = _LARGEST_COUNT - count
+        ceilings[species] = count + (min(room, headroom) if needs_ceiling[species] else headroom)
+
+
+@helper
+def _bound_all(engine: Rounds) -> tuple[float, int]:
+    """The sum of the bounds, and how many are above 0."""
+    reactants, rates, ceilings, bounds = (
+        engine.reactants,
+        engine.path.table.rate,
+        engine.ceilings,
+        engine.bounds,
+    )
+    scaled = engine.reciprocal != 0
+    total, live = 0.0, 0
+    for reaction in range(len(bounds)):
+        if reactants[reaction]["plain"]:
+            bound = plain_propensity(reactants[reaction], rates[reaction], ceilings)
+        else:
+            bound = _bound_in_box(engine, reaction)
+        if not 0 <= bound < math.inf:
+            bound = _bound_at_counts(engine, reaction)
+        if scaled:
+            bound /= jump_of(engine, reaction, engine.floors)
+        bounds[reaction] = bound
+        total += bound
+        live += 1 if bound > 0 else 0
+    return total, live
+
+
+@routine
+def _bound_in_box(engine: Rounds, reaction: int) -> float:
+    """NaN if the rate may turn bad in the box, or varies too much before the horizon."""
+    path, table = engine.path, engine.path.table
+    weight, formula = mass_action(table, reaction, engine.ceilings), table.rate_formula[reaction]
+    if formula == NO_FORMULA or weight == 0:
+        return weight
+    until = path.horizon if table.reads_time[formula] else path.time
+    low, high = enclose(table, formula, engine.floors, engine.ceilings, (path.time, until))
+    tight = high <= _LOOSE_RATIO * low or (high - low) * weight * (until - path.time) <= _WASTED_TRIALS
+    return weight * high if low >= 0 and tight else math.nan
+
+
+@routine
+def _bound_at_counts(engine: Rounds, reaction: int) -> float:
+    """Close the boxes that the reaction rests on. The bounds found so far still hold."""
+    table, counts = engine.path.table, engine.path.counts
+    for position in row(table.reactant_start, reaction):
+        species = table.reactant_species[position]
+        engine.ceilings[species] = counts[species]
+        engine.rooms[species] >>= 2
+    if table.rate_formula[reaction] != NO_FORMULA:
+        for position in row(table.read_start, table.rate_formula[reaction]):
+            species = table.read_species[position]
+            engine.floors[species] = engine.ceilings[species] = counts[species]
+            engine.rooms[species] >>= 2
+    return intensity(engine.path, reaction)
+
+
+@helper
+def _deal_slots(engine: Rounds, quantum: float) -> None:
+    bounds, owned, slots = engine.bounds, engine.owned, engine.slots
+    dealt, density = 0, 1 / quantum
+    for reaction in range(len(bounds)):
+        share = int(bounds[reaction] * density) + 1 if bounds[reaction] > 0 else 0
+        owned[reaction] = share
+        for slot in range(dealt, dealt + share):
+            slots[slot] = reaction
+        dealt += share
+    engine.slot_count, engine.quantum = dealt, quantum

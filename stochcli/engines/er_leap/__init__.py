@@ -1,0 +1,1 @@
+"""What `er-leap` and `hier-leap` are built from."""

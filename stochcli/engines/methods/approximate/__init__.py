@@ -1,0 +1,1 @@
+"""Scaling, leaping, the hybrid and the rate equations."""

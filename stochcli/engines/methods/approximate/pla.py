@@ -1,0 +1,246 @@
+"""The partitioned leaping algorithm (Harris and Clancy 2006). The steps are those of its section III C."""
+
+import math
+
+import numpy as np
+
+from stochcli.engines.core.simulator import simulators
+from stochcli.engines.core.trajectory import NO_REACTION, Trajectory, fire
+from stochcli.engines.interface import ReactionClass, Remark
+from stochcli.engines.leaping.firing import force_firings, try_firings, undo_firings, whole_firings
+from stochcli.engines.leaping.future import clock_of, extend, move_on, recall, undrawn
+from stochcli.engines.leaping.jumps import run_exactly
+from stochcli.engines.leaping.links import make_links
+from stochcli.engines.leaping.reaction_rule import reaction_leap
+from stochcli.engines.leaping.slopes import rate_at
+from stochcli.engines.leaping.species_rule import species_leap
+from stochcli.engines.leaping.state import (
+    Leaper,
+    leaper_fields,
+    move_clock,
+    report_classes,
+    run_steps,
+    start_steps,
+    within_overflow,
+)
+from stochcli.engines.leaping.timed import mean_rate, steady_step
+from stochcli.engines.leaping.watch import make_watch
+from stochcli.engines.rates.propensity import is_timed
+from stochcli.engines.rates.time_dependent import accepts
+from stochcli.engines.registry import Options, SimulatorFactory
+from stochcli.engines.rng.distributions import normal, poisson
+from stochcli.jit.markers import helper, kernel, routine
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.table import Floats
+
+_WORTHWHILE_EVENTS = 10  # in one leap (Cao, Gillespie and Petzold 2006)
+_REACTIONS_PER_EVENT = 100  # a leap over that many costs about as much as one exact event
+# A formula has switched during a leap if it changed by this share, and that comes to this many events.
+_SWITCH_SHARE = 1 / 3
+_SWITCH_EVENTS = 5.0
+
+
+class Pla(Leaper):
+    eps: float
+    paper_rule: int
+    # The expected firings above which each class begins.
+    poisson_above: float
+    langevin_above: float
+    deterministic_above: float
+    expected: Floats  # by reaction: its firings in the step under way
+    scratch: Floats
+
+
+def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
+    links, reactions = make_links(compiled), compiled.structure.reaction_count
+    large = options["langevin_threshold"]
+
+    def make_engine(path: Trajectory) -> Pla:
+        return Pla(
+            **leaper_fields(path, links, make_watch(compiled)),
+            eps=options["eps"],
+            paper_rule=options["step_rule"] == "paper",
+            poisson_above=options["exact_threshold"],
+            langevin_above=large,
+            deterministic_above=math.inf if options["keep_noise"] else large * large,
+            expected=np.zeros(reactions),
+            scratch=np.zeros(reactions),
+        )
+
+    return simulators(compiled, make_engine, start, advance, diagnose=diagnose)
+
+
+@kernel
+def start(engine: Pla) -> int:
+    start_steps(engine)
+    if len(engine.path.diagnostics):  # an output time may come before the first step
+        tau = _longest_leap(engine, math.inf)
+        for reaction in range(len(engine.rates)):
+            classify(engine, reaction, tau, engine.poisson_above)
+    return 0
+
+
+@kernel
+def advance(engine: Pla) -> int:
+    return run_steps(engine, _step)
+
+
+@kernel
+def diagnose(engine: Pla) -> int:
+    report_classes(engine)
+    return 0
+
+
+@helper
+def _step(engine: Pla, room: float) -> None:
+    tau = min(_longest_leap(engine, room), engine.reach)
+    engine.reach *= 2
+    if len(engine.links.timed):
+        tau = steady_step(engine, tau, engine.eps)
+    while True:
+        longest = tau
+        tau, winner, leaping_rate = _partition(engine, longest, room)
+        if not (engine.paper_rule or _gains(engine, leaping_rate * longest, leaping_rate * tau)):
+            run_exactly(engine, room)
+            return
+        if _leap(engine, tau, winner):
+            return
+        engine.reach = tau = tau / 2  # step 8
+
+
+@helper
+def _gains(engine: Pla, allowed_events: float, events: float) -> bool:
+    """Whether a leap beats exact steps, by its events before and after an exact reaction cuts it short."""
+    return allowed_events >= _WORTHWHILE_EVENTS and events >= 1 + len(engine.rates) / _REACTIONS_PER_EVENT
+
+
+@routine
+def _longest_leap(engine: Pla, room: float) -> float:
+    """Steps 2 and 3."""
+    if engine.paper_rule:
+        tau = reaction_leap(engine, engine.eps, engine.scratch)
+    else:
+        tau = species_leap(engine, engine.eps)
+    # A sliver of a step before an output time would have every reaction exact.
+    return within_overflow(engine, room if room <= tau else min(tau, room / 2))
+
+
+@helper
+def classify(engine: Pla, reaction: int, tau: float, exact_up_to: float) -> None:
+    """Section III A. A reaction that is exact stays so for the rest of the step."""
+    expected = engine.rates[reaction] * tau
+    if engine.classes[reaction] == ReactionClass.EXACT or expected <= exact_up_to:
+        engine.classes[reaction] = ReactionClass.EXACT
+    elif expected <= engine.langevin_above:
+        engine.classes[reaction] = ReactionClass.POISSON
+    elif expected <= engine.deterministic_above:
+        engine.classes[reaction] = ReactionClass.LANGEVIN
+    else:
+        engine.classes[reaction] = ReactionClass.DETERMINISTIC
+
+
+@helper
+def _partition(engine: Pla, tau: float, room: float) -> tuple[float, int, float]:
+    """Steps 4 to 6: the step, the exact reaction that ends it if any does, and the total rate of the rest.
+
+    In the paper, an exact event that shortens the step makes more reactions exact, whose events shorten it
+    again. Under the species rule those stay Poisson, which is sound for any part of a leap.
+    """
+    winner, exact_up_to = NO_REACTION, engine.poisson_above
+    while True:
+        first, earliest, leaping_rate = NO_REACTION, room, 0.0
+        for reaction in range(len(engine.rates)):
+            rate = engine.rates[reaction]
+            classify(engine, reaction, tau, exact_up_to)
+            if engine.classes[reaction] != ReactionClass.EXACT:
+                leaping_rate += rate
+            elif rate > 0:
+                clock = clock_of(engine.future, engine.path.stream, reaction)
+                if clock < earliest * rate:
+                    first, earliest = reaction, clock / rate
+        if leaping_rate == 0:
+            return earliest, first, 0.0
+        if first == NO_REACTION or earliest >= tau:
+            return tau, winner, leaping_rate
+        tau, winner = earliest, first
+        exact_up_to = engine.poisson_above if engine.paper_rule else 0.0
+
+
+@helper
+def _leap(engine: Pla, tau: float, winner: int) -> bool:
+    """Steps 7 and 8. What a leap that fails has drawn is kept for the shorter one."""
+    path = engine.path
+    events = _draw_firings(engine, tau)
+    if try_firings(engine):
+        winner_fires = winner == NO_REACTION or _can_fire(engine, winner)
+        if not (
+            winner_fires and (events <= 1 or len(engine.links.functional) == 0 or _rates_held(engine, tau))
+        ):
+            undo_firings(engine)
+            return False
+    elif events > 1:
+        return False
+    else:
+        force_firings(engine)  # one event overflows
+
+    move_clock(path, path.time, tau)
+    for reaction in range(len(engine.rates)):
+        exact = engine.classes[reaction] == ReactionClass.EXACT
+        if not exact:
+            move_on(engine.future, reaction, engine.expected[reaction], engine.firings[reaction])
+        elif engine.rates[reaction] > 0:
+            move_on(engine.future, reaction, engine.rates[reaction] * tau, 0)
+        if engine.classes[reaction] == ReactionClass.DETERMINISTIC:
+            path.remarks |= Remark.DROPPED_NOISE
+    if winner != NO_REACTION:
+        engine.future.clocks[winner] = 0.0
+        if accepts(path, winner, engine.rates[winner]):
+            fire(path, winner, 1)
+    path.steps += 1
+    engine.burst = 1
+    return True
+
+
+@helper
+def _draw_firings(engine: Pla, tau: float) -> float:
+    """Eqs. 6 to 8. Gives their sum."""
+    future, stream = engine.future, engine.path.stream
+    events = 0.0
+    for reaction in range(len(engine.rates)):
+        if engine.classes[reaction] == ReactionClass.EXACT:
+            continue
+        engine.expected[reaction] = expected = tau * mean_rate(engine, reaction, tau)
+        fresh = undrawn(future, reaction, expected)
+        if fresh <= 0:
+            firings = recall(future, stream, reaction, expected)
+        elif engine.classes[reaction] == ReactionClass.POISSON or fresh <= engine.langevin_above:
+            firings = extend(future, reaction, expected, poisson(stream, fresh))
+        else:
+            if engine.classes[reaction] == ReactionClass.LANGEVIN:
+                fresh = max(fresh + math.sqrt(fresh) * normal(stream), 0.0)
+            firings = extend(future, reaction, expected, whole_firings(engine, reaction, fresh))
+        engine.firings[reaction] = firings
+        events += firings
+    return events
+
+
+@helper
+def _can_fire(engine: Pla, winner: int) -> bool:
+    """After the leap of the others. A timed reaction is thinned, which sees to that."""
+    path = engine.path
+    return is_timed(path.table, winner) or rate_at(path.table, winner, path.counts, path.time) > 0
+
+
+@routine
+def _rates_held(engine: Pla, tau: float) -> bool:
+    """A formula may switch or turn invalid where no slope foretold it. Halving closes in on the place."""
+    path, functional = engine.path, engine.links.functional
+    for position in range(len(functional)):
+        before = engine.rates[functional[position]]
+        after = rate_at(path.table, functional[position], path.counts, path.time)
+        change = abs(after - before)
+        if not 0 <= after < math.inf:
+            return False
+        if change > _SWITCH_SHARE * max(before, after) and change * tau > _SWITCH_EVENTS:
+            return False
+    return True

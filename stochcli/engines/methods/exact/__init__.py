@@ -1,0 +1,1 @@
+"""The methods that sample the chemical master equation without approximation."""

@@ -1,0 +1,72 @@
+"""The partial-propensity direct method of Ramaswamy, González-Segredo and Sbalzarini (2009), Table 1.
+
+Reactions are grouped by one reactant, whose count is factored out. An event searches the groups and then
+one group, and updates at most one entry of each group for each species that it changes. So its cost grows
+with the number of species, however many reactions there are. `partials.py` has steps 1 and 5.
+"""
+
+from stochcli.engines.core.event_loop import run_events
+from stochcli.engines.core.simulator import simulators
+from stochcli.engines.core.trajectory import NO_REACTION, Trajectory
+from stochcli.engines.partial_propensity.layout import lay_out
+from stochcli.engines.partial_propensity.partials import (
+    PartialEngine,
+    add_up,
+    find_entry,
+    follow,
+    partial_fields,
+    proposal,
+    renew_timed,
+    schedule,
+    start_partials,
+    unheard,
+)
+from stochcli.engines.registry import Options, SimulatorFactory
+from stochcli.engines.rng.stream import uniform
+from stochcli.jit.markers import helper, kernel
+from stochcli.model.compiler import CompiledNetwork
+
+
+def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
+    layout = lay_out(compiled.structure)
+
+    def make_engine(path: Trajectory) -> PartialEngine:
+        return PartialEngine(path=path, **partial_fields(layout))
+
+    return simulators(compiled, make_engine, start, advance)
+
+
+@kernel
+def start(engine: PartialEngine) -> int:
+    start_partials(engine)
+    return 0
+
+
+@kernel
+def advance(engine: PartialEngine) -> int:
+    return run_events(engine, schedule, _choose, _update, _renew)
+
+
+@helper
+def _choose(engine: PartialEngine) -> tuple[int, float]:
+    """Step 2: one uniform number finds the group (eq. 2) and the entry in it (eq. 5)."""
+    level = uniform(engine.path.stream) * engine.total
+    for group in range(len(engine.shares)):
+        if level < engine.shares[group]:
+            engine.path.budget -= group // 16
+            position = find_entry(engine, group, level)
+            return proposal(engine, position) if position >= 0 else (NO_REACTION, 0.0)
+        level -= engine.shares[group]
+    add_up(engine)
+    return NO_REACTION, 0.0
+
+
+@helper
+def _update(engine: PartialEngine, reaction: int, fired: bool) -> None:
+    if fired:
+        follow(engine, reaction, unheard)
+
+
+@helper
+def _renew(engine: PartialEngine) -> None:
+    renew_timed(engine, unheard)

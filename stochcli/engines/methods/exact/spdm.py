@@ -1,0 +1,100 @@
+"""The sorting partial-propensity direct method of Ramaswamy et al. (2009), section 3.2.
+
+It is `pdm`, but the chosen group moves up one place in the search, and so does the chosen entry in it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stochcli.engines.core.event_loop import run_events
+from stochcli.engines.core.simulator import simulators
+from stochcli.engines.core.trajectory import NO_REACTION, Trajectory
+from stochcli.engines.partial_propensity.layout import lay_out
+from stochcli.engines.partial_propensity.partials import (
+    PartialEngine,
+    add_up,
+    find_entry,
+    follow,
+    partial_fields,
+    proposal,
+    renew_timed,
+    schedule,
+    start_partials,
+    unheard,
+)
+from stochcli.engines.registry import Options, SimulatorFactory
+from stochcli.engines.rng.stream import uniform
+from stochcli.jit.markers import helper, kernel
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.table import Indices, Structure
+
+
+class SortingPartial(PartialEngine):
+    order: Indices  # the group at each place of the search
+
+
+def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
+    return simulators(compiled, engine_maker(compiled.structure), start, advance)
+
+
+def engine_maker(structure: Structure) -> Callable[[Trajectory], SortingPartial]:
+    layout = lay_out(structure)
+
+    def make_engine(path: Trajectory) -> SortingPartial:
+        order = np.zeros(structure.species_count + 1, np.uint32)
+        return SortingPartial(path=path, order=order, **partial_fields(layout))
+
+    return make_engine
+
+
+@kernel
+def start(engine: SortingPartial) -> int:
+    start_partials(engine)
+    for group in range(len(engine.order)):
+        engine.order[group] = group
+    return 0
+
+
+@kernel
+def advance(engine: SortingPartial) -> int:
+    return run_events(engine, schedule, _choose, _update, _renew)
+
+
+@helper
+def _choose(engine: SortingPartial) -> tuple[int, float]:
+    level, order = uniform(engine.path.stream) * engine.total, engine.order
+    for place in range(len(order)):
+        group = order[place]
+        if level < engine.shares[group]:
+            engine.path.budget -= place // 16
+            above = max(place - 1, 0)
+            order[place], order[above] = order[above], group
+            return _choose_in_group(engine, group, level)
+        level -= engine.shares[group]
+    add_up(engine)
+    return NO_REACTION, 0.0
+
+
+@helper
+def _choose_in_group(engine: SortingPartial, group: int, level: float) -> tuple[int, float]:
+    position = find_entry(engine, group, level)
+    if position < 0:
+        return NO_REACTION, 0.0
+    chosen = proposal(engine, position)
+    entry, above = engine.entries[position], engine.entries[max(position - 1, engine.entry_start[group])]
+    entry["rate"], above["rate"] = above["rate"], entry["rate"]
+    entry["factor"], above["factor"] = above["factor"], entry["factor"]
+    entry["reaction"], above["reaction"] = above["reaction"], entry["reaction"]
+    return chosen
+
+
+@helper
+def _update(engine: SortingPartial, reaction: int, fired: bool) -> None:
+    if fired:
+        follow(engine, reaction, unheard)
+
+
+@helper
+def _renew(engine: SortingPartial) -> None:
+    renew_timed(engine, unheard)

@@ -1,0 +1,1 @@
+"""What `pdm`, `spdm` and `pssa-cr` share."""

@@ -1,0 +1,212 @@
+"""The kernels of the pivot engine."""
+
+from stochcli.engines.core.table import row
+from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, fail, fire, should_yield
+from stochcli.engines.interface import Failure
+from stochcli.engines.partial_rssa.bundles import Bundles
+from stochcli.engines.partial_rssa.hot import add_hot_row, choose_hot, find_rank
+from stochcli.engines.partial_rssa.matrix import add_row, find_in_matrix
+from stochcli.engines.partial_rssa.state import HOT, Pivots
+from stochcli.engines.partial_rssa.tree import add_to_tree, find_in_tree, follow_in_tree, uses_tree
+from stochcli.engines.partial_rssa.weights import LARGEST_TOTAL, move_ceiling, rebuild, recompute_followers
+from stochcli.engines.rates.formulas import perform
+from stochcli.engines.rng.stream import mix
+from stochcli.engines.rng.vectorised import BLOCK, draw_waits, draw_words, fraction_of
+from stochcli.engines.rssa.records import INLINE_CHANGES, SPECIAL
+from stochcli.jit.markers import helper, kernel, routine
+from stochcli.jit.primitives import (
+    count_ones,
+    multiply_high,
+    unlikely,
+    unsigned_above,
+    wrapping_add,
+    wrapping_multiply,
+)
+
+_NO_POSITION = -1
+
+
+@kernel
+def start(engine: Pivots) -> int:
+    """It declines a path that it cannot take by yielding at once."""
+    engine.is_hot = engine.blocks = 0
+    for position in range(len(engine.records)):
+        engine.records[position]["hits"] = 0
+    if not rebuild(engine):
+        return AdvanceStatus.YIELDED
+    _draw_block(engine)
+    engine.time = engine.path.time
+    return 0
+
+
+@kernel
+def advance(engine: Pivots) -> int:
+    path = engine.path
+    while True:
+        if path.failure:
+            return AdvanceStatus.FAILED
+        if path.yielding:
+            return AdvanceStatus.YIELDED
+        if path.budget <= 0:
+            return AdvanceStatus.PAUSED
+        position, fired = _run_trials_for_shape(engine)
+        if position == _NO_POSITION and engine.draws.taken < BLOCK:
+            path.time = path.target
+            return AdvanceStatus.REACHED
+
+        path.time, reaction = engine.time, NO_REACTION
+        if position == _NO_POSITION:
+            _after_block(engine)
+        elif fired:
+            reaction = engine.records[position]["reaction"]
+            _after_firing(engine, position)
+        else:
+            _after_rejection(engine, engine.records[position]["second"])
+        if not path.failure:
+            path.yielding = not (engine.upkeep_left > 0 or rebuild(engine)) or should_yield(path)
+            if fired and path.watched[reaction]:
+                path.reaction = reaction
+                return AdvanceStatus.FIRED
+
+
+@kernel
+def interpret(bundles: Bundles) -> int:
+    """For a bundle's machine code. It is here so that it shares a compilation."""
+    path = bundles.path
+    perform(path.table, bundles.position, path.counts, path.time)
+    return 0
+
+
+@helper
+def _draw_block(engine: Pivots) -> None:
+    draw_words(engine.draws, engine.path.stream)
+    draw_waits(engine.draws)
+
+
+@helper
+def _after_block(engine: Pivots) -> None:
+    """Count its work and draw the next. Whether a hot list would pay is asked less and less often."""
+    work_of_ten = 8 if engine.is_hot else 11 + engine.vectors if engine.vectors else 12 * engine.levels
+    engine.path.budget -= BLOCK * work_of_ten // 10
+    engine.blocks += 1
+    if not engine.is_hot and engine.blocks > 1 and count_ones(engine.blocks) == 1 and choose_hot(engine):
+        engine.upkeep_left = 0
+    _draw_block(engine)
+
+
+@helper
+def _run_trials_for_shape(engine: Pivots) -> tuple[int, bool]:
+    """The compiler unrolls the loop's parts for each usual shape."""
+    if engine.is_hot:
+        if len(engine.records) <= HOT // 2:
+            return _run_trials(engine, HOT // 2, 0, 0)
+        return _run_trials(engine, HOT, 0, 0)
+    if engine.vectors == 1:
+        return _run_trials(engine, 0, 1, 0)
+    if engine.vectors == 2:
+        return _run_trials(engine, 0, 2, 0)
+    if engine.vectors == 0 and engine.levels == 3:
+        return _run_trials(engine, 0, 0, 3)
+    return _run_trials(engine, 0, engine.vectors, engine.levels)
+
+
+@helper
+def _run_trials(engine: Pivots, lanes: int, vectors: int, levels: int) -> tuple[int, bool]:
+    """Make trials until one needs attention: its position and whether it fired. Or until the target.
+
+    The sums are a hot list if it has lanes, or else a matrix if it has vectors, or else a tree.
+    """
+    path, counts, words, waits = engine.path, engine.path.counts, engine.draws.words, engine.draws.waits
+    time, target, taken = engine.time, path.target, engine.draws.taken
+    total, whole_total, quantum, fired = engine.total, int(engine.total), engine.quantum, False
+    path.steps -= taken
+    while True:
+        arrival = time + waits[taken] / (total * quantum)
+        if unlikely(not arrival <= target):
+            position = _NO_POSITION
+            break
+        time, word = arrival, words[taken]
+        taken += 1
+        if lanes:
+            rank = find_rank(engine, lanes, multiply_high(word, whole_total))
+            position = engine.ranked_positions[rank]
+            record = engine.records[position]
+            level = fraction_of(wrapping_multiply(word, whole_total)) * record["weight"]
+            threshold = record["scale"]
+        elif vectors:
+            position, level = find_in_matrix(engine, vectors, fraction_of(word) * total)
+            record = engine.records[position]
+            threshold = record["scale"] * counts[record["first"]]
+        else:
+            position, level = find_in_tree(engine, levels, fraction_of(word) * total, fraction_of(mix(word)))
+            record = engine.records[position]
+            threshold = record["scale"]
+        record["hits"] += 1
+        threshold *= engine.factors[record["factor"]]
+        if unlikely(not level <= threshold * (counts[record["second"]] - record["repeat"])):
+            engine.strikes[record["second"]] -= 1
+            path.steps -= 1
+            path.budget -= 1
+            if unlikely(engine.strikes[record["second"]] < 0):
+                break
+            continue
+
+        if lanes:
+            whole_total += add_hot_row(engine, lanes, rank)
+            total = float(whole_total)
+        else:
+            total += (
+                add_row(engine, vectors, position) if vectors else follow_in_tree(engine, levels, position)
+            )
+        attend = _change(engine, record["species0"], record["change0"])
+        attend |= _change(engine, record["species1"], record["change1"])
+        if lanes or vectors or unlikely(record["width"] > 2):
+            attend |= _change(engine, record["species2"], record["change2"])
+            if unlikely(record["width"] >= INLINE_CHANGES):
+                attend |= _change(engine, record["species3"], record["change3"]) | (
+                    record["width"] >= SPECIAL
+                )
+        if unlikely(attend or total > LARGEST_TOTAL):
+            fired = True
+            break
+    engine.time, engine.total, engine.draws.taken = time, total, taken
+    path.steps += taken
+    return position, fired
+
+
+@helper
+def _change(engine: Pivots, species: int, amount: int) -> bool:
+    count = engine.path.counts[species] = wrapping_add(engine.path.counts[species], amount)
+    return unsigned_above(count, engine.ceilings[species])
+
+
+@routine
+def _after_firing(engine: Pivots, position: int) -> None:
+    """Make the changes that the loop left out, raise the ceilings that were passed, and follow the rates."""
+    path, table, reaction = engine.path, engine.path.table, engine.records[position]["reaction"]
+    if engine.records[position]["width"] == SPECIAL:
+        fire(path, reaction, 1)
+        for change in row(table.change_start, reaction):
+            species = table.change_species[change]
+            if uses_tree(engine):
+                amount = engine.pivots[species]["weight"] * table.change_amount[change]
+                add_to_tree(engine, engine.levels, species, amount)
+                engine.total += amount
+    if engine.total > LARGEST_TOTAL:
+        engine.upkeep_left = 0
+    for change in row(table.change_start, reaction):
+        species = table.change_species[change]
+        if path.counts[species] < 0:
+            fail(path, Failure.COUNT_OVERFLOW, reaction)
+        elif path.counts[species] > engine.ceilings[species]:
+            move_ceiling(engine, species)
+    recompute_followers(engine, reaction)
+    path.budget -= 2
+
+
+@helper
+def _after_rejection(engine: Pivots, partner: int) -> None:
+    if partner == engine.path.table.species_count:  # the quantum may be too coarse
+        engine.upkeep_left = 0
+    else:
+        move_ceiling(engine, partner)

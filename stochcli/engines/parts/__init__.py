@@ -1,1 +1,0 @@
-"""Kernel parts that the methods share."""

@@ -1,0 +1,1 @@
+"""Evaluates rates: on counts, on real amounts, on intervals, and over time."""

@@ -1,0 +1,45 @@
+"""Which reactions' rates follow which species. Worked out once for a structure, before any kernel runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochcli.jit.struct import constant
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.table import NO_FORMULA, Flags, Indices, Structure, gathered, grouped, owners
+
+
+def timed_reactions(structure: Structure) -> Indices:
+    functional = np.flatnonzero(structure.rate_formula != NO_FORMULA)
+    return constant(functional[structure.reads_time[structure.rate_formula[functional]]].astype(np.uint32))
+
+
+def readers_of_species(structure: Structure, *, with_products: bool = False) -> tuple[Indices, Indices]:
+    """For each species, the reactions that have it as a reactant or read it in a formula."""
+    functional = np.flatnonzero(structure.rate_formula != NO_FORMULA)
+    start, read = gathered(structure.read_start, structure.read_species, structure.rate_formula[functional])
+    species = [structure.reactant_species, read]
+    reactions = [owners(structure.reactant_start), functional[owners(start)].astype(np.uint32)]
+    if with_products:
+        species.append(structure.product_species)
+        reactions.append(owners(structure.product_start))
+    start, readers = grouped(np.concatenate(species), np.concatenate(reactions), structure.species_count)
+    return constant(start), constant(readers)
+
+
+def species_read(structure: Structure, formulas: Sequence[int]) -> Indices:
+    return np.unique(gathered(structure.read_start, structure.read_species, np.array(formulas, np.int64))[1])
+
+
+def reactions_changing(structure: Structure, species: ArrayLike) -> Flags:
+    """By reaction, whether it changes one of the species."""
+    changing = np.zeros(structure.reaction_count, np.bool_)
+    changing[owners(structure.change_start)[np.isin(structure.change_species, species)]] = True
+    return changing
+
+
+def watched_reactions(compiled: CompiledNetwork) -> Flags:
+    """Those that change a species that a condition reads, or that waits for a delayed reaction."""
+    read = species_read(compiled.structure, compiled.conditions).tolist()
+    return constant(reactions_changing(compiled.structure, read + compiled.waiting_species))

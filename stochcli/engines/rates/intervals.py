@@ -1,0 +1,227 @@
+"""Evaluates a formula on intervals: bounds on its value over a box of amounts and a span of time.
+
+An interval holds every value that `evaluate` can give there. It may be wider, and narrows to the value as
+the box does. `UNKNOWN` stands for one that may hold NaN, or that has no bounds we can find.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.core.table import Table, row
+from stochcli.engines.rates.formulas import knot_before, look_up, operate, power
+from stochcli.jit.markers import helper, routine
+from stochcli.model.program import Code
+
+Interval = tuple[float, float]
+
+UNKNOWN = (math.nan, math.nan)
+# The registers tell apart what may be NaN from what surely is: a comparison with the latter is surely false.
+_MAYBE_NAN = (math.nan, math.inf)
+
+
+@helper
+def enclose(
+    table: Table, formula: int, floors: NDArray[Any], ceilings: NDArray[Any], times: Interval
+) -> Interval:
+    return _enclose(table, formula, floors, ceilings, times, 0)
+
+
+@helper
+def enclose_defined(
+    table: Table, formula: int, floors: NDArray[Any], ceilings: NDArray[Any], times: Interval
+) -> Interval:
+    """As if no root or inverse function were ever taken outside its domain, unless that is sure."""
+    return _enclose(table, formula, floors, ceilings, times, 1)
+
+
+@routine
+def _enclose(
+    table: Table, formula: int, floors: NDArray[Any], ceilings: NDArray[Any], times: Interval, clips: int
+) -> Interval:
+    lower, upper = table.lower, table.upper
+    low, high = UNKNOWN
+    for position in row(table.formula_start, formula):
+        code, first, nan_is_sure = table.code[position], table.first[position], False
+        if code == Code.GROUP:
+            low, high = 0.0, 0.0
+            for member in row(table.group_start, first):
+                weight, species = table.group_weight[member], table.group_species[member]
+                low += weight * (floors[species] if weight >= 0 else ceilings[species])
+                high += weight * (ceilings[species] if weight >= 0 else floors[species])
+            low, high = low * table.unit, high * table.unit
+        elif code == Code.SPECIES:
+            low, high = floors[first] * table.unit, ceilings[first] * table.unit
+        elif code == Code.TIME:
+            low, high = table.origin + times[0], table.origin + times[1]
+        elif code == Code.LINEAR_TABLE or code == Code.STEP_TABLE:
+            low, high = _table(table, position, (lower[first], upper[first]))
+        else:
+            second, third = table.second[position], table.third[position]
+            a, b, c = (
+                (lower[first], upper[first]),
+                (lower[second], upper[second]),
+                (lower[third], upper[third]),
+            )
+            a = _within_domain(code, a, b) if clips else a
+            nan_is_sure = (_is_point(a) and _is_point(b) and _is_point(c)) or _makes_nan(code, a, b)
+            low, high = _arithmetic(code, a, b) if Code.ADD <= code <= Code.DIVIDE else _other(code, a, b, c)
+        if not low <= high or (low == -math.inf and high == math.inf):  # which may hide inf - inf or 0 x inf
+            low, high = UNKNOWN if nan_is_sure else _MAYBE_NAN
+        lower[table.target[position]], upper[table.target[position]] = low, high
+    return UNKNOWN if math.isnan(low) else (low, high)
+
+
+@helper
+def _within_domain(code: int, a: Interval, b: Interval) -> Interval:
+    least, most = -math.inf, math.inf
+    if code == Code.SQRT or (code == Code.POWER and b[0] == b[1] and b[0] != np.floor(b[0])):
+        least = 0.0
+    elif code == Code.ASIN or code == Code.ACOS:
+        least, most = -1.0, 1.0
+    elif code == Code.ACOSH:
+        least = 1.0
+    return (max(a[0], least), min(a[1], most)) if a[0] <= most and a[1] >= least else a
+
+
+@helper
+def _is_point(a: Interval) -> bool:
+    return a[0] == a[1] or math.isnan(a[1])
+
+
+@helper
+def _makes_nan(code: int, a: Interval, b: Interval) -> bool:
+    """Whether the result is NaN throughout."""
+    if Code.ADD <= code <= Code.DIVIDE or code == Code.MIN or code == Code.MAX:
+        return math.isnan(a[1]) or math.isnan(b[1])
+    return Code.LN <= code <= Code.SQRT and a[1] < 0
+
+
+@helper
+def _spans_signs(a: Interval) -> bool:
+    """Minus zero counts as negative, since dividing by it gives minus infinity."""
+    return math.copysign(1.0, a[0]) < 0 <= a[1] and a[0] < a[1]
+
+
+@helper
+def _hull(a: float, b: float, c: float, d: float) -> Interval:
+    if math.isnan(a) or math.isnan(b) or math.isnan(c) or math.isnan(d):
+        return UNKNOWN
+    return min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
+
+
+@helper
+def _arithmetic(code: int, a: Interval, b: Interval) -> Interval:
+    if code == Code.ADD:
+        return a[0] + b[0], a[1] + b[1]
+    if code == Code.SUBTRACT:
+        return a[0] - b[1], a[1] - b[0]
+    if code == Code.MULTIPLY:
+        return _hull(a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1])
+    if _spans_signs(b):
+        return UNKNOWN
+    return _hull(a[0] / b[0], a[0] / b[1], a[1] / b[0], a[1] / b[1])
+
+
+@routine
+def _other(code: int, a: Interval, b: Interval, c: Interval) -> Interval:
+    """An operand that the operation does not take is the point 0."""
+    if _is_point(a) and _is_point(b) and _is_point(c):
+        value = operate(code, a[0], b[0], c[0])
+        return value, value
+    if code == Code.POWER:
+        return _power(a, b)
+    if code == Code.IF:
+        if math.isnan(a[0]):
+            return UNKNOWN
+        never, always = _truth(a)[1] == 0, _truth(a)[0] == 1
+        return b if always else c if never else _hull(b[0], b[1], c[0], c[1])
+    if Code.LESS <= code <= Code.NOT:
+        return _logic(code, a, b)
+    if code == Code.MRATIO:
+        # For 0 < a < b it is a multiple of the mean of a beta law tilted by exp(z x), which rises with z.
+        rises = a[0] == a[1] and b[0] == b[1] and 0 < a[0] < b[0]
+        return (operate(code, a[0], b[0], c[0]), operate(code, a[0], b[0], c[1])) if rises else UNKNOWN
+
+    at_low, at_high = operate(code, a[0], b[0], 0.0), operate(code, a[1], b[1], 0.0)
+    low, high = _hull(at_low, at_high, at_low, at_high)
+    if math.isnan(low):
+        return UNKNOWN
+    if (code == Code.ABS or code == Code.COSH) and a[0] < 0 < a[1]:
+        low = operate(code, 0.0, 0.0, 0.0)
+    elif code == Code.SIN or code == Code.COS:
+        peak = math.pi / 2 if code == Code.SIN else 0.0
+        high = 1.0 if _reaches(a, peak, 2 * math.pi) else high
+        low = -1.0 if _reaches(a, peak + math.pi, 2 * math.pi) else low
+    elif code == Code.TAN and _reaches(a, math.pi / 2, math.pi):
+        return UNKNOWN
+    return low, high
+
+
+@helper
+def _reaches(a: Interval, phase: float, period: float) -> bool:
+    """Whether the interval holds phase + n x period for some whole n."""
+    return bool(np.floor((a[1] - phase) / period) >= np.ceil((a[0] - phase) / period))
+
+
+@helper
+def _power(base: Interval, exponent: Interval) -> Interval:
+    if math.isnan(base[0]) or math.isnan(exponent[0]):
+        return UNKNOWN
+    at_low, at_high = power(base[0], exponent[0]), power(base[1], exponent[0])
+    if exponent[0] != exponent[1]:
+        if base[0] < 0:
+            return UNKNOWN
+        return _hull(at_low, at_high, power(base[0], exponent[1]), power(base[1], exponent[1]))
+    if _spans_signs(base):  # for a fractional exponent, `at_low` is NaN
+        return _hull(at_low, at_high, power(0.0, exponent[0]), power(-0.0, exponent[0]))
+    return _hull(at_low, at_high, at_low, at_high)
+
+
+@helper
+def _verdict(always: bool, never: bool) -> Interval:
+    return 1.0 if always else 0.0, 0.0 if never else 1.0
+
+
+@helper
+def _truth(a: Interval) -> Interval:
+    return _verdict(a[0] > 0 or not a[1] >= 0, a[0] == 0 and a[1] == 0)
+
+
+@helper
+def _logic(code: int, a: Interval, b: Interval) -> Interval:
+    """Every comparison with NaN is false, so an unknown operand leaves both answers open."""
+    if code <= Code.UNEQUAL and (math.isnan(a[1]) or math.isnan(b[1])):
+        return _verdict(code == Code.UNEQUAL, code != Code.UNEQUAL)
+    if code == Code.LESS:
+        return _verdict(a[1] < b[0], a[0] >= b[1])
+    if code == Code.AT_MOST:
+        return _verdict(a[1] <= b[0], a[0] > b[1])
+    if code == Code.GREATER:
+        return _verdict(a[0] > b[1], a[1] <= b[0])
+    if code == Code.AT_LEAST:
+        return _verdict(a[0] >= b[1], a[1] < b[0])
+    if code == Code.EQUAL:
+        return _verdict(False, a[1] < b[0] or a[0] > b[1])
+    if code == Code.UNEQUAL:
+        return _verdict(a[1] < b[0] or a[0] > b[1], False)
+    a, b = _truth(a), _truth(b)
+    if code == Code.AND:
+        return a[0] * b[0], a[1] * b[1]
+    if code == Code.OR:
+        return max(a[0], b[0]), max(a[1], b[1])
+    return 1 - a[1], 1 - a[0]
+
+
+@routine
+def _table(table: Table, position: int, a: Interval) -> Interval:
+    at_low, at_high = look_up(table, position, a[0]), look_up(table, position, a[1])
+    if math.isnan(at_low):
+        return UNKNOWN
+    low, high = min(at_low, at_high), max(at_low, at_high)
+    for knot in range(knot_before(table, position, a[0]) + 1, knot_before(table, position, a[1]) + 1):
+        value = table.registers[knot + table.third[position]]
+        low, high = min(low, value), max(high, value)
+    return low, high

@@ -1,0 +1,106 @@
+"""A reaction packed into one record, so that a trial reads one place in memory."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.core.trajectory import Trajectory
+from stochcli.jit.struct import aligned_zeros
+from stochcli.model.table import NO_FORMULA, Flags, Indices, Integers, Structure, grouped, owners
+
+INLINE_CHANGES = 4
+SPECIAL = INLINE_CHANGES + 1  # the width of a reaction that is watched, or does not fit in a record
+LARGEST_COUNT = 2**63 - 1
+
+# Where a record has no species to name, it names a placeholder after the last species. For a reactant that is
+# the first, which counts 1. The second counts 0. For a change it is one of the rest, whose counts are too
+# large to be any reaction's smallest; there are several, so that one write need not wait for the last.
+PLACEHOLDER_COUNTS = np.array([1, 0, *[2**62] * 14])
+ABSENT = 1
+FIRST_SPARE = 2
+
+# With x the counts, a simple reaction's propensity is its rate times x[first] * (x[second] - repeat).
+RECORD = np.dtype(
+    [
+        ("first", np.uint32),
+        ("second", np.uint32),
+        *((f"species{i}", np.uint32) for i in range(INLINE_CHANGES)),
+        *((f"change{i}", np.int8) for i in range(INLINE_CHANGES)),
+        ("repeat", np.int8),
+        ("width", np.int8),  # how many of the species are real
+        ("simple", np.bool_),  # `first` and `second` are all its reactants, and both multiply its rate
+        ("plain", np.bool_),  # it is simple, and has no formula
+    ],
+    align=True,
+)
+
+
+def add_placeholders(path: Trajectory) -> None:
+    path.counts = np.r_[path.counts[: path.table.species_count], PLACEHOLDER_COUNTS]
+
+
+def extended(*more: tuple[str, type[np.generic]]) -> np.dtype[np.void]:
+    """A record with an engine's own fields, which fills a cache line."""
+    names, formats = zip(*RECORD.descr, *more)
+    return np.dtype({"names": names, "formats": formats, "itemsize": 64}, align=True)
+
+
+def own_records(records: NDArray[np.void], kind: np.dtype[np.void], special: Flags) -> NDArray[np.void]:
+    """A copy, of this kind, in which these reactions too are left to others."""
+    marked = aligned_zeros(len(records), kind)
+    marked[list(RECORD.fields or ())] = records
+    marked["width"][special] = SPECIAL
+    for i in range(INLINE_CHANGES):
+        marked[f"change{i}"][special] = 0
+    return marked
+
+
+def make_records(structure: Structure, *, scaled: bool) -> NDArray[np.void]:
+    """Under partial scaling a record lists all that take part, changed or not, since they set the jump."""
+    count, placeholder = structure.reaction_count, structure.species_count
+    records = np.zeros(count, RECORD)
+    start, species, amounts = (
+        _participants(structure)
+        if scaled
+        else (structure.change_start, structure.change_species, structure.change_amount)
+    )
+    widths = np.diff(start)
+    special = (widths > INLINE_CHANGES) | (_totals(start, abs(amounts)) > 127)
+    records["width"] = np.where(special, SPECIAL, widths)
+    spares = len(PLACEHOLDER_COUNTS) - FIRST_SPARE
+    for i in range(INLINE_CHANGES):
+        records[f"species{i}"] = placeholder + FIRST_SPARE + (np.arange(count) * INLINE_CHANGES + i) % spares
+        present = (widths > i) & ~special
+        records[f"species{i}"][present] = species[start[:-1][present] + i]
+        records[f"change{i}"][present] = amounts[start[:-1][present] + i]
+
+    start = structure.reactant_start
+    order = _totals(start, structure.reactant_order)
+    simple = (order <= 2) & (order == _totals(start, structure.reactant_copies))
+    if scaled:
+        simple &= ~special & (widths > 0)  # or else its record does not give its jump
+    records["simple"], records["plain"] = simple, simple & (structure.rate_formula == NO_FORMULA)
+    records["first"] = records["second"] = placeholder
+    with_one, with_two = simple & (order >= 1), simple & (order == 2)
+    records["first"][with_one] = structure.reactant_species[start[:-1][with_one]]
+    records["second"][with_two] = structure.reactant_species[start[1:][with_two] - 1]
+    records["repeat"] = with_two & (records["first"] == records["second"])
+    return records
+
+
+def _totals(start: Indices, values: NDArray[np.generic]) -> Integers:
+    return np.bincount(owners(start), values.astype(np.float64), len(start) - 1).astype(np.int64)
+
+
+def _participants(structure: Structure) -> tuple[Indices, Indices, Integers]:
+    """By reaction, its reactants and products, with their changes."""
+    start, species = grouped(
+        np.r_[owners(structure.reactant_start), owners(structure.product_start)],
+        np.r_[structure.reactant_species, structure.product_species],
+        structure.reaction_count,
+    )
+    changed = owners(structure.change_start).astype(np.int64) << 32 | structure.change_species
+    amounts = np.zeros(len(species), np.int64)
+    amounts[np.searchsorted(owners(start).astype(np.int64) << 32 | species, changed)] = (
+        structure.change_amount
+    )
+    return start, species, amounts

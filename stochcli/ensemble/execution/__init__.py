@@ -1,0 +1,1 @@
+"""Hands a run's replicates to workers, and collects their rows."""

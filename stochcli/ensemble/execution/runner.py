@@ -1,0 +1,143 @@
+"""Runs an ensemble into a sink, or into a result file that can be resumed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from stochcli.engines.interface import Status
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.execution.dispatcher import Dispatcher, Progress
+from stochcli.ensemble.execution.file_sink import FileSink
+from stochcli.ensemble.execution.job import Job, make_job
+from stochcli.ensemble.execution.signals import Control
+from stochcli.ensemble.execution.sink import Sink
+from stochcli.ensemble.executors import Executor
+from stochcli.ensemble.executors.local import LocalExecutor
+from stochcli.ensemble.stored.differences import check_same_streams, differences
+from stochcli.ensemble.stored.provenance import Origin, header_of, with_warnings
+from stochcli.errors import InputError, Interrupted, Location, RunError
+from stochcli.results.hdf5 import layout
+from stochcli.results.hdf5.blocks import slices
+from stochcli.results.hdf5.copying import Source, copy_replicates
+from stochcli.results.hdf5.destination import IfExists, check_destination, check_space
+from stochcli.results.hdf5.header import Header, read_header
+from stochcli.results.hdf5.layout import Attribute
+from stochcli.results.hdf5.lock import locked
+from stochcli.results.hdf5.opening import interpreting, open_file
+from stochcli.results.hdf5.writer import create, reopen
+from stochcli.results.tally import Tally, tally_result
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a run is carried out. None of this changes its numbers."""
+
+    executor: Executor = field(default_factory=LocalExecutor)
+    control: Control = field(default_factory=Control)
+    show: Callable[[Progress], None] | None = None
+
+
+def run_into(run: Run, job: Job, sink: Sink, execution: Execution) -> None:
+    """`job` comes from `make_job`."""
+    execution.executor.prepare(job)(Dispatcher(run, sink, execution.control, execution.show))
+    execution.control.pause()
+
+
+def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, execution: Execution) -> Tally:
+    """Failed replicates are for the caller to report. An earlier file stays until the new run can start."""
+    header = header_of(run, origin)
+    _plan(header, path, if_exists)  # refuses early; only the plan made under the lock counts
+    work = execution.executor.prepare(make_job(run))
+    header = with_warnings(header, origin.warnings)
+    with execution.control.guard(), locked(path, execution.control.pause):
+        earlier, has_room = _plan(header, path, if_exists)
+        if earlier:
+            _check_same_start(run, earlier, path)
+        header = (
+            earlier if earlier and has_room else _make_file(run, header, path, earlier, execution.control)
+        )
+        try:
+            with reopen(path, header) as writer, FileSink(run, writer) as sink:
+                work(Dispatcher(run, sink, execution.control, execution.show))
+        except OSError as error:
+            message = f"{error.strerror}. The finished replicates are kept: mend that, then use --resume."
+            raise RunError(message, Location(str(path))) from None
+        tally = tally_result(path)
+    if execution.control.stop_signal:
+        kept = f"interrupted. {path} holds {tally.finished:,} of {tally.total:,} replicates"
+        remedy = "; add --resume to go on." if tally.counts[Status.PENDING] else "."
+        raise Interrupted(kept + remedy, execution.control.stop_signal)
+    return tally
+
+
+def _plan(header: Header, path: Path, if_exists: IfExists) -> tuple[Header | None, bool]:
+    """The header of the result to go on with, if any, and whether its file has room for the whole run."""
+    check_destination(path, if_exists)
+    earlier, has_room = None, False
+    if if_exists is IfExists.RESUME and path.exists():
+        earlier = read_header(path)
+        _check_resumable(earlier, header, path)
+        has_room = _extent(earlier) == _extent(header)
+    if not has_room:
+        check_space(path, header)
+    return earlier, has_room
+
+
+def _extent(header: Header) -> tuple[range, range, int]:
+    return header.points, header.replicates, header.attributes[Attribute.REPLICATES]
+
+
+def _make_file(run: Run, header: Header, path: Path, earlier: Header | None, control: Control) -> Header:
+    if earlier:
+        lasting = {name: earlier.attributes[name] for name in (Attribute.IDENTIFIER, Attribute.CREATED)}
+        header = replace(header, attributes={**header.attributes, **lasting})
+    with create(path, header, run.scan.values, control.pause, extends=bool(earlier)) as writer:
+        if earlier:
+            copy_replicates([Source(path, earlier.points, earlier.replicates)], writer, control.pause)
+    return header
+
+
+def _check_resumable(old: Header, new: Header, path: Path) -> None:
+    if old.attributes[Attribute.STREAM_VERSION] != new.attributes[Attribute.STREAM_VERSION]:
+        check_same_streams(old, path)
+    with interpreting(path):
+        found = differences(old, new)
+    shards = [header.attributes.get(Attribute.SHARD, "none") for header in (old, new)]
+    counts = [header.attributes[Attribute.REPLICATES] for header in (old, new)]
+    if shards[0] != shards[1]:
+        found.append(f"--shard: {shards[0]} against {shards[1]}")
+    if counts[0] > counts[1]:
+        found.append(f"--replicates: {counts[0]} against {counts[1]}; a result can only grow")
+    elif not found and not (_within(old.points, new.points) and _within(old.replicates, new.replicates)):
+        found.append("its share of the points and replicates; to add replicates, merge the shards first")
+    if found:
+        raise InputError(
+            "cannot be resumed, as it was made by another run. What differs, the file against this command:"
+            + "".join(f"\n  {difference}" for difference in found)
+            + "\nRepeat the command that `stochsim info` shows, or use --overwrite or another -o.",
+            Location(str(path)),
+        )
+
+
+def _check_same_start(run: Run, old: Header, path: Path) -> None:
+    """A header does not tell from which amounts the finished replicates began."""
+    if run.initial is None:
+        return
+    with open_file(path) as file:
+        for position, point in enumerate(old.points):
+            for some in slices(len(old.replicates), len(old.species)):
+                finished = file[layout.STATUS][position, some] != Status.PENDING
+                stored = file[layout.INITIAL_AMOUNTS][position, some][finished]
+                if not np.array_equal(
+                    stored, run.initial(point, old.replicates[some])[finished], equal_nan=True
+                ):
+                    message = (
+                        "began from other amounts, so it is of another run. Remove it, or use --overwrite."
+                    )
+                    raise InputError(message, Location(str(path)))
+
+
+def _within(part: range, whole: range) -> bool:
+    return all(index in whole for index in (*part[:2], *part[-1:]))

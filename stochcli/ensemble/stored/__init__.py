@@ -1,0 +1,1 @@
+"""What a result records of its run, so that it can be resumed, merged and repeated."""

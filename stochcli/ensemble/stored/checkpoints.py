@@ -1,0 +1,63 @@
+"""The states of replicates under way: a file for each, in a folder beside the result."""
+
+import io
+import re
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from stochcli.drafts import access_of, drafting
+from stochcli.ensemble.execution.worker import Chunk
+
+_NAME = re.compile(r"([0-9]+)-([0-9]+)\.npz")
+_STATE = "state."
+
+
+class Checkpoints:
+    """A `seal` is any text that must be the same when a checkpoint is taken up again."""
+
+    def __init__(self, result: Path) -> None:
+        self._result = result
+        self._folder = Path(f"{result.resolve()}.checkpoints")
+        names = (_NAME.fullmatch(path.name) for path in self._folder.glob("*.npz"))
+        self.held = {(int(name[1]), int(name[2])) for name in names if name}  # (point, replicate)
+
+    def save(self, piece: Chunk, seal: str) -> None:
+        assert piece.checkpoint is not None
+        content = io.BytesIO()
+        state = {_STATE + name: array for name, array in piece.checkpoint.items()}
+        np.savez(content, seal=seal, rows=piece.rows, progress=piece.progress, **state)  # type: ignore[arg-type]
+        path, draft = self._path(piece.point, piece.replicates[0]), self._folder / "draft"
+        with drafting(path, durable=True, access=access_of(self._result), draft=draft):
+            draft.write_bytes(content.getbuffer())
+        self.held.add((piece.point, piece.replicates[0]))
+
+    def load(self, point: int, replicate: int) -> tuple[Chunk, str] | None:
+        """The replicate and its seal; None if the file is damaged."""
+        try:
+            with self._path(point, replicate).open("rb") as file, np.load(file, allow_pickle=False) as saved:
+                state = {name.removeprefix(_STATE): saved[name] for name in saved if name.startswith(_STATE)}
+                rows, progress, seal = int(saved["rows"]), float(saved["progress"]), str(saved["seal"])
+        except (EOFError, KeyError, OSError, ValueError, zipfile.BadZipFile):
+            return None
+        return Chunk(
+            point, range(replicate, replicate + 1), checkpoint=state, rows=rows, progress=progress
+        ), seal
+
+    def drop(self, point: int, replicate: int) -> None:
+        self.held.discard((point, replicate))
+        self._path(point, replicate).unlink(missing_ok=True)
+        if not self.held:
+            self.clear()
+
+    def clear(self) -> None:
+        with suppress(OSError):
+            for path in [*(self._path(*each) for each in self.held), self._folder / "draft"]:
+                path.unlink(missing_ok=True)
+            self.held.clear()
+            self._folder.rmdir()
+
+    def _path(self, point: int, replicate: int) -> Path:
+        return self._folder / f"{point}-{replicate}.npz"

@@ -1,0 +1,126 @@
+"""Joins the shards of a run into the file that one process would have written."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from stochcli.engines.interface import Status
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.execution.signals import Control
+from stochcli.ensemble.shards import parse_shard
+from stochcli.ensemble.stored.differences import action_differences, differences
+from stochcli.ensemble.stored.privacy import public_words
+from stochcli.ensemble.stored.provenance import made_by_actions, origin_of, run_of, storable, with_warnings
+from stochcli.errors import InputError, Location
+from stochcli.results.hdf5.copying import Source, copy_replicates
+from stochcli.results.hdf5.destination import IfExists, check_destination, check_space
+from stochcli.results.hdf5.header import Header, read_header
+from stochcli.results.hdf5.layout import Attribute
+from stochcli.results.hdf5.lock import locked
+from stochcli.results.hdf5.opening import interpreting
+from stochcli.results.hdf5.writer import create
+from stochcli.results.tally import tally_result
+
+_SHARD_OPTIONS = ("--shard", "-o", "--output")
+
+
+def merge(parts: Sequence[Path], path: Path, if_exists: IfExists, control: Control) -> Run:
+    check_destination(path, if_exists, parts, resumable=False)
+    first = read_header(parts[0])
+    run = replace(run_of(first, parts[0]), shard=None, only=None)
+    sources, warnings = _gather(parts, first, run)
+    attributes = {name: value for name, value in first.attributes.items() if name != Attribute.SHARD}
+    with interpreting(parts[0]):
+        attributes[Attribute.COMMAND] = _unsharded(attributes[Attribute.COMMAND], path)
+    header = replace(first, points=run.share.points, replicates=run.share.replicates, attributes=attributes)
+    header = with_warnings(header, warnings)
+    with control.guard(), locked(path, control.pause):
+        check_destination(path, if_exists, resumable=False)
+        check_space(path, header)
+        with create(path, header, run.scan.values, control.pause) as writer:
+            copy_replicates(sources, writer, control.pause)
+    return run
+
+
+def _unsharded(command: str, path: Path) -> str:
+    """A shard's command, changed into the one that would make or extend the whole result."""
+    words, kept = iter(shlex.split(command)), []
+    for word in words:
+        if word in _SHARD_OPTIONS:
+            next(words, None)
+        elif word.partition("=")[0] not in _SHARD_OPTIONS:
+            kept.append(word)
+    whole = shlex.join(public_words([*kept, "-o", str(path)]))
+    return storable(whole) if kept[1:2] == ["simulate"] else command
+
+
+def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source], list[str]]:
+    """Check that the parts are all the finished shards of one run. Returns them, and their warnings."""
+    sources: dict[int, Source] = {}
+    warnings: dict[str, None] = {}
+    unfinished = []
+    for part in parts:
+        location = Location(str(part))
+        header = read_header(part)
+        if Attribute.SHARD not in header.attributes:
+            raise InputError("is not a shard. Only the results of --shard can be merged.", location)
+        _check_same_run(header, part, first, parts[0])
+        shard = parse_shard(header.attributes[Attribute.SHARD])
+        if shard.number in sources:
+            message = (
+                f"is a duplicate: {sources[shard.number].path} is shard {shard} too. Give each shard once."
+            )
+            raise InputError(message, location)
+        share = shard.share_of_replicates if made_by_actions(header) else shard.share
+        if (header.points, header.replicates) != share(run.scan.count, run.replicates):
+            raise InputError(
+                f"does not hold the replicates of shard {shard}. Run that shard again.", location
+            )
+        sources[shard.number] = Source(part, header.points, header.replicates)
+        warnings |= dict.fromkeys(origin_of(header).warnings)
+        tally = tally_result(part)
+        if tally.counts[Status.PENDING] > tally.given_up:
+            unfinished.append(shard.number)
+    _check_complete(sources, shard.total, unfinished)
+    return list(sources.values()), list(warnings)
+
+
+def _check_same_run(header: Header, part: Path, first: Header, first_part: Path) -> None:
+    with interpreting(part):
+        found = [*differences(header, first), *action_differences(header, first)]
+    pair = header.attributes, first.attributes
+    counts = [attributes[Attribute.REPLICATES] for attributes in pair]
+    totals = [parse_shard(attributes[Attribute.SHARD]).total for attributes in pair]
+    for label, (one, other) in (("--replicates", counts), ("the number of shards", totals)):
+        if one != other:
+            found.append(f"{label}: {one} against {other}")
+    if found:
+        raise InputError(
+            f"{part} and {first_part} are parts of different runs. What differs:"
+            + "".join(f"\n  {difference}" for difference in found)
+            + "\nMerge only shards that were made by one command."
+        )
+
+
+def _check_complete(sources: dict[int, Source], total: int, unfinished: list[int]) -> None:
+    faults = []
+    if missing := [number for number in range(total) if number not in sources]:
+        faults.append(
+            f"missing shard{'s' * (len(missing) > 1)} {_spans(missing)} of {total} (counted from 0)"
+        )
+    if unfinished:
+        named = f"{sources[unfinished[0]].path}{', ...' * (len(unfinished) > 1)}"
+        faults.append(f"unfinished shard{'s' * (len(unfinished) > 1)} {_spans(sorted(unfinished))} ({named})")
+    if faults:
+        raise InputError(f"cannot merge: {'; '.join(faults)}. Run each with --shard I/{total} --resume.")
+
+
+def _spans(numbers: list[int]) -> str:
+    """As Slurm's --array takes them: 1,2,4-7."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if not runs or number != runs[-1][-1] + 1:
+            runs.append([])
+        runs[-1].append(number)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs)

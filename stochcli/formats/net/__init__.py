@@ -1,0 +1,1 @@
+"""BioNetGen's NET format, which lists a network's species and reactions."""

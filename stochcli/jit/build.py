@@ -1,0 +1,161 @@
+"""`python -m stochcli.jit.build MODULE...` prints each module's machine code, as a line of hex.
+
+numba only translates each function to LLVM's language. A module's kernels are then linked, optimised and
+turned into machine code once. Left to itself, numba would do all three for every caller of every helper.
+"""
+
+import ctypes
+import gc
+import importlib
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from itertools import chain
+from types import ModuleType
+from typing import Any, get_type_hints
+
+import llvmlite.binding as llvm
+import numba
+from numba.core.cgutils import normalize_ir_text
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+from numba.extending import register_jitable
+
+from stochcli.jit.cache import symbol_of, target_machine
+from stochcli.jit.lowering import StructType
+from stochcli.jit.markers import INLINED, callback, kernel
+from stochcli.jit.struct import Address
+
+# No reference counts and no allocation, IEEE arithmetic in place of exceptions, and no Python wrappers.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+# numba's functions return a status, and pass their result back through a pointer.
+_WRAPPER = """
+declare i32 @"{inner}"(ptr, ptr, {arguments})
+define {result} @"{outer}"({arguments}) {{
+  %result = alloca {result}
+  %exception = alloca ptr
+  %status = call i32 @"{inner}"(ptr %result, ptr %exception, {arguments})
+  %raised = icmp ne i32 %status, 0
+  br i1 %raised, label %fail, label %done
+fail:
+  call void @llvm.trap()
+  unreachable
+done:
+  %value = load {result}, ptr %result
+  ret {result} %value
+}}
+"""
+# By annotation, an entry point's argument for numba and for LLVM. Any other is a struct.
+_SCALARS = {int: (numba.int32, "i32"), float: (numba.float64, "double"), Address: (numba.int64, "i64")}
+
+
+def build(module_names: Sequence[str]) -> Iterator[bytes]:
+    """A helper that several of the modules use is translated once."""
+    entries = [_entry_points(importlib.import_module(name)) for name in module_names]
+    for function, inlined in INLINED.items():
+        register_jitable(forceinline=inlined, **OPTIONS)(function)
+    for function in [*INLINED, *(entry.function for entry in chain(*entries))]:
+        _flatten_enumerations(function.__globals__)
+
+    machine = target_machine()
+    llvm.initialize_native_asmparser()
+    translations = llvm.parse_assembly("")
+    translations.triple, translations.data_layout = machine.triple, str(machine.target_data)
+    _divert_translations(translations)
+    for kernels in entries:
+        wrappers = [_wrapper(entry) for entry in kernels]
+        module = translations.clone()
+        for wrapper in wrappers:
+            module.link_in(wrapper)
+        _mark_functions(module, {symbol_of(entry.function.__name__) for entry in kernels})
+        _optimise(module, machine)
+        _check_self_contained(module)
+        yield bytes(machine.emit_object(module))
+
+
+def _entry_points(module: ModuleType) -> list[kernel[Any] | callback]:
+    found = [value for value in vars(module).values() if isinstance(value, kernel | callback)]
+    return [entry for entry in found if entry.function.__module__ == module.__name__]
+
+
+def _optimise(module: Any, machine: Any) -> None:
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    pruning = llvm.create_new_module_pass_manager()
+    pruning.add_global_dead_code_eliminate_pass()
+    pruning.run(module, passes)
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    passes.getModulePassManager().run(module, passes)
+
+
+def _flatten_enumerations(namespace: dict[str, Any]) -> None:
+    """Let kernels treat an IntEnum's members as the plain integers that they are in Python."""
+    for name, value in namespace.items():
+        if isinstance(value, type) and issubclass(value, IntEnum) and value is not IntEnum:
+            namespace[name] = ModuleType(name)
+            vars(namespace[name]).update({member.name: member.value for member in value})
+
+
+def _divert_translations(whole: Any) -> None:
+    """Have numba put every function that it translates into one module, and do no more with it."""
+
+    def collect(_: Any, translation: Any) -> None:
+        whole.link_in(llvm.parse_assembly(normalize_ir_text(str(translation))))
+
+    JITCodeLibrary.add_ir_module = collect
+    JITCodeLibrary.finalize = lambda _: None
+    JITCodeLibrary.get_pointer_to_function = lambda *_: 0
+    JITCPUCodegen.set_env = lambda *_: None
+
+
+def _wrapper(entry: kernel[Any] | callback) -> Any:
+    hints = [hint for name, hint in get_type_hints(entry.function).items() if name != "return"]
+    kinds, spellings = zip(*(_SCALARS.get(hint) or (StructType(hint), "ptr") for hint in hints))
+    result, result_spelling = _SCALARS[int if isinstance(entry, callback) else Address]
+    compiled = numba.njit(result(*kinds), **OPTIONS)(entry.function).overloads[kinds]
+    wrapper = _WRAPPER.format(
+        inner=compiled.fndesc.mangled_name,
+        outer=symbol_of(entry.function.__name__),
+        result=result_spelling,
+        arguments=", ".join(f"{spelling} %a{i}" for i, spelling in enumerate(spellings)),
+    )
+    return llvm.parse_assembly(wrapper)
+
+
+def _mark_functions(module: Any, exported: set[str]) -> None:
+    """Hide all but the entry points, and keep each routine out of its callers."""
+    routines = tuple(
+        "_ZN" + "".join(f"{len(part)}{part}" for part in [*function.__module__.split("."), function.__name__])
+        for function, inlined in INLINED.items()
+        if not inlined
+    )
+    for value in [*module.functions, *module.global_variables]:
+        if not value.is_declaration and value.name not in exported:
+            value.linkage = "internal"
+            if value.name.startswith(routines):
+                value.add_function_attribute("noinline")
+
+
+def _check_self_contained(module: Any) -> None:
+    """A warm run has no numba to supply its support functions, so a kernel may call only the C library."""
+    process = ctypes.CDLL(None)
+    for function in module.functions:
+        name = function.name
+        if function.is_declaration and not name.startswith("llvm.") and not hasattr(process, name):
+            raise TypeError(f"a kernel calls {name}, which is not in the C library")
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
+    gc.disable()  # numba makes millions of objects, so collect them only between modules
+    for code in build(sys.argv[1:]):
+        print(code.hex(), flush=True)
+        gc.collect()

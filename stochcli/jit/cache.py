@@ -1,0 +1,212 @@
+"""Keeps each module's kernels as a file of machine code, and loads it without numba.
+
+A file's name is a digest of all that its code depends on: the sources, the processor and LLVM. So no file
+is ever stale or rewritten, and any number of installations and nodes can share one folder.
+"""
+
+import contextlib
+import fcntl
+import hashlib
+import importlib
+import os
+import re
+import subprocess
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from subprocess import DEVNULL, PIPE
+from typing import Any, BinaryIO
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from stochcli.cache_folders import cache_folders, drafting, is_private, open_to_others, preferred_folder
+from stochcli.cores import usable_cores
+from stochcli.errors import RunError
+from stochcli.notices import notice
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_BUILDER = "stochcli.jit.build"
+_OWN_IMPORT = re.compile(rb"^from stochcli\.([\w.]+) import", re.MULTILINE)
+_ENTRY_POINT = re.compile(rb"^@(kernel|callback)$", re.MULTILINE)
+_MOST_BUILDERS = 4
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+_loading = threading.Lock()
+_loaded: dict[str, Any] = {}
+
+
+@cache
+def load(module: str, name: str) -> int:
+    """The address of a kernel."""
+    load_modules([module])
+    return int(_loaded[module].get_function_address(symbol_of(name)))
+
+
+def load_modules(modules: Iterable[str]) -> None:
+    with _loading:
+        names = {
+            module: f"{_short_name(module)}-{_digest(module)}.o"
+            for module in modules
+            if module not in _loaded
+        }
+        for module, code in _machine_code(names).items():
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _loaded[module] = engine
+
+
+def load_every_module() -> None:
+    """Fill the cache for every method."""
+    paths = [
+        path for path in sorted(_PACKAGE.glob("engines/**/*.py")) if _ENTRY_POINT.search(path.read_bytes())
+    ]
+    names = [".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts) for path in paths]
+    load_modules([importlib.import_module(name).__name__ for name in names])
+
+
+def _short_name(module: str) -> str:
+    return "-".join(module.split(".")[-2:])
+
+
+def symbol_of(name: str) -> str:
+    return f"kernel_{name}"
+
+
+def checks_bounds() -> bool:
+    """For work on kernels: an index out of range then ends the process at once."""
+    return os.environ.get("STOCHSIM_CHECK_BOUNDS") == "1"
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """The name and the features of the processor to compile for."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if os.environ.get("STOCHSIM_CPU"):
+        return os.environ["STOCHSIM_CPU"], ""
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return "generic", ""
+
+
+def target_machine(*, quickly: bool = False) -> Any:
+    name, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    effort = 0 if quickly else 3
+    return target.create_target_machine(cpu=name, features=features, opt=effort, reloc=relocation, jit=True)
+
+
+def _machine_code(names: dict[str, str]) -> dict[str, bytes]:
+    """By module, given the name of each one's file."""
+    folders = cache_folders() if names else []
+
+    def cached() -> dict[str, bytes]:
+        return {m: code for m, name in names.items() for folder in folders if (code := _read(folder / name))}
+
+    found = cached()
+    if len(found) < len(names):
+        _explain_unused_folder()
+        with _locked(folders, sorted(names[module] for module in names if module not in found)) as folder:
+            found = cached()
+            for module, code in _compile([module for module in names if module not in found]):
+                found[module] = code
+                if folder is not None:
+                    with contextlib.suppress(OSError), drafting(folder / names[module]) as draft:
+                        draft.write_bytes(hashlib.sha256(code).digest() + code)
+    return found
+
+
+def _explain_unused_folder() -> None:
+    folder = preferred_folder()
+    if folder and os.path.isdir(folder) and (shared := open_to_others(folder.resolve())):
+        remedy = f"Run `chmod go-w {shared}`, or set STOCHSIM_CACHE_DIR to a folder of your own"
+        notice(f"The cache {folder} is not used, since other users can write to {shared}. {remedy}.")
+
+
+@contextlib.contextmanager
+def _locked(folders: list[Path], names: list[str]) -> Iterator[Path | None]:
+    """The first folder that can be written. Tasks that start together wait here for the first of them."""
+    for folder in folders:
+        try:
+            lock = os.fdopen(os.open(folder / "lock", os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600), "wb")
+        except OSError:
+            continue
+        with lock:
+            for name in names:
+                with contextlib.suppress(OSError):  # where there are no locks, each task compiles
+                    _lock_byte(lock, int(name[-9:-2], 16))
+            yield folder
+        return
+    yield None
+
+
+def _lock_byte(lock: BinaryIO, offset: int) -> None:
+    try:
+        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, offset)
+    except (BlockingIOError, PermissionError):
+        notice("Waiting for another task to compile the kernels.")
+        fcntl.lockf(lock, fcntl.LOCK_EX, 1, offset)
+
+
+def _digest(module: str) -> str:
+    digest = hashlib.sha256(repr((processor(), sys.platform, llvmlite.__version__, checks_bounds())).encode())
+    waiting = [Path(str(sys.modules[module].__file__)).resolve(), _source_of(_BUILDER.partition(".")[2])]
+    seen = set(waiting)
+    while waiting:
+        source_digest, imported = _scan(waiting.pop())
+        digest.update(source_digest)
+        waiting += [path for path in imported if path not in seen]
+        seen.update(imported)
+    return digest.hexdigest()[:32]
+
+
+@cache
+def _scan(path: Path) -> tuple[bytes, list[Path]]:
+    source = path.read_bytes()
+    imported = [_source_of(name.decode()) for name in _OWN_IMPORT.findall(source)]
+    # Kernels read nothing from the registry, nor from a module that is imported whole from its package.
+    return hashlib.sha256(source).digest(), [p for p in imported if p.name != "registry.py" and p.is_file()]
+
+
+def _source_of(module: str) -> Path:
+    return _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+
+
+def _read(path: Path) -> bytes | None:
+    """The code, unless the file is missing or damaged, or another user could have written it."""
+    try:
+        content = path.read_bytes() if is_private(path) else b""
+    except OSError:
+        return None
+    checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return code if hashlib.sha256(code).digest() == checksum else None
+
+
+def _compile(modules: list[str]) -> Iterator[tuple[str, bytes]]:
+    """In a process for each core. Those can be ended, and keep numba's settings and memory to themselves."""
+    if modules:
+        notice("Compiling kernels for this processor. That is done once.")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *sys.path])}
+    count = min(len(modules), usable_cores(), _MOST_BUILDERS)
+    with contextlib.ExitStack() as stack:
+        readers = stack.enter_context(ThreadPoolExecutor(_MOST_BUILDERS))
+        builds = []
+        for share in (modules[first::count] for first in range(count)):
+            command = [sys.executable, "-P", "-m", _BUILDER, *share]
+            builder = subprocess.Popen(command, env=environment, stdin=DEVNULL, stdout=PIPE, stderr=PIPE)
+            stack.callback(builder.kill)
+            builds.append((share, builder, readers.submit(builder.communicate)))
+        for share, builder, output in builds:
+            lines, errors = output.result()
+            if builder.returncode != 0:
+                details = errors.decode(errors="replace").strip() or f"exit status {builder.returncode}"
+                raise RunError(f"the kernels did not compile. Reinstall stochsim.\n{details}")
+            yield from zip(share, map(bytes.fromhex, lines.decode().split()), strict=True)

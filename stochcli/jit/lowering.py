@@ -1,0 +1,343 @@
+"""Teaches numba our structs, their arrays and the primitives. Only the compiling process imports this."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    ConcreteTemplate,
+    infer_getattr,
+    infer_global,
+)
+from numba.extending import models, register_model
+
+from stochcli.jit.cache import checks_bounds
+from stochcli.jit.primitives import (
+    LANES,
+    add_lanes,
+    add_to_lanes,
+    atomic_add,
+    atomic_load,
+    atomic_store,
+    bits_float,
+    call,
+    call_solver,
+    count_ones,
+    first_lane_above,
+    float_bits,
+    floats_at,
+    lanes_at_most,
+    multiply_high,
+    opaque,
+    prefetch,
+    set_c_int,
+    shift_right,
+    sleep,
+    unlikely,
+    unsigned_above,
+    wrapping_add,
+    wrapping_multiply,
+    wrapping_subtract,
+    yield_core,
+)
+from stochcli.jit.struct import Address, Struct, fields
+
+WORD = ir.IntType(64)
+POINTER = ir.IntType(8).as_pointer()
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+KERNEL = ir.FunctionType(WORD, [POINTER])
+
+
+class StructType(types.Type):
+    def __init__(self, struct: type[Struct]) -> None:
+        self.fields = fields(struct)
+        super().__init__(f"{struct.__module__}.{struct.__qualname__}")
+
+    def field_type(self, name: str) -> Any:
+        kind = self.fields[name].kind
+        if isinstance(kind, np.dtype):
+            return SpanType(from_dtype(kind))
+        return types.float64 if kind is float else types.int64 if kind in (int, Address) else StructType(kind)
+
+
+class SpanType(types.Type):
+    """A struct's array. It has items and a length, and neither reference counts nor negative indices."""
+
+    def __init__(self, stored: Any) -> None:
+        self.stored = stored
+        self.item = types.int64 if isinstance(stored, types.Integer) else stored
+        super().__init__(f"span({stored})")
+
+
+register_model(StructType)(models.OpaqueModel)
+
+
+@register_model(SpanType)
+class _SpanModel(models.StructModel):
+    def __init__(self, manager: Any, span: SpanType) -> None:
+        super().__init__(manager, span, [("data", types.voidptr), ("length", types.int64)])
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> Any:
+        return struct.field_type(name) if name in struct.fields else None
+
+
+def _at(builder: Any, base: Any, offset: Any, content: Any) -> Any:
+    return builder.bitcast(builder.gep(base, [offset], inbounds=True), content.as_pointer())
+
+
+def _unchanging(builder: Any, pointer: Any) -> Any:
+    """Load a cell that only Python assigns, so that loops need not load it again."""
+    value = builder.load(pointer)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@lower_getattr_generic(StructType)
+def _read_field(context: Any, builder: Any, struct: StructType, base: Any, name: str) -> Any:
+    kind, offset = struct.field_type(name), 8 * struct.fields[name].cell
+    if isinstance(kind, types.Number):
+        return builder.load(_at(builder, base, WORD(offset), context.get_value_type(kind)))
+    pointer = _unchanging(builder, _at(builder, base, WORD(offset), POINTER))
+    if isinstance(kind, StructType):
+        return pointer
+    length = _unchanging(builder, _at(builder, base, WORD(offset + 8), WORD))
+    return cgutils.make_anonymous_struct(builder, [pointer, length])
+
+
+@lower_setattr_generic(StructType)
+def _write_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    struct, given = signature.args
+    kind = struct.field_type(name)
+    if not isinstance(kind, types.Number) or (kind == types.int64 and isinstance(given, types.Float)):
+        raise TypeError(f"a kernel cannot assign a {given} to {struct}.{name}")
+    value = context.cast(builder, arguments[1], given, kind)
+    builder.store(value, _at(builder, arguments[0], WORD(8 * struct.fields[name].cell), value.type))
+
+
+@infer_global(operator.getitem)
+class _GetItem(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        span, index = arguments
+        if isinstance(span, SpanType) and isinstance(index, types.Integer):
+            return span.item(span, types.int64)
+
+
+@infer_global(operator.setitem)
+class _SetItem(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        span, index, value = arguments
+        if isinstance(span, SpanType) and isinstance(index, types.Integer):
+            truncates = isinstance(value, types.Float) and not isinstance(span.item, types.Float)
+            return None if truncates else types.none(span, types.int64, span.item)
+
+
+@infer_global(len)
+class _Length(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        return types.int64(*arguments) if isinstance(arguments[0], SpanType) else None
+
+
+def _item_pointer(context: Any, builder: Any, span: SpanType, value: Any, index: Any) -> Any:
+    if checks_bounds():
+        with builder.if_then(
+            builder.icmp_unsigned(">=", index, builder.extract_value(value, 1)), likely=False
+        ):
+            builder.call(
+                builder.module.declare_intrinsic("llvm.trap", (), ir.FunctionType(ir.VoidType(), [])), []
+            )
+    items = builder.bitcast(builder.extract_value(value, 0), context.get_data_type(span.stored).as_pointer())
+    return builder.gep(items, [index], inbounds=True)
+
+
+@lower_builtin(operator.getitem, SpanType, types.Integer)
+def _read_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    span = signature.args[0]
+    stored = context.unpack_value(builder, span.stored, _item_pointer(context, builder, span, *arguments))
+    return context.cast(builder, stored, span.stored, span.item)
+
+
+@lower_builtin(operator.setitem, SpanType, types.Integer, types.Any)
+def _write_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    span = signature.args[0]
+    stored = context.cast(builder, arguments[2], span.item, span.stored)
+    context.pack_value(builder, span.stored, stored, _item_pointer(context, builder, span, *arguments[:2]))
+    return context.get_dummy_value()
+
+
+@lower_builtin(len, SpanType)
+def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.extract_value(arguments[0], 1)
+
+
+def _primitive(function: Callable[..., Any], signature: Any, emit: Callable[..., Any]) -> None:
+    infer_global(function)(type(function.__name__, (ConcreteTemplate,), {"cases": [signature]}))
+    lower_builtin(function, *signature.args)(lambda _, builder, __, arguments: emit(builder, *arguments))
+
+
+def _multiply_high(builder: Any, a: Any, b: Any) -> Any:
+    wide = ir.IntType(128)
+    return builder.trunc(
+        builder.lshr(builder.mul(builder.zext(a, wide), builder.zext(b, wide)), wide(64)), WORD
+    )
+
+
+def _lanes_at(builder: Any, span: Any, offset: Any) -> Any:
+    return _at(builder, builder.extract_value(span, 0), builder.mul(offset, WORD(8)), VECTOR)
+
+
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    index = ir.IntType(32)
+    single = builder.insert_element(VECTOR(ir.Undefined), value, index(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(index, LANES)([0] * LANES))
+
+
+def _compare_lanes(builder: Any, relation: str, span: Any, offset: Any, level: Any) -> Any:
+    """A bit for each lane."""
+    values = builder.load(_lanes_at(builder, span, offset), align=8)
+    holds = builder.fcmp_ordered(relation, values, _in_every_lane(builder, level))
+    return builder.zext(builder.bitcast(holds, ir.IntType(LANES)), WORD)
+
+
+def _first_lane_above(builder: Any, *arguments: Any) -> Any:
+    bits = builder.or_(_compare_lanes(builder, ">", *arguments), WORD(1 << LANES))
+    return builder.cttz(bits, cgutils.true_bit)
+
+
+def _lanes_at_most(builder: Any, *arguments: Any) -> Any:
+    return builder.ctpop(_compare_lanes(builder, "<=", *arguments))
+
+
+def _add_lanes(builder: Any, span: Any, offset: Any, others: Any, other_offset: Any) -> Any:
+    pointer, addends = _lanes_at(builder, span, offset), _lanes_at(builder, others, other_offset)
+    builder.store(
+        builder.fadd(builder.load(pointer, align=8), builder.load(addends, align=8)), pointer, align=8
+    )
+    return POINTER(None)
+
+
+def _add_to_lanes(builder: Any, span: Any, offset: Any, first_lane: Any, amount: Any) -> Any:
+    """By a row of zeros and ones. A mask would become a masked store, which the next load must wait for."""
+    table = builder.module.globals.get("steps")
+    if table is None:
+        rows = [VECTOR([float(lane >= first) for lane in range(LANES)]) for first in range(LANES + 1)]
+        table = cgutils.global_constant(builder, "steps", ir.Constant.literal_array(rows))
+    step = builder.load(builder.gep(table, [WORD(0), first_lane], inbounds=True))
+    pointer = _lanes_at(builder, span, offset)
+    added = builder.fmul(step, _in_every_lane(builder, amount), flags=["contract"])
+    builder.store(builder.fadd(builder.load(pointer, align=8), added, flags=["contract"]), pointer, align=8)
+    return POINTER(None)
+
+
+@lower_builtin(prefetch, SpanType, types.Integer)
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    c_int = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [POINTER, c_int, c_int, c_int])
+    item = builder.bitcast(_item_pointer(context, builder, signature.args[0], *arguments), POINTER)
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [item, c_int(0), c_int(3), c_int(1)])  # to read, into every level, as data
+    return context.get_dummy_value()
+
+
+@infer_global(prefetch)
+class _Prefetch(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        return types.none(arguments[0], types.int64)
+
+
+def _opaque(builder: Any, word: Any) -> Any:
+    return builder.asm(ir.FunctionType(WORD, [WORD]), "", "=r,0", [word], side_effect=False)
+
+
+def _unlikely(builder: Any, condition: Any) -> Any:
+    bit = condition.type
+    expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit, bit]))
+    return builder.call(expect, [condition, bit(0)])
+
+
+def _call(builder: Any, function: Any, argument: Any) -> Any:
+    return builder.call(
+        builder.inttoptr(function, KERNEL.as_pointer()), [builder.inttoptr(argument, POINTER)]
+    )
+
+
+def _call_solver(builder: Any, function: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(ir.IntType(32), [argument.type for argument in arguments])
+    return builder.sext(builder.call(builder.inttoptr(function, kind.as_pointer()), arguments), WORD)
+
+
+def _cell(builder: Any, cells: Any, index: Any) -> Any:
+    return builder.gep(builder.bitcast(builder.extract_value(cells, 0), WORD.as_pointer()), [index])
+
+
+def _atomic_load(builder: Any, cells: Any, index: Any) -> Any:
+    return builder.load_atomic(_cell(builder, cells, index), "seq_cst", 8)
+
+
+def _atomic_store(builder: Any, cells: Any, index: Any, value: Any) -> None:
+    builder.store_atomic(value, _cell(builder, cells, index), "seq_cst", 8)
+
+
+def _atomic_add(builder: Any, cells: Any, index: Any, amount: Any) -> Any:
+    return builder.atomic_rmw("add", _cell(builder, cells, index), amount, "seq_cst")
+
+
+def _library_call(name: str) -> Callable[..., None]:
+    """Of a C function that takes and returns `int`s, for its effect."""
+
+    def emit(builder: Any, *arguments: Any) -> None:
+        c_int = ir.IntType(32)
+        kind = ir.FunctionType(c_int, [c_int] * len(arguments))
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        builder.call(function, [builder.trunc(argument, c_int) for argument in arguments])
+
+    return emit
+
+
+def _floats_at(builder: Any, address: Any, length: Any) -> Any:
+    return cgutils.make_anonymous_struct(builder, [builder.inttoptr(address, POINTER), length])
+
+
+def _set_c_int(builder: Any, address: Any, value: Any) -> Any:
+    narrow = ir.IntType(32)
+    builder.store(builder.trunc(value, narrow), builder.inttoptr(address, narrow.as_pointer()))
+    return POINTER(None)
+
+
+_int, _float, _bool = types.int64, types.float64, types.boolean
+_floats = SpanType(_float)
+_primitive(wrapping_add, _int(_int, _int), ir.IRBuilder.add)
+_primitive(wrapping_subtract, _int(_int, _int), ir.IRBuilder.sub)
+_primitive(wrapping_multiply, _int(_int, _int), ir.IRBuilder.mul)
+_primitive(multiply_high, _int(_int, _int), _multiply_high)
+_primitive(shift_right, _int(_int, _int), ir.IRBuilder.lshr)
+_primitive(unsigned_above, _bool(_int, _int), lambda builder, a, b: builder.icmp_unsigned(">", a, b))
+_primitive(count_ones, _int(_int), ir.IRBuilder.ctpop)
+_primitive(float_bits, _int(_float), lambda builder, value: builder.bitcast(value, WORD))
+_primitive(bits_float, _float(_int), lambda builder, word: builder.bitcast(word, ir.DoubleType()))
+_primitive(first_lane_above, _int(_floats, _int, _float), _first_lane_above)
+_primitive(lanes_at_most, _int(_floats, _int, _float), _lanes_at_most)
+_primitive(add_lanes, types.none(_floats, _int, _floats, _int), _add_lanes)
+_primitive(add_to_lanes, types.none(_floats, _int, _int, _float), _add_to_lanes)
+_primitive(opaque, _int(_int), _opaque)
+_primitive(unlikely, _bool(_bool), _unlikely)
+_primitive(call, _int(_int, _int), _call)
+_primitive(call_solver, _int(_int, _int, _float, _int, _int, _int), _call_solver)
+_primitive(atomic_load, _int(SpanType(_int), _int), _atomic_load)
+_primitive(atomic_store, types.none(SpanType(_int), _int, _int), _atomic_store)
+_primitive(atomic_add, _int(SpanType(_int), _int, _int), _atomic_add)
+_primitive(yield_core, types.none(), _library_call("sched_yield"))
+_primitive(sleep, types.none(_int), _library_call("usleep"))
+_primitive(floats_at, SpanType(_float)(_int, _int), _floats_at)
+_primitive(set_c_int, types.none(_int, _int), _set_c_int)

@@ -1,0 +1,202 @@
+"""Refuses, before a run, the values of a protocol that cannot work."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from stochcli.errors import InputError, warn
+from stochcli.model.binding import COUNT_LIMIT, bind
+from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.expressions import CLOCK, Expression
+from stochcli.model.program import Code
+from stochcli.model.protocol.description import Event, Place
+from stochcli.model.protocol.schedule import FINEST_WAIT, NONE, Schedule
+from stochcli.model.table import ReactionTable
+
+MOST_DIVISIONS = 10**7  # of one replicate
+_FINEST = 1e-9  # the shortest interval, as a share of the clock's largest value
+_ORDERS = (Code.LESS, Code.AT_MOST, Code.GREATER, Code.AT_LEAST)
+_DEVIATIONS = 9.0  # a sum of cycle lengths falls this far short less than once in 10^17 replicates
+
+
+class Span(NamedTuple):
+    start: float
+    end: float
+
+
+def check_protocol(
+    compiled: CompiledNetwork,
+    table: ReactionTable,
+    settings: Mapping[str, float],
+    span: Span,
+    stochastic: bool,
+) -> None:
+    if compiled.schedule:
+        _Checker(compiled, compiled.schedule, table, settings, span, stochastic).check()
+
+
+def silent_events(compiled: CompiledNetwork, table: ReactionTable, span: Span) -> dict[int, str]:
+    """Those that cannot fire, by their index, each with a clause that says why. Check the protocol first."""
+    if not compiled.schedule:
+        return {}
+    checker = _Checker(compiled, compiled.schedule, table, {}, span, False)
+    causes = map(checker.why_silent, compiled.schedule.protocol.events)
+    return {index: cause for index, cause in enumerate(causes) if cause}
+
+
+def most_divisions(period: float, sd: float, span: Span) -> int:
+    """The largest n at which n x mean - 9 sd sqrt(n) is within the span."""
+    # A normal variate kept above 0 has a mean of at least this.
+    mean = max(period, math.sqrt(2 / math.pi) * sd)
+    lean = _DEVIATIONS * sd / mean / 2
+    root = lean + math.sqrt(lean * lean + (span.end - span.start) / mean)
+    return max(1, int(min(root * root * (1 + 1e-9), 2 * MOST_DIVISIONS)))
+
+
+class _Checker(NamedTuple):
+    compiled: CompiledNetwork
+    schedule: Schedule
+    table: ReactionTable
+    settings: Mapping[str, float]
+    span: Span
+    stochastic: bool
+
+    def check(self) -> None:
+        for index, event in enumerate(self.schedule.protocol.events):
+            self._check_times(event)
+            self._check_assignments(event, index)
+        self._check_division()
+        self._check_delays()
+
+    def why_silent(self, event: Event) -> str:
+        first = self._value(event.time) if event.time else self.span.start
+        if first > self.span.end:
+            return f"it is due at {first:.15g}, after the end of the run at {self.span.end:.15g}"
+        if event.until and self._value(event.until) < max(first, self.span.start):
+            return f"its 'until' comes before {max(first, self.span.start):.15g}, the earliest that it could"
+        # A model's own events are often switched off on purpose.
+        if event.when and event.place.file != self.compiled.network.source:
+            return self._why_false(event.when)
+        return ""
+
+    def _why_false(self, condition: Expression) -> str:
+        """For one that reads only constants, or that sets the volume against a constant."""
+        program, cycle = self.compiled.program, self.schedule.cycle
+        if CLOCK in condition.terms:
+            return ""
+        values = {name: self.table.registers[program.named[name]] for name in condition.names()}
+        changing = [
+            name
+            for name in condition.names()
+            if program.varies(program.named[name]) or program.named[name] in self.schedule.changeable
+        ]
+        if not changing:
+            return "" if condition.evaluate(values) else "its condition is false, and nothing in it changes"
+        last = program.steps([program.compile(condition)])[-1:]
+        if (
+            cycle
+            and len(changing) == 1
+            and last
+            and last[0].code in _ORDERS
+            and cycle.volume in last[0].inputs
+        ):
+            volumes = sorted([1.0, self.table.registers[cycle.growth]])
+            if not any(condition.evaluate({**values, changing[0]: volume}) for volume in volumes):
+                return f"the volume stays from {volumes[0]:g} to {volumes[1]:g}"
+        return ""
+
+    def _check_times(self, event: Event) -> None:
+        self._check_interval(event.every, "every", event.place)
+        earliest = min(self.span.start, 0.0)
+        form = f"{earliest:g} or more"
+        for key, time in (("time", event.time), ("until", event.until)):
+            self._require(time, key, event.place, lambda value: value >= earliest, form)
+        if event.time and not event.every and self._value(event.time) < self.span.start:
+            message = f"{event.place.label} never fires, as it is due before the start, {self.span.start:g}."
+            warn(message, event.place.location)
+
+    def _check_assignments(self, event: Event, index: int) -> None:
+        """Those whose values are known by now. The others are checked as they fire."""
+        rows = self.schedule.assignments[self.schedule.assignment_start[index] :]
+        for (target, expression, add), row in zip(event.assignments, rows):
+            register = self.compiled.program.compile(expression)
+            value = self.table.registers[register]
+            if 0 <= value < COUNT_LIMIT or self.compiled.program.varies(register):
+                continue
+            if register in self.schedule.changeable:
+                continue
+            if row["species"] != NONE and not add:
+                form = "an amount, 0 or more and below 2^63"
+                self._require(expression, target, event.place, self._is_amount, form)
+            self._require(expression, target, event.place, math.isfinite, "finite")
+            if row["species"] == NONE and not add and self.stochastic:
+                self._check_rates(target, value, event.place)
+
+    def _is_amount(self, value: float) -> bool:
+        return value >= 0 and (value < COUNT_LIMIT or not self.stochastic)
+
+    def _check_rates(self, name: str, value: float, place: Place) -> None:
+        """A parameter may be negative, unless that makes a rate constant so."""
+        rates = bind(self.compiled, {**self.settings, name: value}).rate
+        for reaction in (rates < 0).nonzero()[0][:1]:
+            raise place.error(
+                f"'{name}' = {value:g} makes the rate of {self.compiled.network.describe_reaction(reaction)} "
+                "negative. Give a value that keeps it at 0 or more."
+            )
+
+    def _check_division(self) -> None:
+        division = self.schedule.protocol.division
+        if division is None:
+            return
+        place = division.place
+        self._check_interval(division.period, "period", place)
+        self._require(division.sd, "sd", place, lambda value: value >= 0, "0 or more")
+        self._require(division.growth, "growth", place, lambda value: value > 0, "above 0")
+        period, sd = self._value(division.period), self._value(division.sd)
+        if most_divisions(period, sd, self.span) > MOST_DIVISIONS:
+            raise place.error(f"the run passes the limit of {MOST_DIVISIONS:,} divisions. Raise 'period'.")
+        if sd > 0 and not self.stochastic:
+            warn("a deterministic run passes over 'sd': every cycle lasts 'period'.", place.location)
+
+    def _check_delays(self) -> None:
+        for delay in self.schedule.protocol.delays:
+            self._check_interval(delay.time, "time", delay.place)
+            form = "a whole number, 1 or more"
+            self._require(delay.steps, "steps", delay.place, lambda n: n >= 1 and n == int(n), form)
+        network, latest = self.compiled.network, max(map(abs, self.span))
+        for row in self.schedule.delays[self.schedule.delays["rate"] != NONE]:
+            steps, rate = self.table.registers[row["steps"]], self.table.registers[row["rate"]]
+            named, line = network.describe_reaction(row["reaction"]), network.reactions[row["reaction"]].line
+            if not 0 <= rate < math.inf:
+                message = f"the rate of {named} is {rate:g}. Give it a finite value of 0 or more."
+                raise InputError(message, network.at(line))
+            if steps < FINEST_WAIT * latest * row["factor"] * rate:
+                remedy = "Count the time from the start of the run" if self._starts_late else "Drop its delay"
+                raise InputError(
+                    f"{named} waits {steps / (row['factor'] * rate):g} on average, which is too short for a "
+                    f"clock that reaches {latest:g}. {remedy}.",
+                    network.at(line),
+                )
+
+    @property
+    def _starts_late(self) -> bool:
+        return abs(self.span.start) > self.span.end - self.span.start
+
+    def _check_interval(self, expression: Expression | None, key: str, place: Place) -> None:
+        self._require(expression, key, place, lambda value: value > 0, "above 0")
+        shortest = _FINEST * max(map(abs, self.span))
+        form = f"at least {shortest:g}, a billionth of the run"
+        if self._starts_late:
+            form = f"at least {shortest:g} with a clock this late. Count the time from the start of the run"
+        self._require(expression, key, place, lambda value: value >= shortest, form)
+
+    def _require(
+        self, expression: Expression | None, key: str, place: Place, test: Callable[[float], bool], form: str
+    ) -> None:
+        if expression is not None and not (math.isfinite(value := self._value(expression)) and test(value)):
+            raise place.error(
+                f"'{key}' is {value:g}. It must be {form if math.isfinite(value) else 'finite'}."
+            )
+
+    def _value(self, expression: Expression) -> float:
+        return float(self.table.registers[self.compiled.program.compile(expression)])

@@ -1,0 +1,137 @@
+"""What the relative volume V of a growing cell does to the value of a rate.
+
+A value is kept as a register times a power of V for as long as that can be done. So V cancels wherever it
+can: `k*Gene` and `cell*k*[A]` stay free of the clock, which every method takes and none is slowed by.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from stochcli.model.network import Network
+from stochcli.model.program import Code, Instruction, Program
+from stochcli.model.protocol.names import RATE_VOLUME, size_at_birth
+
+_MATCHES = "_matches"  # begins the names of the groups among which a `TotalRate` is shared out
+_COPY_NUMBER_BOUNDS = (0.5, 1.0, 1.5, 2.0)
+_HOMOGENEOUS = (Code.ADD, Code.SUBTRACT, Code.MIN, Code.MAX, Code.NEGATE, Code.ABS)
+_EQUALITIES = (Code.EQUAL, Code.UNEQUAL)
+_COMPARISONS = (Code.LESS, Code.AT_MOST, Code.GREATER, Code.AT_LEAST, *_EQUALITIES)
+
+
+class Scaled(NamedTuple):
+    """The register's value times V to that power."""
+
+    register: int
+    power: int = 0
+
+
+class CountedSynthesis(Exception):
+    """`0 -> M() if(Gene==1,k,0)` may be the gene's own rate, or a synthesis that grows with the cell."""
+
+
+class Dilution:
+    def __init__(self, program: Program, network: Network, volume: str, kept: Collection[int]) -> None:
+        """`network` is `extended`, and `volume` is its name for V. `kept` are the species never split."""
+        named = program.named
+        self._program, self._volume, self._base = program, named[volume], named[RATE_VOLUME]
+        self._zero, self._one = program.literal(0.0), program.literal(1.0)
+        self._matches = {named[g.name] for g in network.groups if g.internal and g.name.startswith(_MATCHES)}
+        self._genes = {named[g.name] for g in network.groups if all(i in kept for i in g.species)}
+        self._copies = {program.literal(bound) for bound in _COPY_NUMBER_BOUNDS}
+        self._testing_counts: set[int] = set()
+        omitted = {named[name]: Scaled(named[size_at_birth(name)]) for name in network.omitted_sizes}
+        rates = {program.compile(part) for r in network.reactions for part in (r.rate, *r.constants)}
+        steps = program.steps(rates)
+        self._reading_volume = _followers({self._volume}, (s for s in steps if s.target not in omitted))
+        self._reading_matches = _followers(self._matches, steps)
+        self._as_written = {self._volume: Scaled(self._one, 1)}
+        self._diluted = omitted | {each: Scaled(each, -1) for each in self._counts(steps)}
+        self._diluted |= {each: Scaled(each) for each in self._matches}
+
+    def reads_volume(self, register: int) -> bool:
+        return register in self._reading_volume
+
+    def is_total_rate(self, register: int) -> bool:
+        return register in self._reading_matches
+
+    def is_switched_by_count(self, register: int) -> bool:
+        """As by `Gene==1`. It is known once the register has been `scaled`."""
+        return register in self._testing_counts
+
+    def scaled(self, register: int, *, diluted: bool) -> Scaled:
+        """If `diluted`, its observables are concentrations."""
+        known = self._diluted if diluted else self._as_written
+        for step in () if register in known else self._program.steps([register], known):
+            operands = [known.get(each) or Scaled(each) for each in step.inputs]
+            if diluted and not self._testing_counts.isdisjoint(step.inputs):
+                self._testing_counts.add(step.target)
+            if diluted and self._tests_count(step):
+                powers = {each.power for each in operands if each.register != self._zero}
+                if len(powers) > 1 and (step.code in _EQUALITIES or self._one in step.inputs):
+                    self._testing_counts.add(step.target)
+                operands = [Scaled(each.register) for each in operands]
+            known[step.target] = self._combined(step, operands)
+        return known.get(register) or Scaled(register)
+
+    def value(self, scaled: Scaled) -> int:
+        program, (register, power) = self._program, scaled
+        if power == 0 or register == self._zero:
+            return register
+        factor = self._base if power > 0 else program.apply("/", self._one, self._base)
+        if abs(power) > 1:
+            factor = program.apply("^", factor, program.literal(abs(power)))
+        return factor if register == self._one else program.apply("*", register, factor)
+
+    def _combined(self, step: Instruction, operands: list[Scaled]) -> Scaled:
+        code, redo = step.code, self._program.with_inputs
+        registers = [each.register for each in operands]
+        if code is Code.MULTIPLY or code is Code.DIVIDE:
+            sign = 1 if code is Code.MULTIPLY else -1
+            return Scaled(redo(step, registers), operands[0].power + sign * operands[1].power)
+        if code in (Code.AND, Code.OR, Code.NOT):
+            return Scaled(redo(step, registers))
+        tested = int(code is Code.IF)  # only whether the condition is 0 matters
+        powers = {each.power for each in operands[tested:] if each.register != self._zero}
+        if len(powers) == 1 and (tested or code in _HOMOGENEOUS or code in _COMPARISONS):
+            return Scaled(redo(step, registers), 0 if code in _COMPARISONS else powers.pop())
+        return Scaled(redo(step, [*registers[:tested], *map(self.value, operands[tested:])]))
+
+    def _tests_count(self, step: Instruction) -> bool:
+        """A concentration equals a number only for an instant, and `Gene>=1` asks for a gene's copies."""
+        if step.code in _EQUALITIES:
+            return True
+        is_about_gene = not self._genes.isdisjoint(step.inputs)
+        return step.code in _COMPARISONS and is_about_gene and not self._copies.isdisjoint(step.inputs)
+
+    def _counts(self, steps: Iterable[Instruction]) -> set[int]:
+        """The groups, and the A - 1 of a product A (A - 1), which counts pairs as mass action does."""
+        program = self._program
+        whole = {program.literal(taken): taken for taken in range(1, 10)}
+        groups: set[int] = set()
+        counts: set[int] = set()
+        # Of each product: for A and n, the register of its factor A - n.
+        factors: dict[int, dict[tuple[int, int], int]] = {}
+        for step in steps:
+            if step.code is Code.GROUP:
+                groups.add(step.target)
+                factors[step.target] = {(step.target, 0): step.target}
+            elif step.code is Code.SUBTRACT and step.first in groups and step.second in whole:
+                factors[step.target] = {(step.first, whole[step.second]): step.target}
+            elif step.code is Code.DIVIDE:
+                factors[step.target] = factors.get(step.first, {})
+            elif step.code is Code.MULTIPLY:
+                own = factors[step.target] = factors.get(step.first, {}) | factors.get(step.second, {})
+                counts.update(
+                    register
+                    for (group, taken), register in own.items()
+                    if (group, taken - 1) in own and group not in self._matches
+                )
+        return groups | counts
+
+
+def _followers(sources: Collection[int], steps: Iterable[Instruction]) -> set[int]:
+    found = set(sources)
+    for step in steps:
+        if not found.isdisjoint(step.inputs):
+            found.add(step.target)
+    return found

@@ -1,0 +1,108 @@
+"""The names that a protocol or a stop condition may use, beyond the model's own."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from stochcli.errors import InputError
+from stochcli.model.definitions import followed_names, varying_names, volume_name
+from stochcli.model.expressions import CLOCK, Expression, apply, number, symbol
+from stochcli.model.initial_values import with_initial_values
+from stochcli.model.network import Definition, Group, Network
+from stochcli.model.protocol.description import Place, Protocol
+
+# Parameters of the cycle under way. No model can spell these.
+BIRTH, CYCLE = "the cell's birth", "the cell's cycle"
+RATE_VOLUME = "the cell's volume in rates"  # the same to the last digit or so, and quicker to work out
+
+
+def size_at_birth(compartment: str) -> str:
+    return f"{compartment} at birth"
+
+
+def usable_names(network: Network, *, dividing: bool) -> set[str]:
+    return {*_defined(network), *_plain_species(network), *[volume_name(network)] * dividing}
+
+
+def default_outputs(network: Network, protocol: Protocol | None) -> tuple[str, ...]:
+    return network.observables + ((volume_name(network),) if protocol and protocol.division else ())
+
+
+def extended(network: Network, protocol: Protocol | None, stop: Expression | None) -> Network:
+    """With the volume, compartments that follow it, and a group for each species that an expression names."""
+    used = {name for expression in expressions_in(protocol, stop) for name in expression.names()}
+    if used:
+        plain = _plain_species(network)
+        wanted = sorted(used.intersection(plain).difference(_defined(network)))
+        groups = tuple(Group(name, (plain[name],), (1.0,), internal=True) for name in wanted)
+        network = replace(network, groups=network.groups + groups)
+    if not (protocol and protocol.division):
+        return network
+    age = apply("/", apply("-", Expression((CLOCK,)), symbol(BIRTH)), symbol(CYCLE))
+    volume = apply("^", protocol.division.growth, age)  # which is exact at both ends of a cycle
+    quick = apply("exp", apply("*", apply("ln", protocol.division.growth), age))
+    name = volume_name(network)
+    if protocol.grows and network.compartments:
+        network = _with_growing_compartments(network, symbol(name), protocol.division.place)
+    return replace(
+        network,
+        parameters=(*network.parameters, Definition(BIRTH, number(0)), Definition(CYCLE, number(1))),
+        functions=(*network.functions, Definition(name, volume), Definition(RATE_VOLUME, quick)),
+    )
+
+
+def _with_growing_compartments(network: Network, volume: Expression, place: Place) -> Network:
+    """Each is its size at birth times the volume, unless a rule has it follow another."""
+    sizes, varying = set(network.compartments), varying_names(network)
+    ruled = [each for each in network.functions if each.name in sizes]
+    for name, _, line in ruled:
+        if name in varying:
+            raise place.error(
+                f"the rule of {network.at(line)} changes the size of '{name}', and so does the growth. "
+                'Give growth = "none" to follow the rule, or make the size constant to follow the protocol.'
+            )
+    following = {each.name for each in ruled if sizes & followed_names(network, [each.expression])}
+    growing = [name for name in network.compartments if name not in following]
+    network = with_initial_values(network, growing, lambda wish: f"{wish} of the run")
+
+    def at_birth(definitions: tuple[Definition, ...]) -> list[Definition]:
+        return [d._replace(name=size_at_birth(d.name)) if d.name in growing else d for d in definitions]
+
+    grown = (Definition(name, apply("*", symbol(size_at_birth(name)), volume)) for name in growing)
+    return replace(
+        network,
+        parameters=tuple(at_birth(network.parameters)),
+        functions=(*at_birth(network.functions), *grown),
+        holders=(*((name, size_at_birth(name)) for name in growing), *network.holders),
+        omitted_sizes=tuple(name for name in network.omitted_sizes if name in growing),
+    )
+
+
+def undefined_volume(network: Network, name: str) -> InputError:
+    """For a model that reads the volume under that name, in a run that has none."""
+    functions = ((each.expression, each.line) for each in network.functions)
+    rates = ((part, each.line) for each in network.reactions for part in (each.rate, *each.constants))
+    line = next((line for expression, line in (*functions, *rates) if name in expression.terms), 0)
+    return InputError(
+        f"'{name}' is not defined. For the volume of a growing cell, give a --protocol with a [division]. "
+        "For a constant, define it as a parameter.",
+        network.at(line),
+    )
+
+
+def _defined(network: Network) -> Iterator[str]:
+    return (each.name for part in (network.parameters, network.functions, network.groups) for each in part)
+
+
+def _plain_species(network: Network) -> dict[str, int]:
+    """Those that are one molecule without sites, by a name that can stand in an expression."""
+    names = (species.name.removesuffix("()") for species in network.species)
+    return {name: index for index, name in enumerate(names) if name.isidentifier()}
+
+
+def expressions_in(protocol: Protocol | None, stop: Expression | None) -> Iterator[Expression]:
+    fields: list[object] = [stop]
+    if protocol:
+        for event in protocol.events:
+            fields += [*event, *(assignment.value for assignment in event.assignments)]
+        fields += [*(protocol.division or ()), *(field for delay in protocol.delays for field in delay)]
+    return (field for field in fields if isinstance(field, Expression))

@@ -1,0 +1,298 @@
+"""A protocol as flat arrays, ready for kernels: its names resolved, and its expressions compiled."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.errors import InputError, suggestion
+from stochcli.model.expressions import Expression, Operation, apply, number, symbol
+from stochcli.model.network import Law, Network, Reaction, Species, species_index
+from stochcli.model.operations import LOGICAL
+from stochcli.model.program import Program
+from stochcli.model.protocol.description import Delay, Division, Event, Place, Protocol
+from stochcli.model.protocol.dilution import CountedSynthesis, Dilution
+from stochcli.model.protocol.inheritance import kept_species
+from stochcli.model.protocol.names import BIRTH, CYCLE, size_at_birth
+from stochcli.model.rate_laws import CompiledLaw, compile_growing_law, compile_law
+from stochcli.model.table import NO_FORMULA, Indices, starts
+
+NONE = -1  # for a register or a species
+# The shortest mean of a wait of steps, as a share of the clock's largest value. The clock would round a
+# shorter one, and so favour it over the reactions that it competes with.
+FINEST_WAIT = 1e-12
+_SEE_NETWORK = " `stochsim network` lists them."
+
+EVENT = np.dtype(
+    [
+        *((name, np.int64) for name in ("time", "every", "until")),  # registers, or NONE
+        ("trigger", np.int64),  # a formula that gives 0 or 1, or NO_FORMULA
+        ("lapse", np.int64),  # its negation
+        *((name, np.bool_) for name in ("at_start", "once", "persistent", "values_from_trigger")),
+    ],
+    align=True,
+)
+# One of `register` and `species` is NONE.
+ASSIGNMENT = np.dtype(
+    [("formula", np.int64), ("register", np.int64), ("species", np.int64), ("add", np.bool_)], align=True
+)
+DELAY = np.dtype(
+    [
+        *((name, np.int64) for name in ("species", "reaction")),
+        *((name, np.int64) for name in ("steps", "time", "rate")),  # registers, or NONE
+        ("factor", np.float64),
+    ]
+)
+
+
+class Cycle(NamedTuple):
+    """The numbers are registers."""
+
+    period: int
+    sd: int
+    growth: int
+    birth: int
+    length: int
+    volume: int
+    split: Indices  # species
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    protocol: Protocol
+    events: NDArray[np.void]
+    assignment_start: Indices  # by event
+    assignments: NDArray[np.void]
+    changeable: Indices  # the registers that a run can change: those assigned, and all that follow them
+    dependents: Indices  # for those that follow, in order, a formula of one instruction each
+    cycle: Cycle | None
+    delays: NDArray[np.void]  # in the order of their species
+    initiations: tuple[int, ...]  # the reactions that fire at their own rate, and whose products are delayed
+
+    @property
+    def triggers(self) -> list[int]:
+        return [int(formula) for formula in self.events["trigger"] if formula != NO_FORMULA]
+
+
+class Scheduler:
+    """Compiles a protocol into a program. Call `finish` once the program holds all else.
+
+    `network` is the one to simulate, and `laws` are those of its reactions.
+    """
+
+    def __init__(self, protocol: Protocol, network: Network, program: Program, volume: str) -> None:
+        """`network` is `extended`, and `volume` is its name for the cell's."""
+        self._protocol, self._network, self._program, self._volume = protocol, network, program, volume
+        self._species = {species.name: index for index, species in enumerate(network.species)}
+        self._groups = {group.name: group for group in network.groups}
+        self._constants: list[tuple[int, str, Place]] = []
+        self._events = [self._event(event) for event in protocol.events]
+        self._assignments = [row for event in protocol.events for row in self._assignments_of(event)]
+        division = protocol.division
+        kept = kept_species(network, division) if division else set()
+        self.laws = self._laws(kept)
+        self._all_species, self._all_reactions = list(network.species), list(network.reactions)
+        self._delays: list[tuple[int | float, ...]] = []
+        self._initiations: list[int] = []
+        for index, delay in self._delayed().items():
+            if delay.time and network.gives_back(network.reactions[index]):
+                self._delay_products(delay, index, kept)
+            else:
+                self._delay_reactant(delay, index)
+        self.network = replace(
+            network, species=tuple(self._all_species), reactions=tuple(self._all_reactions)
+        )
+        self._cycle = division and self._division(division, kept)
+
+    def finish(self) -> Schedule:
+        assigned = {register for _, register, _, _ in self._assignments if register != NONE}
+        if self._cycle:
+            assigned |= {self._cycle.birth, self._cycle.length}
+        dependents = self._program.dependents(assigned)
+        changeable = assigned | dependents.keys()
+        for register, key, place in self._constants:
+            if register in changeable:
+                raise _not_constant(key, place)
+        return Schedule(
+            protocol=self._protocol,
+            events=np.array(self._events, EVENT),
+            assignment_start=starts(len(event.assignments) for event in self._protocol.events),
+            assignments=np.array(self._assignments, ASSIGNMENT),
+            changeable=np.array(sorted(changeable), np.uint32),
+            dependents=np.array(list(dependents.values()), np.uint32),
+            cycle=self._cycle,
+            delays=np.array(sorted(self._delays), DELAY),
+            initiations=tuple(self._initiations),
+        )
+
+    def _event(self, event: Event) -> tuple[int, ...]:
+        times = [self._constant(getattr(event, key), key, event.place) for key in ("time", "every", "until")]
+        trigger = lapse = NO_FORMULA
+        if event.when:
+            truth = _truth(event.when)
+            trigger, lapse = (self._formula(each, event.place) for each in (truth, apply("not", truth)))
+        return *times, trigger, lapse, event.at_start, event.once, event.persistent, event.values_from_trigger
+
+    def _assignments_of(self, event: Event) -> list[tuple[int, int, int, bool]]:
+        rows: dict[tuple[int, int], tuple[int, int, int, bool]] = {}
+        for assignment in event.assignments:
+            name, value, add = assignment
+            if size_at_birth(name) in self._program.named:  # of a compartment that grows
+                name, value = size_at_birth(name), apply("/", value, symbol(self._volume))
+            target = self._target(name, event.place)
+            if target in rows:
+                raise event.place.error(f"it changes '{assignment.target}' twice. Give it once.")
+            rows[target] = self._formula(value, event.place), *target, add
+        return list(rows.values())
+
+    def _target(self, name: str, place: Place) -> tuple[int, int]:
+        """Its register and its species."""
+        program = self._program
+        if name in program.named and not program.varies(program.named[name]):
+            return program.named[name], NONE
+        if (species := species_index(self._species, name)) is not None:
+            return NONE, species
+        if name in self._groups and self._groups[name].weights == (1.0,):
+            return NONE, self._groups[name].species[0]
+        if name in self._groups:
+            members = [self._network.species[index].name for index in self._groups[name].species[:1]]
+            example = f', as in "{members[0]}" = 10' if members else ""
+            raise place.error(f"the observable '{name}' is not one species. Name a species{example}.")
+        if name in program.named:
+            raise place.error(f"'{name}' follows the amounts or the time. Change a parameter or a species.")
+        remedy = suggestion(name, [*(p.name for p in self._network.parameters), *self._species])
+        raise place.error(f"the model has no parameter or species '{name}'.{remedy or _SEE_NETWORK}")
+
+    def _laws(self, kept: set[int]) -> list[CompiledLaw]:
+        network, program, division = self._network, self._program, self._protocol.division
+        unscaled = set(self._made_by(division.unscaled, division.place)) if division else set()
+        if not (division and self._protocol.grows):
+            return [compile_law(program, reaction) for reaction in network.reactions]
+        dilution, laws = Dilution(program, network, self._volume, kept), []
+        for index, reaction in enumerate(network.reactions):
+            try:
+                laws.append(compile_growing_law(program, reaction, dilution, index in unscaled))
+                is_shared = index in unscaled and not set(reaction.rules) <= set(division.unscaled)
+                if is_shared and laws[-1] != compile_growing_law(program, reaction, dilution, False):
+                    raise division.place.error(
+                        f"{network.describe_reaction(index)} stands for several rules, and only some are "
+                        "'unscaled'. List them all, or give each rule a rate constant of its own."
+                    )
+            except CountedSynthesis:
+                raise InputError(
+                    f"the rate of {network.describe_reaction(index)} tests a count, and has two readings in "
+                    "a growing cell. For the rate as written, as of one gene, list the rule under "
+                    f"'unscaled' in {division.place.file}. For one that grows with the cell, multiply it by "
+                    f"{self._volume}.",
+                    network.at(reaction.line),
+                ) from None
+        return laws
+
+    def _division(self, division: Division, kept: set[int]) -> Cycle:
+        split = np.array([index for index in range(len(self._all_species)) if index not in kept], np.uint32)
+        period, sd, growth = (
+            self._constant(getattr(division, key), key, division.place) for key in ("period", "sd", "growth")
+        )
+        named = self._program.named
+        return Cycle(period, sd, growth, named[BIRTH], named[CYCLE], named[self._volume], split)
+
+    def _reactions_of(self, delay: Delay) -> list[int]:
+        if delay.reaction is None:
+            return self._made_by([delay.rule or ""], delay.place)
+        count = len(self._network.reactions)
+        if not 1 <= delay.reaction <= count:
+            raise delay.place.error(f"there is no reaction {delay.reaction}. They run from 1 to {count}.")
+        return [delay.reaction - 1]
+
+    def _delayed(self) -> dict[int, Delay]:
+        found: dict[int, Delay] = {}
+        named = self._network.describe_reaction
+        for delay in self._protocol.delays:
+            for index in self._reactions_of(delay):
+                if index in found:
+                    raise delay.place.error(f"{named(index)} has a delay already. Give it one.")
+                if delay.rule and set(self._network.reactions[index].rules) != {delay.rule}:
+                    raise delay.place.error(
+                        f"{named(index)} stands for several rules. Give each rule a rate constant of its "
+                        f"own, or delay them together with reaction = {index + 1}."
+                    )
+                found[index] = delay
+        return found
+
+    def _delay_products(self, delay: Delay, index: int, kept: set[int]) -> None:
+        """The reaction makes a pending molecule, which waits and then turns into the products."""
+        reaction, pending = self._network.reactions[index], len(self._all_species)
+        products = tuple((Counter(reaction.products) - Counter(reaction.reactants)).elements())
+        if kept.issuperset(products):
+            kept.add(pending)
+        self._initiations.append(index)
+        self._all_species.append(Species(f"the pending products of reaction {index + 1}", number(0)))
+        self._all_reactions[index] = reaction._replace(products=(*reaction.reactants, pending))
+        self._all_reactions.append(Reaction((pending,), products, number(0), line=reaction.line))
+        self.laws.append(compile_law(self._program, self._all_reactions[-1]))
+        time = self._constant(delay.time, "time", delay.place)
+        self._delays.append((pending, len(self.laws) - 1, NONE, time, NONE, 1.0))
+
+    def _delay_reactant(self, delay: Delay, index: int) -> None:
+        """The reaction gets the rate 0: the protocol fires it, and the engine never does."""
+        reaction, law, place = self._network.reactions[index], self.laws[index], delay.place
+        named = self._network.describe_reaction(index)
+        if len(reaction.reactants) != 1:
+            raise place.error(
+                f"{named} has {len(reaction.reactants)} reactants, and this delay is the wait of one "
+                "molecule. Let it make an intermediate species, and delay that one's conversion."
+            )
+        if delay.steps and (reaction.law is not Law.MASS_ACTION or law.varying is not None):
+            raise place.error(
+                f"steps need a constant rate, and that of {named} follows the amounts or the time. "
+                "Give it a rate constant, which events may change."
+            )
+        steps, time = self._constant(delay.steps, "steps", place), self._constant(delay.time, "time", place)
+        rate = law.constant if delay.steps else NONE
+        self._delays.append((reaction.reactants[0], index, steps, time, rate, reaction.factor))
+        self.laws[index] = CompiledLaw(self._program.literal(0.0), None, reaction.reactants)
+
+    def _made_by(self, rules: Iterable[str], place: Place) -> list[int]:
+        reactions, found = self._network.reactions, []
+        for rule in rules:
+            made = [index for index, reaction in enumerate(reactions) if rule in reaction.rules]
+            if not made:
+                remedy = suggestion(rule, {name for reaction in reactions for name in reaction.rules})
+                raise place.error(f"no reaction comes from a rule named '{rule}'.{remedy or _SEE_NETWORK}")
+            found += made
+        return found
+
+    def _register(self, expression: Expression, place: Place) -> int:
+        for name in expression.names():
+            if name not in self._program.named:
+                raise place.error(f"'{name}' is not defined.{suggestion(name, self._program.named)}")
+        return self._program.compile(expression)
+
+    def _formula(self, expression: Expression, place: Place) -> int:
+        return self._program.formula(self._register(expression, place))
+
+    def _constant(self, expression: Expression | None, key: str, place: Place) -> int:
+        if expression is None:
+            return NONE
+        register = self._register(expression, place)
+        if self._program.varies(register):
+            raise _not_constant(key, place)
+        self._constants.append((register, key, place))
+        return register
+
+
+def _not_constant(key: str, place: Place) -> Exception:
+    return place.error(
+        f"'{key}' must stay the same throughout a run. Use numbers, and parameters that no event changes."
+    )
+
+
+def _truth(condition: Expression) -> Expression:
+    """1 or 0. NaN is not true."""
+    last = condition.terms[-1]
+    if isinstance(last, Operation) and last.name in LOGICAL:
+        return condition
+    return apply(">", apply("abs", condition), number(0))

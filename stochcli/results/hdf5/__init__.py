@@ -1,0 +1,1 @@
+"""The result file: its layout, and writing, locking and opening it."""

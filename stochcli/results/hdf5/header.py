@@ -1,0 +1,106 @@
+"""All that is fixed when a result file is made: its axes, its datasets and its provenance."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stochcli.model.table import Floats
+from stochcli.results.hdf5 import layout
+from stochcli.results.hdf5.layout import OPTIONAL, blank
+from stochcli.results.hdf5.opening import check_datasets, checked_attributes, damaged, interpreting, open_file
+
+if TYPE_CHECKING:
+    import h5py
+
+_TEXTS = (layout.MODEL_TEXT, layout.NETWORK, layout.DESIGN)
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    points: range  # the whole run's indices of those that the file holds
+    replicates: range
+    times: Floats
+    observables: tuple[str, ...]
+    species: tuple[str, ...]
+    parameters: tuple[str, ...]
+    optional: tuple[str, ...]  # those of OPTIONAL that the file has
+    attributes: Mapping[str, Any]
+    texts: Mapping[str, str]  # the provenance group's
+    scan_values: Floats
+    reactions: tuple[str, ...] = ()  # only beside the diagnostics
+    divisions: int = 0  # the room for each replicate's division times
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of every dataset that grows with the points or the replicates."""
+        lengths = {
+            layout.POINT: len(self.points),
+            layout.REPLICATE: len(self.replicates),
+            layout.TIME: len(self.times),
+            layout.OBSERVABLE: len(self.observables),
+            layout.SPECIES: len(self.species),
+            layout.PARAMETER: len(self.parameters),
+            layout.REACTION: len(self.reactions),
+            layout.DIVISION: self.divisions,
+        }
+        axes = {layout.POINT: (layout.POINT,), layout.REPLICATE: (layout.REPLICATE,), **layout.AXES}
+        present = (name for name in axes if name not in OPTIONAL or name in self.optional)
+        return {name: tuple(lengths[axis] for axis in axes[name]) for name in present}
+
+    @property
+    def by_replicate(self) -> list[str]:
+        """The datasets that a simulation fills. Their first axes are the point and the replicate."""
+        return [name for name in self.shapes if layout.AXES.get(name, ())[1:2] == (layout.REPLICATE,)]
+
+    @property
+    def size(self) -> int:
+        """The file's size in bytes, a little overstated."""
+        data = sum(math.prod(shape) * blank(name).itemsize for name, shape in self.shapes.items())
+        texts = [*self.texts.values(), *self.observables, *self.species, *self.parameters, *self.reactions]
+        return data + self.times.nbytes + self.scan_values.nbytes + sum(len(t) + 48 for t in texts) + 2**16
+
+
+def read_header(path: Path) -> Header:
+    """Once this has passed, the file has every dataset and attribute, each of the right shape and type."""
+    with open_file(path) as file, interpreting(path):
+        check_datasets(path, file, [*layout.NUMBERED_AXES, *(n for n in layout.AXES if n not in OPTIONAL)])
+        required = [name for name in layout.ATTRIBUTE_KINDS if name not in layout.OPTIONAL_ATTRIBUTES]
+        header = _header(file, checked_attributes(path, file, required))
+        if any(file[name].shape != shape for name, shape in header.shapes.items()):
+            raise damaged(path, "its coordinates are not those of a whole run or a shard")
+        times, start = header.times, header.attributes[layout.Attribute.T_START]
+        if not (-math.inf < start <= times[0] and times[-1] < math.inf and (np.diff(times) > 0).all()):
+            raise damaged(path, "its times do not rise from 't_start'")
+        return header
+
+
+def _header(file: "h5py.File", attributes: Mapping[str, Any]) -> Header:
+    provenance = file[layout.PROVENANCE]
+    return Header(
+        points=_indices(file[layout.POINT]),
+        replicates=_indices(file[layout.REPLICATE]),
+        times=file[layout.TIME][:],
+        observables=tuple(file[layout.OBSERVABLE].asstr()[:]),
+        species=tuple(file[layout.SPECIES].asstr()[:]),
+        parameters=tuple(file[layout.PARAMETER].asstr()[:]),
+        optional=tuple(name for name in OPTIONAL if name in file),
+        attributes=attributes,
+        texts={
+            name: provenance[name].asstr()[()]
+            for name in (*_TEXTS, *[layout.PROTOCOL_TEXT] * (layout.PROTOCOL_TEXT in provenance))
+        },
+        scan_values=provenance[layout.SCAN_VALUES][:],
+        reactions=tuple(file[layout.REACTION].asstr()[:]) if layout.REACTION in file else (),
+        divisions=len(file.get(layout.DIVISION, ())),
+    )
+
+
+def _indices(coordinate: "h5py.Dataset") -> range:
+    if not len(coordinate):
+        return range(0)
+    first = int(coordinate[0])
+    return range(first, int(coordinate[-1]) + 1, int(coordinate[1]) - first if len(coordinate) > 1 else 1)

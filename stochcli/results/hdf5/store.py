@@ -1,0 +1,185 @@
+"""A result opened for reading: checked against the layout, and fixed at the moment it was opened."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.interface import Status
+from stochcli.errors import InputError, Location
+from stochcli.model.table import Floats, Integers
+from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5.blocks import Dataset, Indices
+from stochcli.results.hdf5.layout import Attribute
+from stochcli.results.hdf5.opening import check_datasets, checked_attributes, damaged, interpreting, open_file
+
+# HDF5 reads this much around each piece of a strided selection; its default, 64 kB, makes narrow tiles slow.
+_SIEVE_BYTES = 8192
+_DESIGN = f"{layout.PROVENANCE}/{layout.DESIGN}"
+_UP_TO_THEN = "their values count only up to then"
+_REQUIRED = (*layout.NUMBERED_AXES, layout.STATUS, layout.STEPS, layout.END_TIME)
+
+
+class Store:
+    """Datasets by their names in the layout: those of a file, or arrays in memory.
+
+    `status` is read once, before anything else, and a replicate that was pending then reads as NaN. So
+    every pass over a run in progress sees the same numbers. A column is an observable or, after
+    those, a saved species.
+    """
+
+    def __init__(self, name: str, datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> None:
+        self.name = name
+        self.datasets = datasets
+        self.attributes = attributes
+        self.status: NDArray[np.int8] = datasets[layout.STATUS][...]
+        self.point_count, self.replicate_count = self.status.shape
+        self.time_count = datasets[layout.TIME].shape[0]
+        self.parameters = self._names(layout.PARAMETER) if layout.POINTS in datasets else ()
+        self.observables = self._names(layout.OBSERVABLE) if layout.OBSERVABLES in datasets else ()
+        self.species = self._names(layout.SPECIES) if layout.AMOUNTS in datasets else ()
+        self.columns = self.observables + self.species
+
+    def _names(self, axis: str) -> tuple[str, ...]:
+        names = self.datasets[axis][...].tolist()
+        return tuple(
+            name.decode(errors="replace") if isinstance(name, bytes) else str(name) for name in names
+        )
+
+    @property
+    def start_time(self) -> float:
+        return float(self.attributes.get(Attribute.T_START, min(0.0, self.datasets[layout.TIME][0])))
+
+    @cached_property
+    def status_counts(self) -> dict[Status, int]:
+        counts = dict.fromkeys(Status, 0)
+        for box in blocks.boxes(self.status.shape, blocks.MOST_VALUES):
+            for status in Status:
+                counts[status] += int(np.count_nonzero(self.status[box] == int(status)))
+        return counts
+
+    @cached_property
+    def has_stop_condition(self) -> bool:
+        """Also when no replicate has met it."""
+        design = self.datasets.get(_DESIGN)
+        with interpreting(Path(self.name)):
+            return bool(
+                self.status_counts[Status.STOPPED] or (design is not None and json.loads(design[()])["stop"])
+            )
+
+    @cached_property
+    def cut_short(self) -> int:
+        """The replicates that stopped, but for those at a steady state, which have the later rows too."""
+        stopped = self.status_counts[Status.STOPPED]
+        with interpreting(Path(self.name)):
+            options = json.loads(self.attributes.get(Attribute.OPTIONS, "{}"))
+        if not (stopped and self.columns and options.get("steady_state")):
+            return stopped
+        values = self.datasets[layout.OBSERVABLES if self.observables else layout.AMOUNTS]
+        return int(np.count_nonzero((self.status == Status.STOPPED) & np.isnan(values[:, :, -1, 0])))
+
+    def require_finished(self) -> None:
+        if self.status_counts[Status.PENDING] == self.status.size:
+            message = "has no finished replicate yet. Wait for the run, or resume it."
+            raise InputError(message, Location(self.name))
+
+    def caveats(self, *, holds_stops: bool = False) -> list[str]:
+        """What a reader of statistics must know about the replicates that did not run to the end."""
+        counts = self.status_counts | {Status.STOPPED: self.cut_short}
+        stopped = "each counts with its last state from then on" if holds_stops else _UP_TO_THEN
+        sentences = {
+            Status.PENDING: "{} not finished: left out.",
+            Status.STOPPED: f"{{}} met the stop condition: {stopped}.",
+            Status.FAILED: f"{{}} failed: {_UP_TO_THEN}.",
+        }
+        caveats = [
+            sentence.format(f"{counts[status]} of {self.status.size} replicates")
+            for status, sentence in sentences.items()
+            if counts[status]
+        ]
+        if Attribute.SHARD in self.attributes:
+            shard = self.attributes[Attribute.SHARD]
+            caveats.append(f"This is only shard {shard} of a run: join the shards with `stochsim merge`.")
+        return caveats
+
+    def coordinate(self, axis: str, indices: Indices) -> Floats:
+        return blocks.read(self.datasets[axis], indices)
+
+    def parameter_values(self, points: Indices) -> Floats:
+        """By point and scanned parameter."""
+        if not self.parameters:
+            return np.empty((len(points), 0))
+        return blocks.read(self.datasets[layout.POINTS], points)
+
+    def values(self, points: Indices, replicates: Indices, times: Indices, columns: Integers) -> Floats:
+        """A block small enough to hold."""
+        leading, first_species = (points, replicates, times), len(self.observables)
+        species = columns >= first_species
+        if species.all():
+            values = blocks.read_columns(self.datasets[layout.AMOUNTS], leading, columns - first_species)
+        elif not species.any():
+            values = blocks.read_columns(self.datasets[layout.OBSERVABLES], leading, columns)
+        else:
+            values = np.empty([*map(len, leading), len(columns)])
+            for part in (species, ~species):
+                values[..., part] = self.values(*leading, columns[part])
+        values[self.status_of(points, replicates) == int(Status.PENDING)] = np.nan
+        return values
+
+    def status_of(self, points: Indices, replicates: Indices) -> NDArray[np.int8]:
+        return self.status[np.ix_(blocks.as_array(points), blocks.as_array(replicates))]
+
+
+class _Reopened:
+    """A dataset that is open only while it is read.
+
+    HDF5 caches some of an open dataset's bytes for every opening of its file in this process, so a
+    second look at a run in progress would otherwise see the first one's.
+    """
+
+    def __init__(self, file: h5py.File, name: str) -> None:
+        self._file, self._name = file, name
+        self.shape: tuple[int, ...] = file[name].shape
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._file[self._name][key]
+
+
+@contextmanager
+def open_store(path: Path) -> Iterator[Store]:
+    """Statistics need few of a result's parts, so this takes files that `read_header` refuses."""
+    with open_file(path) as checked, _open_for_slicing(path) as file:
+        with interpreting(path):
+            check_datasets(path, checked, _REQUIRED)
+            if not checked[layout.STATUS].size or not checked[layout.TIME].size:
+                message = "is empty. If it is a shard, join it with the others: `stochsim merge`."
+                raise InputError(message, Location(str(path)))
+            datasets = {
+                name: _Reopened(file, name)
+                for name in (*file, _DESIGN)
+                if isinstance(file.get(name), h5py.Dataset)
+            }
+            store = Store(str(path), datasets, checked_attributes(path, checked))
+        if sum(store.status_counts.values()) != store.status.size:
+            raise damaged(path, "'status' holds unknown values")
+        yield store
+
+
+def _open_for_slicing(path: Path) -> h5py.File:
+    """Through HDF5's own driver: `open_file` would call Python for each piece of a strided selection."""
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_sieve_buf_size(_SIEVE_BYTES)
+    access.set_fclose_degree(h5py.h5f.CLOSE_WEAK)
+    try:
+        # With the usual locking, or else h5py and xarray could not open the file in this process meanwhile.
+        return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
+    except OSError:  # cluster file systems refuse locks
+        access.set_file_locking(False, True)
+        return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))

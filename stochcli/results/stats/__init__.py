@@ -1,0 +1,1 @@
+"""Statistics over a result's replicates, in bounded memory."""

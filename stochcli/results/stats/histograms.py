@@ -1,0 +1,79 @@
+"""Histograms over the replicates, in bounded memory. Values that are not finite are left out."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.model.table import Floats, Integers
+from stochcli.results.hdf5 import blocks
+from stochcli.results.selection import Selection
+
+_TILE_CELLS = 2**15
+
+
+class Bins(NamedTuple):
+    """Equal bins, in arrays that broadcast to a selection's shape."""
+
+    low: Floats
+    width: Floats
+    number: Integers
+
+    def edges(self, at: int) -> Floats:
+        edges: Floats = self.low[at] + self.width[at] * np.arange(self.number[at] + 1)
+        return edges
+
+
+class Extent(NamedTuple):
+    least: Floats  # inf without values
+    greatest: Floats
+    whole: NDArray[np.bool_]  # every value is a whole number
+
+    def pooled(self, axes: tuple[int, ...]) -> "Extent":
+        return Extent(self.least.min(axes), self.greatest.max(axes), np.asarray(self.whole.all(axes)))
+
+    def bins(self, most: int) -> Bins:
+        """Bins of counts each hold the same number of integers, or a histogram would show false teeth."""
+        empty = self.least > self.greatest
+        least = np.where(empty, 0.0, self.least)
+        span = np.where(empty, 0.0, self.greatest) - least
+        stepped = self.whole | (span == 0)
+        width = np.where(stepped, np.ceil((span + 1) / most), span / most)
+        number = np.where(stepped, span // width + 1, most).astype(np.int64)
+        return Bins(least - 0.5 * stepped, width, np.minimum(number, most))
+
+
+def extent(selection: Selection) -> Extent:
+    shape = selection.shape
+    found = Extent(np.full(shape, np.inf), np.full(shape, -np.inf), np.ones(shape, bool))
+    for box, values in _chunks(selection):
+        finite = np.isfinite(values)
+        found.least[box] = np.minimum(found.least[box], values.min(-1, where=finite, initial=np.inf))
+        found.greatest[box] = np.maximum(found.greatest[box], values.max(-1, where=finite, initial=-np.inf))
+        found.whole[box] &= np.all(values == np.floor(values), axis=-1, where=finite)
+    return found
+
+
+def counts(selection: Selection, bins: Bins) -> Integers:
+    """By point, time, observable and bin. The bins must cover the values."""
+    most = int(bins.number.max())
+    found = np.zeros((*selection.shape, most + 1), np.int64)  # the last takes what is left out
+    low, width, number = (np.broadcast_to(array, selection.shape)[..., None].astype(float) for array in bins)
+    for box, values in _chunks(selection):
+        left_out = ~np.isfinite(values)
+        values -= low[box]
+        values /= width[box]
+        np.minimum(values, number[box] - 1, out=values)
+        values[left_out] = most
+        part = found[box]
+        values += np.arange(0, part.size, most + 1).reshape(low[box].shape)
+        part += np.bincount(values.astype(np.int64).ravel(), minlength=part.size).reshape(part.shape)
+    return found[..., :most]
+
+
+def _chunks(selection: Selection) -> Iterator[tuple[tuple[slice, ...], Floats]]:
+    for box in blocks.boxes(selection.shape, _TILE_CELLS):
+        tile = selection.part(box)
+        for chunk in tile.samples():
+            yield box, chunk.reshape(*tile.shape, -1)

@@ -1,0 +1,164 @@
+"""Moments and exact quantiles over the replicates, in memory that does not grow with the result.
+
+A cell is one point, time and observable. Its sample is what the finished replicates hold there, NaN
+left out. Cells are taken a tile at a time. Where even a narrow tile has too many replicates to hold,
+they are read twice in chunks: see `order_statistics`.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochcli.model.table import Floats, Integers
+from stochcli.results.hdf5 import blocks
+from stochcli.results.selection import Selection
+from stochcli.results.stats.order_statistics import Bracketed, Sketch
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+_MOST_CELLS = 2**15  # of a tile: each becomes a row of text
+_FEWEST_CELLS = 32  # of a tile that is read whole; narrower ones would sweep the file too often
+_CHUNKED_QUANTILES = 320  # cells times quantiles, of a tile that is read in chunks
+
+
+class Statistics(NamedTuple):
+    """Arrays over point, time and observable. NaN stands for what too few values cannot give."""
+
+    n: Integers
+    mean: Floats
+    sd: Floats  # the sample's, with n - 1
+    quantiles: Floats  # with one more axis, the last
+
+    @property
+    def se(self) -> Floats:
+        return _ratio(self.sd, np.sqrt(self.n))
+
+    @property
+    def cv(self) -> Floats:
+        return _ratio(self.sd, np.abs(self.mean))
+
+    @property
+    def fano(self) -> Floats:
+        return _ratio(self.sd, self.mean) * self.sd
+
+
+def statistics(selection: Selection, levels: Sequence[float] = QUANTILES) -> Statistics:
+    """For a selection of few enough cells to hold; it may have any number of replicates."""
+    shape = selection.shape
+    whole = Statistics(
+        np.empty(shape, np.int64), np.empty(shape), np.empty(shape), np.empty((*shape, len(levels)))
+    )
+    for box in _tile_boxes(selection, levels):
+        for array, part in zip(whole, _of_tile(selection.part(box), levels)):
+            array[box] = part
+    return whole
+
+
+def tiles(selection: Selection, levels: Sequence[float]) -> Iterator[tuple[Selection, Statistics]]:
+    """Any selection, in parts that follow the order of point, time and observable."""
+    for box in _tile_boxes(selection, levels):
+        tile = selection.part(box)
+        yield tile, _of_tile(tile, levels)
+
+
+def _tile_boxes(selection: Selection, levels: Sequence[float]) -> Iterator[tuple[slice, ...]]:
+    cells = blocks.MOST_VALUES // selection.store.replicate_count
+    if cells < _FEWEST_CELLS:
+        cells = _CHUNKED_QUANTILES // max(len(levels), len(QUANTILES))
+    return blocks.boxes(selection.shape, min(cells, _MOST_CELLS))
+
+
+def _of_tile(tile: Selection, levels: Sequence[float]) -> Statistics:
+    with np.errstate(all="ignore"):
+        if tile.size * tile.store.replicate_count <= blocks.MOST_VALUES:
+            flat = _in_memory(next(_sorted_chunks(tile)), levels)
+        else:
+            flat = _in_two_passes(tile, levels)
+    n, mean, sd, quantiles = flat
+    shape = tile.shape
+    return Statistics(
+        n.reshape(shape), mean.reshape(shape), sd.reshape(shape), quantiles.reshape(*shape, len(levels))
+    )
+
+
+def _sorted_chunks(tile: Selection) -> Iterator[Floats]:
+    """Cell by replicate, each row sorted with NaN last."""
+    for chunk in tile.samples():
+        chunk.sort()
+        yield chunk
+
+
+def _in_memory(ordered: Floats, levels: Sequence[float]) -> Statistics:
+    moments = _Moments(len(ordered))
+    moments.add_values(ordered)
+    moments.add_deviations(ordered)
+    ranks, weights = _ranks(moments.n, levels)
+    neighbours = np.take_along_axis(ordered, ranks.reshape(len(ordered), 2 * len(levels)), axis=1).reshape(
+        ranks.shape
+    )
+    return Statistics(moments.n, moments.mean(), moments.sd(), _between(neighbours, weights))
+
+
+def _in_two_passes(tile: Selection, levels: Sequence[float]) -> Statistics:
+    moments, sketch = _Moments(tile.size), Sketch()
+    for ordered in _sorted_chunks(tile):
+        moments.add_values(ordered)
+        sketch.add(ordered)
+    ranks, weights = _ranks(moments.n, levels)
+    bracketed = Bracketed(*sketch.brackets(ranks, moments.least, moments.greatest))
+    del sketch
+    for ordered in _sorted_chunks(tile):
+        moments.add_deviations(ordered)
+        bracketed.add(ordered)
+    return Statistics(moments.n, moments.mean(), moments.sd(), _between(bracketed.values(ranks), weights))
+
+
+class _Moments:
+    """The corrected two-pass variance of Chan, Golub and LeVeque (1983), over sorted chunks."""
+
+    def __init__(self, cells: int) -> None:
+        self.n = np.zeros(cells, np.int64)
+        self.least, self.greatest = np.full((2, cells), np.nan)
+        self._sum, self._deviations, self._squares = np.zeros((3, cells))
+
+    def add_values(self, ordered: Floats) -> None:
+        missing = np.isnan(ordered)
+        n = ordered.shape[1] - np.count_nonzero(missing, axis=1)
+        self.n += n
+        self._sum += np.where(missing, 0.0, ordered).sum(axis=1)
+        self.least = np.fmin(self.least, ordered[:, 0])
+        self.greatest = np.fmax(self.greatest, ordered[np.arange(len(n)), n - 1])
+
+    def add_deviations(self, ordered: Floats) -> None:
+        deviations = ordered - self.mean()[:, None]
+        deviations[np.isnan(ordered)] = 0.0
+        self._deviations += deviations.sum(axis=1)
+        self._squares += np.square(deviations, out=deviations).sum(axis=1)
+
+    def mean(self) -> Floats:
+        # Rounding must not move the mean of a constant, or its sd would not be 0.
+        return np.clip(self._sum / self.n, self.least, self.greatest)
+
+    def sd(self) -> Floats:
+        squares = np.maximum(self._squares - self._deviations**2 / self.n, 0.0)
+        return np.where(self.n > 1, np.sqrt(squares / (self.n - 1)), np.nan)
+
+
+def _ranks(n: Integers, levels: Sequence[float]) -> tuple[Integers, Floats]:
+    """The two ranks around each quantile of each cell, and the upper one's weight, as numpy has them."""
+    positions = np.maximum(n - 1, 0)[:, None] * np.asarray(levels, dtype=np.float64)
+    ranks = np.stack([np.floor(positions), np.ceil(positions)], axis=-1).astype(np.int64)
+    return ranks, positions - ranks[..., 0]
+
+
+def _between(neighbours: Floats, weights: Floats) -> Floats:
+    lower, upper = neighbours[..., 0], neighbours[..., 1]
+    gap = upper - lower
+    inside = np.where(weights < 0.5, lower + gap * weights, upper - gap * (1 - weights))
+    return np.select([lower == upper, np.isinf(gap)], [lower, lower + upper], inside)
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.where(below != 0, above / below, np.nan)

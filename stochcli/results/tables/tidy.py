@@ -1,0 +1,106 @@
+"""A result as tidy tables: a row for each observation, opening with its point and scanned values."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochcli.engines.interface import Status
+from stochcli.model.table import Floats
+from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5.blocks import Indices
+from stochcli.results.selection import Selection
+from stochcli.results.stats.passage import first_passage
+from stochcli.results.stats.statistics import tiles
+from stochcli.results.tables.text import Batch
+
+SAMPLE_COLUMNS = ("replicate", "status", "time", "observable", "value")
+STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
+
+_PASSAGE_ROWS = 4096
+
+
+def statistics_table(selection: Selection, levels: Sequence[float]) -> Iterator[Batch]:
+    """A row for each point, time and observable."""
+    for tile, found in tiles(selection, levels):
+        columns: Batch = {
+            "time": tile.time_values[:, None],
+            "observable": np.array(tile.names, dtype=object),
+            "n": found.n,
+            "mean": found.mean,
+            "sd": found.sd,
+            "se": found.se,
+            **_quantile_columns(levels, found.quantiles),
+            "cv": found.cv,
+            "fano": found.fano,
+        }
+        yield _rows(tile, tile.shape, columns)
+
+
+def passage_table(selection: Selection, levels: Sequence[float]) -> Iterator[Batch]:
+    """A row for each point."""
+    for (rows,) in blocks.boxes([len(selection.points)], _PASSAGE_ROWS):
+        part = selection.part((rows, slice(None), slice(None)))
+        found = [first_passage(part.store, int(point), levels) for point in part.points]
+        columns: Batch = {
+            "n": np.array([passage.n for passage in found]),
+            "stopped": np.array([passage.stopped for passage in found]),
+            "censored": np.array([passage.n - passage.stopped for passage in found]),
+            "failed": np.array([passage.failed for passage in found]),
+            "horizon": np.array([passage.horizon for passage in found]),
+            "restricted_mean": np.array([passage.restricted_mean for passage in found]),
+            "se": np.array([passage.se for passage in found]),
+            **_quantile_columns(levels, np.array([passage.quantiles for passage in found])),
+        }
+        yield _rows(part, (len(found),), columns)
+
+
+def samples_table(selection: Selection, replicates: Indices) -> Batch:
+    """A row for each value that was simulated."""
+    values, status = selection.values(replicates), selection.store.status_of(selection.points, replicates)
+    columns = (
+        selection.store.coordinate(layout.REPLICATE, replicates).astype(np.int64)[:, None, None],
+        STATUS_NAMES[status][..., None, None],
+        selection.time_values[:, None],
+        np.array(selection.names, dtype=object),
+        values,
+    )
+    kept = simulated(values, status).ravel()
+    rows = _rows(selection, values.shape, dict(zip(SAMPLE_COLUMNS, columns)))
+    return {name: column[kept] for name, column in rows.items()}
+
+
+def simulated(values: Floats, status: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """A NaN is a value of its own, such as 0/0, only in a replicate that ran to the end."""
+    kept: NDArray[np.bool_] = ~np.isnan(values) | (status == int(Status.DONE))[..., None, None]
+    return kept
+
+
+def _quantile_columns(levels: Sequence[float], quantiles: NDArray[Any]) -> Batch:
+    """Named by per cent: q05, q50, q97.5."""
+    return {f"q{100 * level:02.12g}": quantiles[..., at] for at, level in enumerate(levels)}
+
+
+def _rows(part: Selection, shape: tuple[int, ...], columns: Batch) -> Batch:
+    """Arrays that broadcast to `shape`, whose first axis is the point, as flat columns after the point's."""
+    by_point = point_columns(part, columns)
+    upright = {name: values.reshape(-1, *[1] * (len(shape) - 1)) for name, values in by_point.items()}
+    return {name: np.broadcast_to(values, shape).ravel() for name, values in (upright | columns).items()}
+
+
+def point_columns(part: Selection, others: Iterable[str]) -> Batch:
+    """Each point's index and scanned values, under names that differ from the other columns'."""
+    columns: Batch = {"point": part.point_numbers}
+    taken = {name.casefold() for name in (*columns, *others)}
+    for name, values in zip(part.store.parameters, part.parameter_values.T):
+        columns[_unambiguous(name, taken, [*part.store.parameters, *columns])] = values
+    return columns
+
+
+def _unambiguous(parameter: str, taken: set[str], others: Sequence[str]) -> str:
+    """A scanned `n`, such as a Hill coefficient, becomes `scan_n`. Some readers ignore case."""
+    name = parameter
+    while name.casefold() in taken or (name != parameter and name in others):
+        name = f"scan_{name}"
+    return name

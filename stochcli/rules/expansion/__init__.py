@@ -1,0 +1,1 @@
+"""Generates a model's reaction network from its rules."""

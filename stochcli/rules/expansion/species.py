@@ -1,0 +1,98 @@
+"""The species that an expansion has met, each once."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from stochcli.rules.compartments import Geometry
+from stochcli.rules.expansion.limits import Limits
+from stochcli.rules.fits import PatternIndex, Target
+from stochcli.rules.fragments import Fragmenter
+from stochcli.rules.graph import Bonds, Graph, Kind, connected, graph_of, subgraph
+from stochcli.rules.labels import canonical_graph
+from stochcli.rules.model import Pattern
+
+UNLISTED = -1
+_WORK_PER_SPECIES, _WORK_PER_MOLECULE = 30, 12
+
+
+class Refusal(Enum):
+    """Why a complex is no species."""
+
+    TOO_LARGE = auto()
+    NO_LOCATION = auto()
+    BOND_CROSSES_SURFACE = auto()
+
+
+@dataclass(slots=True, eq=False)
+class Complex:
+    target: Target
+    sizes: tuple[int, ...]  # one for each of `SpeciesList.bounds`
+    index: int = UNLISTED  # until a reaction makes it
+
+    @property
+    def molecule_count(self) -> int:
+        return len(self.target.graph.kinds)
+
+
+def seed_graph(pattern: Pattern, geometry: Geometry) -> Graph:
+    """Molecules without a compartment of their own are where the species is."""
+    return graph_of(pattern, geometry.location(molecule.compartment for molecule in pattern.molecules) or "")
+
+
+class SpeciesList:
+    def __init__(self, index: PatternIndex, geometry: Geometry, limits: Limits, shared_sites: bool) -> None:
+        """`shared_sites` says that some site may come to have several bonds."""
+        self.index, self.geometry, self.shared_sites = index, geometry, shared_sites
+        # The most molecules of each name in a complex; "" stands for every name.
+        self.bounds = {
+            name: most for name, most in {"": limits.max_agg, **limits.max_stoich}.items() if most < 1e9
+        }
+        self.fragmenter = Fragmenter(index.budget)
+        self.known: dict[Hashable, Complex | Refusal] = {}
+        self.listed: list[Complex] = []
+
+    def sizes(self, kinds: Sequence[Kind]) -> tuple[int, ...]:
+        names = [kind.name for kind in kinds] if self.bounds else []
+        return tuple([names.count(name) if name else len(names) for name in self.bounds])
+
+    def oversized(self, sizes: Sequence[int]) -> bool:
+        return any(size > most for size, most in zip(sizes, self.bounds.values()))
+
+    def find(self, key: Hashable, kinds: Sequence[Kind], bonds: Bonds, root: int) -> Complex | Refusal:
+        """The complex that holds the molecule `root`, to which the fragmenter gave `key`."""
+        if self.shared_sites:
+            key = self._canonical(subgraph(kinds, bonds, connected(bonds, root)))
+        found = self.known.get(key)
+        if found is None:
+            graph = subgraph(kinds, bonds, connected(bonds, root))
+            too_large = self.oversized(self.sizes(graph.kinds))
+            found = self.known[key] = Refusal.TOO_LARGE if too_large else self._examine(graph)
+        return found
+
+    def add_seed(self, pattern: Pattern) -> None:
+        """A seed may be of any size."""
+        graph = seed_graph(pattern, self.geometry)
+        (key,) = [self._canonical(graph)] if self.shared_sites else self.fragmenter.split(*graph)[0].values()
+        seed = self.known[key] = self._examine(graph)
+        assert isinstance(seed, Complex)
+        self.enlist(seed)
+        if self.oversized(seed.sizes):
+            self.known[key] = Refusal.TOO_LARGE
+
+    def enlist(self, species: Complex) -> None:
+        species.index = len(self.listed)
+        self.listed.append(species)
+
+    def _canonical(self, graph: Graph) -> Graph:
+        self.index.budget.spend(_WORK_PER_MOLECULE * len(graph.kinds))
+        return canonical_graph(graph)
+
+    def _examine(self, graph: Graph) -> Complex | Refusal:
+        self.index.budget.spend(_WORK_PER_SPECIES)
+        location = self.geometry.location([kind.compartment for kind in graph.kinds])
+        if location is None or (self.geometry.compartments and not all(k.compartment for k in graph.kinds)):
+            return Refusal.NO_LOCATION
+        if not self.geometry.bonds_fit(graph):
+            return Refusal.BOND_CROSSES_SURFACE
+        return Complex(self.index.target(self._canonical(graph), location), self.sizes(graph.kinds))
