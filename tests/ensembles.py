@@ -9,6 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.runner import Execution, run_to_file
@@ -58,7 +59,7 @@ ENDLESS = (*_BUSY, "lin:0:1:11,1e9")
 
 
 def describe(text=MODEL, *, times=(0, 0.5, 1), start=0.0, final_amounts=False, seed=7, **fields):
-    sampling = Sampling(np.array(times, float), start, final_amounts=final_amounts)
+    sampling = Sampling(np.array(times, float), start, arrays=asked_for(final_amounts=final_amounts))
     return Run(read_net(text, Path("m.net")), sampling, seed, **fields)
 
 

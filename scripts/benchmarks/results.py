@@ -12,6 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from stochcli import datasets
 from stochcli.results.hdf5 import blocks, layout
 
 # Points, replicates, times and observables.
@@ -40,16 +41,20 @@ def write_result(path: Path, shape: tuple[int, int, int, int]) -> None:
     pool = np.random.default_rng(1).integers(0, 10**6, 2**20 + 1).astype(float)
     with h5py.File(path, "w") as file:
         file.attrs[layout.Attribute.FORMAT_VERSION] = layout.FORMAT_VERSION
-        file[layout.OBSERVABLE] = [f"X{column}" for column in range(observables)]
-        file[layout.PARAMETER] = ["k"]
-        for name, length in ((layout.POINT, points), (layout.REPLICATE, replicates), (layout.TIME, times)):
-            axis = file.create_dataset(name, (length,), float if name == layout.TIME else int)
+        file[datasets.OBSERVABLE] = [f"X{column}" for column in range(observables)]
+        file[datasets.PARAMETER] = ["k"]
+        for name, length in (
+            (datasets.POINT, points),
+            (datasets.REPLICATE, replicates),
+            (datasets.TIME, times),
+        ):
+            axis = file.create_dataset(name, (length,), float if name == datasets.TIME else int)
             for (part,) in blocks.boxes([length], 2**20):
                 axis[part] = np.arange(part.start, part.stop)
-        file[layout.POINTS] = np.arange(points, dtype=float)[:, None]
-        file.create_dataset(layout.STATUS, shape[:2], np.int8, fillvalue=1)
-        file.create_dataset(layout.END_TIME, shape[:2], float, fillvalue=times - 1)
-        values = file.create_dataset(layout.OBSERVABLES, shape, float)
+        file[datasets.POINTS] = np.arange(points, dtype=float)[:, None]
+        file.create_dataset(datasets.STATUS, shape[:2], np.int8, fillvalue=1)
+        file.create_dataset(datasets.END_TIME, shape[:2], float, fillvalue=times - 1)
+        values = file.create_dataset(datasets.OBSERVABLES, shape, float)
         for number, box in enumerate(blocks.boxes(shape, 2**20)):
             values[box] = np.resize(np.roll(pool, 7919 * number), [side.stop - side.start for side in box])
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.analysis.resampling import DRAWS, GroupSums, Resampled
 from stochcli.engines.interface import Status
 from stochcli.errors import InputError, warn
 from stochcli.model.table import Floats, Integers
-from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5 import blocks
 from stochcli.results.selection import Selection, with_shared_columns
 from stochcli.results.stats.statistics import statistics
 
@@ -166,7 +167,7 @@ def _costs(*selections: Selection) -> Iterator[Figure]:
         for (chunk,) in blocks.boxes([store.replicate_count], blocks.MOST_VALUES):
             place = int(selection.points[0]), chunk
             taken = np.where(
-                store.status[place] != Status.PENDING, store.datasets[layout.STEPS][place], np.nan
+                store.status[place] != Status.PENDING, store.datasets[datasets.STEPS][place], np.nan
             )
             sums.add(taken[:, np.newaxis])
         steps.append(sums.resample(seed).mean[:, 0])

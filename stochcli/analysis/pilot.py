@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stochcli.analysis.resampling import GroupSums
+from stochcli.datasets import AMOUNTS
 from stochcli.engines.interface import Batch, Block, Failure, Status
 from stochcli.ensemble.execution.job import Job, make_job
 from stochcli.ensemble.outcome import explain
@@ -57,7 +58,7 @@ class Pilot:
             failure, compiled = Failure(ending["failure"]), self.job.compiled
             protocol = compiled.schedule.protocol if compiled.schedule else None
             self.failure, _ = explain(failure, int(ending["failed_reaction"]), compiled.network, protocol)
-        values = block.observables if block.observables.shape[1] else block.amounts
+        values = block.observables if block.observables.shape[1] else block.arrays[AMOUNTS]
         positions = (block.row + np.arange(len(values))) % len(self.job.sampling.times)
         rows = values[np.isin(positions, self.times)]
         if self._rows is not None:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from stochcli.datasets import OBSERVABLES
 from stochcli.model.table import Floats, ReactionTable
 
 
@@ -132,10 +133,7 @@ class Sampling:
 
     times: Floats  # increasing, and none before `start`
     start: float = 0.0
-    amounts: bool = False  # every species, at every output time
-    final_amounts: bool = False  # every species, when the replicate ends
-    final_observables: bool = False  # every output, when the replicate ends
-    diagnostics: bool = False  # every reaction's scaling factor or class, at every output time
+    arrays: frozenset[str] = frozenset()  # those to record beside the observables, as named in `datasets`
     allow_growth: bool = False  # go on with a population that explodes
 
 
@@ -163,16 +161,17 @@ class Block:
 
     first: int  # the position in the batch of the first row's replicate
     row: int  # the first row's position in the output times
-    observables: Floats  # (row, output)
-    amounts: Floats  # (row, species); no columns unless asked for
+    # The observables and those of `Sampling.arrays`, by name. One whose dataset has a time axis is by
+    # (row, column), and any other by (ending, column).
+    arrays: Mapping[str, Floats]
     endings: NDArray[np.void]  # ENDING, for the replicates from `first` on whose last row is here
-    final_amounts: Floats  # (ending, species); no columns unless asked for
     progress: float  # replicates' worth of simulated time that this block adds
     steps: int  # events or leaps that this block adds
     last: bool  # the batch is complete
-    diagnostics: Floats | None = None  # (row, reaction), if asked for
-    final_observables: Floats | None = None  # (ending, output); no columns unless asked for
-    division_times: Floats | None = None  # (ending, division), and NaN after the last
+
+    @property
+    def observables(self) -> Floats:
+        return self.arrays[OBSERVABLES]
 
 
 Checkpoint = Mapping[str, NDArray[Any]]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from stochcli.datasets import DIVIDES, MAY_STOP, OWN_INITIAL_AMOUNTS, present
 from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import CPU, Options
 from stochcli.ensemble.scan import Scan
@@ -58,6 +59,12 @@ class Run:
     def may_stop(self) -> bool:
         """Whether a replicate can end well before the last output time."""
         return self.stop is not None or bool(self.options.get("steady_state"))
+
+    @cached_property
+    def datasets(self) -> tuple[str, ...]:
+        """The names of those that its result has."""
+        holds = {MAY_STOP: self.may_stop, DIVIDES: self.division_room, OWN_INITIAL_AMOUNTS: self.initial}
+        return present(self.sampling.arrays | {feature for feature in holds if holds[feature]})
 
     @property
     def span(self) -> Span:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
+from stochcli.datasets import FINAL_AMOUNTS
 from stochcli.ensemble.description import Run
 from stochcli.errors import Location, warn
 from stochcli.model.expressions import Expression
@@ -71,7 +72,7 @@ class Reading:
 
 def warn_of_idle_parts(run: Run) -> None:
     """A simulation among actions is one part of its scan, which the actions judge as a whole."""
-    scanned = () if run.sampling.final_amounts else run.scan.names
+    scanned = () if FINAL_AMOUNTS in run.sampling.arrays else run.scan.names
     events = run.protocol.events if run.protocol else ()
     if not (scanned or events):
         return

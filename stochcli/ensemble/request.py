@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from stochcli.ambiguity import reading_as_bionetgen
+from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import CPU, DEVICES, METHODS, Method, Options, find_method
 from stochcli.ensemble.description import Run
@@ -73,7 +74,9 @@ class Request:
         amounts = self.save_species or not (outputs or network.observables)
         return Run(
             network=network,
-            sampling=Sampling(times, start, amounts, diagnostics=self.wants_diagnostics(method)),
+            sampling=Sampling(
+                times, start, asked_for(amounts=amounts, diagnostics=self.wants_diagnostics(method))
+            ),
             method=method.name,
             options=method.resolve(self.options),
             device=self.chosen_device(method),

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from stochcli import datasets
 from stochcli.errors import InputError, Location, StochsimError, suggestion, warn
 from stochcli.model.table import Floats, Integers
-from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import Indices
 from stochcli.results.hdf5.store import Store, open_store
 from stochcli.results.selection import Selection, select, select_replicates
@@ -78,7 +78,7 @@ class Result:
 
     @property
     def times(self) -> Floats:
-        return self._store.coordinate(layout.TIME, range(self._store.time_count))
+        return self._store.coordinate(datasets.TIME, range(self._store.time_count))
 
     @property
     def scan(self) -> dict[str, Floats]:
@@ -94,22 +94,22 @@ class Result:
     @property
     def end_time(self) -> Floats:
         """By point and replicate: when it ended, stopped or failed."""
-        return np.where(self._store.status != 0, self._store.datasets[layout.END_TIME][...], np.nan)
+        return np.where(self._store.status != 0, self._store.datasets[datasets.END_TIME][...], np.nan)
 
     @property
     def steps(self) -> Integers:
         """By point and replicate: the events fired, or the leaps taken."""
-        return np.where(self._store.status != 0, self._store.datasets[layout.STEPS][...], 0)
+        return np.where(self._store.status != 0, self._store.datasets[datasets.STEPS][...], 0)
 
     @property
     def division_times(self) -> Floats:
         """By point, replicate and division; NaN after a replicate's last."""
-        return self._whole(layout.DIVISION_TIMES, "a protocol in which cells divide")
+        return self._whole(datasets.DIVISION_TIMES, "a protocol in which cells divide")
 
     @property
     def diagnostics(self) -> Floats:
         """By point, replicate, time and reaction: its scaling factor or its class."""
-        return self._whole(layout.DIAGNOSTICS, "diagnostics")
+        return self._whole(datasets.DIAGNOSTICS, "diagnostics")
 
     @property
     def attributes(self) -> Mapping[str, Any]:
@@ -134,15 +134,15 @@ class Result:
     ) -> "xarray.DataArray":
         """The same with labels: the scanned values and each replicate's status are coordinates."""
         selection, positions = self._select(choices), self._replicates(replicate)
-        axes = layout.AXES[layout.OBSERVABLES]
+        axes = datasets.DATASETS[datasets.OBSERVABLES].axes
         coordinates: dict[str, Any] = {
-            layout.REPLICATE: self._store.coordinate(layout.REPLICATE, positions).astype(np.int64),
-            layout.TIME: selection.time_values,
-            layout.OBSERVABLE: selection.names,
-            layout.STATUS: (axes[:2], self._store.status_of(selection.points, positions)),
+            datasets.REPLICATE: self._store.coordinate(datasets.REPLICATE, positions).astype(np.int64),
+            datasets.TIME: selection.time_values,
+            datasets.OBSERVABLE: selection.names,
+            datasets.STATUS: (axes[:2], self._store.status_of(selection.points, positions)),
         }
         for name, values in tidy.point_columns(selection, coordinates).items():
-            coordinates[name] = layout.POINT, values
+            coordinates[name] = datasets.POINT, values
         array: xarray.DataArray = _optional("xarray").DataArray(
             selection.values(positions), coordinates, axes, attrs=dict(self.attributes)
         )

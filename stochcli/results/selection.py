@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.model.table import Floats, Integers
-from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.blocks import Indices
 from stochcli.results.hdf5.store import Store
 
@@ -40,7 +41,7 @@ class Selection:
     @property
     def point_numbers(self) -> Integers:
         """The whole run's indices, which in a shard are not the positions."""
-        return self.store.coordinate(layout.POINT, self.points).astype(np.int64)
+        return self.store.coordinate(datasets.POINT, self.points).astype(np.int64)
 
     @property
     def parameter_values(self) -> Floats:
@@ -48,7 +49,7 @@ class Selection:
 
     @property
     def time_values(self) -> Floats:
-        return self.store.coordinate(layout.TIME, self.times)
+        return self.store.coordinate(datasets.TIME, self.times)
 
     def part(self, box: tuple[slice, ...]) -> "Selection":
         return Selection(self.store, self.points[box[0]], self.times[box[1]], self.columns[box[2]])
@@ -99,7 +100,7 @@ def select(
 
 def select_replicates(store: Store, spans: Sequence[range]) -> Indices:
     """The positions of those that the store holds in spans of the whole run's indices; by default, all."""
-    numbers, positions = store.datasets[layout.REPLICATE], range(store.replicate_count)
+    numbers, positions = store.datasets[datasets.REPLICATE], range(store.replicate_count)
     found = []
     for span in spans:
         start, stop = (
@@ -156,7 +157,7 @@ def _times(store: Store, wanted: Sequence[float]) -> Indices:
 
 
 def _nearest_time(store: Store, time: float) -> int:
-    times, last = store.datasets[layout.TIME], store.time_count - 1
+    times, last = store.datasets[datasets.TIME], store.time_count - 1
     after = bisect.bisect_left(range(last), time, key=times.__getitem__)
     nearest = min(max(after - 1, 0), after, key=lambda at: abs(times[at] - time))
     if not math.isclose(times[nearest], time, rel_tol=_SAME):
@@ -187,7 +188,7 @@ def _points(store: Store, wanted: Sequence[int | str]) -> Indices:
 
 
 def _point_numbered(store: Store, text: str) -> Integers:
-    numbers, number = store.datasets[layout.POINT], _number(text)
+    numbers, number = store.datasets[datasets.POINT], _number(text)
     position = bisect.bisect_left(range(store.point_count - 1), number, key=numbers.__getitem__)
     if numbers[position] != number:
         raise InputError(
@@ -198,7 +199,7 @@ def _point_numbered(store: Store, text: str) -> Integers:
 
 
 def _points_with(store: Store, name: str, text: str) -> Integers:
-    table, column, value = store.datasets[layout.POINTS], parameter_index(store, name), _number(text)
+    table, column, value = store.datasets[datasets.POINTS], parameter_index(store, name), _number(text)
     chunks = [chunk for (chunk,) in blocks.boxes([store.point_count], blocks.MOST_VALUES)]
     candidates = [values[np.abs(values - value).argmin()] for values in (table[at, column] for at in chunks)]
     nearest = min(candidates, key=lambda candidate: abs(candidate - value))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.engines.interface import ExactEngine, Failure, Remark, Status
-from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import TILE, boxes
 from stochcli.results.hdf5.opening import damaged, interpreting, open_file
 
@@ -45,7 +45,7 @@ class Tally:
 def tally_result(path: Path) -> Tally:
     with open_file(path) as file, interpreting(path):
         tally = tally_datasets(file)
-        if tally.total != file[layout.STATUS].size:
+        if tally.total != file[datasets.STATUS].size:
             raise damaged(path, "'status' holds unknown values")
         return tally
 
@@ -53,17 +53,17 @@ def tally_result(path: Path) -> Tally:
 def tally_datasets(file: Mapping[str, Any]) -> Tally:
     """Of an open result, or of arrays under the same names."""
     tally = Tally()
-    for tile in boxes(file[layout.STATUS].shape, TILE):
-        status = file[layout.STATUS][tile]
+    for tile in boxes(file[datasets.STATUS].shape, TILE):
+        status = file[datasets.STATUS][tile]
         for kind in Status:
             tally.counts[kind] += int(np.count_nonzero(status == kind))
         finished = status != Status.PENDING
-        tally.steps += int(file[layout.STEPS][tile][finished].sum())
-        tally.beyond_network += int(file[layout.BEYOND_NETWORK][tile][finished].sum())
-        remarks = file[layout.REMARKS][tile][finished]
+        tally.steps += int(file[datasets.STEPS][tile][finished].sum())
+        tally.beyond_network += int(file[datasets.BEYOND_NETWORK][tile][finished].sum())
+        remarks = file[datasets.REMARKS][tile][finished]
         for remark in Remark:
             tally.remarks[remark] += int(np.count_nonzero(remarks & remark))
-        engines = file[layout.ENGINE][tile][finished]
+        engines = file[datasets.ENGINE][tile][finished]
         for engine in ExactEngine:
             tally.engines[engine] += int(np.count_nonzero(engines == engine))
         failed = np.argwhere(status == Status.FAILED)[: _MOST_LISTED - len(tally.first_failures)]
@@ -74,11 +74,11 @@ def tally_datasets(file: Mapping[str, Any]) -> Tally:
 
 
 def _given_up(file: Mapping[str, Any]) -> int:
-    points = len(file[layout.STATUS])
+    points = len(file[datasets.STATUS])
     pending, exploded = np.zeros(points, np.int64), np.zeros(points, np.bool_)
-    for tile in boxes(file[layout.STATUS].shape, TILE):
-        status = file[layout.STATUS][tile]
-        explosions = (status == Status.FAILED) & (file[layout.FAILURE][tile] == Failure.EXPLOSION)
+    for tile in boxes(file[datasets.STATUS].shape, TILE):
+        status = file[datasets.STATUS][tile]
+        explosions = (status == Status.FAILED) & (file[datasets.FAILURE][tile] == Failure.EXPLOSION)
         pending[tile[0]] += (status == Status.PENDING).sum(axis=1)
         exploded[tile[0]] |= explosions.any(axis=1)
     return int(pending[exploded].sum())
@@ -86,9 +86,9 @@ def _given_up(file: Mapping[str, Any]) -> int:
 
 def _failure(file: Mapping[str, Any], point: int, replicate: int) -> FailedReplicate:
     return FailedReplicate(
-        int(file[layout.POINT][point]),
-        int(file[layout.REPLICATE][replicate]),
-        float(file[layout.END_TIME][point, replicate]),
-        Failure(file[layout.FAILURE][point, replicate]),
-        int(file[layout.FAILED_REACTION][point, replicate]),
+        int(file[datasets.POINT][point]),
+        int(file[datasets.REPLICATE][replicate]),
+        float(file[datasets.END_TIME][point, replicate]),
+        Failure(file[datasets.FAILURE][point, replicate]),
+        int(file[datasets.FAILED_REACTION][point, replicate]),
     )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochcli.datasets import asked_for
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.engines.registry import METHODS
 from stochcli.formats.load import load_model
@@ -21,7 +22,9 @@ def shipped(name, method, times, replicates, settings=None, burst=None, **option
         changes = compiled.structure.change_amount
         changes = np.where(changes == changes.max(), burst, changes)
         compiled = replace(compiled, structure=replace(compiled.structure, change_amount=changes))
-    simulator = METHODS[method].prepare(compiled, options)(Sampling(np.array(times, float), amounts=True))
+    simulator = METHODS[method].prepare(compiled, options)(
+        Sampling(np.array(times, float), arrays=asked_for(amounts=True, final_amounts=True))
+    )
     simulator.begin(Batch(bind(compiled, settings), 1, 0, range(replicates)))
     return collect(finish(simulator), len(times))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochcli.datasets import asked_for
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.engines.registry import METHODS
 from stochcli.errors import Location
@@ -58,15 +59,15 @@ def prepare(model, method, times, stop=None, protocol=None, start=0.0, **options
     if isinstance(protocol, str):
         protocol = parse_protocol(protocol, "test.toml", model)
     compiled = compile_network(model, stop=expression(stop) if stop else None, protocol=protocol)
-    sampling = Sampling(np.asarray(times, float), start, amounts=True, final_amounts=True)
+    sampling = Sampling(np.asarray(times, float), start, arrays=asked_for(amounts=True, final_amounts=True))
     return METHODS[method].prepare(compiled, options)(sampling), bind(compiled)
 
 
 def collect(blocks, time_count):
     def joined(name):
-        return np.concatenate([getattr(block, name) for block in blocks])
+        return np.concatenate([block.arrays.get(name, np.empty((0, 0))) for block in blocks])
 
-    endings = joined("endings")
+    endings = np.concatenate([block.endings for block in blocks])
     amounts, observables = (
         rows.reshape(len(endings), time_count, rows.shape[1])
         for rows in map(joined, ("amounts", "observables"))

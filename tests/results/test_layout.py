@@ -1,5 +1,6 @@
 import re
 
+from stochcli.datasets import DATASETS
 from stochcli.engines.interface import Failure
 from stochcli.results.hdf5 import layout
 from tests.ensembles import ROOT
@@ -10,9 +11,9 @@ NAMED = {name: row for row in reversed(ROWS) for name in re.findall(r"`(\w+)`", 
 
 
 def test_the_manual_gives_every_dataset_its_axes_and_type():
-    for name, axes in layout.AXES.items():
-        assert NAMED[name][1:3] == [", ".join(axes), layout.blank(name).dtype.name]
-        assert NAMED.keys() >= set(axes)
+    for name, dataset in DATASETS.items():
+        assert NAMED[name][1:3] == [", ".join(dataset.axes), dataset.blank.dtype.name]
+        assert NAMED.keys() >= set(dataset.axes)
 
 
 def test_the_manual_lists_every_attribute_and_failure():

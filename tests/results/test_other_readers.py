@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 import xarray
 
+from stochcli import datasets
+from stochcli.datasets import DATASETS
 from stochcli.results.hdf5 import layout
 from tests.ensembles import FAILING, MODEL
 from tests.sbml_models import event, reaction, sbml, species
@@ -78,7 +80,7 @@ def check_xarray(result, engine):
         assert dataset.attrs["seed"] == file.attrs["seed"]
         for name in file.keys() - {layout.PROVENANCE}:
             stored = file[name].asstr() if file[name].dtype == object else file[name]
-            assert dataset[name].dims == layout.AXES.get(name, (name,))
+            assert dataset[name].dims == (DATASETS[name].axes if name in DATASETS else (name,))
             np.testing.assert_array_equal(dataset[name].values, stored[...])
 
 
@@ -90,4 +92,4 @@ def check_h5dump(result):
     )
     with h5py.File(result) as file:
         assert all(f'"{name}"' in whole.stdout for name in file)
-        assert Path("raw").read_bytes() == file[layout.END_TIME][...].tobytes()
+        assert Path("raw").read_bytes() == file[datasets.END_TIME][...].tobytes()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.actions.backends.record import Place, Record
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import CPU, find_method
@@ -17,7 +18,6 @@ from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.job import make_job
 from stochcli.ensemble.shards import Share
 from stochcli.model.expressions import Expression, number
-from stochcli.results.hdf5 import layout
 from stochcli.results.tally import Tally
 
 
@@ -45,18 +45,18 @@ class DryRun:
             self._check(run)
         status = Status.STOPPED if run.may_stop else Status.DONE
         cells = run.scan.count, 1
-        datasets = {
-            layout.STATUS: np.broadcast_to(status, cells),
-            layout.END_TIME: np.broadcast_to(
+        arrays = {
+            datasets.STATUS: np.broadcast_to(status, cells),
+            datasets.END_TIME: np.broadcast_to(
                 run.sampling.start if run.may_stop else run.sampling.times[-1], cells
             ),
-            layout.OBSERVABLES: np.broadcast_to(
+            datasets.OBSERVABLES: np.broadcast_to(
                 np.nan, (*cells, len(run.sampling.times), len(run.observables))
             ),
-            layout.FINAL_AMOUNTS: np.broadcast_to(np.nan, (*cells, len(run.network.species))),
+            datasets.FINAL_AMOUNTS: np.broadcast_to(np.nan, (*cells, len(run.network.species))),
         }
         one = replace(run, only=Share(run.share.points, range(1)))
-        return Record(one, lambda: nullcontext(datasets), Tally())
+        return Record(one, lambda: nullcontext(arrays), Tally())
 
     def tell(self, message: str) -> None:
         pass

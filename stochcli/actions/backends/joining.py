@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.actions.backends.record import Place, Record
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import find_method
@@ -32,7 +33,7 @@ from stochcli.results.hdf5.writer import ResultWriter, create
 Chain = Sequence[Record]  # a simulation and its continuations
 
 _ONLY_GROWS = "--replicates; a result can only grow"
-_GATHERED = {layout.STEPS: np.add, layout.REMARKS: np.bitwise_or, layout.BEYOND_NETWORK: np.bitwise_or}
+_GATHERED = {datasets.STEPS: np.add, datasets.REMARKS: np.bitwise_or, datasets.BEYOND_NETWORK: np.bitwise_or}
 
 
 def join(
@@ -80,8 +81,7 @@ def whole_run(points: Sequence[Chain], place: Place, common_seed: int | None) ->
         typical.sampling,
         start=points[0][0].run.sampling.start,
         times=np.unique(np.concatenate([times for chain in points for times in _times(chain)])),
-        amounts=all(run.sampling.amounts for run in runs),
-        diagnostics=all(run.sampling.diagnostics for run in runs),
+        arrays=frozenset.intersection(*(run.sampling.arrays for run in runs)),
     )
     return replace(
         typical,
@@ -159,10 +159,12 @@ def _copy_point(chain: Chain, held: int, point: int, writer: ResultWriter, contr
         with record.datasets() as data:
             for name in names:
                 control.pause()
-                if name in data and layout.TIME in layout.AXES[name]:
+                if name in data and datasets.TIME in datasets.DATASETS[name].axes:
                     _copy_rows(data[name], held, np.searchsorted(header.times, times), name, point, writer)
-            _update_endings(data, held, [n for n in names if len(layout.AXES[n]) == 2], point, writer)
-            for name in (layout.FINAL_AMOUNTS, *layout.AT_STOP.values()):
+            _update_endings(
+                data, held, [n for n in names if len(datasets.DATASETS[n].axes) == 2], point, writer
+            )
+            for name in (datasets.FINAL_AMOUNTS, *datasets.AT_STOP.values()):
                 if record is chain[-1] and name in names and name in data:
                     _copy_rows(data[name], held, None, name, point, writer)
 
@@ -195,7 +197,7 @@ def _update_endings(data: Any, held: int, names: Sequence[str], point: int, writ
     replicates = len(writer.header.replicates)
     for some in slices(replicates):
         start, count = point * replicates + some.start, some.stop - some.start
-        failed = writer.read(layout.STATUS, start, count) == Status.FAILED
+        failed = writer.read(datasets.STATUS, start, count) == Status.FAILED
         for name in names:
             old, new = writer.read(name, start, count), _of_replicates(data[name], held, some)
             writer.write(

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.scan import Scan
 from stochcli.model.table import Floats
-from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import in_tiles, positions_in, slices
 from stochcli.results.stats.means import Trajectories, mean_of_all
 from stochcli.results.tally import Tally
@@ -21,7 +21,7 @@ from stochcli.results.tally import Tally
 @dataclass(frozen=True, eq=False)
 class Record:
     run: Run
-    datasets: Callable[[], AbstractContextManager[Mapping[str, Any]]]  # by the names of `layout`
+    datasets: Callable[[], AbstractContextManager[Mapping[str, Any]]]
     tally: Tally
     path: Path = Path()  # where it is kept, for messages
 
@@ -29,13 +29,13 @@ class Record:
     def opened(self) -> Iterator["Record"]:
         """For many readings, each of which would open the file anew."""
         with self.datasets() as data:
-            held = {name: data[name] for name in layout.AXES if name in data}
+            held = {name: data[name] for name in datasets.DATASETS if name in data}
             yield replace(self, datasets=lambda: nullcontext(held))
 
     def final_amounts(self, point: int, replicates: range) -> Floats:
         """A lone point or replicate stands for all."""
         with self.datasets() as data:
-            amounts = data[layout.FINAL_AMOUNTS]
+            amounts = data[datasets.FINAL_AMOUNTS]
             point = point if amounts.shape[0] > 1 else 0
             if amounts.shape[1] == 1:
                 return np.repeat(amounts[point], len(replicates), axis=0)
@@ -44,16 +44,16 @@ class Record:
     def ending(self, point: int) -> tuple[Status, float]:
         """How and when the first replicate ended."""
         with self.datasets() as data:
-            return Status(data[layout.STATUS][point, 0]), float(data[layout.END_TIME][point, 0])
+            return Status(data[datasets.STATUS][point, 0]), float(data[datasets.END_TIME][point, 0])
 
     def mean_rows(self, name: str, point: int) -> Iterator[tuple[Floats, Floats]]:
         """The output times and the means there, some rows at a time. A lone replicate's end where it does."""
         times, replicates = self.run.sampling.times, self.run.share.replicates
         with self.datasets() as data:
             parts = [(point, self._positions(part)) for part in in_tiles(replicates)]
-            reached = max(data[layout.END_TIME][part].max() for part in parts)
+            reached = max(data[datasets.END_TIME][part].max() for part in parts)
             if self.run.replicates > 1 and any(
-                (data[layout.STATUS][p] == Status.STOPPED).any() for p in parts
+                (data[datasets.STATUS][p] == Status.STOPPED).any() for p in parts
             ):
                 reached = times[-1]
             for rows in slices(int(np.searchsorted(times, reached, "right")), data[name].shape[-1]):
@@ -67,23 +67,23 @@ class Record:
         """The mean of the outputs at each replicate's own end."""
         count = len(self.run.sampling.times)
         with self.datasets() as data:
-            return np.asarray(self._mean(data, layout.OBSERVABLES, point, slice(count - 1, count))[0])
+            return np.asarray(self._mean(data, datasets.OBSERVABLES, point, slice(count - 1, count))[0])
 
     def left_out(self, point: int) -> tuple[int, int]:
         """How many replicates failed, and how many are unfinished."""
         with self.datasets() as data:
-            status = data[layout.STATUS][point]
+            status = data[datasets.STATUS][point]
         return int((status == Status.FAILED).sum()), int((status == Status.PENDING).sum())
 
     def _mean(self, data: Mapping[str, Any], name: str, point: int, rows: slice) -> Floats:
-        at_stop = data.get(layout.AT_STOP[name])
+        at_stop = data.get(datasets.AT_STOP[name])
 
         def trajectories(replicates: range) -> Trajectories:
             cells = point, self._positions(replicates)
             return Trajectories(
                 data[name][(*cells, rows)],
-                data[layout.STATUS][cells],
-                data[layout.END_TIME][cells],
+                data[datasets.STATUS][cells],
+                data[datasets.END_TIME][cells],
                 None if at_stop is None else at_stop[cells],
             )
 

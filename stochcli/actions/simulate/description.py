@@ -7,6 +7,7 @@ from stochcli.actions.keys import Keys
 from stochcli.actions.simulate.choices import NETWORK_FREE, chosen_method, chosen_times, named_method
 from stochcli.actions.simulate.stopping import with_stop
 from stochcli.actions.state.handover import check_none_lost
+from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.scan import Scan
@@ -36,7 +37,9 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     protocol, stop = request.experiment(network)
     run = Run(
         network=network,
-        sampling=Sampling(times if clock is None else times[1:], float(times[0]), final_amounts=True),
+        sampling=Sampling(
+            times if clock is None else times[1:], float(times[0]), asked_for(final_amounts=True)
+        ),
         seed=0,
         method=method.name,
         options=options,
@@ -59,7 +62,11 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     amounts = request.save_species or not outputs or _wants_species(keys)
     diagnostics = request.diagnostics and method.diagnostic is not None
     run = replace(
-        run, outputs=outputs, sampling=replace(run.sampling, amounts=amounts, diagnostics=diagnostics)
+        run,
+        outputs=outputs,
+        sampling=replace(
+            run.sampling, arrays=asked_for(final_amounts=True, amounts=amounts, diagnostics=diagnostics)
+        ),
     )
     if context.only_replicate is not None and run.replicates > 1:
         one = range(context.only_replicate, context.only_replicate + 1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.actions.backends.record import Record, mean
 from stochcli.actions.context import Context, Stems
 from stochcli.actions.keys import Keys
@@ -17,7 +18,6 @@ from stochcli.engines.registry import find_method
 from stochcli.ensemble.description import Run
 from stochcli.formats.tables.gdat import GDAT, SCAN, species_columns
 from stochcli.model.table import Floats
-from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import in_tiles
 from stochcli.results.stats.means import mean_remark
 
@@ -52,14 +52,14 @@ def write_tables(
             )
 
     if run.observables:
-        write(f"{stems.gdat}.gdat", run.observables, lambda: _rows(record, point, keys, layout.OBSERVABLES))
+        write(f"{stems.gdat}.gdat", run.observables, lambda: _rows(record, point, keys, datasets.OBSERVABLES))
     if named_method(keys) != NETWORK_FREE:  # NFsim writes none, and its callers count on that
         every_row = keys.flag("print_CDAT", default=True)
         write(
             f"{stems.cdat}.cdat",
             species_columns(len(own_species(run))),
             lambda: (
-                _rows(record, point, keys, layout.AMOUNTS) if every_row else _first_and_last(record, point)
+                _rows(record, point, keys, datasets.AMOUNTS) if every_row else _first_and_last(record, point)
             ),
         )
 
@@ -70,7 +70,7 @@ def _rows(record: Record, point: int, keys: Keys, name: str) -> Iterator[tuple[F
     status, time = record.ending(point)
     between_rows = status is Status.STOPPED and time not in record.run.sampling.times
     if between_rows and record.run.replicates == 1 and keys.flag("print_on_stop", default=True):
-        last = record.last_amounts(point) if name == layout.AMOUNTS else record.last_outputs(point)
+        last = record.last_amounts(point) if name == datasets.AMOUNTS else record.last_outputs(point)
         yield np.array([time]), last[np.newaxis]
 
 

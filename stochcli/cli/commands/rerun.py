@@ -11,6 +11,7 @@ from stochcli.cli.options import PATH, whole_number
 from stochcli.cli.outputs import result_options
 from stochcli.cli.session import Session, open_session
 from stochcli.cli.simulation_options import save_species_option, session_options
+from stochcli.datasets import AMOUNTS
 from stochcli.errors import InputError, Location
 from stochcli.notices import notice
 
@@ -47,7 +48,7 @@ def command(
             return
         with repeated(result, point, replicate) as (run, origin):
             if save_species:
-                run = replace(run, sampling=replace(run.sampling, amounts=True))
+                run = replace(run, sampling=replace(run.sampling, arrays=run.sampling.arrays | {AMOUNTS}))
             check_outcome(run, session.write(run, origin.model, origin.text, path), path)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from stochcli.datasets import AMOUNTS, DIAGNOSTICS, FINAL_AMOUNTS, FINAL_OBSERVABLES, OBSERVABLES
 from stochcli.engines.core.driver import Driver, Output, drive
 from stochcli.engines.core.explosion import PATIENCE, Growth, make_growth
 from stochcli.engines.core.table import make_table, set_values
@@ -19,7 +20,7 @@ from stochcli.jit.markers import kernel
 from stochcli.jit.struct import Address, constant, fields
 from stochcli.model.binding import whole_counts
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import Floats
+from stochcli.model.table import Floats, Structure
 
 if TYPE_CHECKING:
     from stochcli.engines.protocol.stepper import Conducting
@@ -50,7 +51,7 @@ class KernelSimulator:
             stream=Stream(),
             counts=np.zeros(structure.species_count, np.int64),
             watched=watched_reactions(compiled),
-            diagnostics=np.zeros(structure.reaction_count * sampling.diagnostics),
+            diagnostics=np.zeros(structure.reaction_count * (DIAGNOSTICS in sampling.arrays)),
         )
         self.engine = make_engine(self.path)
         self.conducting: Conducting | None = None
@@ -66,13 +67,7 @@ class KernelSimulator:
                 conductor.start.address,
                 conductor.advance.address,
             )
-        self._widths = (
-            len(structure.output_formula),
-            structure.species_count * sampling.amounts,
-            structure.species_count * sampling.final_amounts,
-            len(self.path.diagnostics),
-            len(structure.output_formula) * sampling.final_observables,
-        )
+        self._row_widths, self._ending_widths = output_widths(structure, sampling)
         self._driver = Driver(
             path=self.path,
             engine=self.engine.address,
@@ -80,7 +75,7 @@ class KernelSimulator:
             start_engine=start,
             advance_engine=advance,
             diagnose_engine=diagnose,
-            output=_make_output(*self._widths),
+            output=_make_output(self._row_widths, self._ending_widths),
             growth=make_growth(sampling, PATIENCE),
             times=constant(np.asarray(sampling.times, np.float64)),
             start_time=sampling.start,
@@ -133,21 +128,19 @@ class KernelSimulator:
             pace = _SECONDS_PER_BLOCK / max(perf_counter() - began, _SECONDS_PER_BLOCK / 2)
             self.budget = int(min(max(self.budget * pace, 1000), _LARGEST_BUDGET))
 
-        def taken(array: Any, rows: int, width: int) -> Any:
-            return array[: rows * width].reshape(rows, width).copy()
-
+        arrays = {
+            name: getattr(output, name)[: count * width].reshape(count, width).copy()
+            for widths, count in ((self._row_widths, output.rows), (self._ending_widths, output.ended))
+            for name, width in widths.items()
+        }
         return Block(
             first=first,
             row=row,
-            observables=taken(output.observables, output.rows, self._widths[0]),
-            amounts=taken(output.amounts, output.rows, self._widths[1]),
+            arrays=arrays,
             endings=output.endings[: output.ended].copy(),
-            final_amounts=taken(output.final_amounts, output.ended, self._widths[2]),
             progress=self._progress() - progress,
             steps=output.steps,
             last=driver.position == driver.replicate_count,
-            diagnostics=taken(output.diagnostics, output.rows, self._widths[3]) if self._widths[3] else None,
-            final_observables=taken(output.final_observables, output.ended, self._widths[4]),
         )
 
     def _progress(self) -> float:
@@ -158,22 +151,29 @@ class KernelSimulator:
         return driver.position + min((self.path.time - driver.start_time) / duration, 1.0)
 
 
-def _make_output(
-    observables: int, amounts: int, final_amounts: int, diagnostics: int, final_observables: int
-) -> Output:
-    rows = max(1, _BLOCK_BYTES // (8 * max(1, observables + amounts + diagnostics)))
-    endings = min(
-        rows, _MOST_ENDINGS, max(1, _BLOCK_BYTES // (8 * max(1, final_amounts + final_observables)))
+def output_widths(structure: Structure, sampling: Sampling) -> tuple[dict[str, int], dict[str, int]]:
+    """The columns of each array of `Output` that is wanted: those for each row, and those for each ending."""
+    outputs, species = len(structure.output_formula), structure.species_count
+    of_rows = {OBSERVABLES: outputs, AMOUNTS: species, DIAGNOSTICS: structure.reaction_count}
+    of_endings = {FINAL_OBSERVABLES: outputs, FINAL_AMOUNTS: species}
+    wanted = sampling.arrays | {OBSERVABLES}
+    return (
+        {name: width for name, width in of_rows.items() if name in wanted},
+        {name: width for name, width in of_endings.items() if name in wanted},
     )
-    return Output(
-        capacity=rows,
-        observables=np.empty(rows * observables),
-        amounts=np.empty(rows * amounts),
-        diagnostics=np.empty(rows * diagnostics),
-        endings=np.empty(endings, ENDING),
-        final_amounts=np.empty(endings * final_amounts),
-        final_observables=np.empty(endings * final_observables),
-    )
+
+
+def make_output(of_rows: dict[str, int], of_endings: dict[str, int], rows: int, endings: int) -> Output:
+    sizes = dict.fromkeys([AMOUNTS, DIAGNOSTICS, FINAL_OBSERVABLES, FINAL_AMOUNTS], 0)
+    sizes |= {name: rows * width for name, width in of_rows.items()}
+    sizes |= {name: endings * width for name, width in of_endings.items()}
+    arrays = {name: np.zeros(size) for name, size in sizes.items()}
+    return Output(capacity=rows, endings=np.zeros(endings, ENDING), **arrays)
+
+
+def _make_output(of_rows: dict[str, int], of_endings: dict[str, int]) -> Output:
+    rows, endings = (max(1, _BLOCK_BYTES // (8 * max(1, sum(w.values())))) for w in (of_rows, of_endings))
+    return make_output(of_rows, of_endings, rows, min(rows, endings, _MOST_ENDINGS))
 
 
 def simulators(
@@ -196,7 +196,7 @@ def simulators(
     addresses = start.address, advance.address
 
     def make_simulator(sampling: Sampling) -> KernelSimulator:
-        diagnosis = diagnose.address if diagnose and sampling.diagnostics else Address(0)
+        diagnosis = diagnose.address if diagnose and DIAGNOSTICS in sampling.arrays else Address(0)
         return simulator(compiled, sampling, make_engine, *addresses, diagnosis)
 
     return make_simulator

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.engines.core.driver import Driver, Output
+from stochcli.datasets import DIAGNOSTICS
+from stochcli.engines.core.driver import Driver
 from stochcli.engines.core.explosion import make_growth
+from stochcli.engines.core.simulator import make_output, output_widths
 from stochcli.engines.core.table import make_table, set_values
 from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.cuda.device import Card, kernel_for
 from stochcli.engines.cuda.fluctuation_intervals import rounds_maker
 from stochcli.engines.cuda.launch import ADVANCE, DIAGNOSE, ENDED, ROWS, START, STEPS
 from stochcli.engines.cuda.memory import WARP, WORD, Layout
-from stochcli.engines.interface import ENDING, Batch, Block, Sampling
+from stochcli.engines.interface import Batch, Block, Sampling
 from stochcli.engines.protocol.stepper import Conducting
 from stochcli.engines.rates.dependencies import watched_reactions
 from stochcli.engines.rng.stream import Stream
@@ -43,23 +45,15 @@ class Prototype:
             stream=Stream(),
             counts=np.zeros(structure.species_count, np.int64),
             watched=watched_reactions(compiled),
-            diagnostics=np.zeros(structure.reaction_count * sampling.diagnostics),
+            diagnostics=np.zeros(structure.reaction_count * (DIAGNOSTICS in sampling.arrays)),
         )
         engine = rounds_maker(structure, poplevel)(path)
         self.conducting = compiled.schedule and Conducting(
             compiled, engine, (START, ADVANCE), sampling.times[-1]
         )
         stepper = self.conducting.state if self.conducting else engine
-        self.widths = {
-            "observables": len(structure.output_formula),
-            "amounts": structure.species_count * sampling.amounts,
-            "diagnostics": len(path.diagnostics),
-        }
+        self.widths, self.ending_widths = output_widths(structure, sampling)
         rows = min(len(sampling.times), max(1, row_bytes // (WORD * max(1, sum(self.widths.values())))))
-        arrays = {name: np.zeros(rows * width) for name, width in self.widths.items()}
-        arrays["endings"] = np.zeros(1, ENDING)
-        arrays["final_amounts"] = np.zeros(structure.species_count * sampling.final_amounts)
-        arrays["final_observables"] = np.zeros(len(structure.output_formula) * sampling.final_observables)
         self.driver = Driver(
             path=path,
             engine=engine.address,
@@ -67,7 +61,7 @@ class Prototype:
             start_engine=START,
             advance_engine=ADVANCE,
             diagnose_engine=DIAGNOSE,
-            output=Output(capacity=rows, **arrays),
+            output=make_output(self.widths, self.ending_widths, rows, 1),
             growth=make_growth(sampling, _PATIENCE),
             times=constant(np.asarray(sampling.times, np.float64)),
             start_time=sampling.start,
@@ -81,7 +75,10 @@ class Prototype:
             engine.slots,
             engine.owned,
         ]
-        self.layout = Layout([self.driver, stepper], hottest, list(arrays.values()))
+        outputs = [
+            getattr(self.driver.output, name) for name in (*self.widths, "endings", *self.ending_widths)
+        ]
+        self.layout = Layout([self.driver, stepper], hottest, outputs)
 
     def column(self, batch: Batch) -> Integers:
         driver = self.driver
@@ -211,12 +208,8 @@ class Wave:
         block = Block(
             first=int(first - self._starts[self._batch_of[first]]),
             row=int(self._fetched[first]),
-            observables=rows["observables"],
-            amounts=rows["amounts"],
-            diagnostics=rows["diagnostics"] if prototype.widths["diagnostics"] else None,
+            arrays=rows | {name: part(name)[:ended] for name in prototype.ending_widths},
             endings=part("endings")[:ended, 0],
-            final_amounts=part("final_amounts")[:ended],
-            final_observables=part("final_observables")[:ended],
             progress=0.0,  # these two are counted for the wave as a whole
             steps=0,
             last=False,

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochcli.datasets import DIVISION_TIMES
 from stochcli.engines.interface import Batch, Block, Sampling
 from stochcli.engines.protocol.cell import Cycles, first_cycle, load_cycles, next_cycle
 from stochcli.engines.protocol.wrapping import Wrapped
@@ -53,7 +54,7 @@ class DivisionLister:
             times=times.ravel(),
         )
         list_divisions(listing)
-        return replace(block, division_times=times)
+        return replace(block, arrays={**block.arrays, DIVISION_TIMES: times})
 
 
 @kernel

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochcli.datasets import DATASETS, REACTION, SPECIES
 from stochcli.engines.interface import Batch, Block, Checkpoint, Failure, Simulator
 from stochcli.engines.registry import SimulatorFactory
 from stochcli.model.compiler import CompiledNetwork
@@ -42,6 +43,7 @@ def hiding_pending(factory: SimulatorFactory, compiled: CompiledNetwork) -> Simu
     species = compiled.structure.species_count - len(initiations)
     reactions = compiled.structure.reaction_count - len(initiations)
     own_reaction = np.array([*range(reactions), *initiations])
+    own_columns = {SPECIES: species, REACTION: reactions}
 
     def padded(batch: Batch) -> Batch:
         if batch.initial is None:
@@ -52,11 +54,9 @@ def hiding_pending(factory: SimulatorFactory, compiled: CompiledNetwork) -> Simu
         failure, culprit = block.endings["failure"], block.endings["failed_reaction"]
         of_reaction = (culprit >= reactions) & ~np.isin(failure, [*_OF_EVENTS, Failure.EXPLOSION])
         culprit[of_reaction] = own_reaction[culprit[of_reaction]]
-        return replace(
-            block,
-            amounts=block.amounts[:, :species].copy(),
-            final_amounts=block.final_amounts[:, :species].copy(),
-            diagnostics=None if block.diagnostics is None else block.diagnostics[:, :reactions].copy(),
-        )
+        arrays = dict(block.arrays)
+        for name in arrays.keys() & DATASETS.keys():
+            arrays[name] = arrays[name][:, : own_columns.get(DATASETS[name].axes[-1])].copy()
+        return replace(block, arrays=arrays)
 
     return lambda sampling: Wrapped(factory(sampling), trimmed, padded)

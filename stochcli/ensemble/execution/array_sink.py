@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stochcli import datasets
+from stochcli.datasets import blank
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.sink import write_rows
@@ -16,7 +18,6 @@ from stochcli.errors import InputError
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import as_array
 from stochcli.results.hdf5.header import Header
-from stochcli.results.hdf5.layout import blank
 
 
 class ArraySink:
@@ -28,21 +29,21 @@ class ArraySink:
         self._run = run
         self.datasets: dict[str, NDArray[Any]] = {
             **{name: np.full(shape, blank(name)) for name, shape in shapes.items()},
-            layout.POINT: as_array(header.points),
-            layout.REPLICATE: as_array(header.replicates),
-            layout.POINTS: run.scan.values(header.points),
-            layout.TIME: header.times,
-            layout.OBSERVABLE: np.array(header.observables, object),
-            layout.SPECIES: np.array(header.species, object),
-            layout.PARAMETER: np.array(header.parameters, object),
+            datasets.POINT: as_array(header.points),
+            datasets.REPLICATE: as_array(header.replicates),
+            datasets.POINTS: run.scan.values(header.points),
+            datasets.TIME: header.times,
+            datasets.OBSERVABLE: np.array(header.observables, object),
+            datasets.SPECIES: np.array(header.species, object),
+            datasets.PARAMETER: np.array(header.parameters, object),
             f"{layout.PROVENANCE}/{layout.DESIGN}": np.array(header.texts[layout.DESIGN], object),
         }
 
     @property
     def is_flawless(self) -> bool:
         """No replicate failed or left a doubt. This is quicker to tell than a tally is."""
-        doubts = self.datasets[layout.REMARKS] | self.datasets[layout.BEYOND_NETWORK]
-        return not (doubts | (self.datasets[layout.STATUS] == int(Status.FAILED))).any()
+        doubts = self.datasets[datasets.REMARKS] | self.datasets[datasets.BEYOND_NETWORK]
+        return not (doubts | (self.datasets[datasets.STATUS] == int(Status.FAILED))).any()
 
     def pending(self) -> Iterator[Chunk]:
         points, replicates = self._run.share

@@ -13,14 +13,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochcli import __version__
+from stochcli import __version__, datasets
+from stochcli.datasets import DATASETS
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.sink import write_rows
 from stochcli.ensemble.execution.worker import Chunk, Rows
 from stochcli.ensemble.stored.checkpoints import Checkpoints
 from stochcli.errors import warn
-from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import slices
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.writer import ResultWriter
@@ -101,7 +101,7 @@ class FileSink:
         self._due.set()
 
     def _write(self, name: str, start: int, values: ArrayLike) -> None:
-        if name == layout.STATUS:
+        if name == datasets.STATUS:
             self._backlog.statuses.append((start, np.array(values)))
         else:
             self._writer.write(name, start, values)
@@ -125,7 +125,7 @@ class FileSink:
         if backlog.statuses or backlog.checkpoints:
             self._writer.sync()
         for start, values in backlog.statuses:
-            self._writer.write(layout.STATUS, start, values)
+            self._writer.write(datasets.STATUS, start, values)
         if backlog.statuses:
             self._writer.sync()
         for point, replicate in backlog.spent & self._checkpoints.held:
@@ -138,7 +138,7 @@ class FileSink:
 
     def _statuses(self) -> Iterator[tuple[int, np.ndarray]]:
         for tile in slices(self._run.share.size):
-            yield tile.start, self._writer.read(layout.STATUS, tile.start, tile.stop - tile.start)
+            yield tile.start, self._writer.read(datasets.STATUS, tile.start, tile.stop - tile.start)
 
     def _pieces(self, cell: int, end: int) -> Iterator[Chunk]:
         while cell < end:
@@ -150,15 +150,15 @@ class FileSink:
     def _is_pending(self, point: int, replicate: int) -> bool:
         if point not in self._points or replicate not in self._replicates:
             return False
-        return not self._writer.read(layout.STATUS, self._run.share.cell(point, replicate), 1)[0]
+        return not self._writer.read(datasets.STATUS, self._run.share.cell(point, replicate), 1)[0]
 
     def _seal(self, piece: Chunk) -> str:
         """Binds a checkpoint to this program, this file, and the rows that the file holds of it so far."""
         header = self._writer.header
         first_row = self._run.share.cell(piece.point, piece.replicates[0]) * self._times
         checksum = 0
-        for name in (layout.OBSERVABLES, layout.AMOUNTS, layout.DIAGNOSTICS):
-            width = header.shapes.get(name, (0,))[-1]
+        for name in header.by_replicate:
+            width = header.shapes[name][-1] * (datasets.TIME in DATASETS[name].axes)
             for tile in slices(piece.rows * width):
                 values = self._writer.read(name, first_row * width + tile.start, tile.stop - tile.start)
                 checksum = zlib.crc32(values.data, checksum)

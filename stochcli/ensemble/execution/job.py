@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from stochcli import __version__
+from stochcli.datasets import DATASETS
 from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import ALLOW_GROWTH, CPU, Options, SimulatorFactory, find_method
 from stochcli.ensemble.description import Run
@@ -76,12 +77,8 @@ def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
     _check_names(run, compiled)
     _check_points(run, compiled)
     warn_of_idle_parts(run)
-    sampling = replace(
-        run.sampling,
-        final_amounts=run.sampling.final_amounts or (run.may_stop and run.sampling.amounts),
-        final_observables=run.may_stop,
-        allow_growth=bool(run.options.get(ALLOW_GROWTH.name)),
-    )
+    arrays = frozenset(DATASETS[name].at_stop_of or name for name in run.datasets if DATASETS[name].needs)
+    sampling = replace(run.sampling, arrays=arrays, allow_growth=bool(run.options.get(ALLOW_GROWTH.name)))
     return Job(
         compiled, run.method, run.options, sampling, run.seed, run.stage, run.division_room, run.device
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.dispatcher import Dispatcher, Progress
@@ -18,7 +19,6 @@ from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.ensemble.stored.differences import check_same_streams, differences
 from stochcli.ensemble.stored.provenance import Origin, header_of, with_warnings
 from stochcli.errors import InputError, Interrupted, Location, RunError
-from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import slices
 from stochcli.results.hdf5.copying import Source, copy_replicates
 from stochcli.results.hdf5.destination import IfExists, check_destination, check_space
@@ -128,8 +128,8 @@ def _check_same_start(run: Run, old: Header, path: Path) -> None:
     with open_file(path) as file:
         for position, point in enumerate(old.points):
             for some in slices(len(old.replicates), len(old.species)):
-                finished = file[layout.STATUS][position, some] != Status.PENDING
-                stored = file[layout.INITIAL_AMOUNTS][position, some][finished]
+                finished = file[datasets.STATUS][position, some] != Status.PENDING
+                stored = file[datasets.INITIAL_AMOUNTS][position, some][finished]
                 if not np.array_equal(
                     stored, run.initial(point, old.replicates[some])[finished], equal_nan=True
                 ):

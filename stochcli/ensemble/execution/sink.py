@@ -6,23 +6,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochcli.engines.interface import Status
+from stochcli.datasets import DATASETS, INITIAL_AMOUNTS, STATUS, TIME
+from stochcli.engines.interface import ENDING, Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.worker import Chunk, Rows
-from stochcli.model.table import Flags, Floats
-from stochcli.results.hdf5 import layout
-
-# Each is a field of ENDING. The status comes last: once it is in the file, all else is.
-_ENDINGS = (
-    layout.STEPS,
-    layout.END_TIME,
-    layout.FAILURE,
-    layout.FAILED_REACTION,
-    layout.BEYOND_NETWORK,
-    layout.REMARKS,
-    layout.ENGINE,
-    layout.STATUS,
-)
 
 
 class Sink(Protocol):
@@ -45,31 +32,16 @@ def write_rows(run: Run, rows: Rows, write: Callable[[str, int, ArrayLike], None
     ended = replicates[block.first : block.first + len(block.endings)]
     cell = run.share.cell(point, replicates[block.first])
     row = cell * len(run.sampling.times) + block.row
-    write(layout.OBSERVABLES, row * block.observables.shape[1], block.observables)
-    if run.sampling.amounts:
-        write(layout.AMOUNTS, row * block.amounts.shape[1], block.amounts)
-    if block.diagnostics is not None:
-        write(layout.DIAGNOSTICS, row * block.diagnostics.shape[1], block.diagnostics)
-    if not ended:
-        return ended
-    species = len(run.network.species)
-    if run.initial:
-        write(layout.INITIAL_AMOUNTS, cell * species, run.initial(point, ended))
-    if run.sampling.final_amounts:
-        write(layout.FINAL_AMOUNTS, cell * species, block.final_amounts)
-    if (stopped := block.endings["status"] == Status.STOPPED).any():
-        write(
-            layout.OBSERVABLES_AT_STOP, cell * len(run.observables), _only(stopped, block.final_observables)
-        )
-        if run.sampling.amounts:
-            write(layout.AMOUNTS_AT_STOP, cell * species, _only(stopped, block.final_amounts))
-    if block.division_times is not None:
-        write(layout.DIVISION_TIMES, cell * run.division_room, block.division_times)
-    for name in _ENDINGS:
-        write(name, cell, block.endings[name])
+    arrays = {**block.arrays, **{name: block.endings[name] for name in ENDING.names or ()}}
+    if ended and run.initial:
+        arrays[INITIAL_AMOUNTS] = run.initial(point, ended)
+    # The status comes last: once it is in the file, all else is.
+    for name in sorted(run.datasets, key=lambda name: name == STATUS):
+        dataset = DATASETS[name]
+        values = arrays.get(dataset.at_stop_of or name)
+        if values is None or not values.size:
+            continue
+        if dataset.at_stop_of:
+            values = np.where((arrays[STATUS] == Status.STOPPED)[:, np.newaxis], values, np.nan)
+        write(name, (row if TIME in dataset.axes else cell) * (values.size // len(values)), values)
     return ended
-
-
-def _only(chosen: Flags, rows: Floats | None) -> Floats:
-    assert rows is not None
-    return np.where(chosen[:, np.newaxis], rows, np.nan)

@@ -130,7 +130,7 @@ class Worker:
 
 
 def bytes_in(block: Block) -> int:
-    return sum(value.nbytes for value in vars(block).values() if isinstance(value, np.ndarray))
+    return sum(array.nbytes for array in (block.endings, *block.arrays.values()))
 
 
 def sound_part(waiting: deque[Chunk]) -> tuple[Chunk, bool]:
@@ -147,18 +147,7 @@ def sound_part(waiting: deque[Chunk]) -> tuple[Chunk, bool]:
 
 
 def failed_earlier(job: Job) -> Block:
-    sampling, compiled = job.sampling, job.compiled
+    """It has no rows, which stay blank in the result."""
     ending = np.zeros(1, ENDING)
-    ending["status"], ending["failed_reaction"], ending["end_time"] = Status.FAILED, -1, sampling.start
-    species = compiled.structure.species_count - len(compiled.initiations)
-    return Block(
-        first=0,
-        row=0,
-        observables=np.full((len(sampling.times), len(compiled.outputs)), np.nan),
-        amounts=np.full((len(sampling.times), species * sampling.amounts), np.nan),
-        endings=ending,
-        final_amounts=np.full((1, species * sampling.final_amounts), np.nan),
-        progress=1.0,
-        steps=0,
-        last=True,
-    )
+    ending["status"], ending["failed_reaction"], ending["end_time"] = Status.FAILED, -1, job.sampling.start
+    return Block(first=0, row=0, arrays={}, endings=ending, progress=1.0, steps=0, last=True)

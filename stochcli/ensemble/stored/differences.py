@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.stored.provenance import made_by_actions, protocol_in, run_of
 from stochcli.ensemble.stored.streams import stream_version
@@ -18,7 +19,7 @@ from stochcli.model.network import Network
 from stochcli.model.protocol.description import essence
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
-from stochcli.results.hdf5.layout import OPTIONAL, Attribute
+from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.opening import interpreting
 
 _MOST_NAMED = 4
@@ -48,11 +49,11 @@ def differences(one: Header, other: Header) -> list[str]:
     if one.observables != other.observables:
         label = "the observables saved (--observe)"
         found.append(_against(label, _some(one.observables), _some(other.observables)) or label)
-    for name in OPTIONAL:
-        if name in layout.AT_STOP.values() and not made_by_actions(one):
+    for name in datasets.DATASETS:
+        if name in datasets.AT_STOP.values() and not made_by_actions(one):
             continue  # only the tables of actions cannot do without them
-        label = "--save-species" if name == layout.AMOUNTS else f"the dataset {name}"
-        found.append(_against(label, *("yes" if name in h.optional else "no" for h in (one, other))))
+        label = "--save-species" if name == datasets.AMOUNTS else f"the dataset {name}"
+        found.append(_against(label, *("yes" if name in h.names else "no" for h in (one, other))))
     first, second = (json.loads(header.texts[layout.DESIGN]) for header in (one, other))
     if first["scan"] != second["scan"] or not np.array_equal(one.scan_values, other.scan_values):
         label = "the points (--scan, --points)"

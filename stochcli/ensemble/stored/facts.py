@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from stochcli.datasets import DATASETS
 from stochcli.ensemble.outcome import describe_doubts, describe_failures
 from stochcli.ensemble.stored.checkpoints import Checkpoints
 from stochcli.ensemble.stored.privacy import paths_in, public_text, public_words
@@ -53,7 +54,7 @@ def facts_of(path: Path) -> dict[str, Any]:
             "last": float(header.times[-1]),
         },
         "observables": header.observables,
-        "also_saved": header.optional,
+        "also_saved": [name for name in header.names if DATASETS[name].needs],
         "status": {status.name.lower(): count for status, count in tally.counts.items()},
         "checkpoints": len(Checkpoints(path).held),
         "steps": tally.steps,

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochcli import __version__
+from stochcli import __version__, datasets
+from stochcli.datasets import DATASETS
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.scan import Scan, Table
@@ -25,7 +26,7 @@ from stochcli.model.definitions import check_names
 from stochcli.model.protocol.description import Protocol
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
-from stochcli.results.hdf5.layout import OPTIONAL, Attribute
+from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.opening import interpreting
 
 _installed_version = cache(version)
@@ -73,15 +74,6 @@ def outline_of(run: Run, origin: Origin) -> Header:
         "protocol": run.protocol and public_places(network_json.record_to_data(run.protocol)),
         "scan": [{"names": table.names, "rows": len(table.values)} for table in run.scan.tables],
     }
-    wanted = {
-        layout.AMOUNTS: run.sampling.amounts,
-        layout.INITIAL_AMOUNTS: run.initial is not None,
-        layout.FINAL_AMOUNTS: run.sampling.final_amounts,
-        layout.OBSERVABLES_AT_STOP: run.may_stop,
-        layout.AMOUNTS_AT_STOP: run.may_stop and run.sampling.amounts,
-        layout.DIAGNOSTICS: run.sampling.diagnostics,
-        layout.DIVISION_TIMES: run.division_room > 0,
-    }
     return Header(
         points=run.share.points,
         replicates=run.share.replicates,
@@ -89,7 +81,7 @@ def outline_of(run: Run, origin: Origin) -> Header:
         observables=run.observables,
         species=tuple(species.name for species in run.network.species),
         parameters=run.scan.names,
-        optional=tuple(name for name in OPTIONAL if wanted[name]),
+        names=run.datasets,
         attributes=attributes,
         texts={
             layout.MODEL_TEXT: storable(origin.text),
@@ -99,7 +91,10 @@ def outline_of(run: Run, origin: Origin) -> Header:
         scan_values=np.concatenate([np.empty(0), *(table.values.ravel() for table in run.scan.tables)]),
         divisions=run.division_room,
         reactions=tuple(
-            map(run.network.describe_reaction, range(len(run.network.reactions) * run.sampling.diagnostics))
+            map(
+                run.network.describe_reaction,
+                range(len(run.network.reactions) * (datasets.DIAGNOSTICS in run.datasets)),
+            )
         ),
     )
 
@@ -140,9 +135,7 @@ def _run(header: Header) -> Run:
         sampling=Sampling(
             header.times,
             attributes[Attribute.T_START],
-            amounts=layout.AMOUNTS in header.optional,
-            final_amounts=layout.FINAL_AMOUNTS in header.optional,
-            diagnostics=layout.DIAGNOSTICS in header.optional,
+            frozenset(name for name in header.names if name in DATASETS[name].needs),
         ),
         seed=attributes[Attribute.SEED],
         method=attributes[Attribute.METHOD],
@@ -161,7 +154,7 @@ def _run(header: Header) -> Run:
 
 def made_by_actions(header: Header) -> bool:
     """By `stochsim run`, which alone keeps the final amounts, for the next action."""
-    return layout.FINAL_AMOUNTS in header.optional
+    return datasets.FINAL_AMOUNTS in header.names
 
 
 def protocol_in(design: Mapping[str, Any]) -> Protocol | None:

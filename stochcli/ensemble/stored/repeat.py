@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import OPTIONS, find_method
 from stochcli.ensemble.description import Run
@@ -36,17 +37,17 @@ def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[t
             shard=None,
             only=Share(points, chosen_indices(header.replicates, replicate, "replicate", path)),
         )
-    if layout.INITIAL_AMOUNTS not in header.optional:
+    if datasets.INITIAL_AMOUNTS not in header.names:
         yield run, origin_of(header)
         return
     with open_file(path) as file:
 
         def initial(point: int, replicates: range) -> Floats:
             cells = header.points.index(point), positions_in(header.replicates, replicates)
-            if (file[layout.STATUS][cells] == Status.PENDING).any():
+            if (file[datasets.STATUS][cells] == Status.PENDING).any():
                 message = "has replicates that are not finished. Resume it first."
                 raise InputError(message, Location(str(path)))
-            amounts: Floats = file[layout.INITIAL_AMOUNTS][cells]
+            amounts: Floats = file[datasets.INITIAL_AMOUNTS][cells]
             return amounts
 
         yield replace(run, initial=initial), origin_of(header)

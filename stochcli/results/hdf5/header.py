@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stochcli import datasets
+from stochcli.datasets import DATASETS, blank
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import layout
-from stochcli.results.hdf5.layout import OPTIONAL, blank
 from stochcli.results.hdf5.opening import check_datasets, checked_attributes, damaged, interpreting, open_file
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Header:
     observables: tuple[str, ...]
     species: tuple[str, ...]
     parameters: tuple[str, ...]
-    optional: tuple[str, ...]  # those of OPTIONAL that the file has
+    names: tuple[str, ...]  # of the datasets that it has
     attributes: Mapping[str, Any]
     texts: Mapping[str, str]  # the provenance group's
     scan_values: Floats
@@ -38,23 +39,22 @@ class Header:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Of every dataset that grows with the points or the replicates."""
         lengths = {
-            layout.POINT: len(self.points),
-            layout.REPLICATE: len(self.replicates),
-            layout.TIME: len(self.times),
-            layout.OBSERVABLE: len(self.observables),
-            layout.SPECIES: len(self.species),
-            layout.PARAMETER: len(self.parameters),
-            layout.REACTION: len(self.reactions),
-            layout.DIVISION: self.divisions,
+            datasets.POINT: len(self.points),
+            datasets.REPLICATE: len(self.replicates),
+            datasets.TIME: len(self.times),
+            datasets.OBSERVABLE: len(self.observables),
+            datasets.SPECIES: len(self.species),
+            datasets.PARAMETER: len(self.parameters),
+            datasets.REACTION: len(self.reactions),
+            datasets.DIVISION: self.divisions,
         }
-        axes = {layout.POINT: (layout.POINT,), layout.REPLICATE: (layout.REPLICATE,), **layout.AXES}
-        present = (name for name in axes if name not in OPTIONAL or name in self.optional)
-        return {name: tuple(lengths[axis] for axis in axes[name]) for name in present}
+        shapes = {name: tuple(lengths[axis] for axis in DATASETS[name].axes) for name in self.names}
+        return {axis: (lengths[axis],) for axis in (datasets.POINT, datasets.REPLICATE)} | shapes
 
     @property
     def by_replicate(self) -> list[str]:
         """The datasets that a simulation fills. Their first axes are the point and the replicate."""
-        return [name for name in self.shapes if layout.AXES.get(name, ())[1:2] == (layout.REPLICATE,)]
+        return [name for name in self.names if DATASETS[name].by_replicate]
 
     @property
     def size(self) -> int:
@@ -67,7 +67,7 @@ class Header:
 def read_header(path: Path) -> Header:
     """Once this has passed, the file has every dataset and attribute, each of the right shape and type."""
     with open_file(path) as file, interpreting(path):
-        check_datasets(path, file, [*layout.NUMBERED_AXES, *(n for n in layout.AXES if n not in OPTIONAL)])
+        check_datasets(path, file, [*datasets.NUMBERED_AXES, *datasets.present(set())])
         required = [name for name in layout.ATTRIBUTE_KINDS if name not in layout.OPTIONAL_ATTRIBUTES]
         header = _header(file, checked_attributes(path, file, required))
         if any(file[name].shape != shape for name, shape in header.shapes.items()):
@@ -81,21 +81,21 @@ def read_header(path: Path) -> Header:
 def _header(file: "h5py.File", attributes: Mapping[str, Any]) -> Header:
     provenance = file[layout.PROVENANCE]
     return Header(
-        points=_indices(file[layout.POINT]),
-        replicates=_indices(file[layout.REPLICATE]),
-        times=file[layout.TIME][:],
-        observables=tuple(file[layout.OBSERVABLE].asstr()[:]),
-        species=tuple(file[layout.SPECIES].asstr()[:]),
-        parameters=tuple(file[layout.PARAMETER].asstr()[:]),
-        optional=tuple(name for name in OPTIONAL if name in file),
+        points=_indices(file[datasets.POINT]),
+        replicates=_indices(file[datasets.REPLICATE]),
+        times=file[datasets.TIME][:],
+        observables=tuple(file[datasets.OBSERVABLE].asstr()[:]),
+        species=tuple(file[datasets.SPECIES].asstr()[:]),
+        parameters=tuple(file[datasets.PARAMETER].asstr()[:]),
+        names=tuple(name for name in DATASETS if name in file),
         attributes=attributes,
         texts={
             name: provenance[name].asstr()[()]
             for name in (*_TEXTS, *[layout.PROTOCOL_TEXT] * (layout.PROTOCOL_TEXT in provenance))
         },
         scan_values=provenance[layout.SCAN_VALUES][:],
-        reactions=tuple(file[layout.REACTION].asstr()[:]) if layout.REACTION in file else (),
-        divisions=len(file.get(layout.DIVISION, ())),
+        reactions=tuple(file[datasets.REACTION].asstr()[:]) if datasets.REACTION in file else (),
+        divisions=len(file.get(datasets.DIVISION, ())),
     )
 
 

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stochcli import datasets
+from stochcli.datasets import DATASETS
 from stochcli.errors import InputError, Location
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.layout import Attribute
@@ -32,7 +34,7 @@ def open_file(path: Path) -> Iterator["h5py.File"]:
             file = stack.enter_context(h5py.File(stack.enter_context(path.open("rb", buffering=0)), "r"))
             version = _plain(file.attrs.get(Attribute.FORMAT_VERSION))
             writer = str(_plain(file.attrs.get(Attribute.STOCHSIM_VERSION, "")))
-            has_status = layout.STATUS in file
+            has_status = datasets.STATUS in file
         except _MISREADINGS as error:
             if isinstance(error, OSError) and error.errno:
                 message = f"cannot be read: {os.strerror(error.errno)}. Check the path."
@@ -82,15 +84,16 @@ def check_datasets(path: Path, file: "h5py.File", required: Iterable[str]) -> No
     for name in required:
         if name not in file:
             raise damaged(path, f"it has no '{name}'")
-    for name, axes in {**{axis: (axis,) for axis in layout.NUMBERED_AXES}, **layout.AXES}.items():
+    for name in (*datasets.NUMBERED_AXES, *DATASETS):
         if name in file:
+            axes = DATASETS[name].axes if name in DATASETS else (name,)
             lengths = tuple(len(file[axis]) if axis in file else None for axis in axes)
             if file[name].shape != lengths or file[name].dtype.kind not in _number_kinds(name):
                 raise damaged(path, f"'{name}' does not fit its axes or its type")
 
 
 def _number_kinds(name: str) -> str:
-    return "biuf" if layout.blank(name).dtype.kind == "f" else "biu"
+    return "biuf" if name == datasets.TIME or datasets.blank(name).dtype.kind == "f" else "biu"
 
 
 def _plain(value: Any) -> Any:

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from stochcli import datasets
+from stochcli.datasets import DATASETS, blank
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
-from stochcli.results.hdf5.layout import blank
 
 
 class Skeleton(NamedTuple):
@@ -26,16 +27,16 @@ def build_skeleton(header: Header) -> Skeleton:
         file.attrs.update(header.attributes)
         for name, shape in header.shapes.items():
             _reserve(file, name, shape)
-        file[layout.TIME] = header.times
+        file[datasets.TIME] = header.times
         for name, labels in (
-            (layout.OBSERVABLE, header.observables),
-            (layout.SPECIES, header.species),
-            (layout.PARAMETER, header.parameters),
-            *[(layout.REACTION, header.reactions)] * (layout.DIAGNOSTICS in header.optional),
+            (datasets.OBSERVABLE, header.observables),
+            (datasets.SPECIES, header.species),
+            (datasets.PARAMETER, header.parameters),
+            *[(datasets.REACTION, header.reactions)] * (datasets.DIAGNOSTICS in header.names),
         ):
             file.create_dataset(name, (len(labels),), h5py.string_dtype(), data=list(labels) or None)
         if header.divisions:
-            file[layout.DIVISION] = np.arange(1, header.divisions + 1)
+            file[datasets.DIVISION] = np.arange(1, header.divisions + 1)
         _label_axes(file)
 
         provenance = file.create_group(layout.PROVENANCE, track_order=True)
@@ -69,12 +70,12 @@ def _reserve(file: h5py.File, name: str, shape: tuple[int, ...]) -> None:
 
 def _label_axes(file: h5py.File) -> None:
     """netCDF-4 finds a dataset's dimensions through HDF5's dimension scales."""
-    for axis in dict.fromkeys(axis for axes in layout.AXES.values() for axis in axes):
+    for axis in dict.fromkeys(axis for dataset in DATASETS.values() for axis in dataset.axes):
         if axis in file:
             file[axis].make_scale(axis)
-    for name, axes in layout.AXES.items():
+    for name, dataset in DATASETS.items():
         if name in file:
-            for dimension, axis in zip(file[name].dims, axes):
+            for dimension, axis in zip(file[name].dims, dataset.axes):
                 dimension.attach_scale(file[axis])
 
 

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats, Integers
@@ -24,7 +25,7 @@ from stochcli.results.hdf5.opening import check_datasets, checked_attributes, da
 _SIEVE_BYTES = 8192
 _DESIGN = f"{layout.PROVENANCE}/{layout.DESIGN}"
 _UP_TO_THEN = "their values count only up to then"
-_REQUIRED = (*layout.NUMBERED_AXES, layout.STATUS, layout.STEPS, layout.END_TIME)
+_REQUIRED = (*datasets.NUMBERED_AXES, datasets.STATUS, datasets.STEPS, datasets.END_TIME)
 
 
 class Store:
@@ -35,16 +36,16 @@ class Store:
     those, a saved species.
     """
 
-    def __init__(self, name: str, datasets: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, arrays: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> None:
         self.name = name
-        self.datasets = datasets
+        self.datasets = arrays
         self.attributes = attributes
-        self.status: NDArray[np.int8] = datasets[layout.STATUS][...]
+        self.status: NDArray[np.int8] = arrays[datasets.STATUS][...]
         self.point_count, self.replicate_count = self.status.shape
-        self.time_count = datasets[layout.TIME].shape[0]
-        self.parameters = self._names(layout.PARAMETER) if layout.POINTS in datasets else ()
-        self.observables = self._names(layout.OBSERVABLE) if layout.OBSERVABLES in datasets else ()
-        self.species = self._names(layout.SPECIES) if layout.AMOUNTS in datasets else ()
+        self.time_count = arrays[datasets.TIME].shape[0]
+        self.parameters = self._names(datasets.PARAMETER) if datasets.POINTS in arrays else ()
+        self.observables = self._names(datasets.OBSERVABLE) if datasets.OBSERVABLES in arrays else ()
+        self.species = self._names(datasets.SPECIES) if datasets.AMOUNTS in arrays else ()
         self.columns = self.observables + self.species
 
     def _names(self, axis: str) -> tuple[str, ...]:
@@ -55,7 +56,7 @@ class Store:
 
     @property
     def start_time(self) -> float:
-        return float(self.attributes.get(Attribute.T_START, min(0.0, self.datasets[layout.TIME][0])))
+        return float(self.attributes.get(Attribute.T_START, min(0.0, self.datasets[datasets.TIME][0])))
 
     @cached_property
     def status_counts(self) -> dict[Status, int]:
@@ -82,7 +83,7 @@ class Store:
             options = json.loads(self.attributes.get(Attribute.OPTIONS, "{}"))
         if not (stopped and self.columns and options.get("steady_state")):
             return stopped
-        values = self.datasets[layout.OBSERVABLES if self.observables else layout.AMOUNTS]
+        values = self.datasets[datasets.OBSERVABLES if self.observables else datasets.AMOUNTS]
         return int(np.count_nonzero((self.status == Status.STOPPED) & np.isnan(values[:, :, -1, 0])))
 
     def require_finished(self) -> None:
@@ -116,16 +117,16 @@ class Store:
         """By point and scanned parameter."""
         if not self.parameters:
             return np.empty((len(points), 0))
-        return blocks.read(self.datasets[layout.POINTS], points)
+        return blocks.read(self.datasets[datasets.POINTS], points)
 
     def values(self, points: Indices, replicates: Indices, times: Indices, columns: Integers) -> Floats:
         """A block small enough to hold."""
         leading, first_species = (points, replicates, times), len(self.observables)
         species = columns >= first_species
         if species.all():
-            values = blocks.read_columns(self.datasets[layout.AMOUNTS], leading, columns - first_species)
+            values = blocks.read_columns(self.datasets[datasets.AMOUNTS], leading, columns - first_species)
         elif not species.any():
-            values = blocks.read_columns(self.datasets[layout.OBSERVABLES], leading, columns)
+            values = blocks.read_columns(self.datasets[datasets.OBSERVABLES], leading, columns)
         else:
             values = np.empty([*map(len, leading), len(columns)])
             for part in (species, ~species):
@@ -158,15 +159,15 @@ def open_store(path: Path) -> Iterator[Store]:
     with open_file(path) as checked, _open_for_slicing(path) as file:
         with interpreting(path):
             check_datasets(path, checked, _REQUIRED)
-            if not checked[layout.STATUS].size or not checked[layout.TIME].size:
+            if not checked[datasets.STATUS].size or not checked[datasets.TIME].size:
                 message = "is empty. If it is a shard, join it with the others: `stochsim merge`."
                 raise InputError(message, Location(str(path)))
-            datasets = {
+            arrays = {
                 name: _Reopened(file, name)
                 for name in (*file, _DESIGN)
                 if isinstance(file.get(name), h5py.Dataset)
             }
-            store = Store(str(path), datasets, checked_attributes(path, checked))
+            store = Store(str(path), arrays, checked_attributes(path, checked))
         if sum(store.status_counts.values()) != store.status.size:
             raise damaged(path, "'status' holds unknown values")
         yield store

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stochcli import datasets
+from stochcli.datasets import blank
 from stochcli.drafts import drafting
 from stochcli.errors import InputError, Location, RunError
 from stochcli.model.table import Floats
-from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import TILE, as_array, slices
 from stochcli.results.hdf5.header import Header
-from stochcli.results.hdf5.layout import blank
 from stochcli.results.hdf5.opening import open_file
 
 
@@ -106,13 +106,13 @@ def draft_of(path: Path) -> Path:
 def _fill(writer: ResultWriter, point_values: Callable[[range], Floats], pause: Callable[[], None]) -> None:
     header = writer.header
     shapes = header.shapes
-    for name, indices in ((layout.POINT, header.points), (layout.REPLICATE, header.replicates)):
+    for name, indices in ((datasets.POINT, header.points), (datasets.REPLICATE, header.replicates)):
         for tile in slices(*shapes.pop(name)):
             pause()
             writer.write(name, tile.start, as_array(indices[tile]))
-    count, width = shapes.pop(layout.POINTS)
+    count, width = shapes.pop(datasets.POINTS)
     for tile in slices(count, width):
-        writer.write(layout.POINTS, tile.start * width, point_values(header.points[tile]))
+        writer.write(datasets.POINTS, tile.start * width, point_values(header.points[tile]))
     for name, shape in shapes.items():
         blanks = np.full(min(TILE, math.prod(shape)), blank(name))
         for tile in slices(math.prod(shape)):

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
+from stochcli import datasets
 from stochcli.engines.interface import ReactionClass
 from stochcli.engines.registry import CLASS, METHODS
 from stochcli.errors import InputError, Location
-from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.plots.curves import PlotRequest, curves, joined
 from stochcli.results.plots.sheet import Sheet
@@ -25,7 +26,7 @@ _MOST_TICKED = 12
 
 
 def has_diagnostics(selection: Selection) -> bool:
-    return layout.DIAGNOSTICS in selection.store.datasets
+    return datasets.DIAGNOSTICS in selection.store.datasets
 
 
 def diagnostics(request: PlotRequest, sheet: Sheet) -> None:
@@ -53,7 +54,7 @@ def _panel(selection: Selection, label: str, sheet: Sheet) -> str:
     store, selection = selection.store, selection.with_most_times(_MOST_TIMES)
     method = METHODS.get(store.attributes[Attribute.METHOD])
     kind = method.diagnostic if method and method.diagnostic else "diagnostic"
-    dataset = store.datasets[layout.DIAGNOSTICS]
+    dataset = store.datasets[datasets.DIAGNOSTICS]
     replicate = int(np.argmax(store.status[selection.points[0]] > 0))
     reactions = blocks.as_array(blocks.thinned(range(dataset.shape[-1]), _MOST_REACTIONS))
     axes = sheet.panel(joined(kind, label), "time", "reaction")

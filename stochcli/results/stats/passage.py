@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.model.table import Floats
-from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.store import Store
 
 _ROUNDING = 1e-10  # a product that should equal a level may fall just short of it
@@ -101,7 +102,7 @@ def _earliest_endings(store: Store, point: int, after: float) -> tuple[Floats, F
     most, latest = blocks.MOST_VALUES // 8, math.inf
     found = [np.empty((3, 0))]
     for (chunk,) in blocks.boxes([store.replicate_count], most // 2):
-        status, ends = store.status[point, chunk], store.datasets[layout.END_TIME][point, chunk]
+        status, ends = store.status[point, chunk], store.datasets[datasets.END_TIME][point, chunk]
         wanted = np.flatnonzero((status != int(Status.PENDING)) & (ends > after) & (ends <= latest))
         found.append(np.array([ends[wanted], np.ones(len(wanted)), status[wanted] == int(Status.STOPPED)]))
         if sum(part.shape[1] for part in found) > 1.5 * most:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.errors import InputError, Location
 from stochcli.formats.tables.gdat import GDAT, species_columns
 from stochcli.model.table import Floats
-from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.blocks import Indices
 from stochcli.results.selection import Selection
 from stochcli.results.stats.means import Trajectories, mean_of_all, mean_remark
@@ -51,7 +52,7 @@ def csv_samples(selection: Selection, replicates: Indices) -> Iterator[str]:
 
 def _replicate_cells(part: Selection, replicates: Indices, status: NDArray[np.int8]) -> NDArray[Any]:
     by_point = np.sum([texts(column) + "," for column in tidy.point_columns(part, ()).values()], axis=0)
-    numbers = texts(part.store.coordinate(layout.REPLICATE, replicates)) + ","
+    numbers = texts(part.store.coordinate(datasets.REPLICATE, replicates)) + ","
     cells: NDArray[Any] = by_point[:, None] + numbers + (tidy.STATUS_NAMES + ",")[status]
     return cells
 
@@ -80,7 +81,7 @@ def gdat_files(
         name = pattern.replace(POINT_FIELD, str(point.point_numbers[0]))
         if replicates is not None:
             finished = blocks.as_array(replicates)[store.status_of(point.points, replicates)[0] != 0]
-            for position, number in zip(finished, store.coordinate(layout.REPLICATE, finished)):
+            for position, number in zip(finished, store.coordinate(datasets.REPLICATE, finished)):
                 files[name.replace(REPLICATE_FIELD, exact(number))] = _gdat(point, int(position), names)
         elif store.status[point.points[0]].any():
             files[name] = _gdat(point, None, names)
@@ -110,8 +111,8 @@ def _mean_rows(part: Selection) -> tuple[Floats, NDArray[np.bool_]]:
 
 def _trajectories(part: Selection, replicates: range) -> Trajectories:
     store, cells = part.store, (part.points[0], slice(replicates.start, replicates.stop))
-    status, end_time = store.status[cells], store.datasets[layout.END_TIME][cells]
-    names = [at_stop for name, at_stop in layout.AT_STOP.items() if name in store.datasets]
+    status, end_time = store.status[cells], store.datasets[datasets.END_TIME][cells]
+    names = [at_stop for name, at_stop in datasets.AT_STOP.items() if name in store.datasets]
     at_stop = np.full((len(replicates), len(store.columns)), np.nan)
     if all(name in store.datasets for name in names):
         at_stop = np.hstack([store.datasets[name][cells] for name in names])

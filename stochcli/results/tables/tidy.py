@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.model.table import Floats
-from stochcli.results.hdf5 import blocks, layout
+from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.blocks import Indices
 from stochcli.results.selection import Selection
 from stochcli.results.stats.passage import first_passage
@@ -60,7 +61,7 @@ def samples_table(selection: Selection, replicates: Indices) -> Batch:
     """A row for each value that was simulated."""
     values, status = selection.values(replicates), selection.store.status_of(selection.points, replicates)
     columns = (
-        selection.store.coordinate(layout.REPLICATE, replicates).astype(np.int64)[:, None, None],
+        selection.store.coordinate(datasets.REPLICATE, replicates).astype(np.int64)[:, None, None],
         STATUS_NAMES[status][..., None, None],
         selection.time_values[:, None],
         np.array(selection.names, dtype=object),

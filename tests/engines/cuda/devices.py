@@ -13,6 +13,7 @@ import pytest
 
 from scripts.benchmarks.dsmts import scores, simulated
 from stochcli.cli.main import main
+from stochcli.datasets import asked_for
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.cuda import rounds
 from stochcli.engines.cuda.fluctuation_intervals import rounds_maker
@@ -69,7 +70,9 @@ def on_core(
     protocol = protocol and parse_protocol(protocol, "test.toml", model)
     compiled = compile_network(model, stop=stop and expression(stop), protocol=protocol)
     factory = simulators(compiled, rounds_maker(compiled.structure, poplevel), rounds.start, rounds.advance)
-    engine = factory(Sampling(np.asarray(times, float), start, amounts=True, final_amounts=True))
+    engine = factory(
+        Sampling(np.asarray(times, float), start, arrays=asked_for(amounts=True, final_amounts=True))
+    )
     engine.begin(Batch(bind(compiled), seed, point, range(replicates)))
     blocks = []
     while budget and not (blocks and blocks[-1].last):

@@ -34,7 +34,7 @@ def test_every_shape_against_the_master_equation(name, copies, extra_species, ve
     pivots = simulator.engine.first.engine
     assert (blocks[0].endings["engine"] == ExactEngine.PIVOTS).all()
     assert pivots.vectors == vectors and levels in (None, pivots.levels)
-    amounts = np.concatenate([block.amounts[:, real] for block in blocks])
+    amounts = np.concatenate([block.arrays["amounts"][:, real] for block in blocks])
     assert least_agreement(name, amounts.reshape(40_000, len(SYSTEMS[name].times), -1)) > SIGNIFICANCE
 
 

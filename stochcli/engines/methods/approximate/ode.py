@@ -4,6 +4,7 @@ from time import perf_counter
 
 import numpy as np
 
+from stochcli.datasets import AMOUNTS, FINAL_AMOUNTS, FINAL_OBSERVABLES, OBSERVABLES
 from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Failure, Sampling, Status
 from stochcli.engines.ode.cvode import library
 from stochcli.engines.ode.rate_equations import derivatives
@@ -97,14 +98,19 @@ class OdeSimulator:
                 self._position, rows.row, self._leg = self._position + 1, 0, None
             if perf_counter() > deadline:
                 break
+        arrays = {
+            OBSERVABLES: self._observables[: rows.slot],
+            AMOUNTS: self._amounts[: rows.slot],
+            FINAL_OBSERVABLES: np.reshape(observed, (len(observed), self._observables.shape[1])),
+            FINAL_AMOUNTS: np.reshape(finals, (len(finals), width)),
+        }
         return Block(
             first=first,
             row=row,
-            observables=self._observables[: rows.slot].copy(),
-            amounts=self._amounts[: rows.slot, : width * self._sampling.amounts].copy(),
+            arrays={
+                name: arrays[name].copy() for name in arrays.keys() & {OBSERVABLES, *self._sampling.arrays}
+            },
             endings=np.array(endings, ENDING),
-            final_amounts=np.reshape(finals, (len(finals), width))[:, : width * self._sampling.final_amounts],
-            final_observables=np.array(observed) if observed and self._sampling.final_observables else None,
             progress=self._progress() - progress,
             steps=steps + (solution.steps if self._leg else 0),
             last=self._position == len(self._batch.replicates),

@@ -1,0 +1,124 @@
+"""Every dataset of a result, declared once. Scripts outside the project rely on the names: never rename one.
+
+To add a dataset, declare it here, and have a simulator put its values into `Block.arrays` under its name.
+Making, writing, checking, copying, merging and joining results all follow this table.
+"""
+
+from collections.abc import Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# The axes. Each has a coordinate, which is a dataset of the same name.
+POINT = "point"  # this and the next hold the whole run's indices, in a shard too
+REPLICATE = "replicate"
+TIME = "time"
+OBSERVABLE = "observable"
+SPECIES = "species"
+PARAMETER = "parameter"  # the scanned names; empty without a scan
+REACTION = "reaction"
+DIVISION = "division"  # counted from 1
+
+NUMBERED_AXES = (POINT, REPLICATE, TIME)
+
+# What is true of a run, beside the names of the datasets that it asks for: see `Run.datasets`.
+MAY_STOP = "may stop"
+DIVIDES = "divides"
+OWN_INITIAL_AMOUNTS = "own initial amounts"
+ON_REQUEST = "on request"  # in a declaration, this stands for the dataset's own name
+
+FINAL_OBSERVABLES = "final_observables"  # a simulator records these, and only those at a stop are stored
+
+
+class Dataset(NamedTuple):
+    axes: tuple[str, ...]
+    description: str
+    blank: np.ndarray[Any, Any]  # what it holds before anything is simulated, in its own type
+    needs: frozenset[str]  # a run has the dataset if it has all of these features
+    at_stop_of: str | None  # it holds this array of a block, for the replicates that stopped
+
+    @property
+    def by_replicate(self) -> bool:
+        return self.axes[:2] == (POINT, REPLICATE)
+
+
+DATASETS: dict[str, Dataset] = {}
+
+
+def declare(
+    name: str,
+    axes: tuple[str, ...],
+    description: str,
+    *,
+    dtype: str = "<f8",
+    blank: float = np.nan,
+    needs: tuple[str, ...] = (),
+    at_stop_of: str | None = None,
+) -> str:
+    features = frozenset(name if need == ON_REQUEST else need for need in needs)
+    DATASETS[name] = Dataset(axes, description, np.array(blank, dtype), features, at_stop_of)
+    return name
+
+
+def present(features: Set[str]) -> tuple[str, ...]:
+    """The datasets of a run that has these features."""
+    return tuple(name for name, dataset in DATASETS.items() if dataset.needs <= features)
+
+
+def blank(name: str) -> np.ndarray[Any, Any]:
+    """Of a dataset, or of the coordinate of the points or the replicates."""
+    return DATASETS[name].blank if name in DATASETS else np.array(0, "<i8")
+
+
+def asked_for(**wanted: object) -> frozenset[str]:
+    """The names for `Sampling.arrays`, as in `asked_for(amounts=save_species)`."""
+    return frozenset(name for name in wanted if wanted[name])
+
+
+_EACH = (POINT, REPLICATE)
+
+OBSERVABLES = declare("observables", (*_EACH, TIME, OBSERVABLE), "every output, at every output time")
+AMOUNTS = declare(
+    "amounts", (*_EACH, TIME, SPECIES), "every species, at every output time", needs=(ON_REQUEST,)
+)
+INITIAL_AMOUNTS = declare(
+    "initial_amounts", (*_EACH, SPECIES), "the state that it began from", needs=(OWN_INITIAL_AMOUNTS,)
+)
+FINAL_AMOUNTS = declare("final_amounts", (*_EACH, SPECIES), "the state that it ended in", needs=(ON_REQUEST,))
+OBSERVABLES_AT_STOP = declare(
+    "observables_at_stop",
+    (*_EACH, OBSERVABLE),
+    "every output when it stopped; NaN if it did not",
+    needs=(MAY_STOP,),
+    at_stop_of=FINAL_OBSERVABLES,
+)
+AMOUNTS_AT_STOP = declare(
+    "amounts_at_stop",
+    (*_EACH, SPECIES),
+    "every species when it stopped; NaN if it did not",
+    needs=(MAY_STOP, AMOUNTS),
+    at_stop_of=FINAL_AMOUNTS,
+)
+DIAGNOSTICS = declare(
+    "diagnostics", (*_EACH, TIME, REACTION), "each reaction's scaling factor or class", needs=(ON_REQUEST,)
+)
+DIVISION_TIMES = declare(
+    "division_times", (*_EACH, DIVISION), "when it divided; NaN after the last time", needs=(DIVIDES,)
+)
+POINTS = declare("points", (POINT, PARAMETER), "the values of the scanned parameters")
+
+# A simulator gives these as the fields of `Block.endings`.
+STEPS = declare("steps", _EACH, "the events, leaps or solver steps that it took", dtype="<i8", blank=0)
+END_TIME = declare("end_time", _EACH, "when it ended, stopped or failed")
+FAILURE = declare("failure", _EACH, "why it failed: a `Failure`", dtype="i1", blank=0)
+FAILED_REACTION = declare(
+    "failed_reaction", _EACH, "the reaction at fault, counted from 0; -1 for none", dtype="<i4", blank=-1
+)
+BEYOND_NETWORK = declare(
+    "beyond_network", _EACH, "1 if it made a species whose reactions are unknown", dtype="i1", blank=0
+)
+REMARKS = declare("remarks", _EACH, "a sum of `Remark` bits", dtype="i1", blank=0)
+ENGINE = declare("engine", _EACH, "the `ExactEngine` that `ssa` chose last", dtype="i1", blank=0)
+STATUS = declare("status", _EACH, "how far it is: a `Status`", dtype="i1", blank=0)
+
+AT_STOP = {OBSERVABLES: OBSERVABLES_AT_STOP, AMOUNTS: AMOUNTS_AT_STOP}
