@@ -33,7 +33,7 @@ CONSTANTS = {
     "Divisions": "model.protocol.checks:MOST_DIVISIONS",
     "Tables | Text": "formats.tables.numbers:MOST_MEGABYTES",
     "Rows": "formats.tables.numbers:MOST_ROWS",
-    "Output times": "ensemble.grids:MOST_VALUES",
+    "Output times": "formats.ranges:MOST_VALUES",
     "Replicates": "ensemble.request:MOST_REPLICATES",
     "Shards": "ensemble.shards:MOST_SHARDS",
 }

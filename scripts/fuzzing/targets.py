@@ -16,7 +16,7 @@ from stochcli.actions.script import Script
 from stochcli.actions.state.sources import Library
 from stochcli.engines.registry import find_method
 from stochcli.ensemble.execution.job import Job, make_job
-from stochcli.ensemble.request import Request
+from stochcli.ensemble.request import Request, parse_request
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats.load import LoadedModel, is_bngl, load_model
 from stochcli.formats.net.reader import read_net
@@ -94,7 +94,7 @@ def _bngl(path: Path) -> None:
 
 def _bind(model: LoadedModel, **options) -> None:
     """All that a run does before it needs a kernel."""
-    make_job(Request(**{"t_end": 10.0, "n_steps": 2, "seed": 1, **options}).describe(model))
+    make_job(parse_request(**{"t_end": 10.0, "n_steps": 2, "seed": 1, **options}).describe(model))
 
 
 @cache

@@ -68,7 +68,7 @@ class Context:
         if self.output and not self._results:
             self._results[self.output] += 1
             return self.folder.root / self.output
-        shard = self.request.parsed_shard()
+        shard = self.request.shard
         while True:
             plain = self.folder.path(f"{stem}.h5", location).resolve()
             self._results[plain] += 1

@@ -143,7 +143,7 @@ def _present_network(context: Context, keys: Keys) -> Callable[[], Network]:
     if lost_species(context, network):  # only generate_network comes so far, and a reset may follow it
         context.backend.tell("It lacks species that earlier actions made: its file has the seeds' amounts.")
         amounts = Amounts()
-    shard = context.request.parsed_shard() or Shard(0, 1)
+    shard = context.request.shard or Shard(0, 1)
     replicates = shard.share_of_replicates(1, context.request.replicates or 1).replicates
 
     def present() -> Network:

@@ -72,7 +72,7 @@ class Script:
         return context
 
     def perform(self, backend: Backend, request: Request, *, rehearsal_only: bool = False) -> Context:
-        state = State(self.library, request.set_values(), request.scan())
+        state = State(self.library, request.settings, request.scan)
         folder = OutputFolder(self.outdir, overwrite=self.overwrite, rehearsal=rehearsal_only)
         context = Context(self.name, state, folder, backend, request, self.output)
         context.drawn_seed, context.last_stage = self.drawn_seed, self.last_stage
@@ -135,13 +135,13 @@ def _without_its_actions(reading: Action) -> Action:
 def _check_request(request: Request) -> None:
     if request.method is not None:
         find_method(request.method)
-    count = request.replicate_count(request.scan())
-    for name in request.set_values().keys() & request.scan().names:
+    count = request.replicate_count(request.scan)
+    for name in request.settings.keys() & request.scan.names:
         raise InputError(f"'{name}' is set and scanned. Give it once.")
     for name, value in request.options.items():
         if value is not None and not OPTIONS[name].allows(value):
             raise InputError(f"{OPTIONS[name].flag} must be {OPTIONS[name].allowed}, not {value}.")
-    if (shard := request.parsed_shard()) and shard.total > count:
+    if (shard := request.shard) and shard.total > count:
         raise InputError(
             f"--shard divides the replicates here, so it needs --replicates {shard.total} or more."
         )

@@ -1,5 +1,6 @@
-"""Python's values as the command line would give them, so that both are checked and understood alike."""
+"""Checks the types of a script's arguments, and converts them to those of a `Request`."""
 
+import math
 import operator
 import os
 from collections.abc import Iterable, Mapping
@@ -12,6 +13,9 @@ from numpy.typing import ArrayLike
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.scan import Table
 from stochcli.errors import InputError, suggestion
+from stochcli.formats.ranges import MOST_VALUES, parse_values
+from stochcli.formats.tables.points import read_points
+from stochcli.formats.typography import plain_value
 from stochcli.model.table import Floats
 
 PathLike = str | os.PathLike[str]
@@ -36,27 +40,32 @@ def texts(given: str | Iterable[str] | None) -> list[str]:
     return [given] if isinstance(given, str) else [] if given is None else list(given)
 
 
-def settings(given: Mapping[str, SupportsFloat] | None) -> list[str]:
-    return [f"{name}={float(value)!r}" for name, value in _items(given, "set")]
+def settings(given: Mapping[str, SupportsFloat] | None) -> dict[str, float]:
+    numbers = {name: float(value) for name, value in _by_name(given, "set").items()}
+    for name, number in numbers.items():
+        if not math.isfinite(number):
+            raise InputError(f"set[{name!r}] is {number}, which is not a finite number.")
+    return numbers
 
 
-def scans(given: Mapping[str, ArrayLike] | None) -> list[str]:
-    return [f"{name}={values_text(values, f'scan[{name!r}]')}" for name, values in _items(given, "scan")]
+def scans(given: Mapping[str, ArrayLike] | None) -> list[tuple[str, Floats]]:
+    return [(name, values(each, f"scan[{name!r}]")) for name, each in _by_name(given, "scan").items()]
 
 
-def values_text(values: ArrayLike, owner: str) -> str:
-    """A string is in the command line's form already, as "log:1:100:3" is."""
-    return values if isinstance(values, str) else ",".join(map(repr, _numbers(values, owner).tolist()))
+def values(given: ArrayLike, owner: str) -> Floats:
+    """A string is in the command line's form, as "log:1:100:3" is."""
+    numbers = parse_values(given, owner) if isinstance(given, str) else _numbers(given, owner)
+    if len(numbers) > MOST_VALUES:
+        raise InputError(f"{owner} passes the limit of {MOST_VALUES:,} values. Ask for fewer.")
+    return numbers
 
 
-def points_table(points: PathLike | Mapping[str, ArrayLike] | None) -> Path | Table | None:
-    if points is None or isinstance(points, str | os.PathLike):
-        return path(points)
-    columns: dict[str, Floats] = {}
-    for name, values in _items(points, "points"):
-        if name in columns:
-            raise InputError(f"'{name}' heads two columns of points. Remove one.")
-        columns[name] = _numbers(values, f"points[{name!r}]")
+def points_table(points: PathLike | Mapping[str, ArrayLike] | None) -> Table | None:
+    if points is None:
+        return None
+    if isinstance(points, str | os.PathLike):
+        return Table(*read_points(Path(points)))
+    columns = {name: _numbers(each, f"points[{name!r}]") for name, each in _by_name(points, "points").items()}
     if len({len(column) for column in columns.values()}) != 1:
         raise InputError("points needs one name or more, each with the same number of values.")
     return Table(tuple(columns), np.column_stack(list(columns.values())))
@@ -75,16 +84,21 @@ def method_options(given: Mapping[str, Any], others: list[str]) -> dict[str, Any
     }
 
 
-def _items(given: Mapping[str, Any] | None, owner: str) -> Iterable[tuple[str, Any]]:
-    """A pandas series or frame is no `Mapping`, and serves as well."""
+def _by_name(given: Mapping[str, Any] | None, owner: str) -> dict[str, Any]:
+    """A pandas series or frame is no `Mapping`, and serves as well. It can hold a name twice."""
     if given is not None and not hasattr(given, "items"):
         raise TypeError(f"{owner} must be a dict by name, not {given!r}")
-    return () if given is None else given.items()
+    found: dict[str, Any] = {}
+    for key, value in () if given is None else given.items():
+        if (name := plain_value(str(key))) in found:
+            raise InputError(f"{owner} gives '{name}' twice. Give it once.")
+        found[name] = value
+    return found
 
 
-def _numbers(values: ArrayLike, owner: str) -> Floats:
-    numbers = np.atleast_1d(np.asarray(values, np.float64))
-    if isinstance(values, np.ma.MaskedArray) and values.count() < values.size:
+def _numbers(given: ArrayLike, owner: str) -> Floats:
+    numbers = np.array(given, np.float64, ndmin=1)  # a copy, as the script may change its own
+    if isinstance(given, np.ma.MaskedArray) and given.count() < given.size:
         raise InputError(f"{owner} has masked values. Fill them in, or leave them out.")
     if numbers.ndim != 1 or not len(numbers) or not np.isfinite(numbers).all():
         raise InputError(f"{owner} must be a flat list of finite numbers, one or more.")

@@ -1,6 +1,7 @@
 """`stochsim simulate` as a function."""
 
 import inspect
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -18,9 +19,10 @@ from stochcli.ensemble.executors import Executor, open_executor
 from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.ensemble.outcome import review
 from stochcli.ensemble.request import Request
+from stochcli.ensemble.shards import parse_shard
 from stochcli.ensemble.stored.provenance import Origin, outline_of, with_warnings
 from stochcli.errors import InputError, recording_warnings, warn
-from stochcli.formats.lists import any_of
+from stochcli.formats.lists import any_of, names_in
 from stochcli.results.hdf5.destination import chosen_if_exists
 from stochcli.results.hdf5.store import Store
 from stochcli.results.reader import Result
@@ -71,16 +73,17 @@ def simulate(
         t_start=arguments.real(t_start),
         t_end=arguments.real(t_end),
         n_steps=arguments.whole(n_steps, "n_steps"),
-        times=None if times is None else arguments.values_text(times, "times"),
+        times=None if times is None else arguments.values(times, "times"),
         replicates=arguments.whole(replicates, "replicates"),
         seed=arguments.whole(seed, "seed"),
         settings=arguments.settings(set),
         scans=arguments.scans(scan),
         points=arguments.points_table(points),
-        observe=arguments.texts(observe),
+        points_file=Path(points) if isinstance(points, str | os.PathLike) else None,
+        observe=names_in(arguments.texts(observe)),
         save_species=bool(save_species),
         diagnostics=bool(diagnostics),
-        shard=shard,
+        shard=None if shard is None else parse_shard(shard),
         protocol=arguments.path(protocol),
         stop_when=any_of(arguments.texts(stop_when)),
     )

@@ -35,7 +35,7 @@ def _points(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> li
 def _times(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[float]:
     if not texts:
         return []
-    from stochcli.ensemble.grids import parse_values
+    from stochcli.formats.ranges import parse_values
 
     return [float(time) for text in texts for time in parse_values(text, "--time")]
 

@@ -82,7 +82,7 @@ def _words() -> list[str]:
 
 def request_from(options: dict[str, Any]) -> "Request":
     """`options` holds the values of `request_options` and `method_options`."""
-    from stochcli.ensemble.request import Request
+    from stochcli.ensemble.request import parse_request
 
     own = {name: value for name, value in options.items() if name not in OPTIONS}
-    return Request(options={name: options[name] for name in OPTIONS}, **own)
+    return parse_request(options={name: options[name] for name in OPTIONS}, **own)

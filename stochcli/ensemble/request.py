@@ -1,10 +1,11 @@
-"""From the options as a user gives them to the description of a run."""
+"""What a user asks for, as values, and the run that this describes. The CLI and the API both make one."""
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +14,14 @@ from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import CPU, DEVICES, METHODS, Method, Options, find_method
 from stochcli.ensemble.description import Run
-from stochcli.ensemble.grids import MOST_VALUES, linear, parse_number, parse_values
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Shard, parse_shard
 from stochcli.errors import InputError, warn
 from stochcli.formats.bngl.species import listed_names
-from stochcli.formats.lists import items_in
+from stochcli.formats.lists import names_in
 from stochcli.formats.load import LoadedModel
+from stochcli.formats.ranges import MOST_VALUES, linear, parse_scans, parse_settings, parse_values
 from stochcli.formats.tables.points import read_points
-from stochcli.formats.typography import plain_value
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network
 from stochcli.model.protocol.description import Protocol, joined
@@ -37,7 +37,7 @@ _SEED_LIMIT = 2**63
 _DRAWN_SEED_BYTES = 6  # few enough digits to survive a spreadsheet
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
     """None, or empty, stands for an option that is not given."""
 
@@ -47,31 +47,41 @@ class Request:
     t_start: float | None = None
     t_end: float | None = None
     n_steps: int | None = None
-    times: str | None = None
+    times: Floats | None = None
     replicates: int | None = None
     seed: int | None = None
-    settings: Sequence[str] = ()  # NAME=VALUE
-    scans: Sequence[str] = ()  # NAME=VALUES
-    points: Path | Table | None = None
+    settings: Mapping[str, float] = field(default_factory=dict)
+    scans: Sequence[tuple[str, Floats]] = ()
+    points: Table | None = None
     observe: Sequence[str] = ()
     save_species: bool = False
     diagnostics: bool = False
-    shard: str | None = None
+    shard: Shard | None = None
     protocol: Path | None = None
-    stop_when: str | None = None
+    stop_when: str | None = None  # it and the protocol use the model's names, so they are parsed with it
+    points_file: Path | None = None
+    texts: Mapping[str, Any] = field(default_factory=dict)  # those that were parsed, for a result to keep
+
+    def __post_init__(self) -> None:
+        if self.shard and self.seed is None:
+            raise InputError("--shard needs --seed, the same for every shard, so that they make one run.")
+
+    @property
+    def scan(self) -> Scan:
+        tables = [Table((name,), values[:, np.newaxis]) for name, values in self.scans]
+        return Scan((self.points, *tables) if self.points else tuple(tables))
 
     def describe(self, model: LoadedModel) -> Run:
         method = find_method(self.method or "ssa")
-        settings = self.set_values()
         is_timed = self.times is not None or None not in (self.t_end, self.n_steps)
-        network, outputs = model.network, self.outputs()
-        scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan().tables))
+        network, settings = model.network, self.settings
+        scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan.tables))
         with reading_as_bionetgen(model.as_bionetgen):
             if self.times is None and self.t_end is None:
                 model.check_borrowing({*listed_names(network, settings), *scan.names})
             start, times = self.output_times(None if is_timed else model.times_with(settings))
             protocol, stop = self.experiment(network, model.protocol)
-        amounts = self.save_species or not (outputs or network.observables)
+        amounts = self.save_species or not (self.observe or network.observables)
         return Run(
             network=network,
             sampling=Sampling(
@@ -83,17 +93,17 @@ class Request:
             replicates=self.replicate_count(scan, method.stochastic),
             settings=dict(zip(listed_names(network, settings), settings.values())),
             scan=scan,
-            outputs=outputs and listed_names(network, outputs, observed=True),
+            outputs=listed_names(network, self.observe, observed=True) or None,
             stop=stop,
             protocol=protocol,
-            shard=self.parsed_shard(),
+            shard=self.shard,
             seed=self.chosen_seed(method.stochastic),
         )
 
     def describe_for_file(self, model: LoadedModel, path: Path, if_exists: IfExists) -> Run:
         """Refuses early a path that cannot take the result."""
-        inputs = Path(model.network.source), self.points, self.protocol
-        check_destination(path, if_exists, [each for each in inputs if isinstance(each, Path)])
+        inputs = Path(model.network.source), self.points_file, self.protocol
+        check_destination(path, if_exists, [each for each in inputs if each])
         is_resumed = if_exists is IfExists.RESUME and path.exists()
         return (self.continuing(path) if is_resumed else self).describe(model)
 
@@ -112,7 +122,6 @@ class Request:
 
     def continuing(self, path: Path) -> "Request":
         """With the seed and the number of replicates of that result, where they are not given."""
-        self.parsed_shard()
         stored = read_header(path).attributes
         return replace(
             self,
@@ -145,10 +154,10 @@ class Request:
             raise InputError("the output times are too close to tell apart. Lower --n-steps.")
         return start, times
 
-    def _listed_times(self, text: str) -> Floats:
+    def _listed_times(self, times: Floats) -> Floats:
         if self.t_end is not None or self.n_steps is not None:
             raise InputError("--times takes the place of --t-end and --n-steps. Give one or the other.")
-        times, start = parse_values(text, "--times"), self.t_start or 0.0
+        start = self.t_start or 0.0
         for i in np.flatnonzero(times[1:] <= times[:-1])[:1]:
             raise InputError(f"--times must increase, but {times[i + 1]:.15g} follows {times[i]:.15g}.")
         if times[0] < start:
@@ -174,30 +183,6 @@ class Request:
                 f"Drop that, or use one of {takers}."
             )
         return self.diagnostics
-
-    def outputs(self) -> tuple[str, ...] | None:
-        return tuple(dict.fromkeys(items_in(self.observe))) or None
-
-    def set_values(self) -> dict[str, float]:
-        values: dict[str, float] = {}
-        for name, text in (_assignment(setting, "--set", "VALUE") for setting in self.settings):
-            if name in values:
-                raise InputError(f"--set gives '{name}' twice. Give it once.")
-            values[name] = parse_number(text, f"--set {name}")
-        return values
-
-    def scan(self) -> Scan:
-        points = Table(*read_points(self.points)) if isinstance(self.points, Path) else self.points
-        tables = [points] if points else []
-        for name, text in (_assignment(scan, "--scan", "V1,V2,...") for scan in self.scans):
-            tables.append(Table((name,), parse_values(text, f"--scan {name}")[:, np.newaxis]))
-        return Scan(tuple(tables))
-
-    def parsed_shard(self) -> Shard | None:
-        shard = None if self.shard is None else parse_shard(self.shard)
-        if shard and self.seed is None:
-            raise InputError("--shard needs --seed, the same for every shard, so that they make one run.")
-        return shard
 
     def chosen_seed(self, stochastic: bool = True) -> int:
         if self.seed is not None:
@@ -225,8 +210,24 @@ class Request:
         return replicates
 
 
-def _assignment(text: str, flag: str, form: str) -> tuple[str, str]:
-    name, _, value = plain_value(text).rpartition("=")
-    if not name.strip():
-        raise InputError(f"{flag} takes NAME={form}, not {text[:60]!r}.")
-    return name.strip(), value
+def parse_request(
+    times: str | None = None,
+    settings: Sequence[str] = (),
+    scans: Sequence[str] = (),
+    observe: Sequence[str] = (),
+    points: Path | None = None,
+    shard: str | None = None,
+    **values: Any,
+) -> Request:
+    """From the texts of the command line, which a stored result holds too. `values` are the other fields."""
+    return Request(
+        times=None if times is None else parse_values(times, "--times"),
+        settings=parse_settings(settings),
+        scans=parse_scans(scans),
+        observe=names_in(observe),
+        points=Table(*read_points(points)) if points else None,
+        points_file=points,
+        shard=None if shard is None else parse_shard(shard),
+        texts={"times": times, "settings": settings, "scans": scans, "observe": observe},
+        **values,
+    )

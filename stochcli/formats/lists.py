@@ -11,6 +11,11 @@ def items_in(texts: Iterable[str]) -> list[str]:
     return [item.strip() for text in texts for item in re.split(r",(?![^()]*\))", plain_value(text))]
 
 
+def names_in(texts: Iterable[str]) -> tuple[str, ...]:
+    """The items, each once."""
+    return tuple(dict.fromkeys(items_in(texts)))
+
+
 def any_of(conditions: Sequence[str]) -> str | None:
     """One condition that holds when any of these does."""
     if len(conditions) < 2:

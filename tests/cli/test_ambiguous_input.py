@@ -75,7 +75,7 @@ def test_python_takes_several_stop_conditions_and_drops_no_value():
     with pytest.raises(stochsim.InputError, match="masked"):
         stochsim.simulate(model, times=np.ma.masked_equal([1, 2, 999], 999))
     twice = pytest.importorskip("pandas").DataFrame([[1, 2]], columns=["X", "X"])
-    with pytest.raises(stochsim.InputError, match="heads two columns"):
+    with pytest.raises(stochsim.InputError, match="points gives 'X' twice"):
         stochsim.simulate(model, t_end=1, points=twice)
 
 

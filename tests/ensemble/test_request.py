@@ -1,8 +1,8 @@
 import pytest
 
-from stochcli.ensemble.grids import linear, parse_values
-from stochcli.ensemble.request import Request
+from stochcli.ensemble.request import parse_request
 from stochcli.errors import InputError
+from stochcli.formats.ranges import linear, parse_values
 
 
 def test_even_times_are_clean_and_shared_between_grids():
@@ -37,7 +37,7 @@ def test_values_and_ranges_mix():
     ],
 )
 def test_the_model_fills_in_the_times_that_are_not_given(given, own, start, times):
-    found = Request(**given).output_times(own)
+    found = parse_request(**given).output_times(own)
     assert (found[0], found[1].tolist()) == (start, times)
 
 
@@ -52,4 +52,4 @@ def test_the_model_fills_in_the_times_that_are_not_given(given, own, start, time
 )
 def test_bad_times(given, message):
     with pytest.raises(InputError, match=message):
-        Request(**given).output_times(None)
+        parse_request(**given).output_times(None)

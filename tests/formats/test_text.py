@@ -7,7 +7,7 @@ import pytest
 
 from stochcli.actions.backends.dry_run import DryRun
 from stochcli.actions.script import Script
-from stochcli.ensemble.request import Request
+from stochcli.ensemble.request import Request, parse_request
 from stochcli.errors import InputError
 from stochcli.formats.load import load_model
 from stochcli.formats.protocol_reader import read_protocol
@@ -222,7 +222,7 @@ def test_an_empty_protocol_is_not_passed_over_in_silence(tmp_path):
 def test_options_pasted_from_a_document(tmp_path):
     (tmp_path / "m.net").write_text(NET)
     loaded = load_model(str(tmp_path / "m.net"))
-    run = Request(
+    run = parse_request(
         seed=1,
         settings=["\u2018A()\u00a0=\u00a01e\u22121\u2019"],
         scans=["k=\u20131,\u2009lin:1e\u20111:1:2"],
@@ -240,7 +240,7 @@ def test_options_pasted_from_a_document(tmp_path):
 )
 def test_scanned_values_that_read_two_ways_are_refused(values, words):
     with pytest.raises(InputError, match=words):
-        Request(scans=[f"k={values}"]).scan()
+        parse_request(scans=[f"k={values}"])
 
 
 def test_flags_and_numbers_lose_their_typography_and_paths_keep_it():

@@ -10,10 +10,9 @@ import numpy as np
 
 from stochcli.actions.script import Script
 from stochcli.actions.state.sources import Library
-from stochcli.ensemble.request import Request
+from stochcli.ensemble.request import Request, parse_request
 from stochcli.ensemble.scan import Table
 from stochcli.errors import InputError, Location
-from stochcli.formats.tables.points import read_points
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.layout import Attribute
@@ -29,9 +28,9 @@ _STORED = (
 
 def recipe_of(script: Script, request: Request) -> dict[str, Any]:
     """After the rehearsal, which finds the files that the actions read."""
-    points = Table(*read_points(request.points)) if isinstance(request.points, Path) else request.points
+    points = request.points
     return {
-        "options": {name: getattr(request, name) for name in _STORED},
+        "options": {name: request.texts.get(name, getattr(request, name)) for name in _STORED},
         "points": points and {"names": points.names, "rows": points.values.tolist()},
         "ignore_total_rate": script.library.ignore_total_rate,
         "as_bionetgen": script.library.as_bionetgen,
@@ -72,8 +71,7 @@ def following(header: Header, path: Path, outdir: Path) -> tuple[Script, Request
 def _request(recipe: Mapping[str, Any], header: Header) -> Request:
     points = recipe["points"]
     return replace(
-        Request(**recipe["options"]),
+        parse_request(**recipe["options"], shard=header.attributes.get(Attribute.SHARD)),
         points=points and Table(tuple(points["names"]), np.array(points["rows"], np.float64)),
         replicates=int(header.attributes[Attribute.REPLICATES]),
-        shard=header.attributes.get(Attribute.SHARD),
     )

@@ -53,7 +53,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     )
     run = with_stop(run, keys, method)
     functions = [function.name for function in run.network.functions] * keys.flag("print_functions")
-    chosen = request.outputs()
+    chosen = request.observe
     outputs = (
         listed_names(network, chosen, observed=True)
         if chosen
@@ -71,7 +71,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     if context.only_replicate is not None and run.replicates > 1:
         one = range(context.only_replicate, context.only_replicate + 1)
         return replace(run, only=Share(range(scan.count), one))
-    if (shard := request.parsed_shard()) and run.replicates > 1:
+    if (shard := request.shard) and run.replicates > 1:
         return replace(run, shard=shard, only=shard.share_of_replicates(scan.count, run.replicates))
     return run
 

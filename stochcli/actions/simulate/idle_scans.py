@@ -29,7 +29,7 @@ def warn_if_idle(context: Context, keys: Keys, *, reset: bool) -> None:
     state, name = context.state, keys.text("parameter")
     declared = state.network(keys.location)
     protocol, stop = context.request.experiment(declared)
-    outputs = [*(context.request.outputs() or declared.observables), *_names_in_actions(context, keys)]
+    outputs = [*(context.request.observe or declared.observables), *_names_in_actions(context, keys)]
     outputs += [function.name for function in declared.functions] * keys.flag("print_functions")
     run = Run(declared, Sampling(np.zeros(1)), 0, outputs=tuple(outputs), stop=stop, protocol=protocol)
     reading = Reading(replace(run, network=state.amounts.written_into(declared)))

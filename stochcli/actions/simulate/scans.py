@@ -16,10 +16,10 @@ from stochcli.actions.simulate.simulation import Target, carry_out, check_record
 from stochcli.actions.simulate.tables import scan_remark, scan_row, write_scan, write_tables
 from stochcli.actions.vocabulary import PRESET_METHODS
 from stochcli.engines.registry import OPTIONS
-from stochcli.ensemble.grids import MOST_VALUES, linear, logarithmic
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.errors import InputError
 from stochcli.formats.bngl.actions import Action
+from stochcli.formats.ranges import MOST_VALUES, linear, logarithmic
 from stochcli.model.table import Floats
 
 Perform = Callable[[Context, Action], None]

@@ -49,7 +49,7 @@ def lost_species(context: Context, network: Network) -> set[str]:
     absent = [i for i, name in enumerate(names) if name not in known and name not in amounts.expressions]
     if numbers and absent:
         count = context.request.replicates or 1
-        replicates = (context.request.parsed_shard() or Shard(0, 1)).share_of_replicates(1, count).replicates
+        replicates = (context.request.shard or Shard(0, 1)).share_of_replicates(1, count).replicates
         if context.only_replicate is not None:
             replicates = range(context.only_replicate, context.only_replicate + 1)
         for point in range(scan.count):

@@ -61,11 +61,11 @@ def command(model: str, tolerance: float, budget: float, means_only: bool, **opt
         raise InputError(f"--budget must be a number of seconds above 0, not {budget:g}.")
     began = time.monotonic()
     from stochcli.analysis.advice import Adviser
-    from stochcli.ensemble.request import Request
+    from stochcli.ensemble.request import parse_request
     from stochcli.formats.load import load_model
 
     loaded = load_model(model, **take_model_options(options))
-    run = Request(**options).describe(loaded)
+    run = parse_request(**options).describe(loaded)
     notice(f"Running pilots for up to {budget:g} s.")
     adviser = Adviser(run, tolerance, budget - (time.monotonic() - began), means_only)
     adviser.investigate()

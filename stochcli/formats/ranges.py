@@ -3,6 +3,7 @@
 import decimal
 import math
 import re
+from collections.abc import Iterable
 from itertools import accumulate, repeat
 
 import numpy as np
@@ -57,6 +58,29 @@ def parse_values(text: str, owner: str) -> Floats:
         if (count := count + len(parts[-1])) > MOST_VALUES:
             raise InputError(f"{owner} passes the limit of {MOST_VALUES:,} values. Ask for fewer.")
     return np.concatenate(parts)
+
+
+def parse_settings(texts: Iterable[str]) -> dict[str, float]:
+    """Each is NAME=VALUE."""
+    values: dict[str, float] = {}
+    for name, text in (_assignment(each, "--set", "VALUE") for each in texts):
+        if name in values:
+            raise InputError(f"--set gives '{name}' twice. Give it once.")
+        values[name] = parse_number(text, f"--set {name}")
+    return values
+
+
+def parse_scans(texts: Iterable[str]) -> list[tuple[str, Floats]]:
+    """Each is NAME=VALUES."""
+    pairs = (_assignment(each, "--scan", "V1,V2,...") for each in texts)
+    return [(name, parse_values(text, f"--scan {name}")) for name, text in pairs]
+
+
+def _assignment(text: str, flag: str, form: str) -> tuple[str, str]:
+    name, _, value = plain_value(text).rpartition("=")
+    if not name.strip():
+        raise InputError(f"{flag} takes NAME={form}, not {text[:60]!r}.")
+    return name.strip(), value
 
 
 def _range(text: str, owner: str) -> Floats:
