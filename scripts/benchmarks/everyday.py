@@ -42,7 +42,7 @@ class Standing(NamedTuple):
 def counts_molecules(field: Contest) -> bool:
     try:
         with warnings.catch_warnings(action="ignore"):
-            check_values(field.compiled, field.table, stochastic=True)
+            check_values(field.compiled, field.table, discrete=True)
     except InputError:
         return False
     amounts = field.table.initial

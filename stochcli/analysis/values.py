@@ -24,4 +24,4 @@ def warn_of_bad_values(network: Network) -> None:
     from stochcli.model.value_checks import check_values
 
     compiled = compile_network(network)
-    check_values(compiled, bind(compiled), stochastic=False)
+    check_values(compiled, bind(compiled), discrete=False)

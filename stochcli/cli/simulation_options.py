@@ -79,7 +79,7 @@ save_species_option = click.option("--save-species", is_flag=True, help="Save ev
 request_options = together(
     click.option("--method", metavar="NAME", help="One of the methods below. [default: ssa]"),
     click.option(
-        "--device", type=click.Choice(DEVICES), help="cuda runs ssa and psa on a GPU. [default: cpu]"
+        "--device", type=click.Choice(list(DEVICES)), help="cuda runs ssa and psa on a GPU. [default: cpu]"
     ),
     time_options,
     click.option(

@@ -1,26 +1,36 @@
-"""Every simulation method, with its options. The command line, the docs and the tests loop over this.
+"""Every simulation method, its options and what it can do. The CLI, the docs and the tests loop over this.
 
 A method's module is imported only when the method runs. It has one entry point:
 
     def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory
 
-which refuses, with an `InputError`, a model that the method cannot take.
+It never sees a model that needs a `Feature` which the method does not declare: `Method.check` refuses those.
 """
 
 import importlib
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Flag, auto
 from typing import TYPE_CHECKING, Any
 
-from stochcli.errors import InputError, suggestion
+from stochcli.errors import InputError, Location, suggestion
 
 if TYPE_CHECKING:
     from stochcli.engines.interface import Sampling, Simulator
     from stochcli.model.compiler import CompiledNetwork
 
+
+class Feature(Flag):
+    """What a model may ask of a method or a device. `needs` finds each in a model."""
+
+    TIME_DEPENDENT_RATES = auto()  # those that follow the volume of a growing cell too
+    DELAYS = auto()
+
+
+EVERY_FEATURE = ~Feature(0)
 CPU, CUDA = "cpu", "cuda"
-DEVICES = (CPU, CUDA)
+DEVICES = {CPU: EVERY_FEATURE, CUDA: ~Feature.DELAYS}
 FIRST_STREAM_VERSION = 2  # of every method in the first release
 
 Options = Mapping[str, Any]
@@ -49,9 +59,12 @@ class Method:
     paper: str
     best_for: str
     exact: bool
-    stream_versions: Mapping[str, int]  # by device; raise one with any change to a seed's paths there
+    # For each device that it runs on. Raise one with any change to a seed's paths there.
+    stream_versions: Mapping[str, int] = field(default_factory=lambda: {CPU: FIRST_STREAM_VERSION})
     options: tuple[Option, ...] = ()
-    stochastic: bool = True
+    features: Feature = EVERY_FEATURE
+    stochastic: bool = True  # it draws random numbers, so replicates differ
+    discrete: bool = True  # it counts whole molecules, so amounts are rounded and no rate may be negative
     grid_independent: bool = True  # a seed's path is the same whatever the output times
     diagnostic: str | None = None  # what --diagnostics stores of each reaction
 
@@ -79,12 +92,45 @@ class Method:
             resolved.pop(ALLOW_GROWTH.name, None)
         return resolved
 
+    def check_device(self, device: str) -> None:
+        if device not in DEVICES:
+            raise InputError(f"--device must be {' or '.join(DEVICES)}, not {device!r}.")
+        if device not in self.stream_versions:
+            able = " and ".join(name for name, method in METHODS.items() if device in method.stream_versions)
+            raise InputError(
+                f"--device {device} runs {able}, and not {self.name}. Use one of those, or the CPU."
+            )
+
+    def check(self, compiled: "CompiledNetwork", device: str = CPU) -> None:
+        """Refuses a model that needs a feature which the method or the device lacks."""
+        for feature, cause, location in needs(compiled):
+            words = str(feature.name).lower().replace("_", " ")
+            if feature not in self.features:
+                remedy = "Use --method ssa, which does and is exact."
+                raise InputError(f"{cause}, and --method {self.name} takes no {words}. {remedy}", location)
+            if feature not in DEVICES[device]:
+                raise InputError(f"{cause}, and --device {device} takes no {words}. Drop --device.", location)
+
     def prepare(self, compiled: "CompiledNetwork", options: Options) -> SimulatorFactory:
         """Compile or load the kernels. The factory then makes one simulator for each thread."""
+        self.check(compiled)
         family = "exact" if self.exact else "approximate"
         module = importlib.import_module(f"stochcli.engines.methods.{family}.{self.name.replace('-', '_')}")
         factory: SimulatorFactory = module.prepare(compiled, self.resolve(options))
         return factory
+
+
+def needs(compiled: "CompiledNetwork") -> Iterator[tuple[Feature, str, Location]]:
+    """Each feature that the model needs, with the first cause of that and its place."""
+    from stochcli.engines.rates.dependencies import timed_reactions
+
+    network, protocol = compiled.network, compiled.schedule and compiled.schedule.protocol
+    for index in timed_reactions(compiled.structure)[:1].tolist():
+        reads = "follows the growing volume or the time" if protocol and protocol.grows else "reads the time"
+        cause = f"the rate of {network.describe_reaction(index)} {reads}"
+        yield Feature.TIME_DEPENDENT_RATES, cause, network.at(network.reactions[index].line)
+    for delay in protocol.delays[:1] if protocol else ():
+        yield Feature.DELAYS, f"{delay.place.label} makes single molecules wait", delay.place.location
 
 
 def find_method(name: str) -> Method:
@@ -257,57 +303,50 @@ _ALL = (
         paper="Gillespie, J. Phys. Chem. 81:2340 (1977)",
         best_for="a plain reference to check other methods against",
         exact=True,
-        stream_versions={CPU: 2},
     ),
     Method(
         "rejection",
         paper="Thanh, Priami and Zunino, J. Chem. Phys. 141:134116 (2014)",
         best_for="counts in the hundreds and above, and costly rate laws",
         exact=True,
-        stream_versions={CPU: 2},
     ),
     Method(
         "sorting-direct",
         paper="McCollum et al., Comput. Biol. Chem. 30:39 (2006)",
         best_for="small networks in which a few reactions do most of the firing",
         exact=True,
-        stream_versions={CPU: 2},
     ),
     Method(
         "next-reaction",
         paper="Gibson and Bruck, J. Phys. Chem. A 104:1876 (2000)",
         best_for="large networks in which an event changes few rates",
         exact=True,
-        stream_versions={CPU: 2},
     ),
     Method(
         "pdm",
         paper=_RAMASWAMY_2009,
         best_for="networks with far more reactions than species",
         exact=True,
-        stream_versions={CPU: 2},
     ),
     Method(
         "spdm",
         paper=_RAMASWAMY_2009,
         best_for="many reactions for each species, a few of which do most of the firing",
         exact=True,
-        stream_versions={CPU: 2},
     ),
     Method(
         "pssa-cr",
         paper="Ramaswamy and Sbalzarini, J. Chem. Phys. 132:044102 (2010)",
         best_for="very many species, each in few reactions",
         exact=True,
-        stream_versions={CPU: 2},
     ),
     Method(
         "er-leap",
         paper="Mjolsness et al., J. Chem. Phys. 130:144110 (2009)",
         best_for="a few reactions, all among abundant species",
         exact=True,
-        stream_versions={CPU: 2},
         options=(LEAP_LENGTH,),
+        features=~Feature.TIME_DEPENDENT_RATES,
         grid_independent=False,
     ),
     Method(
@@ -315,8 +354,8 @@ _ALL = (
         paper="Orendorff and Mjolsness, J. Chem. Phys. 137:214104 (2012)",
         best_for="one trajectory of many loosely coupled compartments, on several cores",
         exact=True,
-        stream_versions={CPU: 2},
         options=(LEAP_LENGTH, THREADS),
+        features=~Feature.TIME_DEPENDENT_RATES,
         grid_independent=False,
     ),
     Method(
@@ -333,7 +372,6 @@ _ALL = (
         paper=_LIN_2019,
         best_for="means, when every species is abundant",
         exact=False,
-        stream_versions={CPU: 2},
         options=(SCALE,),
         diagnostic=SCALING_FACTOR,
     ),
@@ -382,10 +420,12 @@ _ALL = (
         exact=False,
         stream_versions={CPU: 4},
         options=(RTOL, ATOL, STEADY_STATE),
+        features=~Feature.DELAYS,
         stochastic=False,
+        discrete=False,
         grid_independent=False,
     ),
 )
 
-METHODS = {m.name: replace(m, options=(*m.options, ALLOW_GROWTH)) if m.stochastic else m for m in _ALL}
+METHODS = {m.name: replace(m, options=(*m.options, ALLOW_GROWTH)) if m.discrete else m for m in _ALL}
 OPTIONS = {option.name: option for method in METHODS.values() for option in method.options}

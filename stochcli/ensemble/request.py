@@ -12,7 +12,7 @@ import numpy as np
 from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
-from stochcli.engines.registry import CPU, DEVICES, METHODS, Method, Options, find_method
+from stochcli.engines.registry import CPU, METHODS, Method, Options, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Shard, parse_shard
@@ -165,15 +165,13 @@ class Request:
         return times
 
     def chosen_device(self, method: Method) -> str:
-        if self.device not in (None, *DEVICES):
-            raise InputError(f"--device must be {' or '.join(DEVICES)}, not {self.device!r}.")
-        if self.device is None or self.device == CPU:
-            return CPU
-        from stochcli.engines.cuda.device import check_method, open_card
+        device = CPU if self.device is None else self.device
+        method.check_device(device)
+        if device != CPU:
+            from stochcli.engines.cuda.device import open_card
 
-        check_method(method.name)
-        open_card()
-        return self.device
+            open_card()  # so that a missing GPU is told before any work
+        return device
 
     def wants_diagnostics(self, method: Method) -> bool:
         if self.diagnostics and not method.diagnostic:

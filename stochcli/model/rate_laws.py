@@ -59,13 +59,13 @@ def flux_factors(reaction: Reaction, amounts: Sequence[Expression]) -> list[Expr
     return [coefficient, *amounts[used:]]
 
 
-def for_method(network: Network, *, stochastic: bool) -> Network:
+def for_method(network: Network, *, discrete: bool) -> Network:
     """The network to compile, since `FALLING` and `NET_FLUX` depend on the kind of method."""
-    law = Law.NET_FLUX if stochastic else Law.FALLING
+    law = Law.NET_FLUX if discrete else Law.FALLING
     special = {index: reaction for index, reaction in enumerate(network.reactions) if reaction.law is law}
     if not special:
         return network
-    if stochastic:
+    if discrete:
         index = min(special)
         raise InputError(
             f"{network.describe_reaction(index)} is reversible, and its kinetic law is no difference of a "

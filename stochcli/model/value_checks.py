@@ -17,7 +17,7 @@ _MOST_NAMED = 5
 
 
 def check_values(
-    compiled: CompiledNetwork, table: ReactionTable, *, stochastic: bool, settings: Collection[str] = ()
+    compiled: CompiledNetwork, table: ReactionTable, *, discrete: bool, settings: Collection[str] = ()
 ) -> None:
     """Refuse values that define no process, and warn of doubtful ones. `settings` names what the user set."""
     network = compiled.network
@@ -27,10 +27,10 @@ def check_values(
         fault, location = _trace(compiled, table, subject, value, expression, line, settings)
         if not np.isfinite(value):
             raise InputError(f"{fault}. Give it a finite value.", location)
-        if stochastic:
+        if discrete:
             raise InputError(f"{fault}. A stochastic method needs a value of 0 or more.", location)
         warn(f"{fault}, which no stochastic method accepts.", location)
-    if not stochastic:
+    if not discrete:
         return
 
     for index in np.flatnonzero(table.initial >= COUNT_LIMIT)[:1]:

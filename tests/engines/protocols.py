@@ -8,7 +8,6 @@ from scipy import stats
 
 from stochcli.engines.interface import Batch
 from stochcli.engines.registry import METHODS
-from stochcli.errors import InputError
 from stochcli.model.network import Definition
 from tests.engines import running
 
@@ -32,12 +31,8 @@ def network(amounts, *reactions, functions=None, **parameters):
 
 
 def prepare(model, protocol, method, times, stop=None):
-    try:
-        return running.prepare(model, method, times, stop, protocol, **OPTIONS.get(method, {}))
-    except InputError as refusal:
-        if method not in ("er-leap", "hier-leap"):
-            raise
-        pytest.skip(str(refusal))
+    running.skip_unless_declared(model, method, protocol)
+    return running.prepare(model, method, times, stop, protocol, **OPTIONS.get(method, {}))
 
 
 def simulate(model, protocol, method, times, replicates=1, stop=None):

@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 from stochcli.datasets import asked_for
 from stochcli.engines.interface import Batch, Sampling
-from stochcli.engines.registry import METHODS
-from stochcli.errors import Location
+from stochcli.engines.registry import EVERY_FEATURE, METHODS, needs
+from stochcli.errors import InputError, Location
 from stochcli.formats.net.grammar import NET
 from stochcli.formats.net.reader import read_net
 from stochcli.formats.protocol_reader import parse_protocol
@@ -54,11 +55,28 @@ def expression(text):
     return NET.parse("expression", text, lambda _: Location("test"))
 
 
-def prepare(model, method, times, stop=None, protocol=None, start=0.0, **options):
-    """A simulator, and the table to give it. `protocol` is TOML text, or a `Protocol`."""
+def compiled_model(model, stop=None, protocol=None):
+    """`protocol` is TOML text, or a `Protocol`."""
     if isinstance(protocol, str):
         protocol = parse_protocol(protocol, "test.toml", model)
-    compiled = compile_network(model, stop=expression(stop) if stop else None, protocol=protocol)
+    return compile_network(model, stop=expression(stop) if stop else None, protocol=protocol)
+
+
+def skip_unless_declared(model, method, protocol=None):
+    """A method must refuse a model that needs what it does not declare. Any other refusal is a fault."""
+    if METHODS[method].features == EVERY_FEATURE:
+        return
+    compiled = compiled_model(model, protocol=protocol)
+    for feature, _, _ in needs(compiled):
+        if feature not in METHODS[method].features:
+            with pytest.raises(InputError, match=f"--method {method} takes no"):
+                METHODS[method].prepare(compiled, {})
+            pytest.skip(f"{method} does not declare {feature.name}")
+
+
+def prepare(model, method, times, stop=None, protocol=None, start=0.0, **options):
+    """A simulator, and the table to give it."""
+    compiled = compiled_model(model, stop, protocol)
     sampling = Sampling(np.asarray(times, float), start, arrays=asked_for(amounts=True, final_amounts=True))
     return METHODS[method].prepare(compiled, options)(sampling), bind(compiled)
 

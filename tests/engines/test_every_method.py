@@ -5,7 +5,6 @@ import pytest
 
 from stochcli.engines.interface import Batch, Failure, Status
 from stochcli.engines.registry import METHODS
-from stochcli.errors import InputError
 from tests.engines import running
 from tests.engines.running import collect, finish, network
 
@@ -26,11 +25,8 @@ MODELS = {
 
 
 def prepare(model, method, times, stop=None):
-    try:
-        return running.prepare(model, method, times, stop, **OPTIONS.get(method, {}))
-    except InputError as refusal:
-        assert method not in ("ssa", "direct", "psa", "scaled")
-        pytest.skip(str(refusal))
+    running.skip_unless_declared(model, method)
+    return running.prepare(model, method, times, stop, **OPTIONS.get(method, {}))
 
 
 def simulate(model, method, times, replicates=range(1), stop=None, **key):

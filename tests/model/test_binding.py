@@ -5,7 +5,7 @@ import pytest
 
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats.net.reader import read_net
-from stochcli.model.binding import bind, whole_counts
+from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network
 from stochcli.model.value_checks import check_values
 
@@ -36,8 +36,8 @@ COMPILED = compile_network(
 )
 
 
-def check(settings, stochastic=True):
-    check_values(COMPILED, bind(COMPILED, settings), stochastic=stochastic, settings=settings)
+def check(settings, discrete=True):
+    check_values(COMPILED, bind(COMPILED, settings), discrete=discrete, settings=settings)
 
 
 def test_what_depends_on_a_setting_follows_it_and_nothing_else():
@@ -68,7 +68,7 @@ def test_a_bad_value_is_traced_to_its_line(settings, words):
 
 def test_a_deterministic_run_only_warns_of_a_negative_rate():
     with pytest.warns(StochsimWarning, match="'net' is -0.3"):
-        check({"loss": 1}, stochastic=False)
+        check({"loss": 1}, discrete=False)
 
 
 def test_fractions_round_half_up_with_a_warning_but_rounding_noise_is_silent():

@@ -26,7 +26,7 @@ from stochcli.results.hdf5.blocks import in_tiles
 
 def unit_of(run: Run) -> float:
     """The molecules that one of its counts stands for; 0 where amounts are continuous."""
-    return 1 / float(run.options.get("scale", 1)) if find_method(run.method).stochastic else 0.0
+    return 1 / float(run.options.get("scale", 1)) if find_method(run.method).discrete else 0.0
 
 
 def check_none_lost(context: Context, network: Network, keys: Keys) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from stochcli.engines.cuda.fluctuation_intervals import MOST_REACTIONS
 from stochcli.engines.cuda.memory import WARP
 from stochcli.engines.methods.approximate.psa import check_poplevel
-from stochcli.engines.registry import CUDA, Options, find_method
+from stochcli.engines.registry import Options
 from stochcli.errors import InputError, RunError, StochsimError
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.notices import notice
@@ -53,14 +53,7 @@ class Card:
             ) from error
 
 
-def check_method(method: str) -> None:
-    if CUDA not in find_method(method).stream_versions:
-        raise InputError(f"--device cuda runs ssa and psa, and not {method}. Use one of those, or the CPU.")
-
-
 def check_model(compiled: CompiledNetwork, options: Options) -> None:
-    if compiled.schedule and len(compiled.schedule.delays):
-        raise InputError("--device cuda cannot run a protocol with delays. Drop --device.")
     if compiled.structure.reaction_count > MOST_REACTIONS:
         raise InputError(
             f"--device cuda takes up to {MOST_REACTIONS:,} reactions, and this network has "

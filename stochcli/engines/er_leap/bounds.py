@@ -7,14 +7,11 @@ import numpy as np
 from stochcli.engines.core.table import Table
 from stochcli.engines.core.trajectory import NO_REACTION, Trajectory, fail
 from stochcli.engines.interface import Failure
-from stochcli.engines.rates.dependencies import timed_reactions
 from stochcli.engines.rates.formulas import evaluate
 from stochcli.engines.rates.intervals import Interval, enclose
 from stochcli.engines.rates.propensity import mass_action, propensity
-from stochcli.errors import InputError
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.struct import Struct, constant
-from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import NO_FORMULA, Integers, Structure
 
 LONGEST_LEAP = 2**16
@@ -36,18 +33,6 @@ def make_reach(structure: Structure) -> Reach:
     np.maximum.at(gains, structure.change_species, structure.change_amount)
     np.maximum.at(losses, structure.change_species, -structure.change_amount)
     return Reach(gains=constant(gains), losses=constant(losses), floors=floors, ceilings=ceilings)
-
-
-def refuse_timed(compiled: CompiledNetwork, method: str) -> None:
-    network = compiled.network
-    grows = compiled.schedule is not None and compiled.schedule.protocol.grows
-    cause = "follows the growing volume or the time" if grows else "reads the time"
-    for reaction in timed_reactions(compiled.structure)[:1].tolist():
-        raise InputError(
-            f"the rate of {network.describe_reaction(reaction)} {cause}, and {method} takes no such "
-            "rate. Use --method ssa, which does and is exact too.",
-            network.at(network.reactions[reaction].line),
-        )
 
 
 @helper

@@ -62,7 +62,7 @@ class Job:
 
 
 def compile_run(run: Run) -> CompiledNetwork:
-    network = for_method(run.network, stochastic=find_method(run.method).stochastic)
+    network = for_method(run.network, discrete=find_method(run.method).discrete)
     compiled = compile_network(network, run.outputs, run.stop, run.protocol)
     if compiled.program.assumed:
         raise undefined_volume(network, compiled.program.assumed)
@@ -87,6 +87,7 @@ def make_job(run: Run, compiled: CompiledNetwork | None = None) -> Job:
 def _check_device(run: Run, compiled: CompiledNetwork) -> None:
     from stochcli.engines.cuda.device import check_model
 
+    find_method(run.method).check(compiled, run.device)
     check_model(compiled, run.options)
     if run.share.size < _FEW_FOR_A_GPU:
         warn(
@@ -108,7 +109,7 @@ def _check_names(run: Run, compiled: CompiledNetwork) -> None:
 
 def _check_points(run: Run, compiled: CompiledNetwork) -> None:
     """A warning that differs between points only in its numbers is given once."""
-    stochastic = find_method(run.method).stochastic
+    method = find_method(run.method)
     first_of_kind: dict[str, str] = {}
     silent: dict[int, str] | None = None  # the events that fire at no point, and why
 
@@ -123,8 +124,8 @@ def _check_points(run: Run, compiled: CompiledNetwork) -> None:
             settings = run.settings_at(point)
             try:
                 table = bind(compiled, settings)
-                check_values(compiled, table, stochastic=stochastic, settings=settings)
-                check_protocol(compiled, table, settings, run.span, stochastic)
+                check_values(compiled, table, discrete=method.discrete, settings=settings)
+                check_protocol(compiled, table, settings, run.span, method.discrete, method.stochastic)
             except InputError as error:
                 raise InputError(placed(error, point)) from None
             if silent != {}:

@@ -30,7 +30,7 @@ class Warm:
         return Warm, ()
 
     def job(self, run: Run) -> Job:
-        key = find_method(run.method).stochastic, run.outputs, run.stop, run.protocol
+        key = find_method(run.method).discrete, run.outputs, run.stop, run.protocol
         with _PREPARING:
             return make_job(run, _kept(self._compiled, key, lambda: compile_run(run)))
 

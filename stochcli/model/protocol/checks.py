@@ -29,17 +29,18 @@ def check_protocol(
     table: ReactionTable,
     settings: Mapping[str, float],
     span: Span,
+    discrete: bool,
     stochastic: bool,
 ) -> None:
     if compiled.schedule:
-        _Checker(compiled, compiled.schedule, table, settings, span, stochastic).check()
+        _Checker(compiled, compiled.schedule, table, settings, span, discrete, stochastic).check()
 
 
 def silent_events(compiled: CompiledNetwork, table: ReactionTable, span: Span) -> dict[int, str]:
     """Those that cannot fire, by their index, each with a clause that says why. Check the protocol first."""
     if not compiled.schedule:
         return {}
-    checker = _Checker(compiled, compiled.schedule, table, {}, span, False)
+    checker = _Checker(compiled, compiled.schedule, table, {}, span, False, False)
     causes = map(checker.why_silent, compiled.schedule.protocol.events)
     return {index: cause for index, cause in enumerate(causes) if cause}
 
@@ -59,6 +60,7 @@ class _Checker(NamedTuple):
     table: ReactionTable
     settings: Mapping[str, float]
     span: Span
+    discrete: bool
     stochastic: bool
 
     def check(self) -> None:
@@ -129,11 +131,11 @@ class _Checker(NamedTuple):
                 form = "an amount, 0 or more and below 2^63"
                 self._require(expression, target, event.place, self._is_amount, form)
             self._require(expression, target, event.place, math.isfinite, "finite")
-            if row["species"] == NONE and not add and self.stochastic:
+            if row["species"] == NONE and not add and self.discrete:
                 self._check_rates(target, value, event.place)
 
     def _is_amount(self, value: float) -> bool:
-        return value >= 0 and (value < COUNT_LIMIT or not self.stochastic)
+        return value >= 0 and (value < COUNT_LIMIT or not self.discrete)
 
     def _check_rates(self, name: str, value: float, place: Place) -> None:
         """A parameter may be negative, unless that makes a rate constant so."""

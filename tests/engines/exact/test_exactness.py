@@ -6,7 +6,6 @@ from scipy import stats
 
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import METHODS
-from stochcli.errors import InputError
 from tests.engines import running
 from tests.engines.master_equation import SIGNIFICANCE, against_law
 from tests.engines.running import network
@@ -16,13 +15,8 @@ pytestmark = pytest.mark.parametrize("method", [name for name, method in METHODS
 
 
 def simulate(model, method, *arguments, **options):
-    """A method may refuse a model with functions, if it says which reaction and which method takes it."""
-    try:
-        return running.simulate(model, method, *arguments, **options)
-    except InputError as refusal:
-        assert method not in ("ssa", "direct")
-        assert "reaction" in str(refusal) and "--method" in str(refusal)
-        pytest.skip(str(refusal))
+    running.skip_unless_declared(model, method)
+    return running.simulate(model, method, *arguments, **options)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

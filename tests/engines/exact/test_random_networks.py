@@ -7,10 +7,9 @@ import pytest
 
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import METHODS
-from stochcli.errors import InputError
 from tests.engines.master_equation import SIGNIFICANCE, agreement
 from tests.engines.random_networks import case
-from tests.engines.running import simulate
+from tests.engines.running import simulate, skip_unless_declared
 from tests.seeds import slow_seeds
 
 # Partial scaling is exact while every count is below its population level.
@@ -22,11 +21,8 @@ SLOW_SEEDS = slow_seeds(100, 160)
 def least_agreement(truth, network, method, events, seed):
     events *= 5 if method in ("ssa", "rejection") else 1  # they are quicker, and have more ways to go wrong
     replicates = max(int(events / (truth.events + 30) / (3 if network.timed else 1)), 100)
-    try:
-        paths = simulate(network.model(), method, network.times, replicates, seed, **EXACT[method])
-    except InputError as refusal:
-        assert method in ("er-leap", "hier-leap") and "time" in str(refusal), network
-        return 1.0
+    skip_unless_declared(network.model(), method)
+    paths = simulate(network.model(), method, network.times, replicates, seed, **EXACT[method])
     assert (paths.endings["status"] == Status.DONE).all(), network
     return min(agreement(paths.amounts[:, i], truth.index, p) for i, p in enumerate(truth.probabilities))
 

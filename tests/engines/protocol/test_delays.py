@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 from stochcli.engines.interface import Failure
-from stochcli.engines.registry import METHODS
 from stochcli.errors import InputError
 from stochcli.formats.protocol_reader import parse_protocol
 from stochcli.model.binding import bind
@@ -109,9 +108,9 @@ def test_a_division_shares_pending_products_unless_those_are_kept(keep, mean):
 def test_a_delay_that_a_late_clock_cannot_resolve_is_refused(keys):
     model = network({"A": 9, "B": 0}, "A -> B @ 1e7")
     compiled = compile_network(model, protocol=parse_protocol(delay(keys), "test.toml", model))
-    check_protocol(compiled, bind(compiled), {}, Span(0, 1e-4), True)
+    check_protocol(compiled, bind(compiled), {}, Span(0, 1e-4), True, True)
     with pytest.raises(InputError, match="Count the time from the start of the run"):
-        check_protocol(compiled, bind(compiled), {}, Span(1.7e9, 1.7e9 + 1e-4), True)
+        check_protocol(compiled, bind(compiled), {}, Span(1.7e9, 1.7e9 + 1e-4), True, True)
 
 
 def test_a_replicate_fails_if_an_event_makes_a_wait_too_short_for_the_clock():
@@ -139,9 +138,3 @@ def test_a_dose_starts_waits_and_a_completion_meets_triggers_and_the_stop_condit
 def test_the_number_of_waiting_molecules_has_a_limit():
     paths = simulate(network({"A": 1e12, "B": 0}, "A -> B @ 1"), delay("time = 2"), "ssa", [1])
     assert paths.endings["failure"] == Failure.TOO_MANY_WAITING and np.isnan(paths.amounts).all()
-
-
-@pytest.mark.parametrize("method", [name for name, method in METHODS.items() if not method.stochastic])
-def test_a_deterministic_method_refuses_delays(method):
-    with pytest.raises(InputError, match=r"test\.toml:1: delay 1: .* has no delays"):
-        simulate(network({"A": 1}, "A -> 0 @ 1"), delay("time = 2"), method, [1])

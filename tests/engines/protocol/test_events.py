@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from stochcli.engines.interface import Batch, Failure, Sampling, Status
-from stochcli.engines.registry import METHODS
+from stochcli.engines.registry import METHODS, Feature
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network
 from stochcli.model.protocol.description import Assignment, Event, Protocol
@@ -187,7 +187,9 @@ DIVISION, DELAY = "[division]\nperiod = 3\nsd = 1\n", "[[delay]]\nreaction = 3\n
 
 
 def restless(method):
-    return RESTLESS + DIVISION * ("er-leap" not in method) + DELAY * METHODS[method].stochastic
+    features = METHODS[method].features
+    divides, waits = Feature.TIME_DEPENDENT_RATES in features, Feature.DELAYS in features
+    return RESTLESS + DIVISION * divides + DELAY * waits
 
 
 @EXACT

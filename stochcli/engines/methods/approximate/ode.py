@@ -27,11 +27,6 @@ _FIRST_LEG = {"row": np.array([0])}  # the batch tells all else
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
     if not compiled.structure.species_count:
         raise InputError("the model has no species. Add one.", Location(compiled.network.source))
-    for delay in compiled.schedule.protocol.delays[:1] if compiled.schedule else ():
-        raise delay.place.error(
-            "--method ode follows no single molecules, so it has no delays. "
-            "Use a stochastic method, or write the steps out as reactions."
-        )
     library()
     load_modules([record.function.__module__, derivatives.function.__module__])
     return lambda sampling: OdeSimulator(compiled, sampling, **options)

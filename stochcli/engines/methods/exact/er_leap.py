@@ -20,7 +20,6 @@ from stochcli.engines.er_leap.bounds import (
     bound_propensity,
     fail_unbounded,
     make_reach,
-    refuse_timed,
     set_reach,
     unchecked_propensity,
 )
@@ -57,7 +56,6 @@ class ErLeap(Engine):
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    refuse_timed(compiled, "er-leap")
     structure = compiled.structure
     reader_start, readers = readers_of_species(structure)
 

@@ -30,7 +30,6 @@ from stochcli.engines.er_leap.bounds import (
     LONGEST_LEAP,
     bound_propensity,
     fail_unbounded,
-    refuse_timed,
     set_reach,
     unchecked_propensity,
 )
@@ -54,7 +53,6 @@ _MOST_WASTED_PER_EVENT = 8
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    refuse_timed(compiled, "hier-leap")
     block_of, fixed_length = find_blocks(compiled), options["leap_length"] or 0
 
     def make_engine(path: Trajectory) -> HierLeap:
