@@ -9,11 +9,18 @@ import sys
 import time
 from typing import NamedTuple
 
-from benchmarks.floor import floor_nanoseconds
+import numpy as np
 from benchmarks.outside import public_data, versions
 from benchmarks.simulators import Contest, Runner, nanoseconds_per_event
 
+from stochcli.engines.rng.stream import step
+from stochcli.jit.markers import kernel
+from stochcli.jit.primitives import multiply_high
+from stochcli.jit.struct import Struct
+from stochcli.model.table import Indices, Integers
+
 ROUNDS = 3
+FLOOR_EVENTS, FLOOR_SPECIES, FLOOR_REACTIONS = 100_000_000, 32, 64
 
 
 class Case(NamedTuple):
@@ -21,22 +28,47 @@ class Case(NamedTuple):
     poplevel: int | None
     end: float
     peer_end: float  # the peers would take hours over ours
-    target: int  # times bngsim's speed
 
 
 CASES = (
-    Case("erk", None, 2000, 200, 140),
-    Case("tcr", None, 10000, 400, 85),
-    Case("heat_shock", None, 500, 100, 8),
-    Case("prion", None, 300, 25, 300),
-    Case("egfr_net", None, 4000, 200, 90),
-    Case("fceri_gamma", None, 1000, 40, 350),
-    Case("erk", 300, 30000, 600, 40),
-    Case("tcr", 100, 100000, 5000, 40),
-    Case("prion", 30, 1500, 60, 250),
+    Case("erk", None, 2000, 200),
+    Case("tcr", None, 10000, 400),
+    Case("heat_shock", None, 500, 100),
+    Case("prion", None, 300, 25),
+    Case("egfr_net", None, 4000, 200),
+    Case("fceri_gamma", None, 1000, 40),
+    Case("erk", 300, 30000, 600),
+    Case("tcr", 100, 100000, 5000),
+    Case("prion", 30, 1500, 60),
 )
 # The runs of the partial-scaling paper: the network, its end time and a poplevel.
 PAPER_RUNS = (("erk", 8640, 300), ("tcr", 10000, 100), ("prion", 300, 30))
+
+
+class Updates(Struct):
+    species: Indices  # three for each reaction
+    counts: Integers
+
+
+@kernel
+def fire_blindly(updates: Updates) -> int:
+    state = 1, 2, 3, 4
+    for _ in range(FLOOR_EVENTS):
+        word, state = step(state)
+        first = 3 * multiply_high(word, FLOOR_REACTIONS)
+        for change in range(3):
+            updates.counts[updates.species[first + change]] += 1
+    return 0
+
+
+def floor_nanoseconds() -> float:
+    """The least that firing events one by one can cost: a random word, a look-up and three additions."""
+    species = np.random.default_rng(1).integers(FLOOR_SPECIES, size=3 * FLOOR_REACTIONS, dtype=np.uint32)
+    updates = Updates(species=species, counts=np.zeros(FLOOR_SPECIES, np.int64))
+    fire_blindly(updates)
+    began = time.process_time()
+    fire_blindly(updates)
+    return 1e9 * (time.process_time() - began) / FLOOR_EVENTS
 
 
 def contest(network: str, poplevel: int | None) -> Contest:
@@ -63,16 +95,13 @@ def print_case(case: Case) -> None:
     ]
     method = f"`psa` at {case.poplevel}" if case.poplevel else "`ssa`"
     cells = case.network, method, f"{case.end:g}", f"{ours:.1f}", f"{bngsim:,.0f}", *others
-    print(
-        f"| {' | '.join(cells)} | **{bngsim / ours:.{0 if bngsim > 20 * ours else 1}f}** | {case.target} |",
-        flush=True,
-    )
+    print(f"| {' | '.join(cells)} | **{bngsim / ours:.{0 if bngsim > 20 * ours else 1}f}** |", flush=True)
 
 
 def main() -> None:
     began, wanted = time.time(), sys.argv[1:] or [case.network for case in CASES]
-    print("| network | method | to time | stochsim | bngsim | run_network | rebop | times bngsim | target |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
+    print("| network | method | to time | stochsim | bngsim | run_network | rebop | times bngsim |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|")
     for case in CASES:
         if case.network in wanted or ("psa" if case.poplevel else "ssa") in wanted:
             print_case(case)

@@ -1,7 +1,8 @@
-"""Cost per event against the size of the network, for the exact methods on their papers' benchmarks.
+"""The cost of an event under `ssa` beside every other exact method, against the size of the network.
 
 A figure is CPU time over events, from as many replicates as fit in a fraction of a second; a slow method
 gets only part of the way through one. The plot goes to scaling.png in the current folder.
+`scripts/reproduce` tests the claims of the methods' papers on the same networks.
 """
 
 import os
@@ -65,21 +66,6 @@ def cost(simulator: Any, seconds: float, clock: Callable[[], float] = time.proce
     return 1e9 * (clock() - began) / events
 
 
-def cost_without_set_up(compiled: CompiledNetwork, method: str, end: float) -> float:
-    """As Ramaswamy et al. measure it, which matters where a replicate has fewer events than reactions."""
-    simulator, table = begin(compiled, method, end), bind(compiled)
-    began, samples = time.process_time(), []
-    while time.process_time() - began < SECONDS or len(samples) < 20:
-        simulator.begin(Batch(table, 1, 0, range(len(samples), len(samples) + 1)))
-        simulator.budget = 1  # which pauses it before the first event
-        simulator.advance()
-        simulator.budget = 2**50
-        before, events = time.thread_time(), simulator.advance().steps
-        after, _ = time.thread_time(), simulator.advance()  # with nothing left to do: the cost of a call
-        samples.append((2 * after - before - time.thread_time()) / events)
-    return 1e9 * float(np.median(samples))
-
-
 def engine_bytes(compiled: CompiledNetwork, method: str) -> float:
     """What a simulator keeps, for each reaction, beyond what one of `direct` does."""
 
@@ -134,7 +120,8 @@ def plot(panels: Mapping[str, Mapping[int, Costs]]) -> None:
     with styled():
         figure = Figure(figsize=(11, 7), layout="constrained")
         lines = {}
-        for axes, (title, rows) in zip(figure.subplots(2, 3).flat, panels.items()):
+        for place, (title, rows) in enumerate(panels.items(), 1):
+            axes = figure.add_subplot(2, 3, place)
             for name in next(iter(rows.values())):
                 dash, colour = divmod(methods.index(name), len(COLOURS))
                 values = [costs[name] for costs in rows.values()]
@@ -147,41 +134,15 @@ def plot(panels: Mapping[str, Mapping[int, Costs]]) -> None:
         figure.savefig(PLOT, dpi=110)
 
 
-def growth(rows: Mapping[int, Costs], method: str, first: int) -> float:
-    """The exponent of N, from a size to the largest."""
-    return float(np.log(rows[max(rows)][method] / rows[first][method]) / np.log(max(rows) / first))
-
-
-def claims(panels: Mapping[str, Mapping[int, Costs]], heat_shock: Costs) -> Iterable[tuple[str, str, str]]:
-    for title in ("aggregation: species", "bimolecular, without set-up: species"):
-        for method in ("pdm", "spdm"):
-            measured = " and ".join(f"N^{growth(panels[title], method, first):.2f}" for first in (10, 100))
-            yield f"{method} on {title.partition(':')[0]}, from N = 10 and from 100", measured, "at most N^1"
-    if heat_shock:
-        ratio = heat_shock["sorting-direct"] / heat_shock["spdm"]
-        yield "spdm over sorting-direct on heat_shock", f"{ratio:.2f} x", "at least 1 x"
+def ratios(panels: Mapping[str, Mapping[int, Costs]]) -> Iterable[tuple[str, str]]:
     square = panels["lattice-2d: reactions"]
     largest = square[max(square)]
-    for other, target in (("direct", "at least 100 x"), ("er-leap", "at least 10 x"), ("ssa", "")):
-        ratio = largest[other] / largest["hier-leap"]
-        yield (
-            f"hier-leap on one thread over {other}, 93 x 93",
-            f"{ratio:,.{0 if ratio >= 100 else 1}f} x",
-            target,
-        )
-    yield (
-        "two threads over one, 93 x 93",
-        f"{largest['hier-leap'] / largest[TWO_THREADS]:.2f} x",
-        "at least 1.5 x",
-    )
-    whole_runs = {title: rows for title, rows in panels.items() if "ssa" in next(iter(rows.values()))}
-    for title, rows in (
-        whole_runs | ({"heat_shock: species": {28: heat_shock}} if heat_shock else {})
-    ).items():
+    yield "hier-leap on one thread over ssa, 93 x 93", f"{largest['ssa'] / largest['hier-leap']:.1f} x"
+    yield "two threads over one, 93 x 93", f"{largest['hier-leap'] / largest[TWO_THREADS]:.2f} x"
+    for title, rows in panels.items():
         ratio, size, best = max((c["ssa"] / c[m], size, m) for size, c in rows.items() for m in CHOICES)
         name, _, unit = title.partition(": ")
-        measured = f"{ratio:.2f} x that of {best}, at {size:,} {unit}"
-        yield f"the cost of ssa on {name}, at its worst", measured, "at most 1.25 x"
+        yield f"the cost of ssa on {name}, at its worst", f"{ratio:.2f} x that of {best}, at {size:,} {unit}"
 
 
 def measure(family: Family, panels: dict[str, dict[int, Costs]], memory: dict[str, Costs]) -> None:
@@ -193,10 +154,6 @@ def measure(family: Family, panels: dict[str, dict[int, Costs]], memory: dict[st
             continue
         costs = {method: cost(begin(compiled, method, end), SECONDS) for method in ONE_EVENT}
         panels.setdefault(f"{name}: species", {})[size] = costs
-        if name == "bimolecular":
-            methods = ("sorting-direct", "next-reaction", "pdm", "spdm", "pssa-cr")
-            costs = {method: cost_without_set_up(compiled, method, end) for method in methods}
-            panels.setdefault(f"{name}, without set-up: species", {})[size] = costs
         if name != "chain" and size >= 100:
             label = f"{name}, {reactions:,} reactions"
             memory[label] = {method: engine_bytes(compiled, method) for method in ("pdm", "spdm", "pssa-cr")}
@@ -218,16 +175,14 @@ def main() -> None:
     memory: dict[str, Costs] = {}
     print("Nanoseconds per event.")
     for family in FAMILIES:
-        printed = len(panels)
         measure(family, panels, memory)
-        for title in list(panels)[printed:]:
-            print_table(title, panels[title])
+        print_table(*list(panels.items())[-1])
+    plot(panels)
     if heat_shock := measure_heat_shock():
+        panels["heat_shock: species"] = {28: heat_shock}
         print_table("model", {"heat_shock": heat_shock})
     print_table("bytes per reaction, beyond direct's", memory)
-    print("\n| claim | measured | target |\n|---|---|---|")
-    for claim in claims(panels, heat_shock):
-        print(f"| {' | '.join(claim)} |")
-    print(f"| peak memory of hier-leap, 93 x 93 | {megabytes:.0f} MB | under 1 GB |")
-    plot(panels)
-    print(f"\nThe plot is in {PLOT}.")
+    print("\n| quantity | measured |\n|---|---|")
+    for row in ratios(panels):
+        print(f"| {' | '.join(row)} |")
+    print(f"| peak memory of hier-leap, 93 x 93 | {megabytes:.0f} MB |\n\nThe plot is in {PLOT}.")
