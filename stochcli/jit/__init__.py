@@ -1,1 +1,1 @@
-"""How kernels are declared, compiled and called. docs/architecture.md has the rules for writing them."""
+"""How kernels are declared, compiled and called. See docs/contributing/kernels.md for the rules."""

@@ -1,6 +1,6 @@
 """The kernel as numba-cuda compiles it: on a card, and on this processor in place of one.
 
-Both need the extra `cuda`. docs/gpu.md has the commands for a machine with a card.
+Both need the extra `cuda`. docs/contributing/testing.md has the commands for a card.
 """
 
 from concurrent.futures import ProcessPoolExecutor
