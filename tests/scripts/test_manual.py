@@ -66,6 +66,12 @@ def test_every_link_leads_to_a_file_and_its_heading(page):
         assert path.exists() and (not anchor or anchor in anchors(path)), f"{path}#{anchor}"
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_column_of_a_table_has_a_heading(page):
+    for headings in re.findall(r"(?m)^\|(.*)\|\n\|--", prose(page)):
+        assert all(heading.strip() for heading in headings.split("|")), headings
+
+
 def test_the_readme_lists_every_page_and_some_page_shows_every_picture():
     assert {path for path, _ in links(PAGES[0])} >= set(PAGES[1:])
     assert {path for page in PAGES for path, _ in links(page)} >= set((ROOT / "docs").rglob("*.png"))
