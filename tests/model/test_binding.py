@@ -5,7 +5,7 @@ import pytest
 
 from stochcli.errors import InputError, StochsimWarning
 from stochcli.formats.net.reader import read_net
-from stochcli.model.binding import bind
+from stochcli.model.binding import bind, whole_counts
 from stochcli.model.compiler import compile_network
 from stochcli.model.value_checks import check_values
 
