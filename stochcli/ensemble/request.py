@@ -168,9 +168,9 @@ class Request:
         device = CPU if self.device is None else self.device
         method.check_device(device)
         if device != CPU:
-            from stochcli.engines.cuda.device import open_card
+            from stochcli.engines.cuda.device import open_device
 
-            open_card()  # so that a missing GPU is told before any work
+            open_device()  # so that a missing GPU is told before any work
         return device
 
     def wants_diagnostics(self, method: Method) -> bool:

@@ -13,7 +13,7 @@ from stochcli.engines.core.explosion import make_growth
 from stochcli.engines.core.simulator import make_output, output_widths
 from stochcli.engines.core.table import make_table, set_values
 from stochcli.engines.core.trajectory import Trajectory
-from stochcli.engines.cuda.device import Card, kernel_for
+from stochcli.engines.cuda.device import Device, kernel_for
 from stochcli.engines.cuda.fluctuation_intervals import rounds_maker
 from stochcli.engines.cuda.launch import ADVANCE, DIAGNOSE, ENDED, ROWS, START, STEPS
 from stochcli.engines.cuda.memory import WARP, WORD, Layout
@@ -28,7 +28,7 @@ from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Flags, Integers
 
 _BLOCK_BYTES = 4 * 2**20
-_HOST_BYTES = 2**28  # for a wave's first columns
+_HOST_BYTES = 2**28  # for a device batch's first columns
 _FIRST_BUDGET = 2000
 _LARGEST_BUDGET = 10**6
 _PATIENCE = 150_000_000  # with growth, in trials, each of which takes a thread far longer than a core
@@ -70,8 +70,8 @@ class Prototype:
         )
         hottest: list[NDArray[Any]] = [
             path.counts,
-            engine.ceilings,
-            *[engine.floors] * engine.any_floor,
+            engine.upper,
+            *[engine.lower] * engine.any_lower,
             engine.slots,
             engine.owned,
         ]
@@ -89,44 +89,44 @@ class Prototype:
         return self.layout.column()
 
 
-class Fleet:
-    """One model on one card. Half of a wave's memory is for the threads' own, and half for their rows."""
+class DeviceModel:
+    """One model on one GPU. Half of the memory is for the threads' own, and half for their rows."""
 
-    def __init__(self, card: Card, compiled: CompiledNetwork, sampling: Sampling, poplevel: int) -> None:
-        self.card, self.sampling = card, sampling
+    def __init__(self, device: Device, compiled: CompiledNetwork, sampling: Sampling, poplevel: int) -> None:
+        self.device, self.sampling = device, sampling
         self._compiled, self._poplevel = compiled, poplevel
         layout = self.prototype(1).layout
         own_bytes = WORD * layout.own_words
-        self.threads = min(card.threads, card.memory // (2 * own_bytes) // WARP * WARP)  # in a wave, at most
+        self.threads = min(device.threads, device.memory // (2 * own_bytes) // WARP * WARP)  # at most
         self.batches = max(1, _HOST_BYTES // own_bytes)
         if not self.threads:
             raise InputError(
                 "the GPU has too little free memory for this network. Free some, or drop --device."
             )
-        self.kernel = kernel_for(card, compiled.schedule is not None)
+        self.kernel = kernel_for(device, compiled.schedule is not None)
 
     def prototype(self, threads: int) -> Prototype:
-        row_bytes = min(_BLOCK_BYTES, self.card.memory // (2 * threads))
+        row_bytes = min(_BLOCK_BYTES, self.device.memory // (2 * threads))
         return Prototype(self._compiled, self.sampling, self._poplevel, row_bytes)
 
 
-class Wave:
+class DeviceBatch:
     """A thread for each replicate of the batches, in their order."""
 
-    def __init__(self, fleet: Fleet, batches: Sequence[Batch]) -> None:
-        self._fleet, self._batches, cuda = fleet, batches, fleet.card.cuda
+    def __init__(self, model: DeviceModel, batches: Sequence[Batch]) -> None:
+        self._model, self._batches, cuda = model, batches, model.device.cuda
         sizes = [len(batch.replicates) for batch in batches]
         self._starts, count = np.cumsum([0, *sizes]), sum(sizes)
         self._batch_of = np.repeat(np.arange(len(batches)), sizes)
-        self._prototype = prototype = fleet.prototype(count)
-        self._ledger = np.zeros((count, 4), np.int64)
+        self._prototype = prototype = model.prototype(count)
+        self._status = np.zeros((count, 4), np.int64)
         self._fetched = np.zeros(count, np.int64)  # rows
         self.budget, self.steps, self.progress = _FIRST_BUDGET, 0, 0.0  # the last, in replicates' worth
 
         layout = prototype.layout
         self._tiles = cuda.device_array((-(-count // WARP), layout.own_words, WARP), np.int64)
         self._outputs = cuda.device_array((count, layout.output_words), np.int64)
-        self._device_ledger = cuda.to_device(self._ledger)
+        self._device_status = cuda.to_device(self._status)
         self._clocks = cuda.to_device(np.zeros(count))
         tasks, initials = self._tasks()
         columns = np.stack([prototype.column(batch) for batch in batches])
@@ -148,7 +148,7 @@ class Wave:
 
     @property
     def complete(self) -> bool:
-        return bool((self._fetched == len(self._fleet.sampling.times)).all())
+        return bool((self._fetched == len(self._model.sampling.times)).all())
 
     @property
     def stalled(self) -> bool:
@@ -156,34 +156,34 @@ class Wave:
         return bool(self._halted().all())
 
     def _halted(self) -> Flags:
-        full = self._ledger[:, ROWS] == self._prototype.driver.output.capacity
-        halted: Flags = full | (self._ledger[:, ENDED] != 0)
+        full = self._status[:, ROWS] == self._prototype.driver.output.capacity
+        halted: Flags = full | (self._status[:, ENDED] != 0)
         return halted
 
     def launch(self) -> None:
         """Work for a moment. The clock decides only where paths pause, and never where they go."""
-        layout, sampling = self._prototype.layout, self._fleet.sampling
+        layout, sampling = self._prototype.layout, self._model.sampling
         began = perf_counter()
-        self._device_ledger.copy_to_device(self._ledger)
+        self._device_status.copy_to_device(self._status)
         shared_bytes = WORD * WARP * max(layout.near_words, 1)
-        arrays = self._tiles, self._outputs, self._device_ledger, *self._inputs, self._clocks
-        self._fleet.kernel[self._tiles.shape[0], WARP, 0, shared_bytes](
+        arrays = self._tiles, self._outputs, self._device_status, *self._inputs, self._clocks
+        self._model.kernel[self._tiles.shape[0], WARP, 0, shared_bytes](
             *arrays, layout.root_word, layout.near_words, self.budget
         )
-        self._ledger = self._device_ledger.copy_to_host()
+        self._status = self._device_status.copy_to_host()
         if not self.stalled:
-            seconds = self._fleet.card.seconds
+            seconds = self._model.device.seconds
             pace = seconds / max(perf_counter() - began, seconds / 2)
             self.budget = int(min(max(self.budget * pace, 100), _LARGEST_BUDGET))
 
         shares = (self._clocks.copy_to_host() - sampling.start) / (sampling.times[-1] - sampling.start or 1)
-        self.progress = float(np.where(self._ledger[:, ENDED], self._ledger[:, ROWS] > 0, shares).sum())
-        self.steps = int(self._ledger[:, STEPS].sum())
+        self.progress = float(np.where(self._status[:, ENDED], self._status[:, ROWS] > 0, shares).sum())
+        self.steps = int(self._status[:, STEPS].sum())
 
     def fetch(self) -> Iterator[tuple[Batch, Block]]:
         """The rows of the threads that have ended or are full, a few megabytes at a time."""
-        layout, times = self._prototype.layout, len(self._fleet.sampling.times)
-        held = self._ledger[:, ROWS]
+        layout, times = self._prototype.layout, len(self._model.sampling.times)
+        held = self._status[:, ROWS]
         ready = np.flatnonzero(self._halted() & (held > 0))
         whole = held[ready] == times
         joined = (np.diff(ready) == 1) & (np.diff(self._batch_of[ready]) == 0) & whole[1:] & whole[:-1]
@@ -196,7 +196,7 @@ class Wave:
         """One thread's rows, or those of several whole replicates of one batch."""
         prototype, threads = self._prototype, slice(first, first + count)
         outputs = self._outputs[threads].copy_to_host()
-        held, ended = int(self._ledger[first, ROWS]), count * int(self._ledger[first, ENDED])
+        held, ended = int(self._status[first, ROWS]), count * int(self._status[first, ENDED])
 
         def part(name: str) -> NDArray[Any]:
             return prototype.layout.part_of(outputs, getattr(prototype.driver.output, name))
@@ -210,11 +210,11 @@ class Wave:
             row=int(self._fetched[first]),
             arrays=rows | {name: part(name)[:ended] for name in prototype.ending_widths},
             endings=part("endings")[:ended, 0],
-            progress=0.0,  # these two are counted for the wave as a whole
+            progress=0.0,  # these two are counted for the device batch as a whole
             steps=0,
             last=False,
         )
         self._fetched[threads] += held
-        self._ledger[threads, ROWS] = 0
+        self._status[threads, ROWS] = 0
         self.progress -= ended
         return self._batches[self._batch_of[first]], block

@@ -1,4 +1,4 @@
-"""Finds the GPU, or says in one line why a run cannot use one. Only `open_card` imports numba."""
+"""Finds the GPU, or says in one line why a run cannot use one. Only `open_device` imports numba."""
 
 import importlib
 import os
@@ -23,18 +23,18 @@ _INSTALL = "pip install 'numba-cuda[cu13]' 'numpy<2.5'"
 
 _LOCAL_RANKS = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID")
 _MOST_THREADS = 2**17
-_MEMORY_SHARE = 0.4  # of what is free: numba may still hold the last wave's when the next one loads
-_SECONDS_PER_LAUNCH = 0.1  # far below the time at which a card that drives a display ends a kernel
+_MEMORY_SHARE = 0.4  # of what is free: numba may still hold the last device batch's when the next one loads
+_SECONDS_PER_LAUNCH = 0.1  # far below the time at which a GPU that drives a display ends a kernel
 _SIMULATED_BYTES, _SIMULATED_SECONDS = 2**28, 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Card:
+class Device:
     cuda: Any  # numba's module
     target: ModuleType  # `lowering` or `emulation`
     index: int
-    threads: int  # in one wave, at most
-    memory: int  # the bytes for one wave
+    threads: int  # in one device batch, at most
+    memory: int  # the bytes for one device batch
     seconds: float  # for one launch
 
     @contextmanager
@@ -64,7 +64,7 @@ def check_model(compiled: CompiledNetwork, options: Options) -> None:
 
 
 @cache
-def open_card() -> Card:
+def open_device() -> Device:
     """Ranks that share a machine take its GPUs in turn."""
     simulated = os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
     if not simulated and find_spec("numba_cuda") is None:
@@ -77,7 +77,7 @@ def open_card() -> Card:
     except Exception as error:
         raise InputError(f"--device cuda cannot load numba-cuda: {_gist(error)}. Run `{_INSTALL}`.") from None
     if simulated:
-        return Card(cuda, target, 0, WARP, _SIMULATED_BYTES, _SIMULATED_SECONDS)
+        return Device(cuda, target, 0, WARP, _SIMULATED_BYTES, _SIMULATED_SECONDS)
     try:
         rank = next((int(os.environ[name]) for name in _LOCAL_RANKS if name in os.environ), 0)
         index = rank % max(len(cuda.gpus), 1)
@@ -88,17 +88,17 @@ def open_card() -> Card:
             f"--device cuda finds no usable GPU or driver: {_gist(error)}. "
             "Check nvidia-smi and CUDA_VISIBLE_DEVICES, or drop --device."
         ) from None
-    return Card(cuda, target, index, _MOST_THREADS, int(_MEMORY_SHARE * free), _SECONDS_PER_LAUNCH)
+    return Device(cuda, target, index, _MOST_THREADS, int(_MEMORY_SHARE * free), _SECONDS_PER_LAUNCH)
 
 
 @cache
-def kernel_for(card: Card, conducted: bool) -> Any:
+def kernel_for(device: Device, has_protocol: bool) -> Any:
     from stochcli.engines.cuda.launch import SIGNATURE, kernel_function
 
     notice("Preparing the GPU's kernel.")
     try:
-        card.cuda.select_device(card.index)
-        return card.target.make_kernel(kernel_function(card.target, conducted), SIGNATURE)
+        device.cuda.select_device(device.index)
+        return device.target.make_kernel(kernel_function(device.target, has_protocol), SIGNATURE)
     except Exception as error:
         raise InputError(
             f"--device cuda cannot compile its kernel: {_gist(error)}. "

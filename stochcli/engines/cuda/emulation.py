@@ -1,6 +1,6 @@
 """The structs and arrays of `memory.py` for numba's CUDA simulator, which runs device functions as Python.
 
-They go by real addresses, as on a card, and every index is checked.
+They go by real addresses, as on a GPU, and every index is checked.
 """
 
 import ctypes
@@ -97,7 +97,7 @@ def make_kernel(function: Callable[..., None], signature: str) -> Any:
     return cuda.jit(signature)(function)
 
 
-# Python's own raise an exception where a card's give NaN or infinity.
+# Python's own raise an exception where a GPU's give NaN or infinity.
 _CIRCULAR = np.sin, np.cos, np.tan, np.asin, np.acos, np.atan
 _HYPERBOLIC = np.sinh, np.cosh, np.tanh, np.asinh, np.acosh, np.atanh
 _math = ModuleType("math")

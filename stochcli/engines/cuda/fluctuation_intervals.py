@@ -1,7 +1,7 @@
-"""What holds for one round of trials: a box around each count, a bound on each propensity, and the slots.
+"""What holds for one round of trials: the counts' fluctuation intervals, the propensities' bounds, the slots.
 
 All three are made afresh for every round, by loops that are the same in every thread. Only the room in each
-box is carried over: it grows where a count has left its box, and shrinks after a round of many rejections.
+interval is carried over: it grows where a count has left it, and shrinks after a round of many rejections.
 """
 
 import math
@@ -40,17 +40,17 @@ REACTANTS = np.dtype([(name, np.int32) for name in ("plain", "first", "second", 
 
 class Rounds(Engine):
     reactants: Annotated[NDArray[np.void], REACTANTS]  # by reaction
-    needs_floor: Flags  # by species
-    needs_ceiling: Flags
-    any_floor: int
+    needs_lower: Flags  # by species
+    needs_upper: Flags
+    any_lower: int
     any_timed: int
     reciprocal: int  # of the population level; 0 without partial scaling
     largest_jump: int
     round_length: int  # in trials
 
     rooms: Integers  # by species
-    floors: Integers
-    ceilings: Integers
+    lower: Integers
+    upper: Integers
     bounds: Floats  # by reaction
     owned: Indices  # by reaction: how many slots
     slots: NDArray[np.uint16]
@@ -64,24 +64,24 @@ class Rounds(Engine):
 
 def rounds_maker(structure: Structure, poplevel: int = 0) -> Callable[[Trajectory], Rounds]:
     species, reactions = structure.species_count, structure.reaction_count
-    needs_ceiling = np.diff(readers_of_species(structure, with_products=poplevel > 0)[0]) > 0
-    needs_floor = needs_ceiling & (poplevel > 0)
+    needs_upper = np.diff(readers_of_species(structure, with_products=poplevel > 0)[0]) > 0
+    needs_lower = needs_upper & (poplevel > 0)
     formulas = structure.rate_formula[structure.rate_formula != NO_FORMULA]
-    needs_floor[gathered(structure.read_start, structure.read_species, formulas)[1]] = True
+    needs_lower[gathered(structure.read_start, structure.read_species, formulas)[1]] = True
     reactants = _reactants(structure)
 
     def make_engine(path: Trajectory) -> Rounds:
         return Rounds(
             path=path,
             reactants=constant(reactants),
-            needs_floor=constant(needs_floor | structure.fixed),
-            needs_ceiling=constant(needs_ceiling | structure.fixed),
-            any_floor=needs_floor.any(),
+            needs_lower=constant(needs_lower | structure.fixed),
+            needs_upper=constant(needs_upper | structure.fixed),
+            any_lower=needs_lower.any(),
             any_timed=len(timed_reactions(structure)) > 0,
             reciprocal=reciprocal_of(poplevel) if poplevel else 0,
             largest_jump=2**62 // int(np.abs(structure.change_amount).max(initial=1)),
             round_length=32 + 4 * reactions + species,
-            **{name: np.zeros(species, np.int64) for name in ("rooms", "floors", "ceilings")},
+            **{name: np.zeros(species, np.int64) for name in ("rooms", "lower", "upper")},
             bounds=np.zeros(reactions),
             owned=np.zeros(reactions, np.uint32),
             slots=np.zeros(_FEWEST_SLOTS + (_SLOTS_PER_REACTION + 1) * reactions, np.uint16),
@@ -130,7 +130,7 @@ def widen(engine: Rounds, species: int) -> None:
 
 @routine
 def open_round(engine: Rounds) -> None:
-    _centre_boxes(engine)
+    _centre_intervals(engine)
     total, live = _bound_all(engine)
     if total == math.inf:
         fail(engine.path, Failure.INFINITE_RATE, NO_REACTION)
@@ -141,40 +141,40 @@ def open_round(engine: Rounds) -> None:
 
 
 @helper
-def _centre_boxes(engine: Rounds) -> None:
+def _centre_intervals(engine: Rounds) -> None:
     """Rooms can shrink to nothing, and then a state in which nothing can fire has no slots."""
-    counts, rooms, floors, ceilings = engine.path.counts, engine.rooms, engine.floors, engine.ceilings
-    needs_floor, needs_ceiling = engine.needs_floor, engine.needs_ceiling
+    counts, rooms, lower, upper = engine.path.counts, engine.rooms, engine.lower, engine.upper
+    needs_lower, needs_upper = engine.needs_lower, engine.needs_upper
     wasteful = 2 * engine.rejections > engine.round_length
     for species in range(len(rooms)):
         count, room = counts[species], rooms[species]
         if wasteful:
             rooms[species] = room = room - ((room + 3) >> 2)
-        floors[species] = max(count - room, 0) if needs_floor[species] else 0
+        lower[species] = max(count - room, 0) if needs_lower[species] else 0
         headroom = _LARGEST_COUNT - count
-        ceilings[species] = count + (min(room, headroom) if needs_ceiling[species] else headroom)
+        upper[species] = count + (min(room, headroom) if needs_upper[species] else headroom)
 
 
 @helper
 def _bound_all(engine: Rounds) -> tuple[float, int]:
     """The sum of the bounds, and how many are above 0."""
-    reactants, rates, ceilings, bounds = (
+    reactants, rates, upper, bounds = (
         engine.reactants,
         engine.path.table.rate,
-        engine.ceilings,
+        engine.upper,
         engine.bounds,
     )
     scaled = engine.reciprocal != 0
     total, live = 0.0, 0
     for reaction in range(len(bounds)):
         if reactants[reaction]["plain"]:
-            bound = plain_propensity(reactants[reaction], rates[reaction], ceilings)
+            bound = plain_propensity(reactants[reaction], rates[reaction], upper)
         else:
-            bound = _bound_in_box(engine, reaction)
+            bound = _bound_in_intervals(engine, reaction)
         if not 0 <= bound < math.inf:
             bound = _bound_at_counts(engine, reaction)
         if scaled:
-            bound /= jump_of(engine, reaction, engine.floors)
+            bound /= jump_of(engine, reaction, engine.lower)
         bounds[reaction] = bound
         total += bound
         live += 1 if bound > 0 else 0
@@ -182,30 +182,30 @@ def _bound_all(engine: Rounds) -> tuple[float, int]:
 
 
 @routine
-def _bound_in_box(engine: Rounds, reaction: int) -> float:
-    """NaN if the rate may turn bad in the box, or varies too much before the horizon."""
+def _bound_in_intervals(engine: Rounds, reaction: int) -> float:
+    """NaN if the rate may turn bad within the intervals, or varies too much before the horizon."""
     path, table = engine.path, engine.path.table
-    weight, formula = mass_action(table, reaction, engine.ceilings), table.rate_formula[reaction]
+    weight, formula = mass_action(table, reaction, engine.upper), table.rate_formula[reaction]
     if formula == NO_FORMULA or weight == 0:
         return weight
     until = path.horizon if table.reads_time[formula] else path.time
-    low, high = enclose(table, formula, engine.floors, engine.ceilings, (path.time, until))
+    low, high = enclose(table, formula, engine.lower, engine.upper, (path.time, until))
     tight = high <= _LOOSE_RATIO * low or (high - low) * weight * (until - path.time) <= _WASTED_TRIALS
     return weight * high if low >= 0 and tight else math.nan
 
 
 @routine
 def _bound_at_counts(engine: Rounds, reaction: int) -> float:
-    """Close the boxes that the reaction rests on. The bounds found so far still hold."""
+    """Close the intervals that the reaction rests on. The bounds found so far still hold."""
     table, counts = engine.path.table, engine.path.counts
     for position in row(table.reactant_start, reaction):
         species = table.reactant_species[position]
-        engine.ceilings[species] = counts[species]
+        engine.upper[species] = counts[species]
         engine.rooms[species] >>= 2
     if table.rate_formula[reaction] != NO_FORMULA:
         for position in row(table.read_start, table.rate_formula[reaction]):
             species = table.read_species[position]
-            engine.floors[species] = engine.ceilings[species] = counts[species]
+            engine.lower[species] = engine.upper[species] = counts[species]
             engine.rooms[species] >>= 2
     return intensity(engine.path, reaction)
 

@@ -14,10 +14,10 @@ from stochcli.engines.cuda.fluctuation_intervals import Rounds
 from stochcli.engines.cuda.memory import WARP, WORD, Region
 from stochcli.engines.cuda.translation import Translator
 from stochcli.engines.methods.approximate import psa
-from stochcli.engines.protocol import stepper as conductor
+from stochcli.engines.protocol import stepper
 from stochcli.jit.struct import Address
 
-# A card has no addresses of functions to call. These stand in for them.
+# A GPU has no addresses of functions to call. These stand in for them.
 START, ADVANCE, DIAGNOSE = Address(1), Address(2), Address(3)
 
 # What a thread is to simulate: a row of the first columns, one of the initial counts, and its index.
@@ -33,15 +33,15 @@ _OWN, _NEAR, _COMMON = int(Region.OWN), int(Region.NEAR), int(Region.COMMON)
 
 
 @cache
-def kernel_function(target: ModuleType, conducted: bool) -> Callable[..., None]:
+def kernel_function(target: ModuleType, has_protocol: bool) -> Callable[..., None]:
     """`target` is the module `lowering` or `emulation`. Only a run with a protocol pays for compiling one."""
-    drive, driver_at = _translate_driver(target, conducted), target.struct_reader(driver.Driver)
+    drive, driver_at = _translate_driver(target, has_protocol), target.struct_reader(driver.Driver)
     address_of = target.address_of
 
     def run_thread(
         tiles: Any,
         outputs: Any,
-        ledger: Any,
+        status: Any,
         tasks: Any,
         columns: Any,
         initials: Any,
@@ -55,9 +55,9 @@ def kernel_function(target: ModuleType, conducted: bool) -> Callable[..., None]:
         near = cuda.shared.array(0, _WORDS)
         tile, lane = cuda.blockIdx.x, cuda.threadIdx.x
         thread = tile * WARP + lane
-        if thread >= len(clocks) or ledger[thread, ENDED]:
+        if thread >= len(clocks) or status[thread, ENDED]:
             return
-        if not ledger[thread, BEGUN]:
+        if not status[thread, BEGUN]:
             for word in range(tiles.shape[1]):
                 tiles[tile, word, lane] = columns[tasks[thread, COLUMN], word]
         for word in range(near_words):
@@ -76,14 +76,14 @@ def kernel_function(target: ModuleType, conducted: bool) -> Callable[..., None]:
             tiles[tile, links[link, 0], lane] = base + links[link, 2]
 
         state = driver_at(own + WORD * WARP * root_word)
-        if not ledger[thread, BEGUN]:
+        if not status[thread, BEGUN]:
             state.first_replicate = tasks[thread, REPLICATE]
             for species in range(len(state.initial)):
                 state.initial[species] = initials[tasks[thread, INITIAL], species]
-        state.path.budget, state.output.rows = budget, ledger[thread, ROWS]
+        state.path.budget, state.output.rows = budget, status[thread, ROWS]
         drive(state)
-        ledger[thread, BEGUN], ledger[thread, ENDED] = 1, state.output.ended
-        ledger[thread, ROWS], ledger[thread, STEPS] = state.output.rows, state.path.steps
+        status[thread, BEGUN], status[thread, ENDED] = 1, state.output.ended
+        status[thread, ROWS], status[thread, STEPS] = state.output.rows, state.path.steps
         clocks[thread] = state.path.time
 
         for word in range(near_words):
@@ -92,14 +92,12 @@ def kernel_function(target: ModuleType, conducted: bool) -> Callable[..., None]:
     return run_thread
 
 
-def _translate_driver(target: ModuleType, conducted: bool) -> Any:
+def _translate_driver(target: ModuleType, has_protocol: bool) -> Any:
     translate = Translator(target)
     call = _caller(target, Rounds, translate(rounds.start), translate(rounds.advance))
     translate.redirect(origin, call=call)
-    if conducted:
-        call = _caller(
-            target, conductor.ProtocolStepper, translate(conductor.start), translate(conductor.advance)
-        )
+    if has_protocol:
+        call = _caller(target, stepper.ProtocolStepper, translate(stepper.start), translate(stepper.advance))
     diagnose, engine_at = translate(psa.diagnose), target.struct_reader(Rounds)
 
     def call_from_driver(function: int, argument: int) -> Any:

@@ -188,7 +188,7 @@ def make_kernel(function: Callable[..., None], signature: str) -> Any:
     return cuda.jit(signature)(function)
 
 
-# On a card numba has neither NumPy's rounding of one number, nor a `math.floor` that gives a float.
+# On a GPU numba has neither NumPy's rounding of one number, nor a `math.floor` that gives a float.
 _numpy = ModuleType("numpy")
 vars(_numpy).update(floor=libdevice.floor, ceil=libdevice.ceil, rint=libdevice.rint)
 

@@ -1,4 +1,4 @@
-"""Where a tree of structs lies on a card, once for each thread.
+"""Where a tree of structs lies on a GPU, once for each thread.
 
 A thread's own memory is a column of 8-byte words. The columns of a warp's threads lie side by side in a tile,
 so that the warp reads one word of each at a stroke. A struct keeps its cells, down the column. An array's
@@ -20,7 +20,7 @@ from stochcli.model.table import Integers
 WARP = 32  # threads in a block
 WORD = 8
 PITCH = WARP * WORD  # the bytes from one word of a column to the next
-NEAR_WORDS = 48 * 2**10 // PITCH  # what every card grants a block of shared memory, without being asked
+NEAR_WORDS = 48 * 2**10 // PITCH  # what every GPU grants a block of shared memory, without being asked
 
 
 class Region(IntEnum):

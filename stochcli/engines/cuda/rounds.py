@@ -1,7 +1,7 @@
-"""Exact simulation by thinning (Thanh, Priami and Zunino 2014), arranged for threads that move in step.
+"""Exact simulation by rejection (Thanh, Priami and Zunino 2014), arranged for threads that move in step.
 
 A trial picks a slot, and fires its reaction with the chance propensity / (slots owned x quantum). A round
-ends after a set number of trials, or when a count leaves its box. Nothing is mended within a round, so a
+ends after a set number of trials, or when a count leaves its interval. Nothing is mended within a round, so a
 thread that is through early only waits for the others of its warp, and no path depends on them.
 
 This is an ordinary engine, which compiles for a core too.
@@ -19,7 +19,7 @@ from stochcli.engines.rng.stream import set_state, state_of, step, unit_interval
 from stochcli.jit.markers import helper, kernel
 from stochcli.jit.primitives import multiply_high, wrapping_add, wrapping_multiply
 
-_FIRST_ROOM_BITS = 5  # a box starts with room for 1/32 of its count
+_FIRST_ROOM_BITS = 5  # an interval starts with room for 1/32 of its count
 
 
 @kernel
@@ -62,18 +62,18 @@ def _run_trials(engine: Rounds) -> int:
     Gives that reaction, or NO_REACTION. All that the loop reads is named first, and so kept in registers.
     """
     path, table = engine.path, engine.path.table
-    counts, floors, ceilings, watched = path.counts, engine.floors, engine.ceilings, path.watched
+    counts, lower, upper, watched = path.counts, engine.lower, engine.upper, path.watched
     slots, owned, reactants, rates = engine.slots, engine.owned, engine.reactants, table.rate
     change_start, change_species, change_amount = (
         table.change_start,
         table.change_species,
         table.change_amount,
     )
-    slot_count, quantum, scaled, any_floor = (
+    slot_count, quantum, scaled, any_lower = (
         engine.slot_count,
         engine.quantum,
         engine.reciprocal,
-        engine.any_floor,
+        engine.any_lower,
     )
     mean_wait = 1 / (slot_count * quantum) if slot_count else math.inf
     state, time, due, target, horizon = (
@@ -113,7 +113,7 @@ def _run_trials(engine: Rounds) -> int:
         for position in row(change_start, reaction):
             species = change_species[position]
             counts[species] = count = wrapping_add(counts[species], jump * change_amount[position])
-            if count > ceilings[species] or count < (floors[species] if any_floor else 0):
+            if count > upper[species] or count < (lower[species] if any_lower else 0):
                 left = 0
                 widen(engine, species)
                 if count < 0:

@@ -1,7 +1,7 @@
 """Device functions from the very helpers, routines and kernels that a core runs.
 
 Each is a copy of the function that shares its code, and looks its global names up in a copy of its module.
-There every marked function stands for its own copy, and whatever a card lacks for what it has instead.
+There every marked function stands for its own copy, and whatever a GPU lacks for what it has instead.
 """
 
 from collections.abc import Callable, Mapping

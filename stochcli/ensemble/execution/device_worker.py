@@ -5,8 +5,8 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from stochcli.engines.cuda.batch import Fleet, Wave
-from stochcli.engines.cuda.device import open_card
+from stochcli.engines.cuda.batch import DeviceBatch, DeviceModel
+from stochcli.engines.cuda.device import open_device
 from stochcli.engines.interface import Batch, Block
 from stochcli.engines.protocol.division_times import DivisionLister
 from stochcli.ensemble.execution.job import Job
@@ -23,7 +23,7 @@ from stochcli.model.binding import bind
 
 _REPORT_BYTES = 32 * 2**20
 _LAST_REPORT_BYTES = 256 * 2**20  # of finished replicates, when the run is interrupted
-# Neighbours that have all ended leave the card as one block, so it pays not to fetch after every launch.
+# Neighbours that have all ended leave the GPU as one block, so it pays not to fetch after every launch.
 _SECONDS_BETWEEN_FETCHES = 5.0
 
 
@@ -31,41 +31,43 @@ class DeviceWorker:
     def __init__(self, job: Job) -> None:
         job.check_versions()
         self._job = job
-        self._fleet = Fleet(open_card(), job.compiled, job.sampling, int(job.options.get("poplevel", 0)))
+        self._model = DeviceModel(
+            open_device(), job.compiled, job.sampling, int(job.options.get("poplevel", 0))
+        )
         self._lister = (
             DivisionLister(job.compiled, job.sampling, job.division_room, True) if job.division_room else None
         )
-        self._wave: Wave | None = None
+        self._running: DeviceBatch | None = None
         self._fetching: Iterator[tuple[Batch, Block]] | None = None
         self._fetched_at = 0.0
-        self._steps = 0  # of the wave, that have been reported
+        self._steps = 0  # of the batch, that have been reported
 
     @property
     def appetite(self) -> int:
-        return self._fleet.threads
+        return self._model.threads
 
     def work(self, order: Task) -> TaskResult:
         end = time.perf_counter() + order.seconds
-        with self._fleet.card.in_use():
+        with self._model.device.in_use():
             rows, returned = self._load(order.pieces) if order.pieces else ([], [])
-            if (wave := self._wave) is None:
+            if (running := self._running) is None:
                 return TaskResult(rows, returned, None, self.appetite)
             while self._fetching is None and time.perf_counter() < end:
-                wave.launch()
-                if wave.stalled or time.perf_counter() > self._fetched_at + _SECONDS_BETWEEN_FETCHES:
-                    self._fetching = wave.fetch()
+                running.launch()
+                if running.stalled or time.perf_counter() > self._fetched_at + _SECONDS_BETWEEN_FETCHES:
+                    self._fetching = running.fetch()
             if order.checkpoint:
-                self._fetching = wave.fetch()
+                self._fetching = running.fetch()
             rows += (
                 self._fetch(_REPORT_BYTES, order.seconds)
                 if order.seconds
                 else self._fetch(_LAST_REPORT_BYTES, math.inf)
             )
 
-        steps, self._steps = wave.steps - self._steps, wave.steps
-        if wave.complete:
-            self._wave = self._fetching = None
-        under_way = None if wave.complete else Chunk(0, range(0), progress=wave.progress)
+        steps, self._steps = running.steps - self._steps, running.steps
+        if running.complete:
+            self._running = self._fetching = None
+        under_way = None if running.complete else Chunk(0, range(0), progress=running.progress)
         return TaskResult(rows, returned, under_way, self.appetite, steps)
 
     def _load(self, pieces: Sequence[Chunk]) -> tuple[list[Rows], list[Chunk]]:
@@ -73,7 +75,7 @@ class DeviceWorker:
         job, waiting = self._job, deque(pieces)
         failed: list[Rows] = []
         batches: list[Batch] = []
-        while waiting and len(batches) < self._fleet.batches:
+        while waiting and len(batches) < self._model.batches:
             piece, sound = sound_part(waiting)
             if sound:
                 table = bind(job.compiled, piece.settings)
@@ -82,7 +84,7 @@ class DeviceWorker:
                 )
             else:
                 failed.append(Rows(piece.point, piece.replicates, failed_earlier(job)))
-        self._wave = Wave(self._fleet, batches) if batches else None
+        self._running = DeviceBatch(self._model, batches) if batches else None
         self._fetching, self._fetched_at, self._steps = None, time.perf_counter(), 0
         return failed, list(waiting)
 

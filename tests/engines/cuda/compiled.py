@@ -1,4 +1,4 @@
-"""A card made of this processor, for a process of its own.
+"""A GPU made of this processor, for a process of its own.
 
 numba-cuda compiles the kernel to PTX, as for an H100. The LLVM code that it gave to NVVM is then
 compiled for the host, and run for one thread after another. So `lowering.py` is tested without a GPU.
@@ -14,8 +14,7 @@ from numba import cuda
 from numba.cuda import dispatcher
 from numba.cuda.cudadrv import nvvm
 
-from stochcli.engines.cuda import device as card
-from stochcli.engines.cuda import lowering
+from stochcli.engines.cuda import device, lowering
 from stochcli.engines.cuda.memory import NEAR_WORDS, WARP
 from stochcli.jit.cache import target_machine
 
@@ -101,5 +100,5 @@ def install():
         to_device=lambda array: array.copy().view(HostArray),
         device_array=lambda shape, kind: np.full(shape, -1, kind).view(HostArray),
     )
-    host_card = card.Card(host, lowering, 0, 2**14, 2**28, 0.1)
-    card.open_card = lambda: host_card
+    host_device = device.Device(host, lowering, 0, 2**14, 2**28, 0.1)
+    device.open_device = lambda: host_device

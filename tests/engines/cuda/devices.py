@@ -1,4 +1,4 @@
-"""Three places to run the GPU's engine: compiled for a core, under numba's CUDA simulator, and on a card."""
+"""Three places to run the GPU's engine: compiled for a core, under numba's CUDA simulator, and on a GPU."""
 
 import importlib
 import os
@@ -28,7 +28,7 @@ NO_SIMULATOR = {"NUMBA_ENABLE_CUDASIM": "0"}
 
 
 @cache
-def has_card():
+def has_gpu():
     probe = [sys.executable, "-c", "from numba import cuda; cuda.current_context()"]
     return bool(find_spec("numba_cuda")) and not (
         subprocess.run(probe, env=os.environ | NO_SIMULATOR, capture_output=True).returncode

@@ -1,6 +1,6 @@
-"""The kernel as numba-cuda compiles it: on a card, and on this processor in place of one.
+"""The kernel as numba-cuda compiles it: on a GPU, and on this processor in place of one.
 
-Both need the extra `cuda`. docs/contributing/testing.md has the commands for a card.
+Both need the extra `cuda`. docs/contributing/testing.md has the commands for a GPU.
 """
 
 from concurrent.futures import ProcessPoolExecutor
@@ -10,7 +10,7 @@ from multiprocessing import get_context
 import pytest
 
 from tests.engines.cuda.cases import CASES, Case
-from tests.engines.cuda.devices import command, dsmts_scores, enter_device, has_card
+from tests.engines.cuda.devices import command, dsmts_scores, enter_device, has_gpu
 from tests.engines.master_equation import SIGNIFICANCE
 from tests.engines.systems import SYSTEMS, least_agreement
 from tests.ensembles import arrays
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.skipif(find_spec("numba_cuda") is None, reason="numba-c
 @pytest.fixture(scope="module", params=["gpu", "host"])
 def on_device(request):
     """Calls a function in the one process that has compiled the kernel."""
-    if request.param == "gpu" and not has_card():
+    if request.param == "gpu" and not has_gpu():
         pytest.skip("there is no GPU")
     with ProcessPoolExecutor(1, get_context("spawn"), enter_device, [request.param]) as pool:
         yield lambda *call: pool.submit(*call).result()

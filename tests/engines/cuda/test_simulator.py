@@ -11,11 +11,10 @@ import numpy as np
 import pytest
 
 import stochsim
-from stochcli.engines.cuda import device as card
-from stochcli.engines.cuda import fluctuation_intervals as boxes
+from stochcli.engines.cuda import device, fluctuation_intervals
 from stochcli.errors import StochsimWarning
 from tests.engines.cuda.cases import CASES
-from tests.engines.cuda.devices import NO_SIMULATOR, SIMULATOR, has_card
+from tests.engines.cuda.devices import NO_SIMULATOR, SIMULATOR, has_gpu
 from tests.ensembles import ENVIRONMENT, SMALL, arrays, assert_same, finished, wait_until
 
 pytestmark = pytest.mark.usefixtures("simulator", "small_model")
@@ -23,12 +22,12 @@ pytestmark = pytest.mark.usefixtures("simulator", "small_model")
 RESULT = Path("m.h5")
 LOOPBACK = {"HYDRA_IFACE": "lo"} if sys.platform == "linux" else {}
 TINY = (*SMALL, "--device", "cuda", "--set", "dose=1")
-SCAN = (*TINY, "--scan", "k=1,4,2", "--replicates", 12)  # two waves, and a point that spans them
+SCAN = (*TINY, "--scan", "k=1,4,2", "--replicates", 12)  # two device batches, and a point that spans them
 
 
 @pytest.fixture
 def simulator(monkeypatch):
-    """For commands that run in this process. numba reads the variable once, so a card needs another."""
+    """For commands that run in this process. numba reads the variable once, so a GPU needs another."""
     monkeypatch.setenv(*next(iter(SIMULATOR.items())))
     pytest.importorskip("numba.core.config").reload_config()
 
@@ -68,7 +67,7 @@ def test_shards_resuming_and_rerun_give_the_same_replicates(cli):
     np.testing.assert_equal(arrays("one.h5")["observables"][0, 0], arrays(RESULT)["observables"][1, 9])
 
 
-def test_each_point_of_a_wave_has_its_own_values(cli):
+def test_each_point_of_a_batch_has_its_own_values(cli):
     cli("simulate", *SMALL, "--device", "cuda", "--scan", "k=0,20", "--scan", "dose=0,3", "--replicates", 2)
     values = arrays(RESULT)["observables"]
     assert (values[:, :, 0, 1].T == [0, 6, 0, 6]).all() and (
@@ -76,7 +75,7 @@ def test_each_point_of_a_wave_has_its_own_values(cli):
     ).all()
 
 
-def test_rows_that_leave_the_card_in_parts_after_short_launches_are_the_same(cli, monkeypatch):
+def test_rows_that_leave_the_gpu_in_parts_after_short_launches_are_the_same(cli, monkeypatch):
     options = (*TINY, "--set", "k=30", "--replicates", 3, "--n-steps", 9, "--save-species")
     cli("simulate", *options, "-o", "whole.h5")
     for name, value in {"_BLOCK_BYTES": 100, "_FIRST_BUDGET": 1, "_LARGEST_BUDGET": 1}.items():
@@ -122,7 +121,7 @@ def test_the_python_api_gives_what_the_command_gives(cli):
     assert not np.array_equal(result["Made"], on_cpu["Made"])
 
 
-def test_an_interrupted_wave_keeps_the_replicates_that_have_ended(cli, spawn):
+def test_an_interrupted_batch_keeps_the_replicates_that_have_ended(cli, spawn):
     process = spawn("simulate", *TINY, "--scan", "k=0,1e9", "--replicates", 2, env=SIMULATOR)
     wait_until(lambda: finished(RESULT) == 2, process)
     process.send_signal(signal.SIGINT)
@@ -147,7 +146,7 @@ def test_mpi_ranks_share_the_replicates(cli):
         (("--protocol", "delay.toml"), "delays"),
     ],
 )
-def test_what_a_card_cannot_do_is_refused(cli, options, words):
+def test_what_a_gpu_cannot_do_is_refused(cli, options, words):
     Path("delay.toml").write_text('[[delay]]\nrule = "Decay"\nsteps = 3\n')
     outcome = cli("simulate", *TINY, *options)
     assert outcome.status == 2 and words in outcome.err and outcome.err.count("\n") == 1
@@ -155,15 +154,15 @@ def test_what_a_card_cannot_do_is_refused(cli, options, words):
 
 
 def test_a_network_with_more_reactions_than_a_slot_can_name_is_refused(cli, monkeypatch):
-    assert np.iinfo(np.uint16).max == boxes.MOST_REACTIONS - 1
-    monkeypatch.setattr(card, "MOST_REACTIONS", 1)
+    assert np.iinfo(np.uint16).max == fluctuation_intervals.MOST_REACTIONS - 1
+    monkeypatch.setattr(device, "MOST_REACTIONS", 1)
     outcome = cli("simulate", *TINY)
     assert outcome.status == 2 and "this network has 2" in outcome.err
 
 
-def test_without_a_card_the_run_is_refused_in_one_line(spawn):
-    if has_card():
-        pytest.skip("there is a card")
+def test_without_a_gpu_the_run_is_refused_in_one_line(spawn):
+    if has_gpu():
+        pytest.skip("there is a GPU")
     process = spawn("simulate", "m.net", "--t-end", 1, "--device", "cuda", env=NO_SIMULATOR)
     message = process.communicate()[1]
     assert process.returncode == 2 and message.startswith("error: --device cuda") and message.count("\n") == 1
