@@ -18,7 +18,8 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     )
     yield "method", " ".join([facts["method"], *_pairs(facts["options"])])
     yield "stages", ", ".join(f"{stage['method']} from {stage['t_start']:g}" for stage in facts["stages"])
-    yield "engines", ", ".join(f"{name} ended {count:,}" for name, count in facts["engines"].items())
+    engines = facts["engines"].items()
+    yield "engines", ", ".join(f"{name.replace('_', ' ')} ended {count:,}" for name, count in engines)
     yield "device", facts["device"]
     yield "seed", str(facts["seed"])
     yield "set", " ".join(_pairs(facts["settings"]))

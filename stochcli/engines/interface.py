@@ -98,7 +98,7 @@ class ExactEngine(IntEnum):
     """The engine that `ssa` last chose for a replicate. Result files store these numbers, and 0 for none."""
 
     REJECTION = 1
-    PIVOTS = 2
+    PARTIAL_RSSA = 2
     SPDM = 3
 
 

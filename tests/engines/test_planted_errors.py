@@ -10,7 +10,7 @@ from tests.conftest import ROOT
 
 BULK = "exact/test_bulk.py::test_against_the_master_equation"
 REJECTION = "exact/test_exactness.py -k rejection"
-PIVOTS = "exact/test_partial_rssa.py::test_every_shape_against_the_master_equation"
+PARTIAL_RSSA = "exact/test_partial_rssa.py::test_every_shape_against_the_master_equation"
 
 
 @pytest.mark.slow
@@ -41,16 +41,16 @@ PIVOTS = "exact/test_partial_rssa.py::test_every_shape_against_the_master_equati
             "exact/test_bulk.py",
         ),
         (
-            "partial_rssa/matrix.py",
+            "partial_rssa/running_sums.py",
             "engine.sums[position] - level",
             "1.01 * (engine.sums[position] - level)",
-            PIVOTS,
+            PARTIAL_RSSA,
         ),
         (
-            "partial_rssa/tree.py",
+            "partial_rssa/running_sums.py",
             "running[position + lane] - level",
             "1.01 * (running[position + lane] - level)",
-            PIVOTS,
+            PARTIAL_RSSA,
         ),
         (
             "partial_rssa/trials.py",
@@ -59,7 +59,7 @@ PIVOTS = "exact/test_partial_rssa.py::test_every_shape_against_the_master_equati
             "exact/test_exactness.py -k ssa",
         ),
         (
-            "partial_rssa/hot.py",
+            "partial_rssa/running_sums.py",
             "level - sums[HOT - 1])",
             "int(0.99 * (level - sums[HOT - 1])))",
             "exact/test_partial_rssa.py -k hot",

@@ -1,7 +1,7 @@
 """Threads that share the tasks of one trajectory.
 
-The thread that owns the path posts tasks and takes them like any other, so it never waits for an assistant
-that has not begun one. Assistants exist only during a call of the simulator's `advance`.
+The thread that owns the path posts tasks and takes them like any other, so it never waits for a worker
+that has not begun one. Workers exist only during a call of the simulator's `advance`.
 """
 
 import contextlib
@@ -26,68 +26,74 @@ _YIELDS_BEFORE_SLEEP = 5000
 _SLEEP_MICROSECONDS = 100
 
 
-class Team(Struct):
+class TaskQueue(Struct):
     signals: Integers
 
 
-class Desk(Struct):
+class Workspace(Struct):
     """What a thread needs to itself."""
 
     table: Table  # formulas are evaluated in its registers
     stream: Stream
 
 
-def make_team() -> Team:
-    return Team(signals=np.zeros(_OPEN + 8, np.int64))
+def make_task_queue() -> TaskQueue:
+    return TaskQueue(signals=np.zeros(_OPEN + 8, np.int64))
 
 
 @contextlib.contextmanager
-def assisted(team: Team, assistants: Sequence[Callable[[], object]]) -> Iterator[None]:
+def running_workers(tasks: TaskQueue, workers: Sequence[Callable[[], object]]) -> Iterator[None]:
     """Run each kernel, which is to call `serve`, in a thread until the block ends."""
     threads = []
-    team.signals[_OPEN] = 1
+    tasks.signals[_OPEN] = 1
     try:
         with contextlib.suppress(RuntimeError):  # the system allows no more threads
-            for assistant in assistants:
-                thread = threading.Thread(target=assistant)
+            for worker in workers:
+                thread = threading.Thread(target=worker)
                 thread.start()
                 threads.append(thread)
         yield
     finally:
-        team.signals[_OPEN] = 0
+        tasks.signals[_OPEN] = 0
         for thread in threads:
             thread.join()
 
 
 @helper
-def share_out(team: Team, count: int, task: Callable[[E, Desk, int], None], engine: E, desk: Desk) -> None:
+def run_tasks(
+    tasks: TaskQueue, count: int, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+) -> None:
     """Return once tasks 0 to `count - 1` are done, by any threads and in any order."""
     if count == 1:
-        task(engine, desk, 0)
+        task(engine, workspace, 0)
         return
-    atomic_store(team.signals, _UNFINISHED, count)
-    atomic_store(team.signals, _UNCLAIMED, count)
-    _take_tasks(team, task, engine, desk)
+    atomic_store(tasks.signals, _UNFINISHED, count)
+    atomic_store(tasks.signals, _UNCLAIMED, count)
+    _take_tasks(tasks, task, engine, workspace)
     waits = -_OWNER_SPINS
-    while atomic_load(team.signals, _UNFINISHED):
+    while atomic_load(tasks.signals, _UNFINISHED):
         waits = waits + 1 if waits < 0 else _wait(waits)
 
 
 @helper
-def serve(team: Team, task: Callable[[E, Desk, int], None], engine: E, desk: Desk) -> None:
+def serve(
+    tasks: TaskQueue, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+) -> None:
     waits = 0
-    while atomic_load(team.signals, _OPEN):
-        waits = 0 if _take_tasks(team, task, engine, desk) else _wait(waits)
+    while atomic_load(tasks.signals, _OPEN):
+        waits = 0 if _take_tasks(tasks, task, engine, workspace) else _wait(waits)
 
 
 @helper
-def _take_tasks(team: Team, task: Callable[[E, Desk, int], None], engine: E, desk: Desk) -> bool:
+def _take_tasks(
+    tasks: TaskQueue, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+) -> bool:
     any_taken = False
-    while atomic_load(team.signals, _UNCLAIMED) > 0:
-        unclaimed = atomic_add(team.signals, _UNCLAIMED, -1)
+    while atomic_load(tasks.signals, _UNCLAIMED) > 0:
+        unclaimed = atomic_add(tasks.signals, _UNCLAIMED, -1)
         if unclaimed > 0:
-            task(engine, desk, unclaimed - 1)
-            atomic_add(team.signals, _UNFINISHED, -1)
+            task(engine, workspace, unclaimed - 1)
+            atomic_add(tasks.signals, _UNFINISHED, -1)
             any_taken = True
     return any_taken
 

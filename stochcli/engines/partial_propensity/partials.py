@@ -1,7 +1,18 @@
-"""Partial propensities and their update (Ramaswamy et al. 2009, Table 1, steps 1 and 5).
+"""Partial propensities: their layout and update (Ramaswamy et al. 2009, section 3.1.2; Table 1, steps 1, 5).
 
-The methods that share this differ in how they search. `partial_layout.py` says what a factor is. An entry
-is held as its rate and its factor, so it is never stale, and an update touches only the groups' sums.
+A propensity is a rate times two *factors*. The first is the weight of the reaction's group, and the second
+times the rate is its partial propensity. Factor 0 is the number 1, and factor i + 1 is the count of species
+i. After them come the derived factors, each of one reaction:
+
+    reaction        group   second factor
+    0 -> ...        0       0
+    A -> ...        A       0
+    A + B -> ...    A       B, which is the later species
+    A + A -> ...    A       derived: max(A - 1, 0)
+    any other       0       derived: the whole propensity, with a rate of 1
+
+An entry is held as its rate and its factor, so it is never stale, and an update touches only the groups'
+sums. The methods that share this differ in how they search.
 """
 
 import math
@@ -15,13 +26,72 @@ from stochcli.engines.core.event_loop import EventEngine, next_arrival, start_ev
 from stochcli.engines.core.running_sum import is_worn
 from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import NO_REACTION
-from stochcli.engines.partial_propensity.layout import DERIVED, ENTRY, LINK, NO_SPECIES
+from stochcli.engines.rates.dependencies import readers_of_species, timed_reactions
 from stochcli.engines.rates.time_dependent import intensity
 from stochcli.jit.markers import helper, routine
-from stochcli.model.table import Flags, Floats, Indices
+from stochcli.jit.struct import constant
+from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, Structure, grouped, owners
+
+NO_SPECIES = -1
+
+# An element of the paper's Pi, and of its look-up table L.
+ENTRY = np.dtype([("rate", np.float64), ("factor", np.int32), ("reaction", np.int32)])
+# An element of its U3: an entry that reads a factor.
+LINK = np.dtype([("rate", np.float64), ("group", np.int32), ("reaction", np.int32)])
+# `species` is that of a homodimer reaction, or NO_SPECIES.
+DERIVED = np.dtype([("reaction", np.int32), ("species", np.int32)])
 
 # `sum` is the paper's Lambda. `live` counts the entries whose factor is not 0.
 GROUP = np.dtype([("sum", np.float64), ("wear", np.float64), ("live", np.int64)])
+
+
+def lay_out(structure: Structure) -> dict[str, NDArray[Any]]:
+    """The constant fields of `PartialEngine`. Their size is in proportion to the number of reactions."""
+    group_count, reactions = structure.species_count + 1, np.arange(structure.reaction_count)
+    group, factor, elementary = _factorise(structure)
+    derived = np.flatnonzero(~elementary | ((group == factor) & (group > 0)))
+    factor[derived] = group_count + np.arange(len(derived))
+
+    entry_start, entries = grouped(group, reactions, group_count)
+    link_start, links = grouped(factor[factor > 0], reactions[factor > 0], group_count + len(derived))
+    links = links[np.lexsort((group[links], factor[links]))]  # those of one group are adjacent
+    reader_start, readers = readers_of_species(structure)
+    kept = factor[readers] >= group_count
+    reader_start, readers = grouped(owners(reader_start)[kept], factor[readers][kept], group_count - 1)
+    timed = timed_reactions(structure)
+    arrays: dict[str, NDArray[Any]] = {
+        "timed": timed,
+        "timed_factors": factor[timed].astype(np.uint32),
+        "entry_start": entry_start,
+        "first_entries": _records(ENTRY, factor=factor[entries], reaction=entries),
+        "link_start": link_start,
+        "links": _records(LINK, group=group[links], reaction=links),
+        "derived": _records(DERIVED, reaction=derived, species=group[derived] - 1),
+        "elementary": elementary,
+        "reader_start": reader_start,
+        "readers": readers,
+    }
+    return {name: constant(array) for name, array in arrays.items()}
+
+
+def _factorise(structure: Structure) -> tuple[Integers, Integers, NDArray[np.bool_]]:
+    """By reaction: its two factors, and whether it is mass action of order two or less."""
+    count, reaction = structure.reaction_count, owners(structure.reactant_start)
+    order = np.bincount(reaction, structure.reactant_order, count)
+    copies = np.bincount(reaction, structure.reactant_copies, count)
+    elementary = (structure.rate_formula == NO_FORMULA) & (order == copies) & (order <= 2)
+    group, factor = np.zeros((2, count), np.int64)
+    has_first, has_second = elementary & (order >= 1), elementary & (order == 2)
+    group[has_first] = structure.reactant_species[structure.reactant_start[:-1][has_first]] + 1
+    factor[has_second] = structure.reactant_species[structure.reactant_start[1:][has_second] - 1] + 1
+    return group, factor, elementary
+
+
+def _records(dtype: np.dtype[np.void], **columns: Indices | Integers) -> NDArray[np.void]:
+    records = np.zeros(len(columns["reaction"]), dtype)
+    for name, column in columns.items():
+        records[name] = column
+    return records
 
 
 class PartialEngine(EventEngine):
@@ -144,7 +214,7 @@ def proposal(engine: PartialEngine, position: int) -> tuple[int, float]:
 
 
 @helper
-def follow(engine: E, reaction: int, listener: Listener[E]) -> None:
+def update_partials(engine: E, reaction: int, listener: Listener[E]) -> None:
     """Step 5, after a firing. Net changes drive it, so a catalyst costs nothing."""
     table = engine.path.table
     for change in row(table.change_start, reaction):
@@ -154,17 +224,17 @@ def follow(engine: E, reaction: int, listener: Listener[E]) -> None:
         engine.wear += engine.total
         listener(engine, species + 1, NO_REACTION, 0.0)
         for position in row(engine.reader_start, species):
-            _renew_factor(engine, engine.readers[position], listener)
+            _update_factor(engine, engine.readers[position], listener)
 
 
 @helper
-def renew_timed(engine: E, listener: Listener[E]) -> None:
+def update_timed(engine: E, listener: Listener[E]) -> None:
     for position in range(len(engine.timed_factors)):
-        _renew_factor(engine, engine.timed_factors[position], listener)
+        _update_factor(engine, engine.timed_factors[position], listener)
 
 
 @helper
-def _renew_factor(engine: E, factor: int, listener: Listener[E]) -> None:
+def _update_factor(engine: E, factor: int, listener: Listener[E]) -> None:
     _set_factor(engine, factor, _derive(engine, factor), listener)
 
 
@@ -173,13 +243,13 @@ def _set_factor(engine: E, factor: int, value: float, listener: Listener[E]) -> 
     """Step 5.2. Each entry moves by its own rate; the paper prints that of the reaction that fired."""
     old = engine.factors[factor]
     engine.factors[factor] = value
-    step, wakened = value - old, int(value > 0) - int(old > 0)
+    step, live_change = value - old, int(value > 0) - int(old > 0)
     total, wear, added_up = engine.total, engine.wear, -1
     for position in row(engine.link_start, factor):
         link = engine.links[position]
         group = int(link["group"])
         record = engine.groups[group]
-        live = record["live"] + wakened
+        live = record["live"] + live_change
         group_sum = record["sum"] + link["rate"] * step if live else 0.0
         group_wear = record["wear"] + group_sum if live else 0.0
         record["sum"], record["wear"], record["live"] = group_sum, group_wear, live
@@ -202,5 +272,16 @@ def _reweigh(engine: PartialEngine, group: int) -> float:
 
 
 @helper
-def unheard(_: PartialEngine, __: int, ___: int, ____: float) -> None:
+def _no_listener(_: PartialEngine, __: int, ___: int, ____: float) -> None:
     """The listener of a method that keeps nothing more."""
+
+
+@helper
+def update_after(engine: PartialEngine, reaction: int, fired: bool) -> None:
+    if fired:
+        update_partials(engine, reaction, _no_listener)
+
+
+@helper
+def update_at_horizon(engine: PartialEngine) -> None:
+    update_timed(engine, _no_listener)

@@ -1,4 +1,4 @@
-"""The state of the pivot engine."""
+"""The state of partial RSSA."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -7,8 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochcli.engines.core.trajectory import Engine, Trajectory
-from stochcli.engines.partial_rssa.bundles import BundleMaker, Bundles
-from stochcli.engines.partial_rssa.computed import TooManyPairs, find_bundles, find_factors
+from stochcli.engines.partial_rssa.factors import (
+    BundleMaker,
+    Bundles,
+    TooManyPairs,
+    find_bundles,
+    find_factors,
+)
 from stochcli.engines.rates.dependencies import readers_of_species, timed_reactions
 from stochcli.engines.rng.vectorised import Draws, make_draws
 from stochcli.engines.rssa.records import (
@@ -16,9 +21,9 @@ from stochcli.engines.rssa.records import (
     INLINE_CHANGES,
     SPECIAL,
     add_placeholders,
-    extended,
+    copy_records,
     make_records,
-    own_records,
+    record_type,
 )
 from stochcli.jit.markers import kernel
 from stochcli.jit.primitives import LANES
@@ -31,8 +36,8 @@ ROW_LENGTH = HOT + 1  # their running sums, and the total
 _MOST_WITH_HOT = 1024  # reactions
 _MOST_VECTORS = 6  # past this many, the tree is quicker than the matrix
 
-# `first` is the pivot and `second` the partner. `scale` is the rate but for its factor, in quanta.
-WEIGHED = extended(
+# `first` is the group and `second` the partner. `scale` is the rate but for its factor, in rate units.
+WEIGHTED = record_type(
     ("scale", np.float64),
     ("weight", np.float64),
     ("reaction", np.uint32),
@@ -41,9 +46,9 @@ WEIGHED = extended(
     ("rank", np.uint32),  # its place in a hot list's ranking
 )
 
-FOLLOWED = SPECIAL + 1  # the width of a reaction that fits in its record, and that some factor follows
+HAS_DEPENDENTS = SPECIAL + 1  # the width of a reaction that fits in its record, and that some factor follows
 
-PIVOT = np.dtype(
+GROUP = np.dtype(
     [
         ("weight", np.float64),  # of all its reactions
         ("start", np.int64),  # the position of the first
@@ -53,14 +58,14 @@ PIVOT = np.dtype(
 )
 
 
-class Pivots(Engine):
-    """Reactions without reactants have for their pivot the first placeholder, which counts as 1."""
+class PartialRssa(Engine):
+    """A group has the number of its species. Reactions without reactants are in the first placeholder's."""
 
-    unsorted: Annotated[NDArray[np.void], WEIGHED]  # by reaction
-    user_start: Indices  # see computed.py
+    unsorted: Annotated[NDArray[np.void], WEIGHTED]  # by reaction
+    user_start: Indices  # see factors.py
     users: Indices
-    follower_start: Indices
-    followers: Indices
+    dependent_start: Indices
+    dependents: Indices
     bundle_of: Indices  # by reaction
     bundles: Bundles
     factors: Floats
@@ -71,12 +76,12 @@ class Pivots(Engine):
     changers: Indices
     changer_amounts: Integers
 
-    records: Annotated[NDArray[np.void], WEIGHED]  # by position, which sorts the reactions by pivot
+    records: Annotated[NDArray[np.void], WEIGHTED]  # by position, which sorts the reactions by group
     positions: Indices  # by reaction
 
-    pivots: Annotated[NDArray[np.void], PIVOT]  # by species
-    ceilings: Integers  # the largest count, for a species that is no reaction's partner
-    strikes: Integers  # the rejections left before its ceiling is lowered
+    groups: Annotated[NDArray[np.void], GROUP]  # by species
+    upper: Integers  # the largest count, for a species that is no reaction's partner
+    rejections_left: Integers  # the rejections left before its upper bound is lowered
 
     vectors: int  # of the matrix's sums; 0 for a tree
     levels: int  # of the tree
@@ -88,20 +93,22 @@ class Pivots(Engine):
     ranked_positions: Indices
     hot_sums: Integers
     hot_rows: Integers  # by rank
-    total: float  # of weight x pivot's count, over all reactions
-    quantum: float  # the rate that a weight of 1 stands for
+    total: float  # of weight x group's count, over all reactions
+    rate_unit: float  # the rate that a weight of 1 stands for
 
     draws: Draws
     blocks: int  # since the start
     time: float  # of the last trial
-    upkeep_left: int  # the work on ceilings until a rebuild; set to 0, it asks for one
+    work_until_rebuild: int  # the work on upper bounds until a rebuild; set to 0, it asks for one
 
     def between_blocks(self) -> None:
         self.bundles.compile_if_due()
 
 
-def pivot_maker(structure: Structure, interpreter: kernel[Bundles]) -> Callable[[Trajectory], Pivots] | None:
-    """None for a model that it cannot take."""
+def partial_rssa_maker(
+    structure: Structure, interpreter: kernel[Bundles]
+) -> Callable[[Trajectory], PartialRssa] | None:
+    """What makes the engine for a path; None for a model that partial RSSA cannot take."""
     if len(timed_reactions(structure)):
         return None
     records = make_records(structure, scaled=False)
@@ -119,7 +126,7 @@ def pivot_maker(structure: Structure, interpreter: kernel[Bundles]) -> Callable[
     by_species = np.argsort(structure.change_species, kind="stable")
     changer_start = np.searchsorted(structure.change_species[by_species], np.arange(leaves))
     shared: dict[str, Indices | Integers] = {
-        **{name: getattr(factors, name) for name in ("user_start", "users", "follower_start", "followers")},
+        **{name: getattr(factors, name) for name in ("user_start", "users", "dependent_start", "dependents")},
         "bundle_of": bundle_of,
         "changer_start": changer_start.astype(np.uint32),
         "changers": owners(structure.change_start)[by_species],
@@ -130,26 +137,26 @@ def pivot_maker(structure: Structure, interpreter: kernel[Bundles]) -> Callable[
     for i in range(INLINE_CHANGES):  # one spare placeholder will do, and keeps the tree small
         np.minimum(records[f"species{i}"], leaves - 1, out=records[f"species{i}"])
 
-    def make_engine(path: Trajectory) -> Pivots:
+    def make_engine(path: Trajectory) -> PartialRssa:
         add_placeholders(path)
-        unsorted = own_records(records, WEIGHED, path.watched)
+        unsorted = copy_records(records, WEIGHTED, path.watched)
         unsorted["reaction"], unsorted["factor"] = np.arange(reactions), factors.of_reaction
-        unsorted["width"][(bundle_of > 0) & (unsorted["width"] != SPECIAL)] = FOLLOWED
-        return Pivots(
+        unsorted["width"][(bundle_of > 0) & (unsorted["width"] != SPECIAL)] = HAS_DEPENDENTS
+        return PartialRssa(
             path=path,
             unsorted=constant(unsorted),
             bundles=bundle_maker.make(path, interpreter.address),
             **{name: np.ones(len(factors.user_start) - 1) for name in ("factors", "factor_bounds")},
             **{name: constant(array) for name, array in shared.items()},
-            records=aligned_zeros(reactions, WEIGHED),
+            records=aligned_zeros(reactions, WEIGHTED),
             positions=np.zeros(reactions, np.uint32),
-            pivots=aligned_zeros(leaves, PIVOT),
+            groups=aligned_zeros(leaves, GROUP),
             draws=make_draws(),
             **{name: np.arange(ranks, dtype=np.uint32) for name in ("ranking", "ranked_positions")},
             hot_sums=aligned_zeros(ROW_LENGTH, np.int64),
             hot_rows=aligned_zeros(ranks * ROW_LENGTH, np.int64),
-            ceilings=np.zeros(leaves, np.int64),
-            strikes=np.zeros(leaves, np.int64),
+            upper=np.zeros(leaves, np.int64),
+            rejections_left=np.zeros(leaves, np.int64),
             vectors=vectors,
             levels=levels,
             sums=aligned_zeros(vectors * LANES or _tree_size(levels, leaves), np.float64),

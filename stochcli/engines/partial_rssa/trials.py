@@ -1,14 +1,27 @@
-"""The kernels of the pivot engine."""
+"""The kernels of partial RSSA."""
 
 from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, fail, fire, should_yield
 from stochcli.engines.interface import Failure
-from stochcli.engines.partial_rssa.bundles import Bundles
-from stochcli.engines.partial_rssa.hot import add_hot_row, choose_hot, find_rank
-from stochcli.engines.partial_rssa.matrix import add_row, find_in_matrix
-from stochcli.engines.partial_rssa.state import HOT, Pivots
-from stochcli.engines.partial_rssa.tree import add_to_tree, find_in_tree, follow_in_tree, uses_tree
-from stochcli.engines.partial_rssa.weights import LARGEST_TOTAL, move_ceiling, rebuild, recompute_followers
+from stochcli.engines.partial_rssa.factors import Bundles
+from stochcli.engines.partial_rssa.running_sums import (
+    add_hot_row,
+    add_row,
+    add_to_tree,
+    choose_hot,
+    find_in_matrix,
+    find_in_tree,
+    find_rank,
+    follow_in_tree,
+    uses_tree,
+)
+from stochcli.engines.partial_rssa.state import HOT, PartialRssa
+from stochcli.engines.partial_rssa.weights import (
+    LARGEST_TOTAL,
+    rebuild,
+    update_dependents,
+    update_upper_bound,
+)
 from stochcli.engines.rates.formulas import perform
 from stochcli.engines.rng.stream import mix
 from stochcli.engines.rng.vectorised import BLOCK, draw_waits, draw_words, fraction_of
@@ -27,7 +40,7 @@ _NO_POSITION = -1
 
 
 @kernel
-def start(engine: Pivots) -> int:
+def start(engine: PartialRssa) -> int:
     """It declines a path that it cannot take by yielding at once."""
     engine.is_hot = engine.blocks = 0
     for position in range(len(engine.records)):
@@ -40,7 +53,7 @@ def start(engine: Pivots) -> int:
 
 
 @kernel
-def advance(engine: Pivots) -> int:
+def advance(engine: PartialRssa) -> int:
     path = engine.path
     while True:
         if path.failure:
@@ -63,7 +76,7 @@ def advance(engine: Pivots) -> int:
         else:
             _after_rejection(engine, engine.records[position]["second"])
         if not path.failure:
-            path.yielding = not (engine.upkeep_left > 0 or rebuild(engine)) or should_yield(path)
+            path.yielding = not (engine.work_until_rebuild > 0 or rebuild(engine)) or should_yield(path)
             if fired and path.watched[reaction]:
                 path.reaction = reaction
                 return AdvanceStatus.FIRED
@@ -78,24 +91,24 @@ def interpret(bundles: Bundles) -> int:
 
 
 @helper
-def _draw_block(engine: Pivots) -> None:
+def _draw_block(engine: PartialRssa) -> None:
     draw_words(engine.draws, engine.path.stream)
     draw_waits(engine.draws)
 
 
 @helper
-def _after_block(engine: Pivots) -> None:
+def _after_block(engine: PartialRssa) -> None:
     """Count its work and draw the next. Whether a hot list would pay is asked less and less often."""
     work_of_ten = 8 if engine.is_hot else 11 + engine.vectors if engine.vectors else 12 * engine.levels
     engine.path.budget -= BLOCK * work_of_ten // 10
     engine.blocks += 1
     if not engine.is_hot and engine.blocks > 1 and count_ones(engine.blocks) == 1 and choose_hot(engine):
-        engine.upkeep_left = 0
+        engine.work_until_rebuild = 0
     _draw_block(engine)
 
 
 @helper
-def _run_trials_for_shape(engine: Pivots) -> tuple[int, bool]:
+def _run_trials_for_shape(engine: PartialRssa) -> tuple[int, bool]:
     """The compiler unrolls the loop's parts for each usual shape."""
     if engine.is_hot:
         if len(engine.records) <= HOT // 2:
@@ -111,17 +124,17 @@ def _run_trials_for_shape(engine: Pivots) -> tuple[int, bool]:
 
 
 @helper
-def _run_trials(engine: Pivots, lanes: int, vectors: int, levels: int) -> tuple[int, bool]:
+def _run_trials(engine: PartialRssa, lanes: int, vectors: int, levels: int) -> tuple[int, bool]:
     """Make trials until one needs attention: its position and whether it fired. Or until the target.
 
     The sums are a hot list if it has lanes, or else a matrix if it has vectors, or else a tree.
     """
     path, counts, words, waits = engine.path, engine.path.counts, engine.draws.words, engine.draws.waits
     time, target, taken = engine.time, path.target, engine.draws.taken
-    total, whole_total, quantum, fired = engine.total, int(engine.total), engine.quantum, False
+    total, whole_total, rate_unit, fired = engine.total, int(engine.total), engine.rate_unit, False
     path.steps -= taken
     while True:
-        arrival = time + waits[taken] / (total * quantum)
+        arrival = time + waits[taken] / (total * rate_unit)
         if unlikely(not arrival <= target):
             position = _NO_POSITION
             break
@@ -144,10 +157,10 @@ def _run_trials(engine: Pivots, lanes: int, vectors: int, levels: int) -> tuple[
         record["hits"] += 1
         threshold *= engine.factors[record["factor"]]
         if unlikely(not level <= threshold * (counts[record["second"]] - record["repeat"])):
-            engine.strikes[record["second"]] -= 1
+            engine.rejections_left[record["second"]] -= 1
             path.steps -= 1
             path.budget -= 1
-            if unlikely(engine.strikes[record["second"]] < 0):
+            if unlikely(engine.rejections_left[record["second"]] < 0):
                 break
             continue
 
@@ -158,15 +171,15 @@ def _run_trials(engine: Pivots, lanes: int, vectors: int, levels: int) -> tuple[
             total += (
                 add_row(engine, vectors, position) if vectors else follow_in_tree(engine, levels, position)
             )
-        attend = _change(engine, record["species0"], record["change0"])
-        attend |= _change(engine, record["species1"], record["change1"])
+        exceeded = _change(engine, record["species0"], record["change0"])
+        exceeded |= _change(engine, record["species1"], record["change1"])
         if lanes or vectors or unlikely(record["width"] > 2):
-            attend |= _change(engine, record["species2"], record["change2"])
+            exceeded |= _change(engine, record["species2"], record["change2"])
             if unlikely(record["width"] >= INLINE_CHANGES):
-                attend |= _change(engine, record["species3"], record["change3"]) | (
+                exceeded |= _change(engine, record["species3"], record["change3"]) | (
                     record["width"] >= SPECIAL
                 )
-        if unlikely(attend or total > LARGEST_TOTAL):
+        if unlikely(exceeded or total > LARGEST_TOTAL):
             fired = True
             break
     engine.time, engine.total, engine.draws.taken = time, total, taken
@@ -175,38 +188,39 @@ def _run_trials(engine: Pivots, lanes: int, vectors: int, levels: int) -> tuple[
 
 
 @helper
-def _change(engine: Pivots, species: int, amount: int) -> bool:
+def _change(engine: PartialRssa, species: int, amount: int) -> bool:
     count = engine.path.counts[species] = wrapping_add(engine.path.counts[species], amount)
-    return unsigned_above(count, engine.ceilings[species])
+    return unsigned_above(count, engine.upper[species])
 
 
 @routine
-def _after_firing(engine: Pivots, position: int) -> None:
-    """Make the changes that the loop left out, raise the ceilings that were passed, and follow the rates."""
+def _after_firing(engine: PartialRssa, position: int) -> None:
+    """Make the changes that the loop left out, raise the upper bounds that were passed, and follow the
+    rates."""
     path, table, reaction = engine.path, engine.path.table, engine.records[position]["reaction"]
     if engine.records[position]["width"] == SPECIAL:
         fire(path, reaction, 1)
         for change in row(table.change_start, reaction):
             species = table.change_species[change]
             if uses_tree(engine):
-                amount = engine.pivots[species]["weight"] * table.change_amount[change]
+                amount = engine.groups[species]["weight"] * table.change_amount[change]
                 add_to_tree(engine, engine.levels, species, amount)
                 engine.total += amount
     if engine.total > LARGEST_TOTAL:
-        engine.upkeep_left = 0
+        engine.work_until_rebuild = 0
     for change in row(table.change_start, reaction):
         species = table.change_species[change]
         if path.counts[species] < 0:
             fail(path, Failure.COUNT_OVERFLOW, reaction)
-        elif path.counts[species] > engine.ceilings[species]:
-            move_ceiling(engine, species)
-    recompute_followers(engine, reaction)
+        elif path.counts[species] > engine.upper[species]:
+            update_upper_bound(engine, species)
+    update_dependents(engine, reaction)
     path.budget -= 2
 
 
 @helper
-def _after_rejection(engine: Pivots, partner: int) -> None:
-    if partner == engine.path.table.species_count:  # the quantum may be too coarse
-        engine.upkeep_left = 0
+def _after_rejection(engine: PartialRssa, partner: int) -> None:
+    if partner == engine.path.table.species_count:  # the rate unit may be too coarse
+        engine.work_until_rebuild = 0
     else:
-        move_ceiling(engine, partner)
+        update_upper_bound(engine, partner)

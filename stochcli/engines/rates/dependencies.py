@@ -1,4 +1,5 @@
-"""Which reactions' rates follow which species. Worked out once for a structure, before any kernel runs."""
+"""The dependency graph: which reactions' rates read which species. It is worked out before any kernel
+runs."""
 
 from collections.abc import Sequence
 
@@ -30,6 +31,12 @@ def readers_of_species(structure: Structure, *, with_products: bool = False) -> 
 
 def species_read(structure: Structure, formulas: Sequence[int]) -> Indices:
     return np.unique(gathered(structure.read_start, structure.read_species, np.array(formulas, np.int64))[1])
+
+
+def read_by_rate_formulas(structure: Structure) -> Flags:
+    read = np.zeros(structure.species_count, np.bool_)
+    read[structure.read_species[np.isin(owners(structure.read_start), structure.rate_formula)]] = True
+    return read
 
 
 def reactions_changing(structure: Structure, species: ArrayLike) -> Flags:

@@ -1,7 +1,7 @@
-"""Evaluates a formula on intervals: bounds on its value over a box of amounts and a span of time.
+"""Evaluates a formula on intervals: bounds on its value over ranges of amounts and a span of time.
 
 An interval holds every value that `evaluate` can give there. It may be wider, and narrows to the value as
-the box does. `UNKNOWN` stands for one that may hold NaN, or that has no bounds we can find.
+the ranges do. `UNKNOWN` stands for one that may hold NaN, or that has no bounds we can find.
 """
 
 import math
@@ -24,24 +24,24 @@ _MAYBE_NAN = (math.nan, math.inf)
 
 @helper
 def enclose(
-    table: Table, formula: int, floors: NDArray[Any], ceilings: NDArray[Any], times: Interval
+    table: Table, formula: int, lower: NDArray[Any], upper: NDArray[Any], times: Interval
 ) -> Interval:
-    return _enclose(table, formula, floors, ceilings, times, 0)
+    return _enclose(table, formula, lower, upper, times, 0)
 
 
 @helper
 def enclose_defined(
-    table: Table, formula: int, floors: NDArray[Any], ceilings: NDArray[Any], times: Interval
+    table: Table, formula: int, lower: NDArray[Any], upper: NDArray[Any], times: Interval
 ) -> Interval:
-    """As if no root or inverse function were ever taken outside its domain, unless that is sure."""
-    return _enclose(table, formula, floors, ceilings, times, 1)
+    """`enclose`, as if no root or inverse function were taken outside its domain, unless that is sure."""
+    return _enclose(table, formula, lower, upper, times, 1)
 
 
 @routine
 def _enclose(
-    table: Table, formula: int, floors: NDArray[Any], ceilings: NDArray[Any], times: Interval, clips: int
+    table: Table, formula: int, lower: NDArray[Any], upper: NDArray[Any], times: Interval, clips: int
 ) -> Interval:
-    lower, upper = table.lower, table.upper
+    lows, highs = table.lower, table.upper
     low, high = UNKNOWN
     for position in row(table.formula_start, formula):
         code, first, nan_is_sure = table.code[position], table.first[position], False
@@ -49,28 +49,28 @@ def _enclose(
             low, high = 0.0, 0.0
             for member in row(table.group_start, first):
                 weight, species = table.group_weight[member], table.group_species[member]
-                low += weight * (floors[species] if weight >= 0 else ceilings[species])
-                high += weight * (ceilings[species] if weight >= 0 else floors[species])
+                low += weight * (lower[species] if weight >= 0 else upper[species])
+                high += weight * (upper[species] if weight >= 0 else lower[species])
             low, high = low * table.unit, high * table.unit
         elif code == Code.SPECIES:
-            low, high = floors[first] * table.unit, ceilings[first] * table.unit
+            low, high = lower[first] * table.unit, upper[first] * table.unit
         elif code == Code.TIME:
             low, high = table.origin + times[0], table.origin + times[1]
         elif code == Code.LINEAR_TABLE or code == Code.STEP_TABLE:
-            low, high = _table(table, position, (lower[first], upper[first]))
+            low, high = _table(table, position, (lows[first], highs[first]))
         else:
             second, third = table.second[position], table.third[position]
             a, b, c = (
-                (lower[first], upper[first]),
-                (lower[second], upper[second]),
-                (lower[third], upper[third]),
+                (lows[first], highs[first]),
+                (lows[second], highs[second]),
+                (lows[third], highs[third]),
             )
             a = _within_domain(code, a, b) if clips else a
             nan_is_sure = (_is_point(a) and _is_point(b) and _is_point(c)) or _makes_nan(code, a, b)
             low, high = _arithmetic(code, a, b) if Code.ADD <= code <= Code.DIVIDE else _other(code, a, b, c)
         if not low <= high or (low == -math.inf and high == math.inf):  # which may hide inf - inf or 0 x inf
             low, high = UNKNOWN if nan_is_sure else _MAYBE_NAN
-        lower[table.target[position]], upper[table.target[position]] = low, high
+        lows[table.target[position]], highs[table.target[position]] = low, high
     return UNKNOWN if math.isnan(low) else (low, high)
 
 

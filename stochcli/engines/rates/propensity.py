@@ -25,14 +25,19 @@ def mass_action(table: Table, reaction: int, counts: NDArray[Any]) -> float:
 
 
 @helper
-def propensity(path: Trajectory, reaction: int) -> float:
-    """At the path's counts and time. A value that is negative or not finite fails the path, and gives 0."""
-    table = path.table
-    value = mass_action(table, reaction, path.counts)
+def rate_at(table: Table, reaction: int, amounts: NDArray[Any], time: float) -> float:
+    """The propensity at any amounts and time, unchecked: it may be negative or NaN."""
+    value = mass_action(table, reaction, amounts)
     formula = table.rate_formula[reaction]
     if formula != NO_FORMULA and value != 0:
-        value *= evaluate(table, formula, path.counts, path.time)
-    return checked_rate(path, reaction, value)
+        value *= evaluate(table, formula, amounts, time)
+    return value
+
+
+@helper
+def propensity(path: Trajectory, reaction: int) -> float:
+    """At the path's counts and time. A value that is negative or not finite fails the path, and gives 0."""
+    return checked_rate(path, reaction, rate_at(path.table, reaction, path.counts, path.time))
 
 
 @helper

@@ -61,17 +61,18 @@ def _tight_until_horizon(path: Trajectory, bounds: Interval, weight: float, rati
 def bound_in_time(
     path: Trajectory,
     reaction: int,
-    floors: Integers,
-    ceilings: Integers,
+    lower: Integers,
+    upper: Integers,
     weight: float,
     ratio: float = TIGHT_RATIO,
 ) -> Interval:
-    """Bounds on a formula over a box and until the horizon; the propensity is `weight` times the formula."""
+    """Bounds on a formula over ranges of counts and until the horizon; the propensity is `weight` times the
+    formula."""
     table, now = path.table, path.time
     formula = table.rate_formula[reaction]
     while True:
         path.budget -= _ENCLOSURE_WORK
-        low, high = enclose(table, formula, floors, ceilings, (now, path.horizon))
+        low, high = enclose(table, formula, lower, upper, (now, path.horizon))
         width = path.horizon - now
         if not (low >= 0 and high < math.inf):
             value = checked_rate(path, reaction, evaluate(table, formula, path.counts, now))
@@ -79,9 +80,9 @@ def bound_in_time(
                 return 0.0, 0.0
             # An interval can overshoot a root's domain, as that of sqrt(t*t - 2*t + 1) does around 1.
             if math.isnan(high):
-                least, most = enclose_defined(table, formula, floors, ceilings, (now, path.horizon))
+                least, most = enclose_defined(table, formula, lower, upper, (now, path.horizon))
                 brief = (most - min(least, 0.0)) * weight * width <= _UNSEEN_EVENTS
-                if brief and _valid_ahead(path, formula, floors, ceilings):
+                if brief and _valid_ahead(path, formula, lower, upper):
                     return min(least, 0.0), most
             if width <= 2 * _shortest_window(path) and not high < math.inf:
                 path.blind_windows += 1
@@ -95,7 +96,7 @@ def bound_in_time(
         # Interval arithmetic can overshoot below 0. A rate that truly goes there is closed in on.
         if _tight_until_horizon(path, (low, high), weight, ratio) and (
             low >= 0
-            or (-low * weight * width <= _UNSEEN_EVENTS and _valid_ahead(path, formula, floors, ceilings))
+            or (-low * weight * width <= _UNSEEN_EVENTS and _valid_ahead(path, formula, lower, upper))
         ):
             return low, high
         path.window = width / 2
@@ -103,10 +104,10 @@ def bound_in_time(
 
 
 @helper
-def _valid_ahead(path: Trajectory, formula: int, floors: Integers, ceilings: Integers) -> bool:
+def _valid_ahead(path: Trajectory, formula: int, lower: Integers, upper: Integers) -> bool:
     for part in range(1, 8):
         time = path.time + (path.horizon - path.time) * math.sqrt(part / 7)  # uneven, to miss no period
-        if not enclose(path.table, formula, floors, ceilings, (time, time))[0] >= 0:
+        if not enclose(path.table, formula, lower, upper, (time, time))[0] >= 0:
             return False
     return True
 
@@ -127,6 +128,5 @@ def intensity(path: Trajectory, reaction: int) -> float:
 @helper
 def accepts(path: Trajectory, reaction: int, proposed_at: float) -> bool:
     """Whether a reaction that was proposed at the given intensity fires."""
-    return not is_timed(path.table, reaction) or uniform(path.stream) * proposed_at < propensity(
-        path, reaction
-    )
+    timed = is_timed(path.table, reaction)
+    return not timed or uniform(path.stream) * proposed_at < propensity(path, reaction)

@@ -1,12 +1,19 @@
-"""Normal, gamma, Poisson and binomial draws, exact at every size."""
+"""Normal, gamma, Poisson, binomial and multinomial draws, exact at every size."""
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 from stochcli.engines.rng.stream import Stream, exponential, next_word, uniform
 from stochcli.jit.markers import helper, routine
+from stochcli.model.table import Floats
 
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 _INVERSION_BELOW = 10.0  # a mean from which the rejection samplers hold
+
+T = TypeVar("T")
+
+_DRAWS_PER_BINOMIAL = 3  # which cost about the same
 
 
 @routine
@@ -122,3 +129,36 @@ def _lower_binomial(stream: Stream, trials: int, chance: float) -> int:
         ratio -= _log_poisson(float(mode), mean) + _log_poisson(float(trials - mode), rest)
         if math.log(v * (2.83 + 5.1 / b) * deviation / (a / (margin * margin) + b)) <= ratio:
             return count
+
+
+@helper
+def pick(stream: Stream, sums: Floats, first: int, end: int) -> int:
+    """One of the items `first` to `end - 1`, given the running sums of their weights, which are not all 0."""
+    level, size = uniform(stream) * sums[end - 1], end - first
+    while size > 1:
+        half = size >> 1
+        first += half * (sums[first + half - 1] <= level)
+        size -= half
+    return first
+
+
+@helper
+def multinomial(
+    stream: Stream,
+    sums: Floats,
+    first: int,
+    end: int,
+    draws: int,
+    take: Callable[[T, int, int], None],
+    taker: T,
+) -> None:
+    """Make so many draws as `pick` does, and call `take(taker, item, times)`, perhaps twice for an item."""
+    while draws > 0:
+        if draws <= _DRAWS_PER_BINOMIAL * (end - first - 1):
+            item, times = pick(stream, sums, first, end), 1
+        else:
+            item = end = end - 1
+            times = draws if item == first else draws - binomial(stream, draws, sums[item - 1] / sums[item])
+        if times:
+            take(taker, item, times)
+            draws -= times

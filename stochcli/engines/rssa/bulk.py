@@ -1,11 +1,11 @@
-"""Events that need no test, counted instead of fired.
+"""Bulk firing: the events that need no rejection test are counted, and not fired one by one.
 
-While the counts stay in their boxes, a reaction's propensity is at least its value at the floors. That part
-of it is a Poisson process whatever the counts are, so one draw gives its events in a whole window of time.
+While the counts stay in their fluctuation intervals, a propensity is at least its lower bound. That part of
+it is a Poisson process whatever the counts are, so one draw gives its events in a whole window of time.
 Trials cover the rest. This is the early acceptance of ER-leap (Mjolsness et al. 2009), by reaction.
 
-During a window a count is held short by the most that the window can take from it. A trial that this leaves
-in doubt asks how many of the window's events came before it, and so does an output time. The answer comes
+During a window a count is understated by the most that the window can take from it. A trial that this leaves
+undecided asks how many of the window's events came before it, and so does an output time. The answer comes
 from halving the window again and again, with random bits that depend only on the window's key and the half.
 So asking changes nothing, and the path does not depend on the output times.
 """
@@ -17,8 +17,8 @@ import numpy as np
 from stochcli.engines.core.table import row
 from stochcli.engines.rng.distributions import binomial, poisson
 from stochcli.engines.rng.stream import mix, next_word, seed_stream
-from stochcli.engines.rssa.fluctuation_intervals import outside_box
-from stochcli.engines.rssa.state import Bulk, Thinning
+from stochcli.engines.rssa.fluctuation_intervals import outside_interval
+from stochcli.engines.rssa.state import Bulk, Rssa
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.primitives import count_ones, shift_right, wrapping_add, wrapping_multiply
 
@@ -50,7 +50,7 @@ def events_before(bulk: Bulk, entry: int, position: int) -> int:
     member = bulk.reactions[entry]
     if position == WHOLE:
         return int(member["events"])
-    if position != member["asked"]:
+    if position != member["last_query"]:
         before, events, depth = 0, member["events"], _DEPTH
         while events and depth:
             first_half = _in_first_half(bulk, entry, (WHOLE | position) >> depth, events)
@@ -58,8 +58,8 @@ def events_before(bulk: Bulk, entry: int, position: int) -> int:
             later = -(position >> depth & 1)
             before += first_half & later
             events = (events - first_half) & later | first_half & ~later
-        member["asked"], member["answer"] = position, before
-    return int(member["answer"])
+        member["last_query"], member["last_answer"] = position, before
+    return int(member["last_answer"])
 
 
 @routine
@@ -83,13 +83,13 @@ def position_at(bulk: Bulk, time: float) -> int:
 
 
 @routine
-def open_window(engine: Thinning, time: float) -> None:
-    """Only the caps, never the draws, may decide anything before an event's time: that would bias them."""
+def open_window(engine: Rssa, time: float) -> None:
+    """Draw a window's events. Before an event's time only the caps may decide anything, or it is biased."""
     bulk, stream = engine.bulk, engine.path.stream
     bulk.key, bulk.last_position = next_word(stream), WHOLE
     for entry in range(bulk.size):
         member = bulk.reactions[entry]
-        member["events"], member["asked"] = poisson(stream, member["mean"]), -1
+        member["events"], member["last_query"] = poisson(stream, member["mean"]), -1
         if member["events"] >= member["cap"]:
             bulk.last_position = min(bulk.last_position, _position_after(bulk, entry, member["cap"]))
     bulk.opened, bulk.closes = time, time + bulk.duration * (bulk.last_position / WHOLE)
@@ -97,7 +97,7 @@ def open_window(engine: Thinning, time: float) -> None:
 
 
 @routine
-def _apply(engine: Thinning, position: int, sign: int) -> None:
+def _apply(engine: Rssa, position: int, sign: int) -> None:
     """Make, or take back, the events before a position."""
     path, table, bulk = engine.path, engine.path.table, engine.bulk
     for entry in range(bulk.size):
@@ -108,25 +108,25 @@ def _apply(engine: Thinning, position: int, sign: int) -> None:
 
 
 @helper
-def close_window(engine: Thinning) -> None:
-    """Make the window's events and open the next, which may find the plan outgrown."""
+def close_window(engine: Rssa) -> None:
+    """Make the window's events and open the next, which may find that the plan no longer holds."""
     bulk = engine.bulk
     _apply(engine, bulk.last_position, 1)
-    for position in range(bulk.lazy_count):
-        species = bulk.lazy[position]
-        engine.outgrown |= outside_box(engine, species, engine.path.counts[species])
+    for position in range(bulk.changed_count):
+        species = bulk.changed[position]
+        engine.needs_rebuild |= outside_interval(engine, species, engine.path.counts[species])
     open_window(engine, bulk.closes)
 
 
 @helper
-def _restore_losses(engine: Thinning, sign: int) -> None:
-    for position in range(engine.bulk.lazy_count):
-        species = engine.bulk.lazy[position]
+def _restore_losses(engine: Rssa, sign: int) -> None:
+    for position in range(engine.bulk.changed_count):
+        species = engine.bulk.changed[position]
         engine.path.counts[species] += sign * engine.bulk.losses[species]
 
 
 @helper
-def show_counts(engine: Thinning) -> None:
+def show_counts(engine: Rssa) -> None:
     """Put the true counts at the path's time in the path, until `hide_counts`."""
     bulk = engine.bulk
     if bulk.size and bulk.shown == NOT_SHOWN:
@@ -136,7 +136,7 @@ def show_counts(engine: Thinning) -> None:
 
 
 @helper
-def hide_counts(engine: Thinning) -> None:
+def hide_counts(engine: Rssa) -> None:
     bulk = engine.bulk
     if bulk.shown != NOT_SHOWN:
         _apply(engine, bulk.shown, -1)
@@ -145,7 +145,7 @@ def hide_counts(engine: Thinning) -> None:
 
 
 @helper
-def settle(engine: Thinning) -> None:
+def end_bulk(engine: Rssa) -> None:
     """End the plan at the path's time. The window's later events never happen."""
     if engine.bulk.size:
         show_counts(engine)
@@ -153,18 +153,18 @@ def settle(engine: Thinning) -> None:
 
 
 @routine
-def drop_plan(engine: Thinning) -> None:
+def drop_plan(engine: Rssa) -> None:
     bulk = engine.bulk
     for entry in range(bulk.size):
         reaction = bulk.reactions[entry]["reaction"]
         bulk.rate[reaction] = 0.0
         for position in row(engine.input_start, reaction):
             bulk.pinned[engine.inputs[position]] = False
-    for position in range(bulk.lazy_count):
-        species = bulk.lazy[position]
+    for position in range(bulk.changed_count):
+        species = bulk.changed[position]
         bulk.changers[species] = bulk.losses[species] = bulk.slack[species] = 0
         bulk.pinned[species] = False
-    bulk.size = bulk.lazy_count = 0
+    bulk.size = bulk.changed_count = 0
     bulk.shown, bulk.closes, bulk.expires = NOT_SHOWN, math.inf, math.inf
 
 
@@ -176,22 +176,20 @@ def lowest_entry(entries: int) -> int:
 @helper
 def narrowing(changer: np.void, species: int, events: int, cap: int) -> tuple[int, int]:
     """How far a count's lower bound rises, and its upper falls, once a reaction's events so far are known."""
-    amount = changer["change0"] * (changer["species0"] == species) + changer["change1"] * (
-        changer["species1"] == species
-    )
-    amount += changer["change2"] * (changer["species2"] == species) + changer["change3"] * (
-        changer["species3"] == species
-    )
+    amount = changer["change0"] * (changer["species0"] == species)
+    amount += changer["change1"] * (changer["species1"] == species)
+    amount += changer["change2"] * (changer["species2"] == species)
+    amount += changer["change3"] * (changer["species3"] == species)
     return amount * events - min(amount, 0) * cap, max(amount, 0) * cap - amount * events
 
 
 @helper
-def true_count(engine: Thinning, species: int, position: int) -> int:
+def true_count(engine: Rssa, species: int, position: int) -> int:
     bulk = engine.bulk
-    count, unasked = engine.path.counts[species], bulk.changers[species]
-    while unasked:
-        entry = lowest_entry(unasked)
-        unasked &= unasked - 1
+    count, unresolved = engine.path.counts[species], bulk.changers[species]
+    while unresolved:
+        entry = lowest_entry(unresolved)
+        unresolved &= unresolved - 1
         member = bulk.reactions[entry]
         count += narrowing(
             engine.records[member["reaction"]], species, events_before(bulk, entry, position), member["cap"]

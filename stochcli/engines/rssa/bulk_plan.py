@@ -1,4 +1,4 @@
-"""Chooses the reactions to fire in bulk, the length of a window, and the boxes that they need.
+"""Chooses the reactions to fire in bulk, the length of a window, and the intervals that they need.
 
 The choices weigh costs that are given in nanoseconds, though only their ratios matter. They affect speed and
 a seed's numbers, never the distribution.
@@ -9,14 +9,14 @@ import math
 from stochcli.engines.core.table import row
 from stochcli.engines.rates.intervals import enclose
 from stochcli.engines.rates.propensity import is_timed, mass_action, propensity
-from stochcli.engines.rssa.fluctuation_intervals import above, set_box
+from stochcli.engines.rssa.fluctuation_intervals import saturating_add, set_interval
 from stochcli.engines.rssa.records import SPECIAL
-from stochcli.engines.rssa.state import MOST_BULK, Thinning
+from stochcli.engines.rssa.state import MOST_BULK, Rssa
 from stochcli.jit.markers import helper, routine
 from stochcli.model.table import NO_FORMULA
 
 _DRAW_COST = 32.0  # of one reaction in one window
-_DOUBT_COST = 130.0  # of a trial that must ask for true counts
+_EXACT_TEST_COST = 130.0  # of a trial that must ask for true counts
 _TRIAL_COST = 8.0
 _REBUILD_COST = 40.0  # for each reaction
 
@@ -30,25 +30,25 @@ _LARGEST_TURNOVER = 0.1  # of a count in one window
 _CAP_DEVIATIONS = 2.5
 _ROOM_DEVIATIONS = 2.6
 _STEADY_RATIO = 1.02
-_LONGEST_PATIENCE = 32
+_LONGEST_BACKOFF = 32
 
 
 @helper
-def plan_bulk(engine: Thinning) -> None:
-    """With true counts and fresh boxes. A plan that comes to nothing is tried less and less often."""
+def plan_bulk(engine: Rssa) -> None:
+    """Make a plan, from true counts and fresh intervals. One that fails is tried less and less often."""
     bulk = engine.bulk
     if not bulk.allowed:
         return
-    if bulk.skipped:
-        bulk.skipped -= 1
+    if bulk.skips_left:
+        bulk.skips_left -= 1
         return
     if not _plan(engine):
-        bulk.skipped = bulk.patience
-    bulk.patience = min(2 * bulk.patience + 1, _LONGEST_PATIENCE) if bulk.skipped else bulk.patience // 2
+        bulk.skips_left = bulk.backoff
+    bulk.backoff = min(2 * bulk.backoff + 1, _LONGEST_BACKOFF) if bulk.skips_left else bulk.backoff // 2
 
 
 @routine
-def _plan(engine: Thinning) -> bool:
+def _plan(engine: Rssa) -> bool:
     bulk = engine.bulk
     total = _measure_fluxes(engine)
     engine.path.budget -= engine.path.table.reaction_count // 2
@@ -73,13 +73,13 @@ def _plan(engine: Thinning) -> bool:
         bulk.size, bulk.expires = 0, math.inf
         return False
     engine.path.horizon = min(engine.path.horizon, bulk.expires)
-    _set_boxes(engine, lifetime)
+    _set_intervals(engine, lifetime)
     bulk.opened = bulk.closes = engine.path.time
     return True
 
 
 @helper
-def _measure_fluxes(engine: Thinning) -> float:
+def _measure_fluxes(engine: Rssa) -> float:
     """Put each propensity in `bounds`, and each species' traffic and trend in `flux` and `drift`."""
     table, bulk = engine.path.table, engine.bulk
     for species in range(table.species_count):
@@ -97,7 +97,7 @@ def _measure_fluxes(engine: Thinning) -> float:
 
 
 @helper
-def _pick_reactions(engine: Thinning, least_rate: float, total: float) -> bool:
+def _pick_reactions(engine: Rssa, least_rate: float, total: float) -> bool:
     table, bulk = engine.path.table, engine.bulk
     for species in range(table.species_count):
         bulk.bulk_flux[species] = 0.0
@@ -120,12 +120,12 @@ def _pick_reactions(engine: Thinning, least_rate: float, total: float) -> bool:
 
 
 @helper
-def _is_read(engine: Thinning, species: int) -> bool:
+def _is_read(engine: Rssa, species: int) -> bool:
     return bool(engine.reader_start[species] < engine.reader_start[species + 1])
 
 
 @helper
-def _can_be_counted(engine: Thinning, reaction: int) -> bool:
+def _can_be_counted(engine: Rssa, reaction: int) -> bool:
     table, counts = engine.path.table, engine.path.counts
     if engine.records[reaction]["width"] == SPECIAL:
         return False
@@ -133,9 +133,8 @@ def _can_be_counted(engine: Thinning, reaction: int) -> bool:
         species = table.change_species[change]
         if counts[species] > _MOST_MOLECULES:
             return False
-        if counts[species] < max(_FEWEST_MOLECULES, 8 * engine.bulk.most_copies) and _is_read(
-            engine, species
-        ):
+        scarce = counts[species] < max(_FEWEST_MOLECULES, 8 * engine.bulk.most_copies)
+        if scarce and _is_read(engine, species):
             return False
     for position in row(engine.input_start, reaction):  # a scarce catalyst will do, if it seldom changes
         species = engine.inputs[position]
@@ -145,7 +144,7 @@ def _can_be_counted(engine: Thinning, reaction: int) -> bool:
 
 
 @helper
-def _sensitivity(engine: Thinning, species: int) -> float:
+def _sensitivity(engine: Rssa, species: int) -> float:
     """About how much the total propensity changes with one molecule."""
     rate = 0.0
     for position in row(engine.reader_start, species):
@@ -154,19 +153,19 @@ def _sensitivity(engine: Thinning, species: int) -> float:
 
 
 @helper
-def _best_duration(engine: Thinning) -> float:
-    """Draws cost as 1 / duration, and doubts as the duration."""
-    bulk, doubts, longest = engine.bulk, 0.0, math.inf
+def _best_duration(engine: Rssa) -> float:
+    """The cheapest length of a window: draws cost as 1 / duration, and exact tests as the duration."""
+    bulk, exact_tests, longest = engine.bulk, 0.0, math.inf
     for species in range(engine.path.table.species_count):
         if bulk.bulk_flux[species] > 0 and _is_read(engine, species):
-            doubts += _sensitivity(engine, species) * bulk.bulk_flux[species]
+            exact_tests += _sensitivity(engine, species) * bulk.bulk_flux[species]
             longest = min(longest, _LARGEST_TURNOVER * engine.path.counts[species] / bulk.bulk_flux[species])
-    return min(math.sqrt(bulk.size * _DRAW_COST / (_DOUBT_COST * doubts)), longest)
+    return min(math.sqrt(bulk.size * _DRAW_COST / (_EXACT_TEST_COST * exact_tests)), longest)
 
 
 @helper
-def _best_lifetime(engine: Thinning) -> float:
-    """Rebuilds cost as 1 / lifetime, and the room left for trends as the lifetime."""
+def _best_lifetime(engine: Rssa) -> float:
+    """The cheapest life of a plan: rebuilds cost as 1 / lifetime, and room for trends as the lifetime."""
     table, bulk, waste = engine.path.table, engine.bulk, 0.0
     for species in range(table.species_count):
         if bulk.bulk_flux[species] > 0:
@@ -176,7 +175,7 @@ def _best_lifetime(engine: Thinning) -> float:
 
 
 @helper
-def _steady_time(engine: Thinning, lifetime: float, shortest: float) -> float:
+def _steady_time(engine: Rssa, lifetime: float, shortest: float) -> float:
     """Shorten the lifetime until no timed rate in the plan changes much in it. The plan then expires."""
     path, table, bulk = engine.path, engine.path.table, engine.bulk
     for entry in range(bulk.size):
@@ -192,41 +191,41 @@ def _steady_time(engine: Thinning, lifetime: float, shortest: float) -> float:
 
 
 @helper
-def _set_boxes(engine: Thinning, lifetime: float) -> None:
+def _set_intervals(engine: Rssa, lifetime: float) -> None:
     table, bulk, counts = engine.path.table, engine.bulk, engine.path.counts
     for entry in range(bulk.size):
         member = bulk.reactions[entry]
         expected = engine.bounds[member["reaction"]] * bulk.duration
         member["cap"], member["events"] = int(expected + _CAP_DEVIATIONS * math.sqrt(expected)) + 1, 0
-        member["asked"] = -1
+        member["last_query"] = -1
         for change in row(table.change_start, member["reaction"]):
             species, amount = table.change_species[change], table.change_amount[change]
             if not bulk.changers[species]:
-                bulk.lazy[bulk.lazy_count] = species
-                bulk.lazy_count += 1
+                bulk.changed[bulk.changed_count] = species
+                bulk.changed_count += 1
             bulk.changers[species] |= 1 << entry
             bulk.losses[species] += member["cap"] * max(-amount, 0)
             bulk.slack[species] += member["cap"] * abs(amount)
 
-    for position in range(bulk.lazy_count):
-        counts[bulk.lazy[position]] -= bulk.losses[bulk.lazy[position]]
-        _pin(engine, bulk.lazy[position], lifetime)
+    for position in range(bulk.changed_count):
+        counts[bulk.changed[position]] -= bulk.losses[bulk.changed[position]]
+        _pin(engine, bulk.changed[position], lifetime)
     for entry in range(bulk.size):
         member = bulk.reactions[entry]
         reaction = member["reaction"]
         for position in row(engine.input_start, reaction):
             _pin(engine, engine.inputs[position], lifetime)
-        rate = mass_action(table, reaction, engine.floors)
+        rate = mass_action(table, reaction, engine.lower)
         if table.rate_formula[reaction] != NO_FORMULA:
             times = engine.path.time, bulk.expires
-            low = enclose(table, table.rate_formula[reaction], engine.floors, engine.ceilings, times)[0]
+            low = enclose(table, table.rate_formula[reaction], engine.lower, engine.upper, times)[0]
             rate = rate * low if low > 0 else 0.0
         bulk.rate[reaction], member["mean"] = rate, rate * bulk.duration
 
 
 @helper
-def _pin(engine: Thinning, species: int, lifetime: float) -> None:
-    """Leave room for the trend, and for noise that either spreads or has reached its Poisson size."""
+def _pin(engine: Rssa, species: int, lifetime: float) -> None:
+    """Set a species' interval for the plan's life, with room for its trend and its noise."""
     bulk, count = engine.bulk, engine.path.counts[species]
     if bulk.pinned[species]:
         return
@@ -234,6 +233,8 @@ def _pin(engine: Thinning, species: int, lifetime: float) -> None:
     if _is_read(engine, species):
         noise = _ROOM_DEVIATIONS * math.sqrt(min(count + 1.0, bulk.flux[species] * lifetime))
         trend = min(max(bulk.drift[species] * lifetime, -0.25 * count), 0.25 * count)
-        floor = max(count - int(noise + max(-trend, 0.0)), 0)
-        set_box(engine, species, floor, above(count, bulk.slack[species] + int(noise + max(trend, 0.0))))
+        lower = max(count - int(noise + max(-trend, 0.0)), 0)
+        set_interval(
+            engine, species, lower, saturating_add(count, bulk.slack[species] + int(noise + max(trend, 0.0)))
+        )
     engine.guard_span[species] -= bulk.slack[species]

@@ -6,21 +6,21 @@ the block's key, so asking changes nothing: independent exponentials, scaled to 
 
 from stochcli.engines.rng.distributions import gamma
 from stochcli.engines.rng.vectorised import BLOCK, draw_waits, draw_words
-from stochcli.engines.rssa.state import Thinning
+from stochcli.engines.rssa.state import Rssa
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.primitives import LANES, lanes_at_most, unlikely
 
 
 @helper
-def begin_block(engine: Thinning) -> None:
-    """At the path's time."""
+def begin_block(engine: Rssa) -> None:
+    """Draw a block of trials that starts at the path's time."""
     draw_words(engine.draws, engine.path.stream)
-    engine.block_length, engine.spaced = gamma(engine.path.stream, float(BLOCK)), 0
-    engine.epoch, engine.origin = engine.path.time, 0.0
+    engine.block_length, engine.has_arrivals = gamma(engine.path.stream, float(BLOCK)), 0
+    engine.anchor_time, engine.anchor_arrival = engine.path.time, 0.0
 
 
 @routine
-def _space_trials(engine: Thinning) -> None:
+def _space_trials(engine: Rssa) -> None:
     """Turn the waits into arrivals."""
     draw_waits(engine.draws)
     arrivals, length, total = engine.draws.waits, engine.block_length, 0.0
@@ -29,39 +29,43 @@ def _space_trials(engine: Thinning) -> None:
         arrivals[index] = total
     for index in range(BLOCK):
         arrivals[index] = min(arrivals[index] * (length / total), length)
-    arrivals[BLOCK - 1], engine.spaced = length, 1
+    arrivals[BLOCK - 1], engine.has_arrivals = length, 1
 
 
 @helper
-def _last_arrival(engine: Thinning) -> float:
+def _last_arrival(engine: Rssa) -> float:
     if engine.draws.taken == BLOCK:
         return engine.block_length
-    if not engine.spaced:
+    if not engine.has_arrivals:
         _space_trials(engine)
     return float(engine.draws.waits[engine.draws.taken - 1])
 
 
 @helper
-def _arrival_at(engine: Thinning, time: float) -> float:
-    return engine.origin + (time - engine.epoch) * (engine.slot_count * engine.quantum)
+def _arrival_at(engine: Rssa, time: float) -> float:
+    return engine.anchor_arrival + (time - engine.anchor_time) * (engine.slot_count * engine.slot_rate)
 
 
 @helper
-def time_of_trial(engine: Thinning) -> float:
-    """Of the last one, or the epoch if that is later."""
-    elapsed = _last_arrival(engine) - engine.origin
-    return engine.epoch + elapsed / (engine.slot_count * engine.quantum) if elapsed > 0 else engine.epoch
+def time_of_trial(engine: Rssa) -> float:
+    """The time of the last trial, or the anchor's if that is later."""
+    elapsed = _last_arrival(engine) - engine.anchor_arrival
+    return (
+        engine.anchor_time + elapsed / (engine.slot_count * engine.slot_rate)
+        if elapsed > 0
+        else engine.anchor_time
+    )
 
 
 @helper
-def trials_until(engine: Thinning, time: float) -> int:
-    """How many of the block's come by then."""
+def trials_until(engine: Rssa, time: float) -> int:
+    """The number of the block's trials that come by a time."""
     limit, end = _arrival_at(engine, time), engine.draws.taken
     if unlikely(engine.slot_count == 0):
         return end
     if engine.block_length <= limit:
         return BLOCK
-    if not engine.spaced:
+    if not engine.has_arrivals:
         _space_trials(engine)
     more = LANES
     while more == LANES:
@@ -71,14 +75,14 @@ def trials_until(engine: Thinning, time: float) -> int:
 
 
 @helper
-def stop_at_trial(engine: Thinning) -> None:
+def stop_at_trial(engine: Rssa) -> None:
     """Move the path to the last trial. The table's rate may then change."""
-    engine.path.time = engine.epoch = time_of_trial(engine)
-    engine.origin = max(_last_arrival(engine), engine.origin)
+    engine.path.time = engine.anchor_time = time_of_trial(engine)
+    engine.anchor_arrival = max(_last_arrival(engine), engine.anchor_arrival)
 
 
 @helper
-def stop_at(engine: Thinning, time: float) -> None:
-    """Likewise, to a time before the next trial."""
-    engine.origin = _arrival_at(engine, time)
-    engine.path.time = engine.epoch = time
+def stop_at(engine: Rssa, time: float) -> None:
+    """Move the path to a time before the next trial. The table's rate may then change."""
+    engine.anchor_arrival = _arrival_at(engine, time)
+    engine.path.time = engine.anchor_time = time

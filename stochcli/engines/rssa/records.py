@@ -38,14 +38,14 @@ def add_placeholders(path: Trajectory) -> None:
     path.counts = np.r_[path.counts[: path.table.species_count], PLACEHOLDER_COUNTS]
 
 
-def extended(*more: tuple[str, type[np.generic]]) -> np.dtype[np.void]:
+def record_type(*more: tuple[str, type[np.generic]]) -> np.dtype[np.void]:
     """A record with an engine's own fields, which fills a cache line."""
     names, formats = zip(*RECORD.descr, *more)
     return np.dtype({"names": names, "formats": formats, "itemsize": 64}, align=True)
 
 
-def own_records(records: NDArray[np.void], kind: np.dtype[np.void], special: Flags) -> NDArray[np.void]:
-    """A copy, of this kind, in which these reactions too are left to others."""
+def copy_records(records: NDArray[np.void], kind: np.dtype[np.void], special: Flags) -> NDArray[np.void]:
+    """A copy of the records, of the given type, in which the `special` reactions get the width SPECIAL."""
     marked = aligned_zeros(len(records), kind)
     marked[list(RECORD.fields or ())] = records
     marked["width"][special] = SPECIAL
@@ -55,7 +55,7 @@ def own_records(records: NDArray[np.void], kind: np.dtype[np.void], special: Fla
 
 
 def make_records(structure: Structure, *, scaled: bool) -> NDArray[np.void]:
-    """Under partial scaling a record lists all that take part, changed or not, since they set the jump."""
+    """One record for each reaction. If `scaled`, it lists all that take part, since they set the jump."""
     count, placeholder = structure.reaction_count, structure.species_count
     records = np.zeros(count, RECORD)
     start, species, amounts = (

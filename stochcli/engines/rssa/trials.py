@@ -1,4 +1,4 @@
-"""Takes a path from one run of trials to the next.
+"""The outer loop of RSSA: what happens between runs of trials.
 
 `scaled` is a constant that compiles partial scaling in or out.
 """
@@ -8,15 +8,22 @@ from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, fail, f
 from stochcli.engines.interface import Failure
 from stochcli.engines.rates.time_dependent import pass_horizon, reset_horizon
 from stochcli.engines.rng.vectorised import BLOCK
-from stochcli.engines.rssa.bulk import close_window, drop_plan, hide_counts, settle, show_counts
+from stochcli.engines.rssa.bulk import close_window, drop_plan, end_bulk, hide_counts, show_counts
 from stochcli.engines.rssa.clock import begin_block, stop_at, stop_at_trial, trials_until
-from stochcli.engines.rssa.exact_test import decide
-from stochcli.engines.rssa.fluctuation_intervals import mend_box, outside_box
-from stochcli.engines.rssa.loop import Stop, change_all, level_of, reaction_of, run_clear_trials
-from stochcli.engines.rssa.prefetch import MOST_CACHED_SLOTS, fetch_ahead
+from stochcli.engines.rssa.exact_test import exact_test
+from stochcli.engines.rssa.fluctuation_intervals import outside_interval, update_interval
+from stochcli.engines.rssa.loop import (
+    MOST_CACHED_SLOTS,
+    Stop,
+    change_all,
+    level_of,
+    prefetch_trials,
+    reaction_of,
+    run_quick_trials,
+)
 from stochcli.engines.rssa.records import INLINE_CHANGES
-from stochcli.engines.rssa.slots import follow, rebuild, renew
-from stochcli.engines.rssa.state import Thinning
+from stochcli.engines.rssa.slots import rebuild, update_bound, update_dependents
+from stochcli.engines.rssa.state import Rssa
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.primitives import unlikely
 
@@ -24,16 +31,16 @@ _BLOCK_WORK = BLOCK * 55 // 100  # in the units of a path's budget
 
 
 @helper
-def start_thinning(engine: Thinning) -> None:
+def start_rssa(engine: Rssa) -> None:
     begin_block(engine)
-    engine.bulk.skipped = engine.bulk.patience = 0
+    engine.bulk.skips_left = engine.bulk.backoff = 0
     drop_plan(engine)
     reset_horizon(engine.path, len(engine.timed) > 0)
     rebuild(engine)
 
 
 @helper
-def advance_thinning(engine: Thinning, scaled: bool) -> int:
+def advance_rssa(engine: Rssa, scaled: bool) -> int:
     path, bulk = engine.path, engine.bulk
     hide_counts(engine)
     while True:
@@ -47,10 +54,10 @@ def advance_thinning(engine: Thinning, scaled: bool) -> int:
         stop = min(path.target, boundary)
         end = last = trials_until(engine, stop)
         if unlikely(engine.slot_count > MOST_CACHED_SLOTS):
-            end = fetch_ahead(engine, end)
+            end = prefetch_trials(engine, end)
         reaction = _run_trials(engine, end, scaled)
         if reaction != NO_REACTION:
-            _attend(engine, reaction)
+            _after_event(engine, reaction)
             if path.watched[reaction] and path.failure != Failure.COUNT_OVERFLOW:
                 path.reaction = path.reaction if path.failure else reaction
                 return AdvanceStatus.FIRED
@@ -69,17 +76,17 @@ def advance_thinning(engine: Thinning, scaled: bool) -> int:
 
 
 @helper
-def _run_trials(engine: Thinning, end: int, scaled: bool) -> int:
+def _run_trials(engine: Rssa, end: int, scaled: bool) -> int:
     """Make the block's trials up to the end, or until one fires a reaction that needs attention."""
     while True:
-        stop = run_clear_trials(engine, end, scaled)
+        stop = run_quick_trials(engine, end, scaled)
         if stop == Stop.END:
             return NO_REACTION
         word = engine.draws.words[engine.draws.taken - 1]
         reaction = reaction_of(engine, word)
         if stop == Stop.OUTSIDE:
             return reaction
-        jump = decide(engine, reaction, level_of(word, engine.slot_count))
+        jump = exact_test(engine, reaction, level_of(word, engine.slot_count))
         if unlikely(engine.path.failure != 0):
             return NO_REACTION
         engine.path.steps += jump > 0
@@ -94,54 +101,54 @@ def _run_trials(engine: Thinning, end: int, scaled: bool) -> int:
 
 
 @helper
-def _resume(engine: Thinning) -> None:
-    """After a change to the bounds, at the path's time."""
-    if engine.outgrown and not engine.path.failure:
+def _resume(engine: Rssa) -> None:
+    """Rebuild the table if a change to the bounds calls for it, unless another engine is to take over."""
+    if engine.needs_rebuild and not engine.path.failure:
         engine.path.yielding = should_yield(engine.path)
         if engine.path.yielding:
-            settle(engine)
+            end_bulk(engine)
         else:
             rebuild(engine)
 
 
 @routine
-def _next_block(engine: Thinning) -> None:
+def _next_block(engine: Rssa) -> None:
     path = engine.path
     stop_at_trial(engine)
     path.budget -= _BLOCK_WORK
     engine.rejections_left -= BLOCK
-    engine.outgrown = engine.rejections_left < 0 or should_yield(path)
+    engine.needs_rebuild = engine.rejections_left < 0 or should_yield(path)
     begin_block(engine)
     _resume(engine)
 
 
 @routine
-def _attend(engine: Thinning, reaction: int) -> None:
-    """After the trial at which the clock stands: mend the boxes that its reaction broke, or rebuild."""
+def _after_event(engine: Rssa, reaction: int) -> None:
+    """Update the intervals that the last trial's reaction has left, and the bounds that rest on them."""
     path, table = engine.path, engine.path.table
     stop_at_trial(engine)
     path.budget -= 5
-    # Every box is mended before any bound, since a bound may rest on several of them.
-    broken = 0  # the species with mended boxes, listed in `scratch`
+    # Every interval is updated before any bound, since a bound may rest on several of them.
+    moved = 0  # the species with updated intervals, listed in `scratch`
     for change in row(table.change_start, reaction):
         species = table.change_species[change]
-        if outside_box(engine, species, path.counts[species]):
+        if outside_interval(engine, species, path.counts[species]):
             if path.counts[species] < 0:
                 fail(path, Failure.COUNT_OVERFLOW, reaction)
             elif engine.bulk.pinned[species]:
-                engine.outgrown = 1
+                engine.needs_rebuild = 1
             else:
-                mend_box(engine, species)
-                engine.scratch[broken] = species
-                broken += 1
-    for position in range(broken):
-        if not engine.outgrown and not path.failure:
-            follow(engine, engine.scratch[position])
+                update_interval(engine, species)
+                engine.scratch[moved] = species
+                moved += 1
+    for position in range(moved):
+        if not engine.needs_rebuild and not path.failure:
+            update_dependents(engine, engine.scratch[position])
     _resume(engine)
 
 
 @routine
-def _pass_boundary(engine: Thinning) -> None:
+def _pass_boundary(engine: Rssa) -> None:
     """Move to the end of the bulk's window or to the horizon, whichever is first."""
     path = engine.path
     if engine.bulk.closes <= path.horizon:
@@ -151,9 +158,9 @@ def _pass_boundary(engine: Thinning) -> None:
         stop_at(engine, path.horizon)
         pass_horizon(path)
         if path.time >= engine.bulk.expires:
-            engine.outgrown, path.window = 1, path.window / 2
+            engine.needs_rebuild, path.window = 1, path.window / 2
         else:
             path.horizon = min(path.horizon, engine.bulk.expires)
             for position in range(len(engine.timed)):
-                renew(engine, engine.timed[position])
+                update_bound(engine, engine.timed[position])
     _resume(engine)

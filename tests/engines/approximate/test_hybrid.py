@@ -15,7 +15,8 @@ from stochcli.engines.leaping.langevin import (
     find_coupled,
     langevin_fields,
 )
-from stochcli.engines.leaping.slopes import find_slopes, rate_at
+from stochcli.engines.leaping.step_size import find_slopes
+from stochcli.engines.rates.propensity import rate_at
 from stochcli.jit.markers import helper, kernel
 from stochcli.model.table import Floats
 from tests.engines.leaping import INTEGRATORS, engine_at, shipped
@@ -75,7 +76,7 @@ def integrate(study: Study) -> int:
 def make_study(model, scheme, width):
     engine = engine_at(model, "hybrid")
     study = Study(
-        **langevin_fields(engine.path, engine.links, engine.watch), increments=np.zeros(0), areas=np.zeros(0)
+        **langevin_fields(engine.path, engine.graph, engine.guard), increments=np.zeros(0), areas=np.zeros(0)
     )
     study.scheme, study.width, study.fast_count = scheme, width, len(study.fast)
     study.fast[:] = range(len(study.fast))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from stochcli.engines.interface import ReactionClass, Remark
-from stochcli.engines.leaping.reaction_rule import leap_times, least_change, reaction_leap, reactivation_time
+from stochcli.engines.leaping.step_size import leap_times, least_change, reaction_leap, reactivation_time
 from stochcli.engines.methods.approximate.pla import classify
 from tests.engines.leaping import engine_at, shipped
 from tests.engines.master_equation import SIGNIFICANCE, against_law

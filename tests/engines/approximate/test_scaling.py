@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from stochcli.engines.rates.scaling import jump_at, reciprocal_of
-from stochcli.engines.rssa.fluctuation_intervals import ceiling_product
+from stochcli.engines.rssa.fluctuation_intervals import upper_product
 from stochcli.errors import InputError, StochsimWarning
 from tests.engines import master_equation
 from tests.engines.master_equation import SIGNIFICANCE, against_law
@@ -112,18 +112,18 @@ def test_the_jump_is_equation_9(poplevel):
         assert jump_at(count, reciprocal_of(poplevel), 2**62) == max(1, count // poplevel)
 
 
-def test_the_bound_holds_everywhere_in_its_box():
-    """For A + B -> C, A + A -> C and A -> C. The boxes of a run are too wide to show a bound a little low."""
+def test_the_bound_holds_everywhere_in_its_intervals():
+    """For A + B -> C, A + A -> C and A -> C. A run's intervals are too wide to show a slightly low bound."""
     generator, placeholder = np.random.default_rng(1), 3
     for second, repeat in [(1, 0), (0, 1), (placeholder, 0)] * 100:
-        floors = [*generator.integers(0, 300, 3).tolist(), 1, 2**62]
-        ceilings = [*(floor + int(generator.integers(8)) for floor in floors[:3]), 1, 2**62]
+        lower = [*generator.integers(0, 300, 3).tolist(), 1, 2**62]
+        upper = [*(lower + int(generator.integers(8)) for lower in lower[:3]), 1, 2**62]
         record = {"first": 0, "second": second, "repeat": repeat}
         record |= {f"species{i}": species for i, species in enumerate([2, 0, 1 if second == 1 else 4, 4])}
         settings = {"poplevel": 7, "reciprocal": reciprocal_of(7), "largest_jump": 2**55}
         settings["path"] = SimpleNamespace(table=SimpleNamespace(species_count=placeholder))
-        bound = ceiling_product(SimpleNamespace(floors=floors, ceilings=ceilings, **settings), record)
-        for x in itertools.product(*(range(low, high + 1) for low, high in zip(floors, ceilings))):
+        bound = upper_product(SimpleNamespace(lower=lower, upper=upper, **settings), record)
+        for x in itertools.product(*(range(low, high + 1) for low, high in zip(lower, upper))):
             jump = max(1, min(x[0], x[1 if second == 1 else 0], x[2]) // 7)
             assert x[0] * (x[second] - repeat) / jump <= bound * (1 + 1e-12)
 

@@ -136,7 +136,7 @@ def test_a_bulk_rate_that_rounds_above_its_bound_leaves_the_others_their_slots()
     simulator.begin(Batch(table, 1, 0, range(1)))
     simulator.advance()
     assert simulator.engine.bulk.size == 1
-    assert simulator.engine.owned[1] * simulator.engine.quantum >= 0.999e-16
+    assert simulator.engine.owned[1] * simulator.engine.slot_rate >= 0.999e-16
 
 
 def test_a_pinned_catalyst_that_overflows_fails():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stochcli.engines.er_leap.blocks import TeamSimulator
+from stochcli.engines.er_leap.blocks import ThreadedSimulator
 from stochcli.engines.er_leap.partition import find_blocks
 from stochcli.engines.interface import Batch
 from stochcli.errors import InputError
@@ -176,7 +176,7 @@ def test_any_number_of_threads_gives_the_same_path_even_across_checkpoints():
 def test_idle_jobs_are_lent_and_threads_may_change_on_resuming(cli, monkeypatch):
     lent = []
     monkeypatch.setattr("stochcli.ensemble.executors.local.usable_cores", lambda: 4)
-    monkeypatch.setattr(TeamSimulator, "lend_cores", lambda _, cores: lent.append(cores()))
+    monkeypatch.setattr(ThreadedSimulator, "lend_cores", lambda _, cores: lent.append(cores()))
     command = ["simulate", "birth_death", "--method", "hier-leap", "--seed", 1, "-o", "out.h5"]
     assert cli(*command, "--jobs", 3).status == 0
     assert cli(*command, "--jobs", 1, "--threads", 2, "--replicates", 2, "--resume").status == 0

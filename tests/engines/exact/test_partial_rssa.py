@@ -1,4 +1,4 @@
-"""The pivot engine in each of its shapes, and `ssa` as it moves between engines."""
+"""Partial RSSA in each of its shapes, and `ssa` as it moves between engines."""
 
 import numpy as np
 import pytest
@@ -31,9 +31,9 @@ def test_every_shape_against_the_master_equation(name, copies, extra_species, ve
     simulator, table = prepare(model, "ssa", SYSTEMS[name].times)
     simulator.begin(Batch(table, 1, 0, range(40_000)))
     blocks = finish(simulator)
-    pivots = simulator.engine.first.engine
-    assert (blocks[0].endings["engine"] == ExactEngine.PIVOTS).all()
-    assert pivots.vectors == vectors and levels in (None, pivots.levels)
+    engine = simulator.engine.first.engine
+    assert (blocks[0].endings["engine"] == ExactEngine.PARTIAL_RSSA).all()
+    assert engine.vectors == vectors and levels in (None, engine.levels)
     amounts = np.concatenate([block.arrays["amounts"][:, real] for block in blocks])
     assert least_agreement(name, amounts.reshape(40_000, len(SYSTEMS[name].times), -1)) > SIGNIFICANCE
 
@@ -59,7 +59,9 @@ def test_a_hot_list_and_the_rest():
     )
     simulator.begin(Batch(table, 1, 0, range(30_000)))
     paths = collect(finish(simulator), 2)
-    assert (paths.endings["engine"] == ExactEngine.PIVOTS).all() and simulator.engine.first.engine.is_hot
+    assert (
+        paths.endings["engine"] == ExactEngine.PARTIAL_RSSA
+    ).all() and simulator.engine.first.engine.is_hot
     generator = np.zeros((14, 14))
     generator[0, 1], generator[1, 0], generator[1, 2:] = 400, 200, drains
     chances = linalg.expm(0.6 * (generator - np.diag(generator.sum(axis=1))))[0]
@@ -96,7 +98,7 @@ def test_formulas_in_a_tree():
 
 @pytest.mark.parametrize(("method", "size"), [("rejection", 300), ("rejection", 30_000), ("ssa", 30_000)])
 def test_a_large_network_of_scarce_species(method, size):
-    """The slots run out as ceilings rise, and the larger tables are fetched ahead. Each count is Poisson."""
+    """The slots run out as bounds rise, and the larger tables are fetched ahead. Each count is Poisson."""
     reactions = [f"{scheme} @ 2" for i in range(size // 2) for scheme in (f"0 -> S{i}", f"S{i} -> 0")]
     model = network({f"S{i}": 0 for i in range(size // 2)}, *reactions)
     amounts = simulate(model, method, [0.3, 1.5], 600_000 // size).amounts
@@ -112,9 +114,9 @@ def test_ssa_follows_the_counts_from_one_engine_to_the_other_and_back():
     while not last:
         simulator.budget = 200
         last = simulator.advance().last
-        chosen.append((simulator.path.time, simulator.path.exact_engine == ExactEngine.PIVOTS))
-    assert not any(on_pivots for time, on_pivots in chosen if 0.5 < time < 2)
-    assert all(on_pivots for time, on_pivots in chosen if time > 2000)
+        chosen.append((simulator.path.time, simulator.path.exact_engine == ExactEngine.PARTIAL_RSSA))
+    assert not any(on_partial for time, on_partial in chosen if 0.5 < time < 2)
+    assert all(on_partial for time, on_partial in chosen if time > 2000)
 
 
 def test_handing_over_biases_nothing():

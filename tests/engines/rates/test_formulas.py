@@ -10,7 +10,7 @@ import pytest
 
 from stochcli.engines.core.table import Table, make_table, set_values
 from stochcli.engines.core.trajectory import Trajectory
-from stochcli.engines.partial_rssa.bundles import BundleMaker
+from stochcli.engines.partial_rssa.factors import BundleMaker
 from stochcli.engines.partial_rssa.trials import interpret
 from stochcli.engines.rates.formulas import evaluate
 from stochcli.engines.rates.intervals import enclose
@@ -28,11 +28,11 @@ from tests.engines.running import network
 
 class Probe(Struct):
     table: Table
-    floors: Integers
-    ceilings: Integers
+    lower: Integers
+    upper: Integers
     start: float
     end: float
-    value: float  # at the floors and the start
+    value: float  # at the lower bounds and the start
     low: float
     high: float
 
@@ -40,10 +40,8 @@ class Probe(Struct):
 @kernel
 def run_probe(probe: Probe) -> int:
     formula = probe.table.stop_formula
-    probe.value = evaluate(probe.table, formula, probe.floors, probe.start)
-    probe.low, probe.high = enclose(
-        probe.table, formula, probe.floors, probe.ceilings, (probe.start, probe.end)
-    )
+    probe.value = evaluate(probe.table, formula, probe.lower, probe.start)
+    probe.low, probe.high = enclose(probe.table, formula, probe.lower, probe.upper, (probe.start, probe.end))
     return 0
 
 
@@ -80,16 +78,16 @@ def test_values_agree_and_intervals_hold_them(operation):
         compiled = compile_network(model, stop=expression)
         table, bound = make_table(compiled), bind(compiled)
         set_values(table, bound.rate, bound.registers)
-        floors = np.array([generator.randrange(5), generator.randrange(3)])
-        ceilings = floors + np.array([generator.randrange(3), generator.randrange(2)])
+        lower = np.array([generator.randrange(5), generator.randrange(3)])
+        upper = lower + np.array([generator.randrange(3), generator.randrange(2)])
         start, width = generator.choice([-2, -0.7, 0, 0.3, 1]), generator.choice([0, 0.2, 3])
-        probe = Probe(table=table, floors=floors, ceilings=ceilings, start=start, end=start + width)
+        probe = Probe(table=table, lower=lower, upper=upper, start=start, end=start + width)
         run_probe(probe)
 
         values = [
             expression.evaluate({"A": float(a), "B": float(b)}, float(time))
-            for a in range(floors[0], ceilings[0] + 1)
-            for b in range(floors[1], ceilings[1] + 1)
+            for a in range(lower[0], upper[0] + 1)
+            for b in range(lower[1], upper[1] + 1)
             for time in np.linspace(start, start + width, 7)
         ]
         assert probe.value == pytest.approx(values[0], rel=1e-12, nan_ok=True), expression
@@ -97,7 +95,7 @@ def test_values_agree_and_intervals_hold_them(operation):
             for value in values:
                 slack = 1e-12 * abs(value) if math.isfinite(value) else 0
                 assert probe.low - slack <= value <= probe.high + slack, expression
-        if width == 0 and (floors == ceilings).all():
+        if width == 0 and (lower == upper).all():
             assert probe.low == pytest.approx(values[0], rel=1e-12, nan_ok=True), expression
 
 
@@ -114,7 +112,7 @@ def test_machine_code_gives_the_interpreters_bits():
     bundles, table.unit = maker.make(path, interpret.address), 0.75
     for path.counts[:] in itertools.product(range(6), repeat=2):
         set_values(table, bound.rate, bound.registers)
-        run_probe(Probe(table=table, floors=path.counts, ceilings=path.counts, start=0.3, end=0.3))
+        run_probe(Probe(table=table, lower=path.counts, upper=path.counts, start=0.3, end=0.3))
         interpreted = table.registers.copy()
         set_values(table, bound.rate, bound.registers)
         call(int(bundles.functions[0]), bundles.address)

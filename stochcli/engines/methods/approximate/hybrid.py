@@ -13,32 +13,35 @@ from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.table import Table, row
 from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.interface import ReactionClass, Remark
-from stochcli.engines.leaping.brownian import (
-    Tree,
-    can_halve,
-    draw_next,
-    make_tree,
-    next_increment,
-    next_width,
-    plant,
-    split_next,
-)
-from stochcli.engines.leaping.firing import force_firings, try_firings, whole_firings
-from stochcli.engines.leaping.jumps import run_exactly, run_jumps
+from stochcli.engines.leaping.dependency_graph import make_graph
+from stochcli.engines.leaping.firing import force_firings, run_exactly, run_jumps, try_firings, whole_firings
 from stochcli.engines.leaping.langevin import (
+    BrownianTree,
     Langevin,
     add_milstein,
     add_random_areas,
+    can_halve,
+    draw_next,
     euler,
     langevin_fields,
+    make_tree,
+    next_increment,
+    next_width,
     own_slope,
+    reset_tree,
+    split_next,
 )
-from stochcli.engines.leaping.links import make_links
-from stochcli.engines.leaping.slopes import find_slopes, rate_at, take_amounts
-from stochcli.engines.leaping.species_rule import drift_time, relaxation_time, sum_trends
 from stochcli.engines.leaping.state import move_clock, report_classes, run_steps, start_steps, within_overflow
-from stochcli.engines.leaping.timed import steady_step
-from stochcli.engines.leaping.watch import make_watch
+from stochcli.engines.leaping.step_size import (
+    drift_time,
+    find_slopes,
+    relaxation_time,
+    steady_step,
+    sum_trends,
+    take_amounts,
+)
+from stochcli.engines.leaping.thresholds import make_guard
+from stochcli.engines.rates.propensity import rate_at
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.jit.markers import helper, kernel, routine
 from stochcli.model.compiler import CompiledNetwork
@@ -62,13 +65,13 @@ class Hybrid(Langevin):
     eps: float
     rtol: float
     atol: float
-    tree: Tree
+    tree: BrownianTree
     trial: Floats  # by species: the amounts after the step on trial
     errors: Floats  # by species: the estimate of that step's error
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    structure, links = compiled.structure, make_links(compiled)
+    structure, graph = compiled.structure, make_graph(compiled)
     adaptive = options["integrator"].startswith("adaptive")
 
     def given(name: str, otherwise: float) -> float:
@@ -76,7 +79,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
 
     def make_engine(path: Trajectory) -> Hybrid:
         return Hybrid(
-            **langevin_fields(path, links, make_watch(compiled)),
+            **langevin_fields(path, graph, make_guard(compiled)),
             milstein=options["integrator"].endswith("milstein"),
             adaptive=adaptive,
             fast_amount=options["fast_count"],
@@ -146,19 +149,19 @@ def _partition(engine: Hybrid, room: float) -> float:
         rate = engine.rates[reaction]
         able = rate > 0 and not rate < engine.fast_rate and _is_abundant(engine, reaction)
         engine.classes[reaction] = (
-            ReactionClass.LANGEVIN if able and not engine.watch.exact[reaction] else ReactionClass.EXACT
+            ReactionClass.LANGEVIN if able and not engine.guard.exact[reaction] else ReactionClass.EXACT
         )
     sum_trends(engine)
     longest = min(engine.dt, room)
     if engine.adaptive or engine.dt == math.inf:
         for species in range(len(engine.order)):
-            if engine.order[species] > 0 and engine.spread[species] > 0:
-                settling = _RELAXATIONS_PER_EPS * engine.eps * relaxation_time(engine, species)
-                longest = min(longest, settling, drift_time(engine, species, engine.eps))
+            if engine.order[species] > 0 and engine.variance[species] > 0:
+                relaxing = _RELAXATIONS_PER_EPS * engine.eps * relaxation_time(engine, species)
+                longest = min(longest, relaxing, drift_time(engine, species, engine.eps))
     longest = within_overflow(engine, longest)
     if room < longest / _ROUNDING:
         longest = room / np.ceil(room / longest * (1 - _ROUNDING))
-    if len(engine.links.timed) and room < math.inf:
+    if len(engine.graph.timed) and room < math.inf:
         longest = steady_step(engine, longest, engine.eps)
 
     engine.fast_count = 0
@@ -184,7 +187,7 @@ def _is_abundant(engine: Hybrid, reaction: int) -> bool:
 
 @helper
 def _check_stability(engine: Hybrid, width: float) -> None:
-    """Euler's method fails at two relaxation times, and a reversible pair has half of either side's."""
+    """Warn of a fixed step of one relaxation time: Euler fails at two, and a reversible pair halves it."""
     if engine.dt < math.inf and not engine.adaptive:
         for member in range(engine.fast_count):
             table = engine.path.table
@@ -196,7 +199,7 @@ def _check_stability(engine: Hybrid, width: float) -> None:
 @helper
 def _take_real_amounts(engine: Hybrid) -> None:
     """The counts, with what rounding holds back of the fast reactions. The species of those are `needed`."""
-    table, links = engine.path.table, engine.links
+    table, graph = engine.path.table, engine.graph
     take_amounts(engine)
     for species in range(len(engine.needed)):
         engine.needed[species] = False
@@ -205,8 +208,8 @@ def _take_real_amounts(engine: Hybrid) -> None:
         _add_changes(table, reaction, engine.remainders[reaction], engine.amounts)
         for change in row(table.change_start, reaction):
             engine.needed[table.change_species[change]] = True
-        for position in row(links.input_start, reaction):
-            engine.needed[links.input_species[position]] = True
+        for position in row(graph.input_start, reaction):
+            engine.needed[graph.input_species[position]] = True
     if engine.milstein or engine.adaptive:
         for member in range(engine.fast_count):
             find_slopes(engine, engine.fast[member])
@@ -223,8 +226,8 @@ def _choose_leaf(engine: Hybrid, longest: float, room: float) -> float:
     """Halve the next leaf until it passes, and leave its Euler step proposed."""
     tree, stream = engine.tree, engine.path.stream
     if tree.leaves == 0 or not can_halve(tree):
-        plant(tree, longest if engine.reach > longest / 2 else engine.reach)
-        engine.reach *= 2
+        reset_tree(tree, longest if engine.max_step > longest / 2 else engine.max_step)
+        engine.max_step *= 2
     if next_width(tree) > min(room, 2 * longest) * (1 + _ROUNDING):
         split_next(tree, stream, longest)
     while True:
@@ -233,7 +236,7 @@ def _choose_leaf(engine: Hybrid, longest: float, room: float) -> float:
         _propose(engine, width)
         if not can_halve(tree) or (width <= longest * (1 + _ROUNDING) and _passes(engine, width)):
             return width
-        engine.reach = width / 2
+        engine.max_step = width / 2
         split_next(tree, stream, width / 2)
 
 
@@ -254,7 +257,7 @@ def _propose(engine: Hybrid, width: float) -> None:
 
 @helper
 def _passes(engine: Hybrid, width: float) -> bool:
-    """One in which no reaction is expected to fire once always does: the equation is no finer than that."""
+    """Whether the proposed step is short enough. It always is if no reaction is expected to fire in it."""
     table, fastest = engine.path.table, 0.0
     for species in range(len(engine.trial)):
         engine.trial[species], engine.errors[species] = engine.amounts[species], 0.0
@@ -264,8 +267,8 @@ def _passes(engine: Hybrid, width: float) -> bool:
         fastest = max(fastest, engine.fluxes[reaction])
     if fastest * width < 1:
         return True
-    for position in range(len(engine.links.functional)):
-        if rate_at(table, engine.links.functional[position], engine.trial, engine.path.time) < 0:
+    for position in range(len(engine.graph.functional)):
+        if rate_at(table, engine.graph.functional[position], engine.trial, engine.path.time) < 0:
             return False
     if engine.adaptive:
         _estimate_errors(engine, width)

@@ -7,25 +7,27 @@ import numpy as np
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.trajectory import NO_REACTION, Trajectory, fire
 from stochcli.engines.interface import ReactionClass, Remark
-from stochcli.engines.leaping.firing import force_firings, try_firings, undo_firings, whole_firings
-from stochcli.engines.leaping.future import clock_of, extend, move_on, recall, undrawn
-from stochcli.engines.leaping.jumps import run_exactly
-from stochcli.engines.leaping.links import make_links
-from stochcli.engines.leaping.reaction_rule import reaction_leap
-from stochcli.engines.leaping.slopes import rate_at
-from stochcli.engines.leaping.species_rule import species_leap
+from stochcli.engines.leaping.dependency_graph import make_graph
+from stochcli.engines.leaping.firing import (
+    force_firings,
+    run_exactly,
+    try_firings,
+    undo_firings,
+    whole_firings,
+)
+from stochcli.engines.leaping.poisson_processes import consume, extend, points_within, residual_of, undrawn
 from stochcli.engines.leaping.state import (
-    Leaper,
-    leaper_fields,
+    LeapingEngine,
+    leaping_fields,
     move_clock,
     report_classes,
     run_steps,
     start_steps,
     within_overflow,
 )
-from stochcli.engines.leaping.timed import mean_rate, steady_step
-from stochcli.engines.leaping.watch import make_watch
-from stochcli.engines.rates.propensity import is_timed
+from stochcli.engines.leaping.step_size import mean_rate, reaction_leap, species_leap, steady_step
+from stochcli.engines.leaping.thresholds import make_guard
+from stochcli.engines.rates.propensity import is_timed, rate_at
 from stochcli.engines.rates.time_dependent import accepts
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rng.distributions import normal, poisson
@@ -40,7 +42,7 @@ _SWITCH_SHARE = 1 / 3
 _SWITCH_EVENTS = 5.0
 
 
-class Pla(Leaper):
+class Pla(LeapingEngine):
     eps: float
     paper_rule: int
     # The expected firings above which each class begins.
@@ -52,12 +54,12 @@ class Pla(Leaper):
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    links, reactions = make_links(compiled), compiled.structure.reaction_count
+    graph, reactions = make_graph(compiled), compiled.structure.reaction_count
     large = options["langevin_threshold"]
 
     def make_engine(path: Trajectory) -> Pla:
         return Pla(
-            **leaper_fields(path, links, make_watch(compiled)),
+            **leaping_fields(path, graph, make_guard(compiled)),
             eps=options["eps"],
             paper_rule=options["step_rule"] == "paper",
             poisson_above=options["exact_threshold"],
@@ -93,23 +95,23 @@ def diagnose(engine: Pla) -> int:
 
 @helper
 def _step(engine: Pla, room: float) -> None:
-    tau = min(_longest_leap(engine, room), engine.reach)
-    engine.reach *= 2
-    if len(engine.links.timed):
+    tau = min(_longest_leap(engine, room), engine.max_step)
+    engine.max_step *= 2
+    if len(engine.graph.timed):
         tau = steady_step(engine, tau, engine.eps)
     while True:
         longest = tau
-        tau, winner, leaping_rate = _partition(engine, longest, room)
-        if not (engine.paper_rule or _gains(engine, leaping_rate * longest, leaping_rate * tau)):
+        tau, next_exact, leaping_rate = _partition(engine, longest, room)
+        if not (engine.paper_rule or _is_worth_leaping(engine, leaping_rate * longest, leaping_rate * tau)):
             run_exactly(engine, room)
             return
-        if _leap(engine, tau, winner):
+        if _leap(engine, tau, next_exact):
             return
-        engine.reach = tau = tau / 2  # step 8
+        engine.max_step = tau = tau / 2  # step 8
 
 
 @helper
-def _gains(engine: Pla, allowed_events: float, events: float) -> bool:
+def _is_worth_leaping(engine: Pla, allowed_events: float, events: float) -> bool:
     """Whether a leap beats exact steps, by its events before and after an exact reaction cuts it short."""
     return allowed_events >= _WORTHWHILE_EVENTS and events >= 1 + len(engine.rates) / _REACTIONS_PER_EVENT
 
@@ -146,7 +148,7 @@ def _partition(engine: Pla, tau: float, room: float) -> tuple[float, int, float]
     In the paper, an exact event that shortens the step makes more reactions exact, whose events shorten it
     again. Under the species rule those stay Poisson, which is sound for any part of a leap.
     """
-    winner, exact_up_to = NO_REACTION, engine.poisson_above
+    next_exact, exact_up_to = NO_REACTION, engine.poisson_above
     while True:
         first, earliest, leaping_rate = NO_REACTION, room, 0.0
         for reaction in range(len(engine.rates)):
@@ -155,27 +157,25 @@ def _partition(engine: Pla, tau: float, room: float) -> tuple[float, int, float]
             if engine.classes[reaction] != ReactionClass.EXACT:
                 leaping_rate += rate
             elif rate > 0:
-                clock = clock_of(engine.future, engine.path.stream, reaction)
-                if clock < earliest * rate:
-                    first, earliest = reaction, clock / rate
+                residual = residual_of(engine.processes, engine.path.stream, reaction)
+                if residual < earliest * rate:
+                    first, earliest = reaction, residual / rate
         if leaping_rate == 0:
             return earliest, first, 0.0
         if first == NO_REACTION or earliest >= tau:
-            return tau, winner, leaping_rate
-        tau, winner = earliest, first
+            return tau, next_exact, leaping_rate
+        tau, next_exact = earliest, first
         exact_up_to = engine.poisson_above if engine.paper_rule else 0.0
 
 
 @helper
-def _leap(engine: Pla, tau: float, winner: int) -> bool:
+def _leap(engine: Pla, tau: float, next_exact: int) -> bool:
     """Steps 7 and 8. What a leap that fails has drawn is kept for the shorter one."""
     path = engine.path
     events = _draw_firings(engine, tau)
     if try_firings(engine):
-        winner_fires = winner == NO_REACTION or _can_fire(engine, winner)
-        if not (
-            winner_fires and (events <= 1 or len(engine.links.functional) == 0 or _rates_held(engine, tau))
-        ):
+        can_fire = next_exact == NO_REACTION or _can_fire(engine, next_exact)
+        if not (can_fire and (events <= 1 or len(engine.graph.functional) == 0 or _rates_held(engine, tau))):
             undo_firings(engine)
             return False
     elif events > 1:
@@ -187,15 +187,15 @@ def _leap(engine: Pla, tau: float, winner: int) -> bool:
     for reaction in range(len(engine.rates)):
         exact = engine.classes[reaction] == ReactionClass.EXACT
         if not exact:
-            move_on(engine.future, reaction, engine.expected[reaction], engine.firings[reaction])
+            consume(engine.processes, reaction, engine.expected[reaction], engine.firings[reaction])
         elif engine.rates[reaction] > 0:
-            move_on(engine.future, reaction, engine.rates[reaction] * tau, 0)
+            consume(engine.processes, reaction, engine.rates[reaction] * tau, 0)
         if engine.classes[reaction] == ReactionClass.DETERMINISTIC:
             path.remarks |= Remark.DROPPED_NOISE
-    if winner != NO_REACTION:
-        engine.future.clocks[winner] = 0.0
-        if accepts(path, winner, engine.rates[winner]):
-            fire(path, winner, 1)
+    if next_exact != NO_REACTION:
+        engine.processes.residuals[next_exact] = 0.0
+        if accepts(path, next_exact, engine.rates[next_exact]):
+            fire(path, next_exact, 1)
     path.steps += 1
     engine.burst = 1
     return True
@@ -204,37 +204,37 @@ def _leap(engine: Pla, tau: float, winner: int) -> bool:
 @helper
 def _draw_firings(engine: Pla, tau: float) -> float:
     """Eqs. 6 to 8. Gives their sum."""
-    future, stream = engine.future, engine.path.stream
+    processes, stream = engine.processes, engine.path.stream
     events = 0.0
     for reaction in range(len(engine.rates)):
         if engine.classes[reaction] == ReactionClass.EXACT:
             continue
         engine.expected[reaction] = expected = tau * mean_rate(engine, reaction, tau)
-        fresh = undrawn(future, reaction, expected)
+        fresh = undrawn(processes, reaction, expected)
         if fresh <= 0:
-            firings = recall(future, stream, reaction, expected)
+            firings = points_within(processes, stream, reaction, expected)
         elif engine.classes[reaction] == ReactionClass.POISSON or fresh <= engine.langevin_above:
-            firings = extend(future, reaction, expected, poisson(stream, fresh))
+            firings = extend(processes, reaction, expected, poisson(stream, fresh))
         else:
             if engine.classes[reaction] == ReactionClass.LANGEVIN:
                 fresh = max(fresh + math.sqrt(fresh) * normal(stream), 0.0)
-            firings = extend(future, reaction, expected, whole_firings(engine, reaction, fresh))
+            firings = extend(processes, reaction, expected, whole_firings(engine, reaction, fresh))
         engine.firings[reaction] = firings
         events += firings
     return events
 
 
 @helper
-def _can_fire(engine: Pla, winner: int) -> bool:
+def _can_fire(engine: Pla, next_exact: int) -> bool:
     """After the leap of the others. A timed reaction is thinned, which sees to that."""
     path = engine.path
-    return is_timed(path.table, winner) or rate_at(path.table, winner, path.counts, path.time) > 0
+    return is_timed(path.table, next_exact) or rate_at(path.table, next_exact, path.counts, path.time) > 0
 
 
 @routine
 def _rates_held(engine: Pla, tau: float) -> bool:
     """A formula may switch or turn invalid where no slope foretold it. Halving closes in on the place."""
-    path, functional = engine.path, engine.links.functional
+    path, functional = engine.path, engine.graph.functional
     for position in range(len(functional)):
         before = engine.rates[functional[position]]
         after = rate_at(path.table, functional[position], path.counts, path.time)

@@ -1,4 +1,4 @@
-"""Partial scaling (Lin, Feng and Hlavacek 2019, Algorithm 1), sampled exactly by thinning.
+"""Partial scaling (Lin, Feng and Hlavacek 2019, Algorithm 1), sampled exactly by RSSA.
 
 A reaction fires at its propensity divided by a jump, and moves its species by that many times their usual
 change. `rates/scaling.py` has the jump, Eq. 9. Synthesis takes it from the products and degradation from the
@@ -11,7 +11,7 @@ from stochcli.engines.core.simulator import simulators
 from stochcli.engines.methods.exact.rejection import advance_scaled, start
 from stochcli.engines.rates.scaling import jump_at, smallest_population
 from stochcli.engines.registry import Options, SimulatorFactory
-from stochcli.engines.rssa.state import Thinning, engine_maker
+from stochcli.engines.rssa.state import Rssa, engine_maker
 from stochcli.errors import InputError
 from stochcli.jit.markers import kernel
 from stochcli.model.compiler import CompiledNetwork
@@ -37,7 +37,7 @@ def check_poplevel(compiled: CompiledNetwork, poplevel: int) -> None:
 
 
 @kernel
-def diagnose(engine: Thinning) -> int:
+def diagnose(engine: Rssa) -> int:
     """Each reaction's scaling factor, lambda of Eq. 9."""
     path = engine.path
     for reaction in range(len(path.diagnostics)):

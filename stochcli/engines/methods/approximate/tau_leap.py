@@ -1,7 +1,7 @@
 """Poisson leaping with critical reactions (Cao, Gillespie and Petzold 2006).
 
     1. A reaction that is within ten firings of exhausting a species is critical.
-    2. The others set the leap, as in `leaping/species_rule.py`.
+    2. The others set the leap, as in `leaping/step_size.py`.
     3. Where that holds fewer than ten events, exact steps are taken instead.
     4. The first critical reaction to fire, if it comes sooner, ends the leap.
     5. Each of the others fires a Poisson number of times.

@@ -16,17 +16,16 @@ from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, Engine, Trajectory, fire
 from stochcli.engines.er_leap.bounds import (
     LONGEST_LEAP,
-    Reach,
+    CountBounds,
     bound_propensity,
     fail_unbounded,
-    make_reach,
-    set_reach,
+    make_count_bounds,
+    set_count_bounds,
     unchecked_propensity,
 )
 from stochcli.engines.rates.dependencies import readers_of_species
 from stochcli.engines.registry import Options, SimulatorFactory
-from stochcli.engines.rng.distributions import gamma
-from stochcli.engines.rng.multinomial import multinomial
+from stochcli.engines.rng.distributions import gamma, multinomial
 from stochcli.engines.rng.stream import exponential, random_index
 from stochcli.jit.markers import helper, kernel, routine
 from stochcli.model.compiler import CompiledNetwork
@@ -44,7 +43,7 @@ class ErLeap(Engine):
     fixed_length: int  # or 0
     length: int  # L
     leaps: int  # taken in this replicate
-    reach: Reach
+    bounds: CountBounds
     lows: Floats  # by reaction, as are the next four
     highs: Floats
     high_sums: Floats
@@ -66,7 +65,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
             reader_start=reader_start,
             readers=readers,
             fixed_length=options["leap_length"] or 0,
-            reach=make_reach(structure),
+            bounds=make_count_bounds(structure),
             firings=np.zeros(structure.reaction_count, np.uint32),
             order=np.zeros(LONGEST_LEAP, np.uint32),
             **{name: np.zeros(structure.reaction_count) for name in by_reaction},
@@ -110,7 +109,7 @@ def advance(engine: ErLeap) -> int:
 def _bound_leap(engine: ErLeap) -> float:
     """Halve the leap until it has bounds, and a fair chance. A leap of 1 is the direct method."""
     while True:
-        if set_reach(engine.reach, engine.path.counts, engine.length - 1):
+        if set_count_bounds(engine.bounds, engine.path.counts, engine.length - 1):
             _bound_reactions(engine)
             loss = engine.length * math.log(engine.high_total / engine.low_total)
             if loss <= (_MOST_FIXED_LOSS if engine.fixed_length else _MOST_LOSS):
@@ -126,7 +125,7 @@ def _bound_leap(engine: ErLeap) -> float:
 def _bound_reactions(engine: ErLeap) -> None:
     low_total = high_total = 0.0
     for reaction in range(len(engine.lows)):
-        low, high = bound_propensity(engine.path.table, reaction, engine.reach)
+        low, high = bound_propensity(engine.path.table, reaction, engine.bounds)
         low_total, high_total = low_total + low, high_total + high
         engine.lows[reaction], engine.highs[reaction], engine.high_sums[reaction] = low, high, high_total
     engine.low_total, engine.high_total = low_total, high_total
@@ -207,7 +206,7 @@ def _walk(engine: ErLeap, duration: float, slack: float) -> int:
             done += 1
         if not later:
             break
-        excess += _follow(engine, reaction)
+        excess += _update_dependents(engine, reaction)
 
     for event in range(done - 1, max(kept, 0) - 1, -1):
         fire(path, order[event], -1)
@@ -232,7 +231,7 @@ def _lay_out_events(engine: ErLeap) -> float:
 
 
 @helper
-def _follow(engine: ErLeap, fired: int) -> float:
+def _update_dependents(engine: ErLeap, fired: int) -> float:
     """Update the propensities after an event, and give the change in D."""
     table, change = engine.path.table, 0.0
     for position in row(table.change_start, fired):

@@ -3,18 +3,18 @@
 The species are split into blocks. A reaction is *inner* if it involves one block, and else *crossing*.
 
 1. Bound each propensity over all the states that a leap can reach (section 3.2). The reaction then has two
-   Poisson streams of candidates. *Sure* ones come at the lower bound, and always fire. *Doubtful* ones come
-   at the difference of the bounds, and fire with probability (propensity - lower) / (upper - lower).
+   Poisson streams of candidates. *Certain* ones come at the lower bound, and always fire. *Uncertain* ones
+   come at the gap of the bounds, and fire with probability (propensity - lower) / (upper - lower).
 2. End the leap when the first block has had L inner candidates, at an Erlang time, or its limit of crossing
    ones. Those are drawn one by one.
-3. Join the blocks of each doubtful crossing candidate into a component (section 3.4).
-4. Run the components in parallel. A block fires the sure candidates between two others as one multinomial
-   draw: the paper's early acceptance (eq. 23), and nothing is ever drawn again.
+3. Join the blocks of each uncertain crossing candidate into a component (section 3.4).
+4. Run the components in parallel. A block fires the certain candidates between two others as one
+   multinomial draw: the paper's early acceptance (eq. 23), and nothing is ever drawn again.
 
 Why this is exact. The candidates do not depend on the state, and the leap ends at a stopping time of theirs
-before which the bounds hold. So each reaction fires at the rate lower + (propensity - lower). A doubtful
-candidate sees the true counts: all earlier events of its blocks have been applied, and a sure crossing one
-needs no other block's state to be known. The order of the sure events between two looks changes no count.
+before which the bounds hold. So each reaction fires at the rate lower + (propensity - lower). An uncertain
+candidate sees the true counts: all earlier events of its blocks have been applied, and a certain crossing one
+needs no other block's state to be known. The order of the certain events between two looks changes no count.
 
 Each block and component draws from a stream of its own, so the number of threads cannot change the result.
 """
@@ -25,30 +25,41 @@ from functools import partial
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import AdvanceStatus, Trajectory, fail, fire
-from stochcli.engines.er_leap.blocks import Assistant, HierLeap, TeamSimulator, catch_up, make_hier_leap
+from stochcli.engines.er_leap.blocks import (
+    HierLeap,
+    ThreadedSimulator,
+    Worker,
+    copy_parameters,
+    make_hier_leap,
+)
 from stochcli.engines.er_leap.bounds import (
     LONGEST_LEAP,
     bound_propensity,
     fail_unbounded,
-    set_reach,
+    set_count_bounds,
     unchecked_propensity,
 )
-from stochcli.engines.er_leap.components import END, join, prepend, separate, settle
-from stochcli.engines.er_leap.partition import find_blocks
-from stochcli.engines.er_leap.threads import Desk, serve, share_out
+from stochcli.engines.er_leap.partition import (
+    END,
+    find_blocks,
+    flatten_components,
+    join,
+    prepend,
+    reset_components,
+)
+from stochcli.engines.er_leap.threads import Workspace, run_tasks, serve
 from stochcli.engines.interface import Failure
 from stochcli.engines.registry import Options, SimulatorFactory
-from stochcli.engines.rng.distributions import binomial, gamma
-from stochcli.engines.rng.multinomial import multinomial, pick
+from stochcli.engines.rng.distributions import binomial, gamma, multinomial, pick
 from stochcli.engines.rng.stream import Stream, exponential, next_word, seed_stream, uniform
 from stochcli.jit.markers import helper, kernel, routine
 from stochcli.jit.primitives import wrapping_add
 from stochcli.model.compiler import CompiledNetwork
 
 _BOUND, _RUN = 0, 1  # the two parallel phases
-_SURE = -1.0  # a level
+_CERTAIN = -1.0  # a level
 # Work is counted in the cost of bounding one reaction.
-_BLOCK_WORK, _DOUBT_WORK, _MOST_BULK_WORK = 12, 3, 30
+_BLOCK_WORK, _TEST_WORK, _MOST_BULK_WORK = 12, 3, 30
 _MOST_WASTED_PER_EVENT = 8
 
 
@@ -58,7 +69,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
     def make_engine(path: Trajectory) -> HierLeap:
         return make_hier_leap(path, compiled.structure, block_of, fixed_length)
 
-    simulator = partial(TeamSimulator, assist=assist, threads=options["threads"])
+    simulator = partial(ThreadedSimulator, run_worker=run_worker, threads=options["threads"])
     return simulators(compiled, make_engine, start, advance, simulator)
 
 
@@ -82,7 +93,7 @@ def advance(engine: HierLeap) -> int:
         _in_parallel(engine, _RUN)
         reached = engine.duration == to_target
         path.time = path.target if reached else min(path.time + engine.duration, path.target)
-        _conclude(engine, reached)
+        _finish_leap(engine, reached)
         if path.failure:
             return AdvanceStatus.FAILED
         if engine.crossing_count:
@@ -96,39 +107,39 @@ def advance(engine: HierLeap) -> int:
 
 
 @kernel
-def assist(assistant: Assistant) -> int:
-    serve(assistant.engine.team, _assist_with, assistant, assistant.desk)
+def run_worker(worker: Worker) -> int:
+    serve(worker.engine.tasks, _do_worker_task, worker, worker.workspace)
     return 0
 
 
 @helper
-def _assist_with(assistant: Assistant, desk: Desk, task: int) -> None:
-    catch_up(assistant)
-    _do_task(assistant.engine, desk, task)
+def _do_worker_task(worker: Worker, workspace: Workspace, task: int) -> None:
+    copy_parameters(worker)
+    _do_task(worker.engine, workspace, task)
 
 
 @helper
 def _in_parallel(engine: HierLeap, phase: int) -> None:
     engine.phase, engine.key = phase, next_word(engine.path.stream)
-    share_out(engine.team, engine.task_count, _do_task, engine, engine.desk)
+    run_tasks(engine.tasks, engine.task_count, _do_task, engine, engine.workspace)
 
 
 @routine
-def _do_task(engine: HierLeap, desk: Desk, task: int) -> None:
+def _do_task(engine: HierLeap, workspace: Workspace, task: int) -> None:
     count = len(engine.blocks)
     for block in range(task * count // engine.task_count, (task + 1) * count // engine.task_count):
-        seed_stream(desk.stream, (engine.key, block, 0, 0))
+        seed_stream(workspace.stream, (engine.key, block, 0, 0))
         if engine.phase == _BOUND:
-            _bound_block(engine, desk, block)
+            _bound_block(engine, workspace, block)
         elif engine.components.roots[block] == block:
-            _run_component(engine, desk, block)
+            _run_component(engine, workspace, block)
 
 
 @helper
 def _bound_leap(engine: HierLeap) -> float:
     """Step 1, for the longest leap that has bounds. Gives the first time at which a block has its L."""
     while True:
-        if set_reach(engine.reach, engine.path.counts, engine.length + engine.touch_limit - 2):
+        if set_count_bounds(engine.bounds, engine.path.counts, engine.length + engine.touch_limit - 2):
             _in_parallel(engine, _BOUND)
             engine.path.budget -= 20 + 2 * len(engine.reactions)
             inner, crossing, first_due = 0.0, 0.0, math.inf
@@ -148,42 +159,42 @@ def _bound_leap(engine: HierLeap) -> float:
 
 
 @helper
-def _bound_block(engine: HierLeap, desk: Desk, index: int) -> None:
+def _bound_block(engine: HierLeap, workspace: Workspace, index: int) -> None:
     block = engine.blocks[index]
-    sure, doubt = _bound_row(engine, desk, 2 * index + 1)
-    engine.crossing_rates[2 * index], engine.crossing_rates[2 * index + 1] = sure, doubt
-    sure, doubt = _bound_row(engine, desk, 2 * index)
-    block["rate"], block["hazard"] = sure + doubt, math.log1p(doubt / sure)
-    block["due"] = gamma(desk.stream, float(engine.length)) / (sure + doubt)
+    certain, gap = _bound_row(engine, workspace, 2 * index + 1)
+    engine.crossing_rates[2 * index], engine.crossing_rates[2 * index + 1] = certain, gap
+    certain, gap = _bound_row(engine, workspace, 2 * index)
+    block["rate"], block["hazard"] = certain + gap, math.log1p(gap / certain)
+    block["due"] = gamma(workspace.stream, float(engine.length)) / (certain + gap)
     block["clock"], block["left"] = 0.0, engine.length
     block["touches"] = block["fired"] = block["wasted"] = block["work"] = 0
 
 
 @routine
-def _bound_row(engine: HierLeap, desk: Desk, index: int) -> tuple[float, float]:
-    sure = doubt = 0.0
+def _bound_row(engine: HierLeap, workspace: Workspace, index: int) -> tuple[float, float]:
+    certain = gap = 0.0
     for position in row(engine.row_start, index):
-        low, high = bound_propensity(desk.table, engine.reactions[position], engine.reach)
-        sure, doubt = sure + low, doubt + (high - low)
+        low, high = bound_propensity(workspace.table, engine.reactions[position], engine.bounds)
+        certain, gap = certain + low, gap + (high - low)
         engine.lows[position], engine.highs[position] = low, high
-        engine.sure_sums[position], engine.doubt_sums[position] = sure, doubt
-    return sure, doubt
+        engine.low_sums[position], engine.gap_sums[position] = certain, gap
+    return certain, gap
 
 
 @routine
-def _draw_candidate(engine: HierLeap, stream: Stream, index: int, doubtful: int) -> tuple[int, float]:
+def _draw_candidate(engine: HierLeap, stream: Stream, index: int, uncertain: int) -> tuple[int, float]:
     """The reaction of one candidate of a row, and the level that its propensity must pass."""
-    sums = engine.doubt_sums if doubtful else engine.sure_sums
+    sums = engine.gap_sums if uncertain else engine.low_sums
     position = pick(stream, sums, engine.row_start[index], engine.row_start[index + 1])
     low, high = engine.lows[position], engine.highs[position]
-    return engine.reactions[position], low + uniform(stream) * (high - low) if doubtful else _SURE
+    return engine.reactions[position], low + uniform(stream) * (high - low) if uncertain else _CERTAIN
 
 
 @helper
 def _draw_crossings(engine: HierLeap, duration: float) -> float:
     """Steps 2 and 3. Gives the leap's duration, which a watched reaction or a full list also ends."""
     path, kinds = engine.path, len(engine.crossing_sums)
-    separate(engine.components)
+    reset_components(engine.components)
     time, links, engine.crossing_count = 0.0, 0, 0
     while True:
         time += exponential(path.stream) / float(engine.crossing_sums[kinds - 1])
@@ -193,7 +204,7 @@ def _draw_crossings(engine: HierLeap, duration: float) -> float:
         reaction, level = _draw_candidate(engine, path.stream, kind | 1, kind & 1)
         crossing = engine.crossings[engine.crossing_count]
         crossing["time"], crossing["reaction"] = time, reaction
-        crossing["level"], crossing["fired"] = level, level == _SURE
+        crossing["level"], crossing["fired"] = level, level == _CERTAIN
         engine.crossing_count += 1
         last = path.watched[reaction] or engine.crossing_count == len(engine.crossings)
         for position in row(engine.touch_start, reaction):
@@ -201,7 +212,7 @@ def _draw_crossings(engine: HierLeap, duration: float) -> float:
             block["touches"] += 1
             last |= block["touches"] == engine.touch_limit
             links += 1
-            if level != _SURE:
+            if level != _CERTAIN:
                 join(engine.components, kind >> 1, engine.touched[position])
         if last or links + engine.most_touched > len(engine.components.events):
             return time
@@ -209,14 +220,14 @@ def _draw_crossings(engine: HierLeap, duration: float) -> float:
 
 @helper
 def _list_crossings(engine: HierLeap) -> None:
-    settle(engine.components)
+    flatten_components(engine.components)
     for event in range(engine.crossing_count - 1, -1, -1):
         for position in row(engine.touch_start, engine.crossings[event]["reaction"]):
             prepend(engine.components, engine.touched[position], event)
 
 
 @helper
-def _run_component(engine: HierLeap, desk: Desk, root: int) -> None:
+def _run_component(engine: HierLeap, workspace: Workspace, root: int) -> None:
     """Step 4."""
     components = engine.components
     link = components.first_link[root]
@@ -225,17 +236,16 @@ def _run_component(engine: HierLeap, desk: Desk, root: int) -> None:
         reaction = int(crossing["reaction"])
         for position in row(engine.touch_start, reaction):
             if components.roots[engine.touched[position]] == root:
-                _run_block(engine, desk, engine.touched[position], crossing["time"])
-        if crossing["level"] != _SURE:
-            crossing["fired"] = crossing["level"] < unchecked_propensity(
-                desk.table, reaction, engine.path.counts
-            )
+                _run_block(engine, workspace, engine.touched[position], crossing["time"])
+        if crossing["level"] != _CERTAIN:
+            rate = unchecked_propensity(workspace.table, reaction, engine.path.counts)
+            crossing["fired"] = crossing["level"] < rate
         if crossing["fired"]:
             _fire_within(engine, reaction, root)
         link = components.next_link[link]
     member = root
     while member != END:
-        _run_block(engine, desk, member, engine.duration)
+        _run_block(engine, workspace, member, engine.duration)
         member = components.next_member[member]
 
 
@@ -252,34 +262,34 @@ def _fire_within(engine: HierLeap, reaction: int, root: int) -> None:
 
 
 @routine
-def _run_block(engine: HierLeap, desk: Desk, index: int, until: float) -> None:
+def _run_block(engine: HierLeap, workspace: Workspace, index: int, until: float) -> None:
     """Given when a block's last candidate is due, the others lie uniformly before it."""
-    block, stream = engine.blocks[index], desk.stream
+    block, stream = engine.blocks[index], workspace.stream
     count = int(block["left"])
     if until < block["due"]:
         count = binomial(stream, count - 1, (until - block["clock"]) / (block["due"] - block["clock"]))
     block["clock"], block["left"], block["fired"] = until, block["left"] - count, block["fired"] + count
     first, end = engine.row_start[2 * index], engine.row_start[2 * index + 1]
     while count > 0:
-        sure = int(min(exponential(stream) / block["hazard"], count))  # geometric
-        multinomial(stream, engine.sure_sums, first, end, sure, _fire_sure, engine)
-        count -= sure + 1
+        certain = int(min(exponential(stream) / block["hazard"], count))  # geometric
+        multinomial(stream, engine.low_sums, first, end, certain, _fire_certain, engine)
+        count -= certain + 1
         if count >= 0:
-            block["work"] += _DOUBT_WORK + min(sure, _MOST_BULK_WORK)
+            block["work"] += _TEST_WORK + min(certain, _MOST_BULK_WORK)
             reaction, level = _draw_candidate(engine, stream, 2 * index, 1)
-            if level < unchecked_propensity(desk.table, reaction, engine.path.counts):
+            if level < unchecked_propensity(workspace.table, reaction, engine.path.counts):
                 fire(engine.path, reaction, 1)
             else:
                 block["fired"], block["wasted"] = block["fired"] - 1, block["wasted"] + 1
 
 
 @helper
-def _fire_sure(engine: HierLeap, position: int, times: int) -> None:
+def _fire_certain(engine: HierLeap, position: int, times: int) -> None:
     fire(engine.path, engine.reactions[position], times)
 
 
 @helper
-def _conclude(engine: HierLeap, cut_short: bool) -> None:
+def _finish_leap(engine: HierLeap, cut_short: bool) -> None:
     """Count the events, and set the next leap's limits from this one's work."""
     fired = wasted = work = most_touches = 0
     for index in range(len(engine.blocks)):
@@ -289,7 +299,7 @@ def _conclude(engine: HierLeap, cut_short: bool) -> None:
     for event in range(engine.crossing_count):
         crossing = engine.crossings[event]
         fired, wasted = fired + crossing["fired"], wasted + 1 - crossing["fired"]
-        work += _BLOCK_WORK * (crossing["level"] != _SURE)
+        work += _BLOCK_WORK * (crossing["level"] != _CERTAIN)
         cut_short |= engine.path.watched[crossing["reaction"]]
     engine.path.steps += fired
     engine.path.budget -= work + 20 * engine.crossing_count
@@ -301,7 +311,8 @@ def _conclude(engine: HierLeap, cut_short: bool) -> None:
 
 @helper
 def _next_length(engine: HierLeap, fired: int, wasted: int, work: int, cut_short: bool) -> int:
-    """The work on doubts grows as L^2, so an event costs least where that equals the work on bounds.
+    """The work on uncertain candidates grows as L^2, so an event costs least where that equals the work on
+    bounds.
 
     A leap of 1 has exact bounds and wastes nothing, so a path never stalls on a rate that is out of reach.
     """

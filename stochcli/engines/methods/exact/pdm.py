@@ -8,18 +8,17 @@ with the number of species, however many reactions there are. `partials.py` has 
 from stochcli.engines.core.event_loop import run_events
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.trajectory import NO_REACTION, Trajectory
-from stochcli.engines.partial_propensity.layout import lay_out
 from stochcli.engines.partial_propensity.partials import (
     PartialEngine,
     add_up,
     find_entry,
-    follow,
+    lay_out,
     partial_fields,
     proposal,
-    renew_timed,
     schedule,
     start_partials,
-    unheard,
+    update_after,
+    update_at_horizon,
 )
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rng.stream import uniform
@@ -44,7 +43,7 @@ def start(engine: PartialEngine) -> int:
 
 @kernel
 def advance(engine: PartialEngine) -> int:
-    return run_events(engine, schedule, _choose, _update, _renew)
+    return run_events(engine, schedule, _choose, update_after, update_at_horizon)
 
 
 @helper
@@ -59,14 +58,3 @@ def _choose(engine: PartialEngine) -> tuple[int, float]:
         level -= engine.shares[group]
     add_up(engine)
     return NO_REACTION, 0.0
-
-
-@helper
-def _update(engine: PartialEngine, reaction: int, fired: bool) -> None:
-    if fired:
-        follow(engine, reaction, unheard)
-
-
-@helper
-def _renew(engine: PartialEngine) -> None:
-    renew_timed(engine, unheard)

@@ -19,15 +19,15 @@ from stochcli.engines.partial_propensity.composition_rejection import (
     make_bins,
     set_weight,
 )
-from stochcli.engines.partial_propensity.layout import lay_out
 from stochcli.engines.partial_propensity.partials import (
     PartialEngine,
-    follow,
+    lay_out,
     partial_fields,
     proposal,
-    renew_timed,
     schedule,
     start_partials,
+    update_partials,
+    update_timed,
 )
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.jit.markers import helper, kernel
@@ -91,9 +91,9 @@ def _rebin(engine: BinnedPartial, group: int, reaction: int, partial: float) -> 
 @helper
 def _update(engine: BinnedPartial, reaction: int, fired: bool) -> None:
     if fired:
-        follow(engine, reaction, _rebin)
+        update_partials(engine, reaction, _rebin)
 
 
 @helper
 def _renew(engine: BinnedPartial) -> None:
-    renew_timed(engine, _rebin)
+    update_timed(engine, _rebin)

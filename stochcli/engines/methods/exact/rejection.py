@@ -1,9 +1,9 @@
-"""The rejection method (Thanh, Priami and Zunino 2014) on a slot table. `engines/rssa` describes it."""
+"""The rejection-based SSA, RSSA (Thanh, Priami and Zunino 2014). `engines/rssa` describes it."""
 
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.registry import Options, SimulatorFactory
-from stochcli.engines.rssa.state import Thinning, engine_maker
-from stochcli.engines.rssa.trials import advance_thinning, start_thinning
+from stochcli.engines.rssa.state import Rssa, engine_maker
+from stochcli.engines.rssa.trials import advance_rssa, start_rssa
 from stochcli.jit.markers import kernel
 from stochcli.model.compiler import CompiledNetwork
 
@@ -13,17 +13,17 @@ def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
 
 
 @kernel
-def start(engine: Thinning) -> int:
-    start_thinning(engine)
+def start(engine: Rssa) -> int:
+    start_rssa(engine)
     return 0
 
 
 @kernel
-def advance(engine: Thinning) -> int:
-    return advance_thinning(engine, False)
+def advance(engine: Rssa) -> int:
+    return advance_rssa(engine, False)
 
 
 @kernel
-def advance_scaled(engine: Thinning) -> int:
+def advance_scaled(engine: Rssa) -> int:
     """For partial scaling. It is here so that the two share one compilation."""
-    return advance_thinning(engine, True)
+    return advance_rssa(engine, True)

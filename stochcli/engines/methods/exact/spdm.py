@@ -10,18 +10,17 @@ import numpy as np
 from stochcli.engines.core.event_loop import run_events
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.trajectory import NO_REACTION, Trajectory
-from stochcli.engines.partial_propensity.layout import lay_out
 from stochcli.engines.partial_propensity.partials import (
     PartialEngine,
     add_up,
     find_entry,
-    follow,
+    lay_out,
     partial_fields,
     proposal,
-    renew_timed,
     schedule,
     start_partials,
-    unheard,
+    update_after,
+    update_at_horizon,
 )
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rng.stream import uniform
@@ -58,7 +57,7 @@ def start(engine: SortingPartial) -> int:
 
 @kernel
 def advance(engine: SortingPartial) -> int:
-    return run_events(engine, schedule, _choose, _update, _renew)
+    return run_events(engine, schedule, _choose, update_after, update_at_horizon)
 
 
 @helper
@@ -87,14 +86,3 @@ def _choose_in_group(engine: SortingPartial, group: int, level: float) -> tuple[
     entry["factor"], above["factor"] = above["factor"], entry["factor"]
     entry["reaction"], above["reaction"] = above["reaction"], entry["reaction"]
     return chosen
-
-
-@helper
-def _update(engine: SortingPartial, reaction: int, fired: bool) -> None:
-    if fired:
-        follow(engine, reaction, unheard)
-
-
-@helper
-def _renew(engine: SortingPartial) -> None:
-    renew_timed(engine, unheard)

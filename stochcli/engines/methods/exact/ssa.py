@@ -1,11 +1,11 @@
 """The default exact method: whichever engine does the least work for each event, as the counts change.
 
-The rejection engine (`engines/rssa`) takes every model, and wins where counts are large. The partial one
+RSSA (`engines/rssa`) takes every model, and wins where counts are large. Partial RSSA
 (`engines/partial_rssa`) wins where they are small, and `spdm` where every species reacts with most others. Of
 the other methods whose paths ignore the output times, only `pdm` is ever quicker than these, and by little.
 
-A replicate runs in eras. After each, another engine gets a short pilot, and the better of the two takes the
-next era. Work is counted, never timed, and an engine hands over only just after a trial. So the choice is
+A replicate runs in epochs. After each, another engine gets a short probe, and the better of the two takes the
+next epoch. Work is counted, never timed, and an engine hands over only just after a trial. So the choice is
 part of the path, and biases nothing.
 """
 
@@ -19,7 +19,7 @@ from stochcli.engines.core.trajectory import AdvanceStatus, Engine, Trajectory
 from stochcli.engines.interface import ExactEngine
 from stochcli.engines.methods.exact import rejection, spdm
 from stochcli.engines.partial_rssa import trials
-from stochcli.engines.partial_rssa.state import pivot_maker
+from stochcli.engines.partial_rssa.state import partial_rssa_maker
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rssa.state import engine_maker
 from stochcli.jit.markers import helper, kernel
@@ -30,8 +30,8 @@ from stochcli.model.table import Structure
 
 _DENSE = 2.0  # reacting pairs for each species, from which `spdm` may suit
 _PAIRS_REACTING = 1 / 3  # of all pairs of species, from which it does
-_FIRST_ERA = 4  # in pilots' worth of work
-_LONGEST_ERA = 256
+_FIRST_EPOCH = 4  # in probes' worth of work
+_LONGEST_EPOCH = 256
 
 
 class Candidate(Struct):
@@ -42,17 +42,17 @@ class Candidate(Struct):
     advance: Address
 
 
-class Choice(Engine):
+class EngineChoice(Engine):
     first: Candidate
     second: Candidate
     third: Candidate
     candidate_count: int
 
-    leader: int  # the candidate that has the eras
-    challenger: int  # the one that had the last pilot
+    leader: int  # the candidate that has the epochs
+    challenger: int  # the one that had the last probe
     running: int
-    era: int
-    work_left: int  # in this era or pilot
+    epoch: int
+    work_left: int  # in this epoch or probe
     work: int
     steps_before: int
     cost_to_beat: float
@@ -79,11 +79,11 @@ def exact_simulators(
     entries = _entries(compiled.structure)
     load_together(start, *(entry.start for entry in entries))
 
-    def make_engine(path: Trajectory) -> Choice:
+    def make_engine(path: Trajectory) -> EngineChoice:
         path.relayed = len(entries) > 1
         candidates = [_candidate(entry, path) for entry in entries]
         slots = dict(zip(("first", "second", "third"), candidates * 3))
-        return Choice(path=path, candidate_count=len(entries), **slots)
+        return EngineChoice(path=path, candidate_count=len(entries), **slots)
 
     return simulators(compiled, make_engine, start, advance, simulator)
 
@@ -91,12 +91,12 @@ def exact_simulators(
 def _entries(structure: Structure) -> list[_Entry]:
     """The engines that may suit the model, the likeliest first. The last one never declines a path."""
     entries = []
-    if make_pivots := pivot_maker(structure, trials.interpret):
-        entries.append(_Entry(ExactEngine.PIVOTS, make_pivots, trials.start, trials.advance))
+    if make_partial := partial_rssa_maker(structure, trials.interpret):
+        entries.append(_Entry(ExactEngine.PARTIAL_RSSA, make_partial, trials.start, trials.advance))
     if _most_pairs_react(structure):
         entries.insert(0, _Entry(ExactEngine.SPDM, spdm.engine_maker(structure), spdm.start, spdm.advance))
-    make_thinning = engine_maker(structure, bulk=True)
-    return [*entries, _Entry(ExactEngine.REJECTION, make_thinning, rejection.start, rejection.advance)]
+    make_rssa = engine_maker(structure, bulk=True)
+    return [*entries, _Entry(ExactEngine.REJECTION, make_rssa, rejection.start, rejection.advance)]
 
 
 def _most_pairs_react(structure: Structure) -> bool:
@@ -118,16 +118,16 @@ def _candidate(entry: _Entry, path: Trajectory) -> Candidate:
 
 
 @kernel
-def start(choice: Choice) -> int:
+def start(choice: EngineChoice) -> int:
     # Where spdm is a candidate it is nearly always the best, and the others are slow to start.
-    choice.era = _LONGEST_ERA if choice.first.name == ExactEngine.SPDM else _FIRST_ERA
+    choice.epoch = _LONGEST_EPOCH if choice.first.name == ExactEngine.SPDM else _FIRST_EPOCH
     choice.challenger = 0
     _lead_with(choice, 0)
     return 0
 
 
 @kernel
-def advance(choice: Choice) -> int:
+def advance(choice: EngineChoice) -> int:
     path = choice.path
     while True:
         budget, candidate = path.budget, _at(choice, choice.running)
@@ -141,40 +141,41 @@ def advance(choice: Choice) -> int:
 
 
 @helper
-def _at(choice: Choice, place: int) -> Candidate:
+def _at(choice: EngineChoice, place: int) -> Candidate:
     return choice.first if place == 0 else choice.second if place == 1 else choice.third
 
 
 @helper
-def _choose(choice: Choice) -> None:
+def _choose(choice: EngineChoice) -> None:
     cost = choice.work / (choice.path.steps - choice.steps_before + 1)
     if choice.running == choice.leader:
         choice.cost_to_beat = cost
         choice.challenger = (choice.challenger - 1) % choice.candidate_count
         if choice.challenger == choice.leader:
             choice.challenger = (choice.challenger - 1) % choice.candidate_count
-        if _take_up(choice, choice.challenger, 1):
+        if _switch_to(choice, choice.challenger, 1):
             return
     growth = 8 if cost > 2 * choice.cost_to_beat else 2
     won = cost < choice.cost_to_beat
-    choice.era = 2 * _FIRST_ERA if won else min(growth * choice.era, _LONGEST_ERA)
+    choice.epoch = 2 * _FIRST_EPOCH if won else min(growth * choice.epoch, _LONGEST_EPOCH)
     _lead_with(choice, choice.running if won else choice.leader)
 
 
 @helper
-def _lead_with(choice: Choice, place: int) -> None:
-    while not _take_up(choice, place, choice.era):
+def _lead_with(choice: EngineChoice, place: int) -> None:
+    while not _switch_to(choice, place, choice.epoch):
         place += 1
     choice.leader, choice.path.exact_engine = place, _at(choice, place).name
 
 
 @helper
-def _take_up(choice: Choice, place: int, pilots: int) -> bool:
-    """False if the engine declines the path. A pilot is long enough for an engine's bounds to wear in."""
+def _switch_to(choice: EngineChoice, place: int, probes: int) -> bool:
+    """Start an engine, unless it declines the path. A probe is long enough for an engine's bounds to
+    adapt."""
     path, candidate = choice.path, _at(choice, place)
     path.yielding = 0
     if call(candidate.start, candidate.state) == AdvanceStatus.YIELDED:
         return False
     choice.running, choice.work, choice.steps_before = place, 0, path.steps
-    choice.work_left = pilots * (1500 + 3 * (path.table.reaction_count + path.table.species_count))
+    choice.work_left = probes * (1500 + 3 * (path.table.reaction_count + path.table.species_count))
     return True

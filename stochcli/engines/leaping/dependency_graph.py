@@ -1,14 +1,14 @@
-"""How rates and species bear on one another. Worked out once for a structure, before any kernel runs."""
+"""The dependency graph of the leaping methods: which rates read which species, and what changes those."""
 
 import numpy as np
 
-from stochcli.engines.rates.dependencies import readers_of_species, timed_reactions
+from stochcli.engines.rates.dependencies import read_by_rate_formulas, readers_of_species, timed_reactions
 from stochcli.jit.struct import Struct, constant
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, Structure, grouped, owners
+from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, grouped, owners
 
 
-class Links(Struct):
+class DependencyGraph(Struct):
     functional: Indices  # the reactions that have a formula
     timed: Indices  # those of them that read the clock
     reader_start: Indices  # by species: the reactions whose rates follow it
@@ -26,7 +26,7 @@ class Links(Struct):
     largest_change: int
 
 
-def make_links(compiled: CompiledNetwork) -> Links:
+def make_graph(compiled: CompiledNetwork) -> DependencyGraph:
     structure = compiled.structure
     reader_start, readers = readers_of_species(structure)
     followed = ~structure.fixed[owners(reader_start)]
@@ -38,7 +38,7 @@ def make_links(compiled: CompiledNetwork) -> Links:
     input_order = _look_up(inputs, reactants, structure.reactant_order)
     plain = structure.rate_formula == NO_FORMULA
     consumes = plain[owners(changes[0])] & (structure.change_amount < 0)
-    in_formula = _read_by(structure, structure.rate_formula)
+    in_formula = read_by_rate_formulas(structure)
     species_order = in_formula.astype(np.float64)
     reaction_order = np.bincount(owners(inputs[0]), input_order, structure.reaction_count)
     np.maximum.at(species_order, inputs[1], np.maximum(reaction_order, 1)[owners(inputs[0])])
@@ -59,7 +59,7 @@ def make_links(compiled: CompiledNetwork) -> Links:
         "species_order": species_order,
         "in_formula": in_formula,
     }
-    return Links(
+    return DependencyGraph(
         **{name: constant(array) for name, array in arrays.items()},
         largest_change=np.abs(structure.change_amount).max(initial=1),
     )
@@ -72,9 +72,3 @@ def _look_up(wanted: tuple[Indices, Indices], known: tuple[Indices, Indices], va
     found = np.zeros(len(keys[0]), np.int64)
     found[into] = values[out_of]
     return found
-
-
-def _read_by(structure: Structure, formulas: Integers) -> Flags:
-    read = np.zeros(structure.species_count, np.bool_)
-    read[structure.read_species[np.isin(owners(structure.read_start), formulas)]] = True
-    return read
