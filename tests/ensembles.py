@@ -13,6 +13,7 @@ from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.runner import Execution, run_to_file
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.stored.provenance import Origin
 from stochcli.formats.net.reader import read_net
 from stochcli.results.hdf5.destination import IfExists
@@ -60,7 +61,7 @@ ENDLESS = (*_BUSY, "lin:0:1:11,1e9")
 
 def describe(text=MODEL, *, times=(0, 0.5, 1), start=0.0, final_amounts=False, seed=7, **fields):
     sampling = Sampling(np.array(times, float), start, arrays=asked_for(final_amounts=final_amounts))
-    return Run(read_net(text, Path("m.net")), sampling, seed, **fields)
+    return Run(NetworkModel(read_net(text, Path("m.net"))), sampling, seed, **fields)
 
 
 def write(run, path, if_exists=IfExists.REFUSE, **execution):

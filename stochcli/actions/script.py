@@ -116,7 +116,7 @@ def _check_settings(state: State, rehearsal: DryRun) -> None:
             state.cut_off[name],
         )
     for run in rehearsal.starts if state.overruled else ():
-        names = {each.name for each in run.network.parameters + run.network.species}
+        names = {*run.model.parameters, *run.model.species}
         state.note_uses(run.network, names - set(run.scan.names))
     for name, location in state.overruled.items():
         if rehearsal.starts and name not in state.used:

@@ -15,7 +15,6 @@ from stochcli.engines.registry import OPTIONS, Options, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.job import make_job
 from stochcli.errors import InputError, RunError
-from stochcli.model.binding import bind
 
 FEWEST_REPLICATES = 30  # whose noise can be told from them
 
@@ -61,8 +60,7 @@ class Adviser:
 
     def __init__(self, run: Run, tolerance: float, seconds: float, means_only: bool) -> None:
         self._deadline = time.monotonic() + seconds
-        self._job = make_job(run)
-        self._table = bind(self._job.compiled, run.settings)
+        self._run, self._job = run, make_job(run)
         self._tolerance, self._means_only = tolerance, means_only
         self.candidates: list[Candidate] = []
         self.exact = self.reference = self._enter("ssa", {}, 0.0)
@@ -107,7 +105,7 @@ class Adviser:
             began = time.monotonic()
             job.prepare()
             self._deadline += time.monotonic() - began
-        self.candidates.append(Candidate(method, options, widening, Pilot(job, self._table)))
+        self.candidates.append(Candidate(method, options, widening, Pilot(self._run, job)))
         return self.candidates[-1]
 
     def _seconds_left(self) -> float:

@@ -8,12 +8,11 @@ import numpy as np
 from stochcli.analysis.resampling import GroupSums
 from stochcli.datasets import AMOUNTS
 from stochcli.engines.interface import Batch, Block, Failure, Status
+from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.job import Job, make_job
-from stochcli.ensemble.outcome import explain
 from stochcli.ensemble.request import MOST_REPLICATES
 from stochcli.ensemble.stored.provenance import run_of
-from stochcli.model.binding import bind
-from stochcli.model.table import Floats, ReactionTable
+from stochcli.model.table import Floats
 from stochcli.results.hdf5.blocks import as_array, thinned
 from stochcli.results.hdf5.header import read_header
 
@@ -23,8 +22,8 @@ _MOST_TIMES = 21
 class Pilot:
     """It simulates every output time, as those bear on a leaping method's steps, and keeps some of them."""
 
-    def __init__(self, job: Job, table: ReactionTable) -> None:
-        self.job = job
+    def __init__(self, run: Run, job: Job, point: int = 0) -> None:
+        self._run, self.job = run, job
         self.seconds = 0.0  # of processor time
         self.failure = ""  # why a replicate failed
         self.sums: GroupSums | None = None  # by (time, observable); from the first whole replicate on
@@ -32,6 +31,7 @@ class Pilot:
         self._progress = 0.0
         self._rows: Floats | None = None  # of the replicate under way
         self._simulator = job.prepare()(job.sampling)
+        table = job.compiled.bind(run.settings_at(point))
         self._simulator.begin(Batch(table, job.seed, 0, range(MOST_REPLICATES), job.stage))
 
     @property
@@ -55,9 +55,8 @@ class Pilot:
 
     def _take(self, block: Block) -> None:
         for ending in block.endings[block.endings["status"] == Status.FAILED][:1]:
-            failure, compiled = Failure(ending["failure"]), self.job.compiled
-            protocol = compiled.schedule.protocol if compiled.schedule else None
-            self.failure, _ = explain(failure, int(ending["failed_reaction"]), compiled.network, protocol)
+            failure, culprit = Failure(ending["failure"]), int(ending["failed_reaction"])
+            self.failure, _ = self._run.model.explain(failure, culprit, self._run.protocol)
         values = block.observables if block.observables.shape[1] else block.arrays[AMOUNTS]
         positions = (block.row + np.arange(len(values))) % len(self.job.sampling.times)
         rows = values[np.isin(positions, self.times)]
@@ -74,7 +73,6 @@ class Pilot:
 def stored_cost(path: Path, point: int, seconds: float) -> float:
     """Seconds for each replicate at a point of a result, from a pilot of that length."""
     run = run_of(read_header(path), path)
-    job = make_job(run)
-    pilot = Pilot(job, bind(job.compiled, run.settings_at(point)))
+    pilot = Pilot(run, make_job(run), point)
     pilot.run_for(seconds)
     return pilot.cost

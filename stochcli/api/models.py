@@ -70,5 +70,5 @@ def loads(
 ) -> Model:
     """Read BNGL, NET or SBML from a string. The model's name is "model"."""
     with recording_warnings() as warnings:
-        loaded = read_model(text, Path("model"), ignore_total_rate, max_reactions, as_bionetgen)
+        loaded = read_model(text, Path("model"), ignore_total_rate, max_reactions, as_bionetgen).expanded()
     return Model(loaded, warnings)

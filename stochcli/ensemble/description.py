@@ -1,21 +1,25 @@
-"""What to simulate: all that decides the numbers, and nothing about where or how fast."""
+"""What to simulate: all that decides the numbers, and nothing about where or how fast.
+
+The ensemble knows a model only as a `Model`. A reaction network is one, through `NetworkModel`.
+"""
 
 import math
+import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from stochcli.datasets import DIVIDES, MAY_STOP, OWN_INITIAL_AMOUNTS, present
-from stochcli.engines.interface import Sampling
-from stochcli.engines.registry import CPU, Options
+from stochcli.engines.interface import Failure, Sampling
+from stochcli.engines.registry import CPU, Options, SimulatorFactory
 from stochcli.ensemble.scan import Scan
 from stochcli.ensemble.shards import Shard, Share
+from stochcli.errors import Location
 from stochcli.model.definitions import constant_values, followed_names
 from stochcli.model.expressions import Expression
 from stochcli.model.network import Network
 from stochcli.model.protocol.checks import MOST_DIVISIONS, Span, most_divisions
 from stochcli.model.protocol.description import Protocol
-from stochcli.model.protocol.names import default_outputs
 from stochcli.model.table import Floats
 
 # From a point and some of its replicates, by the whole run's indices, to amounts by (replicate, species).
@@ -23,9 +27,47 @@ from stochcli.model.table import Floats
 InitialAmounts = Callable[[int, range], Floats]
 
 
+class Model(typing.Protocol):
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The columns of the amounts. There may be none."""
+
+    @property
+    def parameters(self) -> tuple[str, ...]: ...
+
+    @property
+    def network(self) -> Network:
+        """For what works on reactions, such as diagnostics. A model without one raises an `InputError`."""
+
+    def observables(self, protocol: Protocol | None) -> tuple[str, ...]:
+        """What a run records unless it names its outputs."""
+
+    def compile(self, run: "Run") -> "CompiledModel":
+        """The work that no parameter value changes. It may follow the method, outputs, stop and protocol."""
+
+    def explain(self, failure: Failure, culprit: int, protocol: Protocol | None) -> tuple[str, Location]:
+        """The cause of a failure, and where it is written. `culprit` is the index that the simulator gave."""
+
+    def to_json(self) -> str:
+        """What a result keeps of it."""
+
+
+class CompiledModel(typing.Protocol):
+    """It is pickled for workers in other processes."""
+
+    def check(self, run: "Run") -> None:
+        """Refuses a run that has a bad value at any of its points, or that the device cannot take."""
+
+    def bind(self, settings: Mapping[str, float]) -> typing.Any:
+        """Its numbers at one point. Only its own simulators read them, as `Batch.table`."""
+
+    def prepare(self, method: str, options: Options, division_room: int) -> SimulatorFactory:
+        """Compiles or loads the kernels for the CPU."""
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
-    network: Network
+    model: Model
     sampling: Sampling
     seed: int
     method: str = "ssa"
@@ -34,17 +76,21 @@ class Run:
     replicates: int = 1
     settings: Mapping[str, float] = field(default_factory=dict)  # parameters and initial amounts
     scan: Scan = field(default_factory=Scan)
-    outputs: tuple[str, ...] | None = None  # by default, the network's observables
+    outputs: tuple[str, ...] | None = None  # by default, the model's observables
     stop: Expression | None = None
     protocol: Protocol | None = None
     stage: int = 0  # tells apart the successive simulations of one action block
-    initial: InitialAmounts | None = None  # in place of the network's amounts
+    initial: InitialAmounts | None = None  # in place of the model's amounts
     shard: Shard | None = None
     only: Share | None = None  # simulate just these
 
     @property
+    def network(self) -> Network:
+        return self.model.network
+
+    @property
     def observables(self) -> tuple[str, ...]:
-        return default_outputs(self.network, self.protocol) if self.outputs is None else self.outputs
+        return self.model.observables(self.protocol) if self.outputs is None else self.outputs
 
     @cached_property
     def share(self) -> Share:

@@ -2,20 +2,14 @@
 
 from pathlib import Path
 
-from stochcli.engines.interface import Failure, Status
+from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
-from stochcli.errors import Location, RunError, warn
-from stochcli.model.network import Network
-from stochcli.model.protocol.description import Protocol
+from stochcli.errors import RunError, warn
 from stochcli.results.tally import FailedReplicate, Tally
 
 _BEYOND_NETWORK = (
     "reached species whose reactions were never generated, so they may be wrong. "
     "Raise the limits of generate_network."
-)
-_CHATTER = (
-    "the rate of {} switches back and forth, as it holds an amount at its threshold. At this pace the solver "
-    "needs over a billion steps. Smooth the switch, as with a Hill function, or use --rtol 1e-4."
 )
 
 
@@ -56,24 +50,5 @@ def describe_failure(run: Run, failed: FailedReplicate) -> str:
         which += f" of {run.scan.describe(failed.point)}"
     if not failed.failure:
         return f"{which} had failed in an earlier stage."
-    cause, location = explain(failed.failure, failed.reaction, run.network, run.protocol)
+    cause, location = run.model.explain(failed.failure, failed.reaction, run.protocol)
     return f"{location}: {which} failed at time {failed.time:.9g}: {cause}"
-
-
-def explain(
-    failure: Failure, culprit: int, network: Network, protocol: Protocol | None
-) -> tuple[str, Location]:
-    """The cause, and where it is written. `culprit` is the index of a reaction, event or species."""
-    if failure in (Failure.ENDLESS_EVENTS, Failure.BAD_ASSIGNMENT):
-        if protocol and 0 <= culprit < len(protocol.events):
-            place = protocol.events[culprit].place
-            return failure.explain(place.label), place.location
-        return failure.explain("an event"), network.at(0)
-    if failure in (Failure.EXPLOSION, Failure.NEGATIVE_AMOUNT, Failure.NOT_STEADY):
-        if 0 <= culprit < len(network.species):
-            return failure.explain(network.species[culprit].name), network.at(network.species[culprit].line)
-        return failure.explain("a species"), network.at(0)
-    if 0 <= culprit < len(network.reactions):
-        explained = _CHATTER.format if failure is Failure.SOLVER_FAILED else failure.explain
-        return explained(network.describe_reaction(culprit)), network.at(network.reactions[culprit].line)
-    return failure.explain("a reaction"), network.at(0)

@@ -14,6 +14,7 @@ from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import CPU, METHODS, Method, Options, find_method
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Shard, parse_shard
 from stochcli.errors import InputError, warn
@@ -83,7 +84,7 @@ class Request:
             protocol, stop = self.experiment(network, model.protocol)
         amounts = self.save_species or not (self.observe or network.observables)
         return Run(
-            network=network,
+            model=NetworkModel(network),
             sampling=Sampling(
                 times, start, asked_for(amounts=amounts, diagnostics=self.wants_diagnostics(method))
             ),
@@ -102,7 +103,7 @@ class Request:
 
     def describe_for_file(self, model: LoadedModel, path: Path, if_exists: IfExists) -> Run:
         """Refuses early a path that cannot take the result."""
-        inputs = Path(model.network.source), self.points_file, self.protocol
+        inputs = model.path, self.points_file, self.protocol
         check_destination(path, if_exists, [each for each in inputs if each])
         is_resumed = if_exists is IfExists.RESUME and path.exists()
         return (self.continuing(path) if is_resumed else self).describe(model)

@@ -1,9 +1,10 @@
-"""From a path, or the name of a shipped model, to a network."""
+"""From a path, or the name of a shipped model, to a model. Its rules are expanded only on demand."""
 
 import importlib.util
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,13 +27,26 @@ SBML_SUFFIXES = (".xml", ".sbml")
 
 @dataclass(frozen=True)
 class LoadedModel:
-    name: str  # the file's name without folder and suffixes
+    path: Path
     text: str
-    network: Network
+    source: Network | Callable[[], Network]  # the network, or what generates it
     times: tuple[float, ...] | None = None  # the output times that the file itself asks for
-    bngl: "BnglFile | None" = None  # what the network was generated from
+    bngl: "BnglFile | None" = None  # the rules and actions
     protocol: Protocol | None = None  # the events that the file itself holds
     as_bionetgen: bool = False  # how it was read, and how the options of its runs are
+
+    @property
+    def name(self) -> str:
+        return name_and_suffix(self.path)[0]
+
+    @cached_property
+    def network(self) -> Network:
+        with reading_as_bionetgen(self.as_bionetgen):
+            return self.source if isinstance(self.source, Network) else self.source()
+
+    def expanded(self) -> "LoadedModel":
+        """With its network generated now, and so with any fault of that raised now."""
+        return replace(self, source=self.network)
 
     def check_borrowing(self, given: Collection[str]) -> None:
         """For a run that lasts as long as `times`. `given` are the names that it sets or scans."""
@@ -101,9 +115,9 @@ def load_model(
     max_reactions: int = DEFAULT_MAX_REACTIONS,
     as_bionetgen: bool = False,
 ) -> LoadedModel:
-    """The model as declared: none of its actions is run."""
+    """The model as declared, with its network: none of its actions is run."""
     path = find_model(model)
-    return read_model(read_verbatim(path), path, ignore_total_rate, max_reactions, as_bionetgen)
+    return read_model(read_verbatim(path), path, ignore_total_rate, max_reactions, as_bionetgen).expanded()
 
 
 def read_model(
@@ -116,15 +130,15 @@ def read_model(
 
 
 def _read(text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
-    name, suffix = name_and_suffix(path)
+    suffix = name_and_suffix(path)[1]
     if is_xml(text) or suffix in SBML_SUFFIXES:
-        return _load_sbml(name, text.lstrip("\ufeff"), path)
+        return _load_sbml(text.lstrip("\ufeff"), path)
     text = plain_text(text)
     if is_bngl(text, suffix):
-        return _load_bngl(name, text, path, ignore_total_rate, max_reactions)
+        return _load_bngl(text, path, ignore_total_rate, max_reactions)
     from stochcli.formats.net.reader import read_net
 
-    return LoadedModel(name, text, read_net(text, path), _suggested_times(text))
+    return LoadedModel(path, text, read_net(text, path), _suggested_times(text))
 
 
 def _suggested_times(text: str) -> tuple[float, ...] | None:
@@ -133,17 +147,17 @@ def _suggested_times(text: str) -> tuple[float, ...] | None:
     return tuple(int(found[1]) * step / 100 for step in range(101)) if found else None
 
 
-def _load_sbml(name: str, text: str, path: Path) -> LoadedModel:
+def _load_sbml(text: str, path: Path) -> LoadedModel:
     if importlib.util.find_spec("libsbml") is None:
         message = "reading SBML needs libSBML. Install it with: pip install python-libsbml"
         raise InputError(message, Location(str(path)))
     from stochcli.formats.sbml.reader import read_sbml
 
     network, protocol = read_sbml(text, str(path))
-    return LoadedModel(name, text, network, protocol=protocol)
+    return LoadedModel(path, text, network, protocol=protocol)
 
 
-def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
+def _load_bngl(text: str, path: Path, ignore_total_rate: bool, max_reactions: int) -> LoadedModel:
     from stochcli.formats.bngl.reader import read_bngl
     from stochcli.formats.bngl.settings import check_skipped, first_limits, first_times
     from stochcli.rules.expansion.generation import expand
@@ -156,5 +170,5 @@ def _load_bngl(name: str, text: str, path: Path, ignore_total_rate: bool, max_re
         raise InputError(f"the model has no species. {remedy}.", Location(str(path)))
     limits = first_limits(actions, rules)._replace(max_reactions=max_reactions)
     check_skipped(actions)
-    times = first_times(actions, rules)
-    return LoadedModel(name, text, expand(rules, limits, ignore_total_rate=ignore_total_rate), times, bngl)
+    generate = partial(expand, rules, limits, ignore_total_rate=ignore_total_rate)
+    return LoadedModel(path, text, generate, first_times(actions, rules), bngl)

@@ -17,6 +17,7 @@ import stochsim
 from stochcli.cli.commands.simulate import command
 from stochcli.engines.registry import METHODS, OPTIONS
 from stochcli.ensemble.execution import warm
+from stochcli.ensemble.network_model import NetworkModel
 from tests.ensembles import ENVIRONMENT, FAILING, MODEL, ROOT
 from tests.sbml_models import event, reaction, sbml, species
 
@@ -114,7 +115,7 @@ def test_a_used_model_gives_what_a_fresh_one_does(model, method):
 def test_a_fitting_loop_compiles_nothing_and_starts_no_thread(model, monkeypatch):
     stochsim.simulate(model, t_end=1)
     for owner, name in (
-        (warm, "compile_run"),
+        (NetworkModel, "compile"),
         (warm, "Simulators"),
         (threading.Thread, "start"),
         (signal, "signal"),

@@ -3,14 +3,13 @@ from dataclasses import replace
 from stochcli.analysis.pilot import Pilot
 from stochcli.ensemble.execution.job import make_job
 from stochcli.formats.protocol_reader import parse_protocol
-from stochcli.model.binding import bind
 from tests.ensembles import describe
 
 
 def test_a_pilot_that_an_event_fails_names_the_event():
     events = "".join(f"[[event]]\ntime = 0.5\nadd = {{ X = {amount} }}\n" for amount in (1, 1, -1e9))
     run = describe()
-    job = make_job(replace(run, protocol=parse_protocol(events, "p.toml", run.network)))
-    pilot = Pilot(job, bind(job.compiled))
+    run = replace(run, protocol=parse_protocol(events, "p.toml", run.network))
+    pilot = Pilot(run, make_job(run))
     pilot.run_for(60)
     assert pilot.failure.startswith("event 3 gave an amount below 0")

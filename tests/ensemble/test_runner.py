@@ -11,6 +11,7 @@ from stochcli.engines.registry import METHODS
 from stochcli.ensemble.execution import dispatcher
 from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.executors import local
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.outcome import check_outcome
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Shard
@@ -132,7 +133,9 @@ def test_a_stage_starts_where_each_replicate_of_the_last_one_ended(tmp_path, sha
 def test_reaching_the_edge_of_the_network_is_a_warning(tmp_path):
     run = describe()
     made, left = run.network.species
-    run = replace(run, network=replace(run.network, species=(made._replace(unexpanded=True), left)))
+    run = replace(
+        run, model=NetworkModel(replace(run.network, species=(made._replace(unexpanded=True), left)))
+    )
     with pytest.warns(StochsimWarning, match="1 of 1 replicates reached species"):
         check_outcome(run, write(run, tmp_path / "a.h5"), tmp_path / "a.h5")
 

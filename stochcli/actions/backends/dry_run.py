@@ -16,6 +16,7 @@ from stochcli.engines.interface import Status
 from stochcli.engines.registry import CPU, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.job import make_job
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.shards import Share
 from stochcli.model.expressions import Expression, number
 from stochcli.results.tally import Tally
@@ -53,7 +54,7 @@ class DryRun:
             datasets.OBSERVABLES: np.broadcast_to(
                 np.nan, (*cells, len(run.sampling.times), len(run.observables))
             ),
-            datasets.FINAL_AMOUNTS: np.broadcast_to(np.nan, (*cells, len(run.network.species))),
+            datasets.FINAL_AMOUNTS: np.broadcast_to(np.nan, (*cells, len(run.model.species))),
         }
         one = replace(run, only=Share(run.share.points, range(1)))
         return Record(one, lambda: nullcontext(arrays), Tally())
@@ -68,7 +69,7 @@ class DryRun:
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the run gives them, with the true amounts
-            job = make_job(replace(run, network=replace(run.network, species=species)))
+            job = make_job(replace(run, model=NetworkModel(replace(run.network, species=species))))
             if run.device == CPU and run.method not in self._methods_tried:
                 self._methods_tried.add(run.method)
                 job.prepare()

@@ -85,7 +85,7 @@ def whole_run(points: Sequence[Chain], place: Place, common_seed: int | None) ->
     )
     return replace(
         typical,
-        network=runs[0].network,
+        model=runs[0].model,
         outputs=runs[0].outputs,
         sampling=sampling,
         scan=scan,

@@ -60,7 +60,7 @@ class Record:
                 yield times[rows], self._mean(data, name, point, rows)
 
     def last_amounts(self, point: int) -> Floats:
-        tiles = in_tiles(self.run.share.replicates, len(self.run.network.species))
+        tiles = in_tiles(self.run.share.replicates, len(self.run.model.species))
         return mean(self.final_amounts(point, tile) for tile in tiles)
 
     def last_outputs(self, point: int) -> Floats:

@@ -151,7 +151,7 @@ class ResultFiles:
 
     def _in_memory(self, run: Run, place: Place) -> Record | None:
         """A file would cost a small deterministic part more than solving it again after an interruption."""
-        numbers = len(run.sampling.times) * (len(run.observables) + len(run.network.species))
+        numbers = len(run.sampling.times) * (len(run.observables) + len(run.model.species))
         is_small = run.share.size == 1 and numbers * len(self._plan[place.result]) <= _MOST_HELD_NUMBERS
         if self._is_joined(place.result) and is_small and not find_method(run.method).stochastic:
             return InMemory(self._execution).simulate(run, place)

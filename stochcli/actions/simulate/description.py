@@ -10,6 +10,7 @@ from stochcli.actions.state.handover import check_none_lost
 from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.scan import Scan
 from stochcli.ensemble.shards import Share
 from stochcli.errors import warn
@@ -36,7 +37,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     initial = state.amounts.reader(network, scan) if state.amounts.numbers else None
     protocol, stop = request.experiment(network)
     run = Run(
-        network=network,
+        model=NetworkModel(network),
         sampling=Sampling(
             times if clock is None else times[1:], float(times[0]), asked_for(final_amounts=True)
         ),

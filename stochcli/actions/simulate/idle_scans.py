@@ -12,6 +12,7 @@ from stochcli.actions.state.state import State
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.idle import Reading, warn_of_unread
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.errors import warn
 
 
@@ -31,8 +32,10 @@ def warn_if_idle(context: Context, keys: Keys, *, reset: bool) -> None:
     protocol, stop = context.request.experiment(declared)
     outputs = [*(context.request.observe or declared.observables), *_names_in_actions(context, keys)]
     outputs += [function.name for function in declared.functions] * keys.flag("print_functions")
-    run = Run(declared, Sampling(np.zeros(1)), 0, outputs=tuple(outputs), stop=stop, protocol=protocol)
-    reading = Reading(replace(run, network=state.amounts.written_into(declared)))
+    run = Run(
+        NetworkModel(declared), Sampling(np.zeros(1)), 0, outputs=tuple(outputs), stop=stop, protocol=protocol
+    )
+    reading = Reading(replace(run, model=NetworkModel(state.amounts.written_into(declared))))
     if name in reading.under_way or (reset and not reading.unread([name])):
         return
     if not (species := Reading(run).seeded_species(name)):

@@ -75,7 +75,7 @@ def _in_series(
         )
         if same_outputs:
             run = replace(run, outputs=earlier.observables)
-        same_counter = len(run.network.species) == len(earlier.network.species)  # both count events, or none
+        same_counter = len(run.model.species) == len(earlier.model.species)  # both count events, or none
         if same_species and same_outputs and same_counter:
             place = target.place if target else Place(series.result)
             return run, place._replace(extends=True), series.stems
@@ -135,7 +135,7 @@ def check_record(context: Context, keys: Keys, record: Record) -> None:
 
 def _take_state(context: Context, keys: Keys, record: Record) -> None:
     state, run = context.state, record.run
-    species = tuple(each.name for each in run.network.species)
+    species = run.model.species
     if run.replicates * run.scan.count == 1:
         status, state.time = record.ending(0)
         state.stopped = status is Status.STOPPED

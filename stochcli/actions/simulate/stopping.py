@@ -7,6 +7,7 @@ import numpy as np
 from stochcli.actions.keys import Keys
 from stochcli.engines.registry import Method
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.errors import warn
 from stochcli.formats.bngl.expressions import parse_expression
 from stochcli.model.expressions import Expression, apply, number, symbol
@@ -22,7 +23,9 @@ def with_stop(run: Run, keys: Keys, method: Method) -> Run:
         names = {each.name for each in network.parameters + network.functions + network.groups}
         stop = parse_expression(text, names, keys.location)
         functions = network.functions + (Definition(_CONDITION, stop),) * (_CONDITION not in names)
-        run = replace(run, network=replace(network, functions=functions), stop=_either(run.stop, stop))
+        run = replace(
+            run, model=NetworkModel(replace(network, functions=functions)), stop=_either(run.stop, stop)
+        )
     if "max_sim_steps" not in keys:
         return run
     if not method.exact:
@@ -37,11 +40,11 @@ def with_earlier_condition(run: Run, earlier: Run) -> Run:
     if _CONDITION not in earlier.observables or any(function.name == _CONDITION for function in own):
         return run
     kept = (function for function in earlier.network.functions if function.name == _CONDITION)
-    return replace(run, network=replace(run.network, functions=(*own, *kept)))
+    return replace(run, model=NetworkModel(replace(run.network, functions=(*own, *kept))))
 
 
 def _with_event_limit(run: Run, events: int) -> Run:
-    network, initial, counter = run.network, run.initial, len(run.network.species)
+    network, initial, counter = run.network, run.initial, len(run.model.species)
     counting = replace(
         network,
         species=(*network.species, Species(EVENT_COUNTER, number(0))),
@@ -51,7 +54,7 @@ def _with_event_limit(run: Run, events: int) -> Run:
     limit = apply(">=", symbol(EVENT_COUNTER), number(events))
     return replace(
         run,
-        network=counting,
+        model=NetworkModel(counting),
         stop=_either(run.stop, limit),
         initial=initial and (lambda point, replicates: np.pad(initial(point, replicates), [(0, 0), (0, 1)])),
     )
@@ -63,4 +66,4 @@ def _either(first: Expression | None, second: Expression) -> Expression:
 
 def own_species(run: Run) -> list[str]:
     """Those of the model itself."""
-    return [species.name for species in run.network.species if species.name != EVENT_COUNTER]
+    return [name for name in run.model.species if name != EVENT_COUNTER]

@@ -84,7 +84,7 @@ def _first_and_last(record: Record, point: int) -> Iterator[tuple[Floats, Floats
 
 def _first_amounts(run: Run, point: int) -> Floats:
     read = run.initial or Amounts().reader(run.network, run.scan)
-    tiles = (read(point, tile) for tile in in_tiles(run.share.replicates, len(run.network.species)))
+    tiles = (read(point, tile) for tile in in_tiles(run.share.replicates, len(run.model.species)))
     return mean(np.floor(tile + 0.5) if find_method(run.method).discrete else tile for tile in tiles)
 
 

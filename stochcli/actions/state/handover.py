@@ -13,6 +13,7 @@ from stochcli.actions.state.amounts import Amounts
 from stochcli.actions.state.rounding import Rounding, is_whole, kept_totals, random_numbers_needed
 from stochcli.engines.registry import find_method
 from stochcli.ensemble.description import InitialAmounts, Run
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.shards import Shard
 from stochcli.errors import InputError
 from stochcli.model.binding import COUNT_LIMIT
@@ -79,7 +80,7 @@ def from_counts(run: Run, left: Amounts) -> Run:
     initial = _checked(Amounts().reader(run.network, run.scan), run)
     drawn = compress(run.network.species, _changed(run.network, net_changes(run.network)))
     network = Amounts({species.name: number(0) for species in drawn}).written_into(run.network)
-    return replace(run, network=network, initial=_rounded(initial, run))
+    return replace(run, model=NetworkModel(network), initial=_rounded(initial, run))
 
 
 def _changed(network: Network, changes: list[Weights]) -> Flags:

@@ -25,9 +25,11 @@ if TYPE_CHECKING:
 def command(model: str, output: Path | None, **options: Any) -> None:
     """Simulate MODEL, a file or a shipped model, into an HDF5 file."""
     with open_session(options) as session:
-        from stochcli.formats.load import load_model
+        from stochcli.formats.load import find_model, read_model
+        from stochcli.formats.text import read_verbatim
 
-        loaded = load_model(model, **take_model_options(options))
+        path = find_model(model)
+        loaded = read_model(read_verbatim(path), path, **take_model_options(options))
         simulate(session, loaded, request_from(options), output)
 
 

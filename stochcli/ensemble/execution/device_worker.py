@@ -19,7 +19,7 @@ from stochcli.ensemble.execution.worker import (
     failed_earlier,
     sound_part,
 )
-from stochcli.model.binding import bind
+from stochcli.ensemble.network_model import CompiledNetworkModel
 
 _REPORT_BYTES = 32 * 2**20
 _LAST_REPORT_BYTES = 256 * 2**20  # of finished replicates, when the run is interrupted
@@ -30,12 +30,11 @@ _SECONDS_BETWEEN_FETCHES = 5.0
 class DeviceWorker:
     def __init__(self, job: Job) -> None:
         job.check_versions()
-        self._job = job
-        self._model = DeviceModel(
-            open_device(), job.compiled, job.sampling, int(job.options.get("poplevel", 0))
-        )
+        assert isinstance(job.compiled, CompiledNetworkModel)  # any other model refuses a GPU
+        self._job, network = job, job.compiled.network
+        self._model = DeviceModel(open_device(), network, job.sampling, int(job.options.get("poplevel", 0)))
         self._lister = (
-            DivisionLister(job.compiled, job.sampling, job.division_room, True) if job.division_room else None
+            DivisionLister(network, job.sampling, job.division_room, True) if job.division_room else None
         )
         self._running: DeviceBatch | None = None
         self._fetching: Iterator[tuple[Batch, Block]] | None = None
@@ -78,7 +77,7 @@ class DeviceWorker:
         while waiting and len(batches) < self._model.batches:
             piece, sound = sound_part(waiting)
             if sound:
-                table = bind(job.compiled, piece.settings)
+                table = job.compiled.bind(piece.settings)
                 batches.append(
                     Batch(table, job.seed, piece.point, piece.replicates, job.stage, piece.initial)
                 )

@@ -140,7 +140,7 @@ class Dispatcher:
 
     def _take(self, count: int) -> tuple[Chunk, ...]:
         if self._run.initial:
-            count = min(count, 1 + _MOST_INITIAL_AMOUNTS // (1 + len(self._run.network.species)))
+            count = min(count, 1 + _MOST_INITIAL_AMOUNTS // (1 + len(self._run.model.species)))
         pieces = []
         while count and (piece := self._returned.popleft() if self._returned else next(self._pending, None)):
             if piece.point in self._exploded:

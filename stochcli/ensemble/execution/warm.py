@@ -5,10 +5,9 @@ from collections.abc import Callable, Hashable
 from typing import TypeVar
 
 from stochcli.engines.registry import find_method
-from stochcli.ensemble.description import Run
-from stochcli.ensemble.execution.job import Job, compile_run, make_job
+from stochcli.ensemble.description import CompiledModel, Run
+from stochcli.ensemble.execution.job import Job, make_job
 from stochcli.ensemble.executors.local import Simulators
-from stochcli.model.compiler import CompiledNetwork
 
 _MOST_KEPT = 8  # of each kind; the least recently used goes first
 
@@ -19,10 +18,10 @@ _PREPARING = threading.RLock()
 
 
 class Warm:
-    """For runs of one network. Threads may share it."""
+    """For runs of one model. Threads may share it."""
 
     def __init__(self) -> None:
-        self._compiled: dict[Hashable, CompiledNetwork] = {}
+        self._compiled: dict[Hashable, CompiledModel] = {}
         self._simulators: dict[Hashable, Simulators] = {}
 
     def __reduce__(self) -> tuple[type["Warm"], tuple[()]]:
@@ -32,7 +31,7 @@ class Warm:
     def job(self, run: Run) -> Job:
         key = find_method(run.method).discrete, run.outputs, run.stop, run.protocol
         with _PREPARING:
-            return make_job(run, _kept(self._compiled, key, lambda: compile_run(run)))
+            return make_job(run, _kept(self._compiled, key, lambda: run.model.compile(run)))
 
     def simulators(self, job: Job) -> Simulators:
         sampling = {**vars(job.sampling), "times": job.sampling.times.tobytes()}

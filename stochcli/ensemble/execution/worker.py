@@ -7,14 +7,13 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Simulator, Status
 from stochcli.ensemble.execution.job import Job
-from stochcli.model.binding import bind
-from stochcli.model.table import Floats, ReactionTable
+from stochcli.model.table import Floats
 
 _REPORT_BYTES = 8 * 2**20
 _ORDER_SHARE = 1 / 3  # of a turn's time and bytes, so that most orders fit into one turn
@@ -68,7 +67,7 @@ class Worker:
         self._job = job
         self._simulator = simulator
         self._piece: Chunk | None = None
-        self._bound: tuple[int, ReactionTable] | None = None
+        self._bound: tuple[int, Any] | None = None  # a point, and its numbers
 
     def work(self, order: Task) -> TaskResult:
         waiting = deque(order.pieces)
@@ -103,7 +102,7 @@ class Worker:
     def _start(self, piece: Chunk) -> Chunk:
         job = self._job
         if self._bound is None or self._bound[0] != piece.point:
-            self._bound = piece.point, bind(job.compiled, piece.settings)
+            self._bound = piece.point, job.compiled.bind(piece.settings)
         batch = Batch(self._bound[1], job.seed, piece.point, piece.replicates, job.stage, piece.initial)
         self._simulator.begin(batch, piece.checkpoint)
         self._piece = replace(piece, checkpoint=None) if piece.checkpoint else piece

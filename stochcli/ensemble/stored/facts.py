@@ -34,7 +34,7 @@ def facts_of(path: Path) -> dict[str, Any]:
     run, origin, tally = run_of(header, path), origin_of(header), tally_result(path)
     return {
         "model": origin.model,
-        "species": len(run.network.species),
+        "species": len(run.model.species),
         "reactions": len(run.network.reactions),
         "method": run.method,
         "options": run.options,

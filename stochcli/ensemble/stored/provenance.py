@@ -16,9 +16,10 @@ from stochcli import __version__, datasets
 from stochcli.datasets import DATASETS
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Share, parse_shard
-from stochcli.ensemble.stored.privacy import public_name, public_places, public_text
+from stochcli.ensemble.stored.privacy import public_places, public_text
 from stochcli.ensemble.stored.streams import stream_version
 from stochcli.formats import network_json
 from stochcli.inputs import known_names
@@ -43,8 +44,7 @@ class Origin(NamedTuple):
 
 def header_of(run: Run, origin: Origin) -> Header:
     outline = outline_of(run, origin)
-    network = replace(run.network, source=public_name(run.network.source))
-    return replace(outline, texts={**outline.texts, layout.NETWORK: network_json.network_to_json(network)})
+    return replace(outline, texts={**outline.texts, layout.NETWORK: run.model.to_json()})
 
 
 def outline_of(run: Run, origin: Origin) -> Header:
@@ -79,7 +79,7 @@ def outline_of(run: Run, origin: Origin) -> Header:
         replicates=run.share.replicates,
         times=np.asarray(run.sampling.times, np.float64),
         observables=run.observables,
-        species=tuple(species.name for species in run.network.species),
+        species=run.model.species,
         parameters=run.scan.names,
         names=run.datasets,
         attributes=attributes,
@@ -90,12 +90,9 @@ def outline_of(run: Run, origin: Origin) -> Header:
         },
         scan_values=np.concatenate([np.empty(0), *(table.values.ravel() for table in run.scan.tables)]),
         divisions=run.division_room,
-        reactions=tuple(
-            map(
-                run.network.describe_reaction,
-                range(len(run.network.reactions) * (datasets.DIAGNOSTICS in run.datasets)),
-            )
-        ),
+        reactions=tuple(map(run.network.describe_reaction, range(len(run.network.reactions))))
+        if datasets.DIAGNOSTICS in run.datasets
+        else (),
     )
 
 
@@ -131,7 +128,7 @@ def _run(header: Header) -> Run:
         own, values = np.split(values, [table["rows"] * len(table["names"])])
         tables.append(Table(tuple(table["names"]), own.reshape(table["rows"], -1)))
     return Run(
-        network=network,
+        model=NetworkModel(network),
         sampling=Sampling(
             header.times,
             attributes[Attribute.T_START],

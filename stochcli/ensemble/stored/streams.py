@@ -5,6 +5,7 @@ from typing import Any
 
 from stochcli.engines.registry import FIRST_STREAM_VERSION, find_method
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.network_model import NetworkModel
 from stochcli.model.definitions import varies, with_followers
 from stochcli.results.hdf5.layout import Attribute
 
@@ -21,6 +22,8 @@ def stream_version(run: Run, stages: Sequence[Mapping[str, Any]] = ()) -> int:
 
 def _moves_origin(run: Run, stages: Sequence[Mapping[str, Any]]) -> bool:
     """Whether its engine's times may count from another origin than 0."""
+    if not isinstance(run.model, NetworkModel):  # the change concerned networks alone
+        return False
     if run.protocol or run.sampling.start or any(stage[Attribute.T_START] for stage in stages):
         return True
     network = run.network

@@ -1,0 +1,165 @@
+"""A reaction network as the ensemble's `Model`: how it is compiled, checked, simulated and stored."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+from stochcli.engines.interface import Failure
+from stochcli.engines.registry import CPU, Options, SimulatorFactory, find_method
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.idle import warn_of_idle_parts
+from stochcli.ensemble.stored.privacy import public_name
+from stochcli.errors import InputError, Location, recording_warnings, warn
+from stochcli.formats.network_json import network_to_json
+from stochcli.model.binding import bind
+from stochcli.model.compiler import CompiledNetwork, compile_network
+from stochcli.model.network import Network
+from stochcli.model.protocol.checks import check_protocol, silent_events
+from stochcli.model.protocol.description import Protocol
+from stochcli.model.protocol.names import default_outputs, undefined_volume
+from stochcli.model.rate_laws import for_method
+from stochcli.model.table import ReactionTable
+from stochcli.model.value_checks import check_values
+from stochcli.notices import notice
+
+_MOST_WARNINGS = 5
+_FEW_FOR_A_GPU = 1000
+_MANY_POINTS = 20_000
+_NUMBERS = re.compile(r"[-+.e0-9]+")
+_CHATTER = (
+    "the rate of {} switches back and forth, as it holds an amount at its threshold. At this pace the solver "
+    "needs over a billion steps. Smooth the switch, as with a Hill function, or use --rtol 1e-4."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkModel:
+    network: Network
+
+    @cached_property
+    def species(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.network.species)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.network.parameters)
+
+    def observables(self, protocol: Protocol | None) -> tuple[str, ...]:
+        return default_outputs(self.network, protocol)
+
+    def compile(self, run: Run) -> "CompiledNetworkModel":
+        network = for_method(self.network, discrete=find_method(run.method).discrete)
+        compiled = compile_network(network, run.outputs, run.stop, run.protocol)
+        if compiled.program.assumed:
+            raise undefined_volume(network, compiled.program.assumed)
+        return CompiledNetworkModel(compiled)
+
+    def explain(self, failure: Failure, culprit: int, protocol: Protocol | None) -> tuple[str, Location]:
+        network = self.network
+        if failure in (Failure.ENDLESS_EVENTS, Failure.BAD_ASSIGNMENT):
+            if protocol and 0 <= culprit < len(protocol.events):
+                place = protocol.events[culprit].place
+                return failure.explain(place.label), place.location
+            return failure.explain("an event"), network.at(0)
+        if failure in (Failure.EXPLOSION, Failure.NEGATIVE_AMOUNT, Failure.NOT_STEADY):
+            if 0 <= culprit < len(network.species):
+                return failure.explain(network.species[culprit].name), network.at(
+                    network.species[culprit].line
+                )
+            return failure.explain("a species"), network.at(0)
+        if 0 <= culprit < len(network.reactions):
+            explained = _CHATTER.format if failure is Failure.SOLVER_FAILED else failure.explain
+            return explained(network.describe_reaction(culprit)), network.at(network.reactions[culprit].line)
+        return failure.explain("a reaction"), network.at(0)
+
+    def to_json(self) -> str:
+        return network_to_json(replace(self.network, source=public_name(self.network.source)))
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledNetworkModel:
+    network: CompiledNetwork
+
+    def check(self, run: Run) -> None:
+        if run.device != CPU:
+            _check_device(run, self.network)
+        _check_names(run, self.network)
+        _check_points(run, self.network)
+        warn_of_idle_parts(run)
+
+    def bind(self, settings: Mapping[str, float]) -> ReactionTable:
+        return bind(self.network, settings)
+
+    def prepare(self, method: str, options: Options, division_room: int) -> SimulatorFactory:
+        factory = find_method(method).prepare(self.network, options)
+        if self.network.initiations:
+            from stochcli.engines.protocol.wrapping import hiding_pending
+
+            factory = hiding_pending(factory, self.network)
+        if not division_room:
+            return factory
+        from stochcli.engines.protocol.division_times import listing_divisions
+
+        return listing_divisions(factory, self.network, division_room, find_method(method).stochastic)
+
+
+def _check_device(run: Run, compiled: CompiledNetwork) -> None:
+    from stochcli.engines.cuda.device import check_model
+
+    find_method(run.method).check(compiled, run.device)
+    check_model(compiled, run.options)
+    if run.share.size < _FEW_FOR_A_GPU:
+        warn(
+            f"an ensemble of {run.share.size:,} is too small to gain from a GPU, which needs "
+            f"{_FEW_FOR_A_GPU:,} replicates or more. The CPU is likely to be faster."
+        )
+
+
+def _check_names(run: Run, compiled: CompiledNetwork) -> None:
+    if run.scan.names:  # an unknown name is the fault of no one point
+        bind(compiled, run.settings_at(0))
+    seen = set()
+    for name in (*run.settings, *run.scan.names):
+        meaning = name if name in compiled.program.named else name.replace("$", "").removesuffix("()") + "()"
+        if meaning in seen:
+            raise InputError(f"'{name}' is set or scanned twice. Give it once.")
+        seen.add(meaning)
+
+
+def _check_points(run: Run, compiled: CompiledNetwork) -> None:
+    """A warning that differs between points only in its numbers is given once."""
+    method = find_method(run.method)
+    first_of_kind: dict[str, str] = {}
+    silent: dict[int, str] | None = None  # the events that fire at no point, and why
+
+    if len(run.share.points) >= _MANY_POINTS:
+        notice(f"Checking the values at {len(run.share.points):,} points.")
+
+    def placed(message: object, point: int) -> str:
+        return f"{message} This is at {run.scan.describe(point)}." if run.scan.names else str(message)
+
+    with recording_warnings(shown=False) as caught:
+        for point in run.share.points:
+            settings = run.settings_at(point)
+            try:
+                table = bind(compiled, settings)
+                check_values(compiled, table, discrete=method.discrete, settings=settings)
+                check_protocol(compiled, table, settings, run.span, method.discrete, method.stochastic)
+            except InputError as error:
+                raise InputError(placed(error, point)) from None
+            if silent != {}:
+                here = silent_events(compiled, table, run.span)
+                silent = here if silent is None else {i: why for i, why in silent.items() if i in here}
+            for warning in caught:
+                kind = _NUMBERS.sub("", warning)
+                if kind not in first_of_kind and len(first_of_kind) < _MOST_WARNINGS:
+                    first_of_kind[kind] = placed(warning, point)
+            caught.clear()
+    for message in first_of_kind.values():
+        warn(message)
+    if silent and run.protocol and len(run.share.points) == run.scan.count:
+        for index, why in islice(silent.items(), _MOST_WARNINGS):
+            place = run.protocol.events[index].place
+            warn(f"{place.label} never fires, as {why}.", place.location)
