@@ -11,8 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.formats.bngl.expressions import parse_expression
-from stochcli.formats.bngl.selection import matching_species
-from stochcli.formats.bngl.species import find_species
+from stochcli.formats.bngl.species import find_species, matching_species
 from stochcli.formats.text import read_text
 from stochcli.formats.typography import odd_character, plain_value
 from stochcli.model.expressions import Expression, number

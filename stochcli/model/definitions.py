@@ -1,9 +1,10 @@
 """The order in which parameters and functions depend on each other, and what is wrong with them."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from stochcli.errors import InputError, Location, suggestion
-from stochcli.model.expressions import CLOCK, Expression
+from stochcli.model.expressions import CLOCK, Expression, symbol
 from stochcli.model.network import Definition, Network
 
 VOLUME = "volume"
@@ -54,10 +55,10 @@ def dependency_order(definitions: Iterable[Definition], source: str) -> list[Def
 def varying_names(network: Network) -> set[str]:
     """The groups, the cell's volume, and the definitions that follow one of them or the clock."""
     sources = [volume_name(network), *(group.name for group in network.groups)]
-    return with_followers(sources, network.parameters + network.functions, network.source)
+    return with_dependents(sources, network.parameters + network.functions, network.source)
 
 
-def with_followers(varying: Iterable[str], definitions: Iterable[Definition], source: str) -> set[str]:
+def with_dependents(varying: Iterable[str], definitions: Iterable[Definition], source: str) -> set[str]:
     """These names, and the definitions that follow one of them or the clock."""
     found = set(varying)
     for name, expression, _ in dependency_order(definitions, source):
@@ -141,4 +142,42 @@ def constancy_fault(owner: str, expression: Expression, varying: Collection[str]
     return (
         f"{owner} uses '{culprit}', which changes during a run. "
         "Only functions and rates may depend on observables or on time."
+    )
+
+
+def with_initial_values(network: Network, assigned: Iterable[str], new_name: Callable[[str], str]) -> Network:
+    """Give a parameter to the first value of whatever changes during a run and is used by an initial value.
+
+    An initial assignment of SBML holds at time 0 alone, whereas a parameter always follows its formula.
+    `assigned` names what events or growth change.
+    """
+    species = (each.name for each in network.species)
+    changing = with_dependents([*assigned, *species], network.functions, network.source)
+    holders: dict[str, str] = {}
+    wanted: list[str] = []
+
+    def at_start(expression: Expression) -> Expression:
+        for name in expression.names():
+            if name in changing and name not in holders:
+                holders[name] = new_name(f"_initial_{name}")
+                wanted.append(name)
+        terms = (holders.get(term, term) if isinstance(term, str) else term for term in expression.terms)
+        return Expression(tuple(0.0 if term == CLOCK else term for term in terms))
+
+    amounts = (Definition(species.name, species.amount, species.line) for species in network.species)
+    firsts = {name: (at_start(value), line) for name, value, line in (*network.parameters, *amounts)}
+    functions = {function.name: function for function in network.functions}
+    made = []
+    for name in wanted:  # which grows meanwhile
+        value, line = firsts.get(name) or (at_start(functions[name].expression), functions[name].line)
+        made.append(Definition(holders[name], value, line))
+
+    def first(name: str) -> Expression:
+        return symbol(holders[name]) if name in holders else firsts[name][0]
+
+    return replace(
+        network,
+        parameters=(*(each._replace(expression=first(each.name)) for each in network.parameters), *made),
+        species=tuple(each._replace(amount=first(each.name)) for each in network.species),
+        holders=network.holders + tuple(pair for pair in holders.items() if pair[0] in firsts),
     )

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -54,18 +55,11 @@ def interpolate(x: Sequence[float], y: Sequence[float], at: float, stepwise: boo
     """A table's value, held constant outside its range."""
     if math.isnan(at):
         return at
-    low, high = 0, len(x) - 1
-    if at <= x[low]:
-        return y[low]
-    if at >= x[high]:
-        return y[high]
-    while high - low > 1:
-        middle = (low + high) // 2
-        if x[middle] <= at:
-            low = middle
-        else:
-            high = middle
-    if stepwise:
+    if at <= x[0]:
+        return y[0]
+    high = bisect_right(x, at)
+    low = high - 1
+    if stepwise or high == len(x):
         return y[low]
     return y[low] + (y[high] - y[low]) * ((at - x[low]) / (x[high] - x[low]))
 

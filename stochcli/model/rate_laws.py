@@ -9,7 +9,7 @@ from stochcli.errors import InputError
 from stochcli.model.expressions import Expression, apply, chained, number, symbol
 from stochcli.model.network import Group, Law, Network, Reaction
 from stochcli.model.program import Program
-from stochcli.model.protocol.dilution import CountedSynthesis, Dilution, Scaled
+from stochcli.model.protocol.division import CountedSynthesis, Dilution, Scaled
 
 T = TypeVar("T")
 

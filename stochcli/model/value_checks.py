@@ -19,9 +19,9 @@ _MOST_NAMED = 5
 def check_values(
     compiled: CompiledNetwork, table: ReactionTable, *, discrete: bool, settings: Collection[str] = ()
 ) -> None:
-    """Refuse values that define no process, and warn of doubtful ones. `settings` names what the user set."""
+    """Refuse values that define no process, and warn of odd ones. `settings` names what the user set."""
     network = compiled.network
-    for count, (subject, value, expression, line) in enumerate(_suspects(compiled, table)):
+    for count, (subject, value, expression, line) in enumerate(_invalid_values(compiled, table)):
         if count >= _MOST_NAMED and np.isfinite(value):
             continue
         fault, location = _trace(compiled, table, subject, value, expression, line, settings)
@@ -52,7 +52,7 @@ def check_values(
         warn(message, network.at(network.species[rounded[0]].line))
 
 
-def _suspects(
+def _invalid_values(
     compiled: CompiledNetwork, table: ReactionTable
 ) -> Iterator[tuple[str, float, Expression, int]]:
     """Every negative or non-finite rate, rate-law constant and amount: what, its value, and from where."""

@@ -9,7 +9,7 @@ from stochcli.rules.model import Compartment
 
 
 class Geometry:
-    """In a model without compartments, everything is in the one place called ""."""
+    """How a model's compartments nest. Without compartments, everything is in the one place called ""."""
 
     def __init__(self, compartments: Mapping[str, Compartment]) -> None:
         self.compartments = compartments

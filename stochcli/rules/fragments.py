@@ -15,7 +15,8 @@ _WORK_PER_RING_MOLECULE = 12
 
 
 class Fragmenter:
-    """Its keys are equal exactly for isomorphic complexes, unless a repeated site has several bonds."""
+    """Gives each complex a key: equal exactly for isomorphic ones, unless a repeated site has several
+    bonds."""
 
     def __init__(self, budget: Budget) -> None:
         self.codes: dict[Hashable, int] = {}
@@ -84,8 +85,8 @@ class Fragmenter:
                         place[other] = len(core)
                         core.append(other)
                     edges.append(((kind.ports[site], kinds[other].ports[far]), place[other]))
-            look = (kind.colour, -1, *sorted(branches[molecule]))
-            colours.append(self.codes.setdefault(look, len(self.codes)))
+            signature = (kind.colour, -1, *sorted(branches[molecule]))
+            colours.append(self.codes.setdefault(signature, len(self.codes)))
             neighbours.append(edges)
         self.budget.spend(_WORK_PER_RING_MOLECULE * len(core))
         return canonical_form(colours, neighbours)

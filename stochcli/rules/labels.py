@@ -22,11 +22,11 @@ class _Layout(NamedTuple):
 @cache
 def _layout(shape: Shape) -> _Layout:
     kind, degrees = shape
-    looks = [(name, state, -degree) for name, state, degree in zip(kind.sites, kind.states, degrees)]
-    order = tuple(sorted(range(len(looks)), key=looks.__getitem__))
-    bound = [look for look in looks if look[2]]
+    signatures = [(name, state, -degree) for name, state, degree in zip(kind.sites, kind.states, degrees)]
+    order = tuple(sorted(range(len(signatures)), key=signatures.__getitem__))
+    bound = [signature for signature in signatures if signature[2]]
     return _Layout(
-        (kind.name, len(looks), kind.compartment, tuple(sorted(looks))),
+        (kind.name, len(signatures), kind.compartment, tuple(sorted(signatures))),
         order,
         len(set(bound)) < len(bound),
         tuple(site for site, degree in enumerate(degrees) if degree > 1),
@@ -50,8 +50,8 @@ def canonical_graph(graph: Graph) -> Graph:
             # The last term orders bonds that are alike in the same way at both of their ends.
             partner = position(other, far), kinds[other].ports[far], min((molecule, site), (other, far))
             partners[site] = (position(molecule, site),) if (molecule, site) in shared else partner
-        looks = dict(zip(layouts[molecule].order, layouts[molecule].colour[3]))
-        return sorted(looks, key=lambda site: (looks[site], partners.get(site, ())))
+        signatures = dict(zip(layouts[molecule].order, layouts[molecule].colour[3]))
+        return sorted(signatures, key=lambda site: (signatures[site], partners.get(site, ())))
 
     orders = [site_order(m) if layout.tied else layout.order for m, layout in enumerate(layouts)]
     new_bonds: list[tuple[Bond, ...]] = [()] * len(kinds)

@@ -26,7 +26,7 @@ class Place(NamedTuple):
 
 @dataclass
 class Transformation:
-    """All places are on the reactant side, where the created molecules count as one last pattern."""
+    """What a rule does. Places are on the reactant side, where created molecules are one last pattern."""
 
     rule: Rule
     tags: dict[str, Place]

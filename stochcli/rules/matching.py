@@ -1,15 +1,173 @@
-"""Finds the embeddings of patterns in complexes. With the fits known, a search only has to follow bonds."""
+"""Pattern matching: finds the embeddings of patterns in complexes.
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+What a pattern asks of one molecule is a `_Constraint`, and each way to meet it is a `SiteMap`. These depend
+on the molecule's shape alone, so they are worked out once per shape. A search then only has to follow bonds.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from typing import NamedTuple
 
-from stochcli.rules.fits import Fit, PatternIndex, Target
-from stochcli.rules.model import Pattern
+from stochcli.rules.expansion.limits import Budget
+from stochcli.rules.graph import Graph, Shape, shapes_of
+from stochcli.rules.model import ANY_STATE, Molecule, Pattern, Rule
+
+UNPINNED = -1
+
+
+class SiteMap(NamedTuple):
+    """A way to lay a pattern's molecule on a real one."""
+
+    sites: tuple[int, ...]  # for each site of the pattern, the real one; or UNPINNED
+    ways: int  # to place the unpinned sites
+
+
+class _SiteConstraint(NamedTuple):
+    name: str
+    state: str
+    least_bonds: int
+    exact: bool  # it has no more bonds than that
+    pinned: bool  # it matters which real site this is
+
+
+class _Constraint(NamedTuple):
+    name: str
+    compartment: str
+    sites: tuple[_SiteConstraint, ...]
+
+
+class Target(NamedTuple):
+    """A complex, made ready to be searched."""
+
+    graph: Graph
+    compartment: str
+    site_maps: list[dict[int, list[SiteMap]]]  # by molecule and constraint
+
+
+class PatternIndex:
+    """The constraints of all of a model's patterns. Make every `Matcher` before the first `Target`."""
+
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+        self.numbers: dict[_Constraint, int] = {}
+        self.by_feature: dict[tuple[str, ...], list[tuple[_Constraint, int]]] = defaultdict(list)
+        self.by_shape: dict[Shape, dict[int, list[SiteMap]]] = {}
+        self.by_choices: dict[
+            Hashable, list[SiteMap]
+        ] = {}  # shapes share these, which saves most of the memory
+
+    def number(self, molecule: Molecule, pinned: Collection[int]) -> int:
+        """The number of a pattern molecule's constraint. `pinned` holds the sites whose images are needed.
+
+        Each constraint is filed under one feature that a molecule must have: the one with the fewest so far.
+        """
+        constraint = _constraint_of(molecule, pinned)
+        if constraint not in self.numbers:
+            features: list[tuple[str, ...]] = [
+                (constraint.name, s.name, s.state) for s in constraint.sites if s.state
+            ]
+            if constraint.compartment or not features:
+                features.append((constraint.name, constraint.compartment))
+            feature = min(features, key=lambda feature: len(self.by_feature.get(feature, ())))
+            self.by_feature[feature].append((constraint, len(self.numbers)))
+            self.numbers[constraint] = len(self.numbers)
+        return self.numbers[constraint]
+
+    def target(self, graph: Graph, compartment: str) -> Target:
+        known = self.by_shape
+        site_maps = [
+            known[shape] if shape in known else self._match_shape(shape) for shape in shapes_of(graph)
+        ]
+        return Target(graph, compartment, site_maps)
+
+    def _match_shape(self, shape: Shape) -> dict[int, list[SiteMap]]:
+        kind = shape.kind
+        features: list[tuple[str, ...]] = [(kind.name, ""), (kind.name, kind.compartment)]
+        sites = defaultdict(list)
+        for site, (name, state) in enumerate(zip(kind.sites, kind.states)):
+            sites[name].append((site, state, shape.degrees[site]))
+            features.append((kind.name, name, state))
+        site_maps = self.by_shape[shape] = {}
+        self.budget.spend(2 * len(kind.sites))
+        for feature in dict.fromkeys(features):
+            for constraint, number in self.by_feature.get(feature, ()):
+                self.budget.spend(2 + len(constraint.sites))
+                if constraint.compartment in ("", kind.compartment) and (
+                    found := self._site_maps(constraint, sites)
+                ):
+                    site_maps[number] = found
+        return site_maps
+
+    def _site_maps(
+        self, constraint: _Constraint, sites: dict[str, list[tuple[int, str, int]]]
+    ) -> list[SiteMap]:
+        choices = []
+        for name, state, least, exact, _ in constraint.sites:
+            allowed = [
+                site
+                for site, real_state, degree in sites[name]
+                if (degree == least if exact else degree >= least) and (not state or state == real_state)
+            ]
+            if not allowed:
+                return []
+            choices.append(tuple(allowed))
+        key = constraint, *choices
+        if key not in self.by_choices:
+            self.by_choices[key] = self._assign_sites(constraint, choices)
+        return self.by_choices[key]
+
+    def _assign_sites(self, constraint: _Constraint, choices: list[tuple[int, ...]]) -> list[SiteMap]:
+        self.budget.spend(sum(map(len, choices)))
+        assignments: list[tuple[int, ...]] = [()]
+        for wanted, allowed in zip(constraint.sites, choices):
+            if wanted.pinned:
+                self.budget.spend(len(assignments) * len(allowed))
+                assignments = [
+                    (*placed, site) for placed in assignments for site in allowed if site not in placed
+                ]
+            else:
+                assignments = [(*placed, UNPINNED) for placed in assignments]
+        loose = [allowed for wanted, allowed in zip(constraint.sites, choices) if not wanted.pinned]
+        return [SiteMap(placed, ways) for placed in assignments if (ways := _ways(loose, placed))]
+
+
+def _ways(choices: list[tuple[int, ...]], taken: Collection[int]) -> int:
+    """In how many ways each list can give a site of its own. Sites in the same lists are counted together."""
+    if not choices:
+        return 1
+    lists_of = defaultdict(list)
+    for index, allowed in enumerate(choices):
+        for site in allowed:
+            if site not in taken:
+                lists_of[site].append(index)
+    pools = Counter(map(tuple, lists_of.values()))
+    ways = {tuple(pools.values()): 1}  # by the number left in each pool
+    for index in range(len(choices)):
+        after: dict[tuple[int, ...], int] = defaultdict(int)
+        for left, count in ways.items():
+            for pool, lists in enumerate(pools):
+                if left[pool] and index in lists:
+                    after[(*left[:pool], left[pool] - 1, *left[pool + 1 :])] += count * left[pool]
+        ways = after
+    return sum(ways.values())
+
+
+def _constraint_of(molecule: Molecule, pinned: Collection[int]) -> _Constraint:
+    sites = [
+        _SiteConstraint(
+            site.name,
+            "" if site.state == ANY_STATE else site.state,
+            len(site.bonds) + (site.wildcard == "+"),
+            not site.wildcard,
+            bool(site.bonds) or index in pinned,
+        )
+        for index, site in enumerate(molecule.sites)
+    ]
+    return _Constraint(molecule.name, molecule.compartment, tuple(sites))
 
 
 class _Step(NamedTuple):
-    demand: int
+    constraint: int
     entry: tuple[int, int, int] | None  # the bond that leads here: an earlier step, its site, and ours
     closures: tuple[tuple[int, int, int], ...]  # the other bonds to this or earlier steps
 
@@ -32,44 +190,56 @@ class Matcher:
             back = sorted((step_of[other], far, site) for site, other, far in links[molecule])
             back = [bond for bond in back if bond[0] <= step]
             entry = back.pop(0) if back and back[0][0] < step else None
-            demand = index.number(pattern.molecules[molecule], {site for m, site in pinned if m == molecule})
-            self.steps.append(_Step(demand, entry, tuple(back)))
+            constraint = index.number(
+                pattern.molecules[molecule], {site for m, site in pinned if m == molecule}
+            )
+            self.steps.append(_Step(constraint, entry, tuple(back)))
 
-    def embeddings(self, target: Target) -> Iterator[tuple[tuple[int, ...], tuple[Fit, ...]]]:
-        """The real molecule and the fit for each step; `step_of` gives the step of a pattern's molecule."""
-        bonds, fits, steps = target.graph.bonds, target.fits, self.steps
-        if len(steps) > len(fits) or self.pattern.compartment not in ("", target.compartment):
+    def embeddings(self, target: Target) -> Iterator[tuple[tuple[int, ...], tuple[SiteMap, ...]]]:
+        """The real molecule and the site map for each step; `step_of` gives the step of a pattern's
+        molecule."""
+        bonds, site_maps, steps = target.graph.bonds, target.site_maps, self.steps
+        if len(steps) > len(site_maps) or self.pattern.compartment not in ("", target.compartment):
             return
-        stack: list[tuple[tuple[int, ...], tuple[Fit, ...]]] = [((), ())]
+        stack: list[tuple[tuple[int, ...], tuple[SiteMap, ...]]] = [((), ())]
         while stack:
             molecules, placed = stack.pop()
             if len(molecules) == len(steps):
                 yield molecules, placed
                 continue
-            demand, entry, closures = steps[len(molecules)]
+            constraint, entry, closures = steps[len(molecules)]
             if entry is None:
-                self.budget.spend(1 + len(fits) // 8)
-                found = [(m, fit) for m, met in enumerate(fits) if demand in met for fit in met[demand]]
+                self.budget.spend(1 + len(site_maps) // 8)
+                found = [
+                    (m, site_map)
+                    for m, met in enumerate(site_maps)
+                    if constraint in met
+                    for site_map in met[constraint]
+                ]
             else:
                 self.budget.spend(1 + len(molecules) // 16)
                 step, their_site, our_site = entry
-                source, door = molecules[step], placed[step].sites[their_site]
+                source, exit_site = molecules[step], placed[step].sites[their_site]
                 found = [
-                    (source + distance, fit)
+                    (source + distance, site_map)
                     for site, distance, far in bonds[source]
-                    if site == door
-                    for fit in fits[source + distance].get(demand, ())
-                    if fit.sites[our_site] == far
+                    if site == exit_site
+                    for site_map in site_maps[source + distance].get(constraint, ())
+                    if site_map.sites[our_site] == far
                 ]
-            for molecule, fit in found:
+            for molecule, site_map in found:
                 if molecule not in molecules:
-                    images, all_fits = (*molecules, molecule), (*placed, fit)
+                    images, all_maps = (*molecules, molecule), (*placed, site_map)
                     for step, their_site, our_site in closures:
-                        bond = fit.sites[our_site], images[step] - molecule, all_fits[step].sites[their_site]
+                        bond = (
+                            site_map.sites[our_site],
+                            images[step] - molecule,
+                            all_maps[step].sites[their_site],
+                        )
                         if bond not in bonds[molecule]:
                             break
                     else:
-                        stack.append((images, all_fits))
+                        stack.append((images, all_maps))
 
     def occurs(self, target: Target) -> bool:
         return next(self.embeddings(target), None) is not None
@@ -77,29 +247,31 @@ class Matcher:
     def count(self, target: Target, root: int | None = None) -> int:
         """The number of embeddings; with `root`, of those that put the pattern's first molecule there."""
         total = 0
-        for molecules, fits in self.embeddings(target):
+        for molecules, site_maps in self.embeddings(target):
             if root is None or molecules[self.step_of[0]] == root:
                 if self.pattern.match_once:
                     return 1
                 ways = 1
-                for fit in fits:
-                    ways *= fit.ways
+                for site_map in site_maps:
+                    ways *= site_map.ways
                 total += ways
         return total
 
 
 class CandidateIndex:
-    """Which of some complexes meet each demand, so that a pattern is tried only where it stands a chance."""
+    """Which of some complexes meet each constraint, so that a pattern is tried only where it may match."""
 
     def __init__(self, targets: Iterable[Target]) -> None:
         self.holders: dict[int, list[int]] = defaultdict(list)
         for position, target in enumerate(targets):
-            for demand in set().union(*{id(fits): fits for fits in target.fits}.values()):
-                self.holders[demand].append(position)
+            for constraint in set().union(
+                *{id(site_maps): site_maps for site_maps in target.site_maps}.values()
+            ):
+                self.holders[constraint].append(position)
 
     def candidates(self, matcher: Matcher) -> list[int]:
-        """Their positions, in order."""
-        shortest, *others = sorted((self.holders.get(step.demand, []) for step in matcher.steps), key=len)
+        """The positions of the complexes that may hold the pattern, in order."""
+        shortest, *others = sorted((self.holders.get(step.constraint, []) for step in matcher.steps), key=len)
         return sorted(set(shortest).intersection(*others)) if shortest and others else shortest
 
 
@@ -113,3 +285,24 @@ def _search_order(pattern: Pattern, links: dict[int, list[tuple[int, int, int]]]
                 order[molecule] = None
                 queue += [other for _, other, _ in links[molecule]]
     return list(order)
+
+
+class Filters:
+    """The `include_` and `exclude_` modifiers of one side of a rule.
+
+    A complex must hold one of its position's included patterns, and no excluded one.
+    """
+
+    def __init__(self, rule: Rule, index: PatternIndex, *, of_products: bool) -> None:
+        self.included: dict[int, list[Matcher]] = defaultdict(list)
+        self.excluded: dict[int, list[Matcher]] = defaultdict(list)
+        for each in rule.filters:
+            if each.of_products == of_products:
+                matchers = (self.included if each.include else self.excluded)[each.position]
+                matchers += [Matcher(index, pattern) for pattern in each.patterns]
+
+    def admit(self, position: int, target: Target) -> bool:
+        included, excluded = self.included[position], self.excluded[position]
+        if included and not any(matcher.occurs(target) for matcher in included):
+            return False
+        return not any(matcher.occurs(target) for matcher in excluded)

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 
 from stochcli.model.network import Group
 from stochcli.model.operations import LOGICAL
-from stochcli.rules.fits import PatternIndex, Target
-from stochcli.rules.matching import CandidateIndex, Matcher
+from stochcli.rules.matching import CandidateIndex, Matcher, PatternIndex, Target
 from stochcli.rules.model import Observable, Options
 from stochcli.rules.symmetry import automorphisms
 
 
-class Weigher:
+class ObservableCounter:
+    """Counts an observable's matches in complexes, which gives the weights of its group."""
+
     def __init__(self, observable: Observable, index: PatternIndex, options: Options) -> None:
         self.observable = observable
         self.at_most_once = observable.counts_species and options.unique_species
@@ -33,11 +34,13 @@ class Weigher:
                 total += count / symmetry
         return min(total, 1.0) if self.at_most_once else total
 
-    def group(self, targets: Sequence[Target], census: CandidateIndex) -> Group:
+    def group(self, targets: Sequence[Target], candidate_index: CandidateIndex) -> Group:
         matchers = [matcher for matcher, _ in self.matchers]
         candidates: Iterable[int] = range(len(targets))  # as for A<1, which counts where there is no match
         if not any(matcher.pattern.quantifier for matcher in matchers):
-            candidates = sorted({index for matcher in matchers for index in census.candidates(matcher)})
+            candidates = sorted(
+                {index for matcher in matchers for index in candidate_index.candidates(matcher)}
+            )
         members = {index: weight for index in candidates if (weight := self.weight(targets[index]))}
         line = self.observable.statement.line
         return Group(self.observable.name, tuple(members), tuple(members.values()), line)

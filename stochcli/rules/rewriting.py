@@ -1,12 +1,11 @@
-"""Applies one rule to the complexes that it has matched."""
+"""Applies one rule: matches its reactant patterns, once for each distinct event, and makes the products."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import product
+from typing import NamedTuple
 
 from stochcli.errors import InputError, warn
 from stochcli.rules.expansion.species import Complex, Refusal, SpeciesList
-from stochcli.rules.filters import Filters
-from stochcli.rules.fits import Target
 from stochcli.rules.graph import (
     Bond,
     Graph,
@@ -20,9 +19,54 @@ from stochcli.rules.graph import (
 )
 from stochcli.rules.labels import species_string
 from stochcli.rules.mapping import WHOLE, Place, Transformation
-from stochcli.rules.reactants import Match
+from stochcli.rules.matching import CandidateIndex, Filters, Matcher, PatternIndex, Target
 
 _WORK_PER_ATTEMPT = 10
+
+
+class Match(NamedTuple):
+    """One image of a reactant pattern's share of the reaction centre."""
+
+    species: Complex
+    molecules: tuple[int, ...]  # for each molecule of the pattern, the real one
+    sites: tuple[tuple[int, ...], ...]  # and the real sites
+    alternatives: list[tuple[int, ...]]  # every value that `molecules` can have with this centre
+
+
+class Reactants:
+    def __init__(self, change: Transformation, index: PatternIndex) -> None:
+        self.rule, self.budget, centre = change.rule, index.budget, change.centre()
+        self.centres = [
+            [(m, s) for p, m, s in centre if p == pattern and m != WHOLE]
+            for pattern in range(len(self.rule.reactants))
+        ]
+        self.matchers = [Matcher(index, *pair) for pair in zip(self.rule.reactants, self.centres)]
+        self.filters = Filters(self.rule, index, of_products=False)
+
+    def matches(self, position: int, pool: Sequence[Complex], candidate_index: CandidateIndex) -> list[Match]:
+        matcher, centre = self.matchers[position], self.centres[position]
+        found: list[Match] = []
+        step_of = matcher.step_of
+        for species in map(pool.__getitem__, candidate_index.candidates(matcher)):
+            if self.rule.filters and not self.filters.admit(position, species.target):
+                continue
+            embeddings = sorted(
+                (
+                    tuple([molecules[step] for step in step_of]),
+                    tuple([site_maps[step].sites for step in step_of]),
+                )
+                for molecules, site_maps in matcher.embeddings(species.target)
+            )
+            self.budget.spend(len(embeddings) * (3 + len(step_of) // 4))
+            by_centre: dict[Hashable, Match] = {}
+            for molecules, sites in embeddings[:1] if matcher.pattern.match_once else embeddings:
+                image = tuple([(molecules[m], s if s == WHOLE else sites[m][s]) for m, s in centre])
+                if image not in by_centre:
+                    by_centre[image] = Match(species, molecules, sites, [molecules])
+                elif by_centre[image].alternatives[-1] != molecules:
+                    by_centre[image].alternatives.append(molecules)
+            found += by_centre.values()
+        return found
 
 
 class Rewriter:
@@ -38,7 +82,7 @@ class Rewriter:
             for p, pattern in enumerate(rule.products)
         ]
         self.created = self._created()
-        self.was_cut = False  # by max_agg or max_stoich
+        self.hit_limit = False  # by max_agg or max_stoich
         self.warned = False
 
     def _created(self) -> Match | None:
@@ -59,7 +103,7 @@ class Rewriter:
         if len(self.members) == 1 and not self.change.deleted:
             parts = [*reactants, self.created.species] if self.created else reactants
             if self.species.oversized([sum(sizes) for sizes in zip(*(part.sizes for part in parts))]):
-                self.was_cut = True
+                self.hit_limit = True
                 return False
         return True
 
@@ -135,8 +179,8 @@ class Rewriter:
             match = parts[p]
             movers = [match.molecules[m]]
             if self.rule.move_connected:
-                company = _within_compartment(match.species.target.graph, movers[0])
-                movers += [molecule for molecule in company if molecule not in match.molecules]
+                attached = _within_compartment(match.species.target.graph, movers[0])
+                movers += [molecule for molecule in attached if molecule not in match.molecules]
             for molecule in movers:
                 kinds[offsets[p] + molecule] = kinds[offsets[p] + molecule].moved_to(compartment)
 
@@ -161,9 +205,9 @@ class Rewriter:
             return fragments
         for images in product(*[part.alternatives for part in parts]):
             self.budget.spend(2)
-            homes = [{roots[offsets[p] + images[p][m]] for p, m in members} for members in self.members]
-            order = [root for home in homes for root in home]
-            if len(order) == len(homes) == len(set(order)):
+            complexes = [{roots[offsets[p] + images[p][m]] for p, m in members} for members in self.members]
+            order = [root for home in complexes for root in home]
+            if len(order) == len(complexes) == len(set(order)):
                 return order + [root for root in fragments if root not in order] if extra else order
         return None
 
@@ -182,7 +226,7 @@ class Rewriter:
 
     def _refuse(self, refusal: Refusal, graph: Graph) -> None:
         if refusal is Refusal.TOO_LARGE:
-            self.was_cut = True
+            self.hit_limit = True
         elif refusal is Refusal.BOND_CROSSES_SURFACE:
             if not self.warned:
                 warn(

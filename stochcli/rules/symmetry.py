@@ -10,7 +10,7 @@ from stochcli.rules.mapping import Place, Transformation, bonds_of, molecules_of
 from stochcli.rules.model import ANY_STATE, Pattern, Rule
 
 
-class _Diagram:
+class _ColouredGraph:
     """Molecules and sites as the vertices of a coloured graph."""
 
     def __init__(self, side: Sequence[Pattern], exact: bool) -> None:
@@ -64,11 +64,11 @@ class _Diagram:
 
 
 def automorphisms(pattern: Pattern) -> int:
-    diagram = _Diagram([pattern], exact=True)
-    return diagram.images(diagram.marks)
+    graph = _ColouredGraph([pattern], exact=True)
+    return graph.images(graph.marks)
 
 
-def statistical_divisor(change: Transformation, *, exact: bool = False) -> int:
+def symmetry_divisor(change: Transformation, *, exact: bool = False) -> int:
     """How many ordered lists of matches describe one and the same event.
 
     Published rate constants were fitted under BioNetGen's count, which this follows. It takes each side as
@@ -82,28 +82,28 @@ def statistical_divisor(change: Transformation, *, exact: bool = False) -> int:
     names += [(molecule.name, site.name) for molecule in molecules for site in molecule.sites]
     if len(set(names)) == len(names):
         return 1  # nothing is there twice, as in most rules
-    diagram = _Diagram(rule.reactants, exact)
-    diagram.draw(rule.products, "product", change.origins)
-    diagram.edges += [(source, "copies", site) for site, source in change.copies.items()]
-    heirs = {site.owner for site in change.copies}
+    graph = _ColouredGraph(rule.reactants, exact)
+    graph.draw(rule.products, "product", change.origins)
+    graph.edges += [(source, "copies", site) for site, source in change.copies.items()]
+    receivers = {site.owner for site in change.copies}
     for place in change.origins.values():
-        if not exact and place.pattern == len(rule.reactants) and place.owner not in heirs:
-            diagram.marks[place].append(place)
+        if not exact and place.pattern == len(rule.reactants) and place.owner not in receivers:
+            graph.marks[place].append(place)
 
-    idle: Counter[Hashable] = Counter()
+    context: Counter[Hashable] = Counter()
     for p, pattern in enumerate(rule.reactants):
         marks = _conditions(rule, p) if exact else ""
         if exact or Place(p) in centre:
-            diagram.enclose(Place(p), (Place(p, m) for m in range(len(pattern.molecules))), marks)
+            graph.enclose(Place(p), (Place(p, m) for m in range(len(pattern.molecules))), marks)
         if all(place.pattern != p for place in centre) and len(rule.reactants) > 1:
-            idle[_Diagram([pattern], exact).form(), marks] += 1
-    return diagram.images(centre) * math.prod(map(math.factorial, idle.values()))
+            context[_ColouredGraph([pattern], exact).form(), marks] += 1
+    return graph.images(centre) * math.prod(map(math.factorial, context.values()))
 
 
 def _conditions(rule: Rule, position: int) -> str:
     """What a rule asks of a reactant as a whole."""
     filters = [
-        (test.include, sorted(repr(_Diagram([each], exact=True).form()) for each in test.patterns))
+        (test.include, sorted(repr(_ColouredGraph([each], exact=True).form()) for each in test.patterns))
         for test in rule.filters
         if (test.of_products, test.position) == (False, position)
     ]

@@ -10,8 +10,7 @@ from stochcli.datasets import asked_for
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.engines.registry import EVERY_FEATURE, METHODS, needs
 from stochcli.errors import InputError, Location
-from stochcli.formats.net.grammar import NET
-from stochcli.formats.net.reader import read_net
+from stochcli.formats.net.reader import NET, read_net
 from stochcli.formats.protocol_reader import parse_protocol
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network

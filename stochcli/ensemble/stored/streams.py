@@ -6,7 +6,7 @@ from typing import Any
 from stochcli.engines.registry import FIRST_STREAM_VERSION, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.network_model import NetworkModel
-from stochcli.model.definitions import varies, with_followers
+from stochcli.model.definitions import varies, with_dependents
 from stochcli.results.hdf5.layout import Attribute
 
 
@@ -27,5 +27,5 @@ def _moves_origin(run: Run, stages: Sequence[Mapping[str, Any]]) -> bool:
     if run.protocol or run.sampling.start or any(stage[Attribute.T_START] for stage in stages):
         return True
     network = run.network
-    timed = with_followers((), network.parameters + network.functions, network.source)
+    timed = with_dependents((), network.parameters + network.functions, network.source)
     return any(varies(rate, timed) for rate in {reaction.rate for reaction in network.reactions})

@@ -52,8 +52,8 @@ class Action(NamedTuple):
 
     def check_given_once(self, key: str) -> None:
         if key in self.repeated_keys:
-            doubt = f"{self.name} gives '{key}' two values."
-            ambiguous(doubt, "Keep one of them.", "the last holds", self.location)
+            problem = f"{self.name} gives '{key}' two values."
+            ambiguous(problem, "Keep one of them.", "the last holds", self.location)
 
     def options(self) -> Mapping[str, Value]:
         """The keys and values of an action that takes them."""

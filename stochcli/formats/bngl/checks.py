@@ -1,21 +1,127 @@
-"""What can be wrong with a model whose lines all parse: its compartments, seeds and rules."""
+"""What can be wrong with a model whose lines all parse: its patterns, compartments, seeds and rules."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from stochcli.ambiguity import ambiguous
-from stochcli.errors import InputError, warn
+from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.formats.bngl.faults import Faults
-from stochcli.formats.bngl.molecule_types import MoleculeTypes
+from stochcli.formats.bngl.grammar import bond_faults
 from stochcli.model.network import Law
 from stochcli.rules.compartments import Geometry
 from stochcli.rules.expansion.species import seed_graph
 from stochcli.rules.graph import Graph, connected
 from stochcli.rules.labels import canonical_graph
 from stochcli.rules.mapping import WHOLE, Transformation, tagged_parts, transformation_of
-from stochcli.rules.model import Compartment, Model, Observable, Pattern, Rule, Seed, Statement
-from stochcli.rules.symmetry import statistical_divisor
+from stochcli.rules.model import (
+    ANY_STATE,
+    Compartment,
+    Model,
+    Molecule,
+    Observable,
+    Pattern,
+    Rule,
+    Seed,
+    Site,
+    Statement,
+)
+from stochcli.rules.symmetry import symmetry_divisor
 
 MOST_MOLECULES_IN_RULE = 200  # on one side
+
+
+class MoleculeType(NamedTuple):
+    sites: Counter[str]
+    states: dict[str, dict[str, None]]  # by site, in the order given
+
+
+class MoleculeTypes:
+    """The molecule types, which a model declares or else implies. Patterns are checked against them."""
+
+    def __init__(self, compartments: Collection[str], faults: Faults) -> None:
+        self.compartments, self.faults = compartments, faults
+        self.types: dict[str, MoleculeType] = {}
+        self.unreadable: set[str] = set()  # types whose own line has a fault
+
+    def declare(self, pattern: Pattern, statement: Statement) -> None:
+        for molecule in pattern.molecules:
+            if molecule.name in self.types:
+                message = f"the molecule type {molecule.name} is declared twice. Remove one of the two."
+                self.faults.add(message, statement.at(pattern.offset))
+            self._absorb(molecule, widen=True)
+
+    def infer(self, seeds: Iterable[Pattern], others: Iterable[Pattern]) -> None:
+        """The first seed with a molecule gives its sites. Without one, it has all that any pattern names."""
+        for molecule in (molecule for seed in seeds for molecule in seed.molecules):
+            self._absorb(molecule, widen=molecule.name not in self.types)
+        seeded = set(self.types)
+        for molecule in (molecule for pattern in others for molecule in pattern.molecules):
+            self._absorb(molecule, widen=molecule.name not in seeded)
+
+    def _absorb(self, molecule: Molecule, widen: bool) -> None:
+        sites, states = self.types.setdefault(molecule.name, MoleculeType(Counter(), defaultdict(dict)))
+        if widen:
+            sites |= Counter(site.name for site in molecule.sites)
+        for site in molecule.sites:
+            states[site.name] |= {
+                state: None for state in site.state.split("~") if state not in ("", ANY_STATE)
+            }
+
+    def check(self, pattern: Pattern, statement: Statement) -> bool:
+        """Whether the pattern is valid. Its faults are recorded."""
+        faults = list(self._faults(pattern))
+        for message, offset in faults:
+            self.faults.add(message, statement.at(pattern.offset + offset))
+        return not faults and all(molecule.name in self.types for molecule in pattern.molecules)
+
+    def _faults(self, pattern: Pattern) -> Iterable[tuple[str, int]]:
+        places = [(pattern.compartment, 0), *((m.compartment, m.offset) for m in pattern.molecules)]
+        for name, offset in places:
+            if name and name not in self.compartments:
+                remedy = suggestion(name, self.compartments) or " Declare it in the compartments block."
+                yield f"there is no compartment '{name}'.{remedy}", pattern.text.index(f"@{name}", offset)
+        for molecule in pattern.molecules:
+            if molecule.name in self.types:
+                yield from self._site_faults(molecule)
+            elif molecule.name not in self.unreadable:
+                remedy = suggestion(molecule.name, self.types) or " Add it to the molecule types block."
+                yield f"the molecule '{molecule.name}' is not declared.{remedy}", molecule.offset
+        yield from bond_faults(pattern)
+
+    def _site_faults(self, molecule: Molecule) -> Iterable[tuple[str, int]]:
+        sites, states = self.types[molecule.name]
+        seen: Counter[str] = Counter()
+        for site in molecule.sites:
+            seen[site.name] += 1
+            known = states.get(site.name, {})
+            if site.name not in sites:
+                remedy = suggestion(site.name, sites) or f" It has {', '.join(sites) or 'none at all'}."
+                yield f"{molecule.name} has no component '{site.name}'.{remedy}", site.offset
+            elif seen[site.name] > sites[site.name]:
+                message = f"{molecule.name} has only {sites[site.name]} of the component '{site.name}'."
+                yield f"{message} Remove this one, or declare more.", site.offset
+            elif site.state not in ("", ANY_STATE) and site.state not in known:
+                choices = f" It can be {', '.join(known)}." if known else " It is declared without states."
+                message = f"the component '{site.name}' of {molecule.name} has no state '{site.state}'."
+                yield message + suggestion(site.state, known) + choices, site.offset + len(site.name)
+
+    def check_complete(self, molecule: Molecule, what: str, at: Location, inherited: Collection[str]) -> bool:
+        """Whether every site and state is given, or `inherited` through a tag. `what` names its role."""
+        sites, states = self.types[molecule.name]
+
+        def lacks_state(site: Site) -> bool:
+            return bool(states.get(site.name)) and site.state in ("", ANY_STATE) and site.tag not in inherited
+
+        gaps = [f"the component '{name}'" for name in sites - Counter(site.name for site in molecule.sites)]
+        gaps += [f"the state of '{site.name}'" for site in molecule.sites if lacks_state(site)]
+        gaps += [
+            f"'{s.name}' a bond or none, in place of !{s.wildcard}" for s in molecule.sites if s.wildcard
+        ]
+        if gaps:
+            example = ",".join("~".join([name, *list(states.get(name, ()))[:1]]) for name in sites.elements())
+            self.faults.add(f"{what} Give {' and '.join(gaps)}, as in {molecule.name}({example}).", at)
+        return not gaps
 
 
 class PatternChecks:
@@ -34,11 +140,11 @@ class PatternChecks:
         ]
         if infer_types:
             types.infer((seed.pattern for seed in model.seeds), (pattern for pattern, _ in others))
-        unsound = {statement for pattern, statement in others if not types.check(pattern, statement)}
+        faulty = {statement for pattern, statement in others if not types.check(pattern, statement)}
         seeds = [
             seed for seed in model.seeds if types.check(seed.pattern, seed.statement) and self.is_whole(seed)
         ]
-        if not self.nesting_is_sound(compartments):
+        if not self.nesting_is_valid(compartments):
             return
         for seed in seeds:
             with self.faults.gathered():
@@ -50,11 +156,11 @@ class PatternChecks:
             with self.faults.gathered():
                 self.check_observable(observable)
         for rule in model.rules:
-            if rule.statement not in unsound:
+            if rule.statement not in faulty:
                 with self.faults.gathered():
                     self.check_rule(rule)
 
-    def nesting_is_sound(self, compartments: Sequence[Compartment]) -> bool:
+    def nesting_is_valid(self, compartments: Sequence[Compartment]) -> bool:
         known = self.model.compartments
         if len(known) < len(self.types.compartments):  # a line of that block has a fault
             return False
@@ -123,8 +229,8 @@ class PatternChecks:
     def check_observable(self, observable: Observable) -> None:
         name, statement = observable.name, observable.statement
         if not observable.patterns and name in self.types.types:
-            doubt = f"{name} is a molecule, and this observable has either no name or no pattern."
-            ambiguous(doubt, f"Give both, as in {name} {name}().", "it stays 0", statement.at())
+            problem = f"{name} is a molecule, and this observable has either no name or no pattern."
+            ambiguous(problem, f"Give both, as in {name} {name}().", "it stays 0", statement.at())
         elif not observable.patterns:
             warn(f"the observable {name} has no pattern, so it stays 0.", statement.at())
         for pattern in observable.patterns[1:-2]:
@@ -148,13 +254,13 @@ class PatternChecks:
         if rule.total_rate and rule.rate.local_counts():
             raise InputError("TotalRate is one rate for the whole rule, and cannot use a local function.", at)
         change = transformation_of(rule, self.geometry)
-        if self.creations_are_sound(change):
+        if self.creations_are_valid(change):
             self.check_copied_states(change)
             _warn_of_recreation(change)
             _check_symmetry(change)
 
-    def creations_are_sound(self, change: Transformation) -> bool:
-        rule, sound = change.rule, True
+    def creations_are_valid(self, change: Transformation) -> bool:
+        rule, valid = change.rule, True
         inherited = {tag for tag, place in tagged_parts(rule.reactants) if place in change.copies.values()}
         for p, m, _ in change.created:
             pattern = rule.products[p]
@@ -166,12 +272,12 @@ class PatternChecks:
                 f"rule {rule.name} cannot be mapped: this {molecule.name} pairs with no reactant, since none "
                 "lists the same components, so it is created and must be complete."
             )
-            sound &= self.types.check_complete(molecule, what, at, inherited)
+            valid &= self.types.check_complete(molecule, what, at, inherited)
             placed = pattern.compartment or any(each.compartment for each in pattern.molecules)
             if self.model.compartments and not rule.reactants and not placed:
                 example = f"@{next(iter(self.model.compartments))}:{pattern.text}"
                 self.faults.add(f"this product is in no compartment. Give it one, as in {example}.", at)
-        return sound
+        return valid
 
     def check_copied_states(self, change: Transformation) -> None:
         rule = change.rule
@@ -204,7 +310,7 @@ def _check_unquantified(pattern: Pattern, owner: str, statement: Statement) -> N
 
 
 def _check_symmetry(change: Transformation) -> None:
-    rule, ratio = change.rule, statistical_divisor(change, exact=True) / statistical_divisor(change)
+    rule, ratio = change.rule, symmetry_divisor(change, exact=True) / symmetry_divisor(change)
     if ratio == 1:
         return
     remedy = f"multiply the rate law by {1 / ratio:g} and take BioNetGen's reading."
@@ -231,9 +337,9 @@ def _warn_of_recreation(change: Transformation) -> None:
     for p, m, _ in change.created:
         molecule = rule.products[p].molecules[m]
         if molecule.name in lost and not any(site.tag for site in molecule.sites):
-            victim = f"the whole complex around {molecule.name}" if lost[molecule.name] else molecule.name
+            what = f"the whole complex around {molecule.name}" if lost[molecule.name] else molecule.name
             warn(
-                f"rule {rule.name} destroys {victim} and recreates {molecule.name}, since the two sides list "
+                f"rule {rule.name} destroys {what} and recreates {molecule.name}, since the two sides list "
                 "different components. To change the molecule, list the same components on both.",
                 at,
             )

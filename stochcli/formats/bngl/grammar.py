@@ -1,7 +1,7 @@
 """The parser of `grammars/bngl.lark`, and what it builds from a line."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -25,9 +25,10 @@ _FORMS = {
     "rule": "reactants, an arrow, products and rates, as in A(b) + B(a) <-> A(b!1).B(a!1) kon, koff",
     "valued_pattern": "a pattern and an expression, as in A(b,y~U) 100",
 }
+FLAGS = {"DeleteMolecules": "delete_molecules", "MoveConnected": "move_connected", "TotalRate": "total_rate"}
 _MARK_NAMES = {"PLACE": "compartment", "STATE": "state", "TAG": "tag"}
 _SHORT_EXPONENT = re.compile(r"(?:\^|\*\*)\s*(-?[\w.]{0,20}+(?:\([^()]{0,40}\))?+)(?<=[\w.)])(?![\w.(])")
-# Two operators with no brackets between them, by their kinds: the doubt, its remedy and BioNetGen's reading.
+# Two operators with no brackets between them, by their kinds: the problem, its remedy, BioNetGen's reading.
 _UNCLEAR_PAIRS = {
     ("COMPARE", "COMPARE"): (
         "a chain of comparisons has two readings.",
@@ -299,3 +300,22 @@ def parse_pattern(text: str, statement: Statement, offset: int = 0, *, state_lis
     BNGL.builder.state_lists = state_lists
     pattern: Pattern = BNGL.parse("pattern", text, lambda at: statement.at(offset + at))
     return pattern._replace(text=str(text), offset=offset)
+
+
+def bond_faults(pattern: Pattern) -> Iterable[tuple[str, int]]:
+    """Each label that does not join exactly two sites, as a message and an offset in the pattern."""
+    joined = set()
+    for label, ends in pattern.bond_ends().items():
+        molecule, site = ends[-1]
+        offset = pattern.text.index(f"!{label}", pattern.molecules[molecule].sites[site].offset)
+        if len(ends) == 1:
+            yield (
+                f"the bond !{label} dangles: it has only one end. Put !{label} on its partner in the same "
+                "pattern, or write !+ for a bond to anything.",
+                offset,
+            )
+        elif len(ends) > 2:
+            yield f"the bond !{label} has {len(ends)} ends. Give each bond a label of its own.", offset
+        elif ends[0] == ends[1] or tuple(ends) in joined:
+            yield f"the bond !{label} joins a component to itself, or repeats a bond. Remove it.", offset
+        joined.add(tuple(ends))

@@ -10,9 +10,8 @@ from stochcli.errors import InputError, InputErrors, suggestion, warn
 from stochcli.formats.bngl.expressions import Template, called, with_local_counts, written_out
 from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import BNGL, LineParser
-from stochcli.formats.bngl.remarks import declared_names, is_closing_remark
-from stochcli.formats.bngl.statements import content_start, leading_names
-from stochcli.model.definitions import constancy_fault, dependency_order, free_volume_name, with_followers
+from stochcli.formats.bngl.statements import content_start, declared_names, is_closing_remark, leading_names
+from stochcli.model.definitions import constancy_fault, dependency_order, free_volume_name, with_dependents
 from stochcli.model.expressions import MOST_WRITTEN_OUT, Expression
 from stochcli.model.network import Definition
 from stochcli.rules.model import Statement
@@ -34,10 +33,10 @@ def _last_definitions(parameters: list[Statement], faults: Faults) -> list[State
                     statement.at(),
                 )
             else:
-                doubt = f"'{name}' has another value on line {earlier.line}."
+                problem = f"'{name}' has another value on line {earlier.line}."
                 with faults.gathered():
                     ambiguous(
-                        doubt, "Keep one of the two.", "this later one holds everywhere", statement.at()
+                        problem, "Keep one of the two.", "this later one holds everywhere", statement.at()
                     )
         last[name or statement] = statement
     return list(last.values())
@@ -147,7 +146,7 @@ class Names:
                 with self.faults.gathered():
                     resolved.append(Definition(name, self.resolved(body, statement), statement.line))
         with self.faults.gathered():
-            self.varying = with_followers(self.varying, self.parameters + self.functions, self._source())
+            self.varying = with_dependents(self.varying, self.parameters + self.functions, self._source())
         for name, body, _ in self.parameters:
             self.check_constant(f"the parameter '{name}'", body, self.lines[name])
 

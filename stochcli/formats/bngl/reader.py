@@ -1,30 +1,33 @@
 """Reads BNGL into a `Model`, and finds every fault that it can on the way."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+from lark import Token
 
 from stochcli.ambiguity import ambiguous
 from stochcli.errors import InputError, suggestion
 from stochcli.formats.bngl.actions import Action
-from stochcli.formats.bngl.checks import PatternChecks
+from stochcli.formats.bngl.checks import MoleculeTypes, PatternChecks
 from stochcli.formats.bngl.faults import Faults
-from stochcli.formats.bngl.grammar import parse_pattern
-from stochcli.formats.bngl.molecule_types import MoleculeTypes
+from stochcli.formats.bngl.grammar import FLAGS, Keyword, WrittenFilter, WrittenRate, parse_pattern
 from stochcli.formats.bngl.names import Names
-from stochcli.formats.bngl.rule_lines import patterns_of, rules_of
 from stochcli.formats.bngl.sections import Sections, split_sections
 from stochcli.formats.bngl.settings import model_options
 from stochcli.formats.bngl.statements import label_of, leading_names
-from stochcli.model.expressions import Expression
+from stochcli.model.expressions import Expression, apply, number
+from stochcli.model.network import Law
 from stochcli.rules.mapping import tagged_parts
 from stochcli.rules.model import (
     Compartment,
     EnergyPattern,
+    Filter,
     Model,
     Observable,
     Options,
+    Pattern,
     RateLaw,
     Rule,
     Seed,
@@ -34,6 +37,8 @@ from stochcli.rules.model import (
 T = TypeVar("T")
 
 _OBSERVABLE_KINDS = ("Molecules", "Species")
+
+_LAW_FORMS = {"MM": "MM(kcat,Km)", "Hill": "Hill(V,K,n)", "Arrhenius": "Arrhenius(phi,Ea)"}
 
 
 class BnglFile(NamedTuple):
@@ -89,7 +94,7 @@ class _Reader:
         return model
 
     def each(self, block: str, read: Callable[[Statement], Iterable[T]]) -> tuple[T, ...]:
-        """All that the sound lines of a block give."""
+        """All that the valid lines of a block give."""
         results: list[T] = []
         for statement in self.blocks[block]:
             with self.faults.gathered():
@@ -116,13 +121,13 @@ class _Reader:
     def seed(self, statement: Statement) -> Iterator[Seed]:
         token, amount = self.names.parse_valued_pattern(statement)
         amount = self.names.constant("this amount", amount, statement)
-        for pattern in patterns_of([token], statement):
+        for pattern in _patterns_of([token], statement):
             yield Seed(pattern, amount, statement)
 
     def energy_pattern(self, statement: Statement) -> Iterator[EnergyPattern]:
         token, energy = self.names.parse_valued_pattern(statement)
         self.names.check_uses(statement)
-        for pattern in patterns_of([token], statement):
+        for pattern in _patterns_of([token], statement):
             yield EnergyPattern(pattern, self.names.resolved(energy, statement), statement)
 
     def observable(self, statement: Statement) -> Iterator[Observable]:
@@ -130,7 +135,7 @@ class _Reader:
             remedy = suggestion("".join(leading_names(statement)[:1]), _OBSERVABLE_KINDS)
             raise InputError(f"an observable begins with Molecules or Species.{remedy}", statement.at())
         kind, name, *tokens = self.names.parse("observable", statement)
-        patterns = patterns_of(tokens, statement)
+        patterns = _patterns_of(tokens, statement)
         for pattern in patterns:
             if pattern.selects_by_count and kind == "Molecules":
                 ambiguous(
@@ -147,7 +152,7 @@ class _Reader:
         if self.labels.setdefault(name, statement.line) != statement.line:
             message = f"the rule of line {self.labels[name]} is called {name} too. Rename one of the two."
             self.faults.add(message, statement.at())
-        rules = rules_of(name, self.names.parse("rule", statement), statement)
+        rules = _rules_of(name, self.names.parse("rule", statement), statement)
         tags = {tag for rule in rules for tag, _ in tagged_parts(rule.reactants)}
         self.names.check_uses(statement, {*tags, self.names.volume})
         for rule in rules:
@@ -167,3 +172,81 @@ class _Reader:
         both_sides = rule.reactants + rule.products
         rate, law, constants, share = rule.rate
         return RateLaw(resolved(rate), law, tuple(map(resolved, constants)), share and resolved(share))
+
+
+def _patterns_of(tokens: Sequence[Token], statement: Statement) -> tuple[Pattern, ...]:
+    """The patterns of some tokens, without any 0, which stands for nothing."""
+    patterns = [parse_pattern(token, statement, token.start_pos or 0) for token in tokens]
+    return tuple(pattern for pattern in patterns if pattern.molecules)
+
+
+def _rules_of(name: str, fields: Sequence[Any], statement: Statement) -> list[Rule]:
+    """A rule for each direction of a parsed line of the reaction rules block."""
+    left, arrow, right, forward, backward, *modifiers = fields
+    reactants, products = _patterns_of(left, statement), _patterns_of(right, statement)
+    filters = tuple(
+        _filter(each, (reactants, products), statement)
+        for each in modifiers
+        if isinstance(each, WrittenFilter)
+    )
+    flags = _flags([each for each in modifiers if isinstance(each, Keyword)], statement)
+    law = _rate_law(forward, len(reactants), statement)
+    rules = [Rule(name, reactants, products, law, statement, filters, **flags)]
+
+    needs_second = arrow == "<->" and not law.energy_share
+    if needs_second != (backward is not None):
+        if needs_second:
+            message = "a rule with <-> needs two rates, as in kon, koff. Add the second, or write ->."
+        elif arrow == "<->":
+            message = "an Arrhenius law serves both directions. Remove the second rate."
+        else:
+            message = "a rule with -> takes one rate. Remove the second, or write <->."
+        raise InputError(message, statement.at(arrow.start_pos))
+    if arrow == "<->":
+        if law.energy_share:
+            law = law._replace(energy_share=apply("-", number(1), law.energy_share))
+        else:
+            law = _rate_law(backward, len(products), statement)
+        swapped = tuple(each._replace(of_products=not each.of_products) for each in filters)
+        rules.append(Rule(f"_reverse_{name}", products, reactants, law, statement, swapped, **flags))
+    return rules
+
+
+def _flags(keywords: list[Keyword], statement: Statement) -> dict[str, Any]:
+    flags: dict[str, Any] = {}
+    for name, value in keywords:
+        if name in FLAGS and value is None:
+            flags[FLAGS[name]] = True
+        elif name == "priority" and value is not None:
+            flags["priority"] = value
+        else:
+            remedy = suggestion(name, [*FLAGS, "priority=1"]) or " Is a comma or an operator missing?"
+            message = f"'{name}' follows the rate, and is no modifier of a rule.{remedy}"
+            raise InputError(message, statement.at(name.start_pos))
+    return flags
+
+
+def _filter(written: WrittenFilter, sides: tuple[tuple[Pattern, ...], ...], statement: Statement) -> Filter:
+    of_products = "products" in written.name
+    count = len(sides[of_products])
+    if float(written.position) not in range(1, count + 1):
+        side = "product" if of_products else "reactant"
+        message = f"there is no {side} {written.position}: the rule has {count}, numbered from 1."
+        raise InputError(message, statement.at(written.position.start_pos))
+    patterns = _patterns_of(written.patterns, statement)
+    return Filter(written.name.startswith("include"), of_products, int(float(written.position)) - 1, patterns)
+
+
+def _rate_law(written: WrittenRate, reactants: int, statement: Statement) -> RateLaw:
+    token, (first, *others) = written
+    if token is None:
+        return RateLaw(first)
+    name, location = token[:-1].rstrip(), statement.at(token.start_pos)
+    if name in _LAW_FORMS and len(others) != _LAW_FORMS[name].count(","):
+        raise InputError(f"this rate law has the form {_LAW_FORMS[name]}.", location)
+    if name == "Arrhenius":
+        return RateLaw(others[0], energy_share=first)
+    law = Law(name)
+    if fault := law.misfit(reactants, len(others)):
+        raise InputError(fault, location)
+    return RateLaw(first, law, tuple(others))

@@ -11,8 +11,14 @@ from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.formats.bngl.actions import ACTION_NAMES, Action, action_name, parse_action
 from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import BNGL
-from stochcli.formats.bngl.remarks import block_comments, declared_names, is_remark
-from stochcli.formats.bngl.statements import as_one, content_start, statements
+from stochcli.formats.bngl.statements import (
+    as_one,
+    block_comments,
+    content_start,
+    declared_names,
+    is_remark,
+    statements,
+)
 from stochcli.formats.text import check_size
 from stochcli.rules.model import Statement
 
@@ -73,18 +79,18 @@ def split_sections(text: str, source: str) -> Sections:
         raise InputError(f"{message}'end {block}'.", last.at())
     blocks = {name: lines[name] for name in MODEL_BLOCKS}
     if last and model:
-        doubt = f"the 'begin model' of line {model} has no 'end model'. Is the file truncated?"
+        problem = f"the 'begin model' of line {model} has no 'end model'. Is the file truncated?"
         if blocks["seed species"] and not blocks["reaction rules"]:
-            ambiguous(doubt, "If not, add that line.", "the model has no rules", last.at())
+            ambiguous(problem, "If not, add that line.", "the model has no rules", last.at())
         else:
-            warn(doubt, last.at())
+            warn(problem, last.at())
     _check_block_comments(lines)
     _check_indices(blocks["reaction rules"])
     return Sections(blocks, _actions(lines["actions"], blocks), _actions(lines["protocol"], blocks))
 
 
 def _check_block_comments(lines: Mapping[str, Sequence[Statement]]) -> None:
-    """Their marks pass for remarks, which would leave in force what they are meant to turn off."""
+    """Refuse comments such as /* */ around model lines, which would stay in force in BioNetGen."""
     if not (comments := list(block_comments(lines["actions"]))):
         return
     in_force = sorted(
@@ -92,9 +98,9 @@ def _check_block_comments(lines: Mapping[str, Sequence[Statement]]) -> None:
     )
     for first, last in comments:
         if bisect(in_force, first.line) < bisect(in_force, last.line):
-            doubt = f"BNGL has no comment of several lines, as from here to line {last.line}."
+            problem = f"BNGL has no comment of several lines, as from here to line {last.line}."
             remedy = "Begin each of those lines with '#', or remove the two marks."
-            ambiguous(doubt, remedy, "what stands between them counts", first.at())
+            ambiguous(problem, remedy, "what stands between them counts", first.at())
 
 
 def _check_indices(rules: Sequence[Statement]) -> None:

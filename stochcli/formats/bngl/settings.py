@@ -29,7 +29,7 @@ _OPTIONS = (*_COUNTING, _UNIT, "SpeciesLabel", "energyBNG")
 _OBEYED_ACTIONS = ("generate_network", "setOption")  # by every command
 _TIME_KEYS = ("t_start", "t_end", "n_steps", "n_output_steps", "sample_times")
 # A key, and those that together take its place.
-_RIVALS = (
+_ALTERNATIVE_KEYS = (
     ("sample_times", ("n_steps",)),
     ("sample_times", ("n_output_steps",)),
     ("n_output_steps", ("n_steps",)),
@@ -50,8 +50,8 @@ def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
             raise InputError('setOption takes a name and a value: setOption("name",value).', action.location)
         for name, value in zip(map(str, action.arguments[::2]), action.arguments[1::2]):
             if given.setdefault((name, action.location.file), value) != value and name in (*_COUNTING, _UNIT):
-                doubt = f"the option '{name}' is given two values, and one holds for the whole model."
-                ambiguous(doubt, "Keep one of them.", "the last holds", action.location)
+                problem = f"the option '{name}' is given two values, and one holds for the whole model."
+                ambiguous(problem, "Keep one of them.", "the last holds", action.location)
             if name in _COUNTING:
                 if value not in ("CountAll", "CountUnique"):
                     raise InputError(f'{name} is "CountAll" or "CountUnique".', action.location)
@@ -106,12 +106,12 @@ def network_limits(action: Action, model: Model) -> Limits:
     molecules = {molecule.name for pattern in patterns for molecule in pattern.molecules}
     types = {name for line in model.blocks["molecule types"] for name in leading_names(line)[:1]}
     for name in sorted(stoichiometry.keys() - molecules - types):
-        doubt = f"max_stoich limits '{name}', and the model has no such molecule."
+        problem = f"max_stoich limits '{name}', and the model has no such molecule."
         if meant := _molecule_meant(name, sorted(molecules - stoichiometry.keys()), model):
             remedy = f"Did you mean '{meant}'? If not, remove it."
-            ambiguous(doubt, remedy, "it limits nothing", action.location)
+            ambiguous(problem, remedy, "it limits nothing", action.location)
         else:
-            warn(doubt, action.location)
+            warn(problem, action.location)
     default = Limits()
     return Limits(
         limit("max_iter", options.get("max_iter", float(default.max_iter))),
@@ -185,12 +185,10 @@ def _check_start(simulation: Action) -> None:
 def check_rivals(action: Action) -> None:
     """Keys that say the same thing in two ways, of which one would yield."""
     options = action.options()
-    for yielding, winners in _RIVALS:
-        if yielding in options and all(
-            options.get(w, options[yielding]) != options[yielding] for w in winners
-        ):
-            doubt = f"{action.name} has {yielding} beside {', '.join(winners)}, and can follow only one."
-            ambiguous(doubt, "Remove one or the other.", f"{yielding} is passed over", action.location)
+    for loser, winners in _ALTERNATIVE_KEYS:
+        if loser in options and all(options.get(w, options[loser]) != options[loser] for w in winners):
+            problem = f"{action.name} has {loser} beside {', '.join(winners)}, and can follow only one."
+            ambiguous(problem, "Remove one or the other.", f"{loser} is passed over", action.location)
 
 
 def _may_change(action: Action) -> bool:

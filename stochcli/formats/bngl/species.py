@@ -1,14 +1,16 @@
-"""Finds a network's species from any spelling of it."""
+"""Finds a network's species from their names alone: by any spelling of one, or by a pattern."""
 
 import re
 from collections.abc import Iterable
 
 from stochcli.errors import InputError
-from stochcli.formats.bngl.grammar import lone_statement, parse_pattern
-from stochcli.formats.bngl.molecule_types import bond_faults
+from stochcli.formats.bngl.grammar import bond_faults, lone_statement, parse_pattern
 from stochcli.model.network import Network
+from stochcli.rules.expansion.limits import Budget, OverBudget
 from stochcli.rules.graph import Graph, graph_of
 from stochcli.rules.labels import canonical_graph
+from stochcli.rules.matching import Matcher, PatternIndex
+from stochcli.rules.model import Pattern
 
 
 def find_species(network: Network, spelling: str) -> int | None:
@@ -37,12 +39,8 @@ def listed_names(network: Network, names: Iterable[str], *, observed: bool = Fal
 
 
 def _graph(spelling: str) -> Graph | None:
-    try:
-        pattern = parse_pattern(spelling.strip(), lone_statement(spelling, ""))
-    except InputError:
-        return None
-    sites = [site for molecule in pattern.molecules for site in molecule.sites]
-    if any(bond_faults(pattern)) or any(site.wildcard for site in sites):
+    pattern = _pattern(spelling)
+    if pattern is None or any(site.wildcard for molecule in pattern.molecules for site in molecule.sites):
         return None
     return canonical_graph(graph_of(pattern))
 
@@ -50,3 +48,27 @@ def _graph(spelling: str) -> Graph | None:
 def _words(spelling: str) -> Iterable[str]:
     """The names of the molecules, components and states, which all spellings share."""
     return sorted(word for word in re.findall(r"[!@%]?\w+", spelling) if word[0] not in "!@%")
+
+
+def matching_species(network: Network, text: str) -> list[str]:
+    """The species that a pattern matches, as in an observable. Text that is no pattern matches nothing."""
+    pattern = _pattern(text)
+    if pattern is None or pattern.quantifier or not pattern.molecules:
+        return []
+    index = PatternIndex(Budget())
+    matcher, found = Matcher(index, pattern), []
+    for name in (species.name for species in network.species):
+        if all(molecule.name in name for molecule in pattern.molecules) and (own := _pattern(name)):
+            try:
+                found += [name] * matcher.occurs(index.target(graph_of(own), own.compartment))
+            except OverBudget:
+                raise InputError(f"the pattern {text} is too costly to match. Simplify it.") from None
+    return found
+
+
+def _pattern(text: str) -> Pattern | None:
+    try:
+        pattern = parse_pattern(text.strip(), lone_statement(text, ""))
+    except InputError:
+        return None
+    return None if any(bond_faults(pattern)) else pattern

@@ -5,14 +5,17 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from lark import Token, v_args
 
 from stochcli.ambiguity import ambiguous
 from stochcli.errors import InputError, Location, nearest, suggestion, warn
-from stochcli.formats.net.grammar import NET, Rate
+from stochcli.formats.expression_builder import ExpressionBuilder, Terms
+from stochcli.formats.parsing import Grammar, Misread
 from stochcli.formats.typography import odd_character
 from stochcli.model.definitions import check_names
-from stochcli.model.expressions import Expression, number
+from stochcli.model.expressions import Expression, Operation, number
 from stochcli.model.network import (
     MOST_REACTIONS,
     MOST_SPECIES,
@@ -24,7 +27,9 @@ from stochcli.model.network import (
     Reaction,
     Species,
 )
+from stochcli.model.operations import LOGICAL
 
+_LAW_FORMS = {Law.MASS_ACTION: "Ele k", Law.MICHAELIS_MENTEN: "MM kcat Km", Law.HILL: "Hill V K n"}
 # The terminal that each block's lines match, and their form in words.
 _LINE_FORMS = {
     "parameters": ("PARAMETER_LINE", "[index] name expression"),
@@ -48,6 +53,52 @@ _RULE_BLOCKS = (
 )
 _WRITTEN_ACTIONS = ("setOption", "substanceUnits", "version", "codename")
 _MOST_LINES = {"species": MOST_SPECIES, "reactions": MOST_REACTIONS}
+
+
+class Rate(NamedTuple):
+    """The fields of a `Reaction` that its rate column gives."""
+
+    rate: Expression
+    factor: float = 1.0
+    law: Law = Law.MASS_ACTION
+    constants: tuple[Expression, ...] = ()
+
+
+@v_args(inline=True)
+class NetBuilder(ExpressionBuilder):
+    law_example = "2*Sat k K"
+
+    def condition(self, terms: Terms) -> Terms:
+        """In a NET file a condition holds above 0.5."""
+        last = terms[-1]
+        if not (isinstance(last, Operation) and last.name in LOGICAL):
+            terms += [0.5, Operation(">", 2)]
+        return terms
+
+    def plain_rate(self, expression: Expression) -> Rate:
+        match expression.terms:
+            case (float(factor), str() as name, Operation("*", 2)):
+                return Rate(Expression((name,)), factor)
+        return Rate(expression)
+
+    def law_rate(self, token: Token, *arguments: Terms) -> Rate:
+        written_factor, _, name = token.rpartition("*")
+        law = Law(name)
+        if law in _LAW_FORMS and len(arguments) != _LAW_FORMS[law].count(" "):
+            raise Misread(f"this rate law has the form '{_LAW_FORMS[law]}'.", token)
+        try:
+            factor = float(written_factor or 1)
+        except ValueError:
+            raise Misread(f"'{written_factor}' is not a number.", token) from None
+        rate, *constants = map(self.expression, arguments)
+        return Rate(rate, factor, law, tuple(constants))
+
+
+NET = Grammar(
+    "net.lark",
+    {"expression": "an expression, as in 2*k", "rate": "a rate, as in k, 0.5*k or Sat k K"},
+    NetBuilder,
+)
 
 
 def read_net(text: str, path: Path) -> Network:
@@ -74,7 +125,7 @@ class _Reader:
         NET.builder.folder = path.parent
         self.number_pattern = NET.terminal("NUMBER")
         self.blocks = self.find_blocks()
-        self.remarks = dict.fromkeys(
+        self.annotations = dict.fromkeys(
             (topic, item) for topic, items in NET.terminal("REMARK").findall(text) for item in items.split()
         )
         self.parsed: dict[tuple[str, str], Any] = {}
@@ -85,24 +136,24 @@ class _Reader:
             fields[1] for block in ("parameters", "functions", "groups") for _, fields in self.entries(block)
         }
         defined = NET.builder.defined
-        pairs = [item.partition("=")[::2] for item in self.remarked("holders")]
+        pairs = [item.partition("=")[::2] for item in self.annotated("holders")]
         return Network(
             source=self.source,
             parameters=tuple(self.definitions("parameters")),
             functions=tuple(self.definitions("functions")),
             species=tuple(self.species()),
-            reactions=self.with_remarked_laws(list(self.reactions())),
+            reactions=self.with_annotated_laws(list(self.reactions())),
             groups=tuple(self.groups()),
-            reported=tuple(name for name in self.remarked("reported") if name in defined),
+            reported=tuple(name for name in self.annotated("reported") if name in defined),
             holders=tuple(pair for pair in pairs if pair[1] in defined),
         )
 
-    def remarked(self, topic: str) -> list[str]:
-        return [item for about, item in self.remarks if about == topic]
+    def annotated(self, topic: str) -> list[str]:
+        return [item for about, item in self.annotations if about == topic]
 
-    def with_remarked_laws(self, reactions: list[Reaction]) -> tuple[Reaction, ...]:
+    def with_annotated_laws(self, reactions: list[Reaction]) -> tuple[Reaction, ...]:
         for law, written in NEAREST_LAWS.items():
-            if listed := set(self.remarked(law)):
+            if listed := set(self.annotated(law)):
                 for index, reaction in enumerate(reactions):
                     if str(index + 1) in listed and reaction.law is written and not reaction.constants:
                         reactions[index] = reaction._replace(law=law)
@@ -195,12 +246,12 @@ class _Reader:
         else:
             dropped = (n for n in lines if NET.terminal("REACTION_LINE").fullmatch(self.content(n)))
         for line in islice(dropped, 1):
-            doubt = f"the {block} block of a NET file has no effect, and no other block holds this line."
-            ambiguous(doubt, remedy, "it is skipped", self.at(line))
+            problem = f"the {block} block of a NET file has no effect, and no other block holds this line."
+            ambiguous(problem, remedy, "it is skipped", self.at(line))
 
     def check_unknown_block(self, block: str, opened: int, lines: list[int]) -> None:
         """One that holds only remarks, or actions that change nothing, is harmless."""
-        from stochcli.formats.bngl.remarks import is_remark
+        from stochcli.formats.bngl.statements import is_remark
 
         if block == "actions":
             for line in lines:
@@ -251,7 +302,7 @@ class _Reader:
                 message = f"species index {index} is {'used twice' if index else 'reserved for nothing'}."
                 raise InputError(f"{message} Number the species 1, 2, 3, ...", self.at(line, 0))
             self.species_positions[index] = position
-            name, unexpanded = fields[2].replace("$", ""), ("unexpanded", str(index)) in self.remarks
+            name, unexpanded = fields[2].replace("$", ""), ("unexpanded", str(index)) in self.annotations
             yield Species(name, self.expression(line, fields), "$" in fields[2], line, unexpanded)
 
     def position(self, index: str, line: int) -> int:
@@ -293,5 +344,5 @@ class _Reader:
                 species.append(self.position(member[2], line))
                 weights.append(float(member[1] or 1))
             yield Group(
-                fields[1], tuple(species), tuple(weights), line, ("internal", fields[1]) in self.remarks
+                fields[1], tuple(species), tuple(weights), line, ("internal", fields[1]) in self.annotations
             )

@@ -10,7 +10,7 @@ from stochcli.model.expressions import Expression
 from stochcli.model.network import NEAREST_LAWS, Definition, Group, Law, Network, Reaction, Species
 
 _SIGNATURE = "# Created by stochsim"
-_ITEMS_PER_REMARK = 16
+_ITEMS_PER_ANNOTATION = 16
 
 
 def net_lines(network: Network) -> Iterator[str]:
@@ -40,12 +40,14 @@ class _Writer:
         width = max((len(each.name) for each in parameters), default=0)
 
         yield f"{_SIGNATURE} {__version__}"
-        yield from _remarks("unexpanded", [str(i) for i, s in enumerate(network.species, 1) if s.unexpanded])
-        yield from _remarks("internal", [group.name for group in network.groups if group.internal])
-        yield from _remarks("reported", network.reported)
-        yield from _remarks("holders", [f"{name}={holder}" for name, holder in network.holders])
+        yield from _annotations(
+            "unexpanded", [str(i) for i, s in enumerate(network.species, 1) if s.unexpanded]
+        )
+        yield from _annotations("internal", [group.name for group in network.groups if group.internal])
+        yield from _annotations("reported", network.reported)
+        yield from _annotations("holders", [f"{name}={holder}" for name, holder in network.holders])
         for law in NEAREST_LAWS:
-            yield from _remarks(law, [str(i) for i, r in enumerate(network.reactions, 1) if r.law is law])
+            yield from _annotations(law, [str(i) for i, r in enumerate(network.reactions, 1) if r.law is law])
         yield from _block("parameters", [_parameter(each, width) for each in parameters])
         if self.functions:
             functions = [each for each in ordered if each.name in self.functions]
@@ -92,10 +94,10 @@ def _true_functions(network: Network) -> set[str]:
     return {function.name for function in network.functions} - followed_names(network, constants)
 
 
-def _remarks(topic: str, items: Sequence[str]) -> Iterator[str]:
+def _annotations(topic: str, items: Sequence[str]) -> Iterator[str]:
     """What the format has no place for goes in comments, which our own reader understands."""
-    for start in range(0, len(items), _ITEMS_PER_REMARK):
-        yield f"# stochsim {topic}: {' '.join(items[start : start + _ITEMS_PER_REMARK])}"
+    for start in range(0, len(items), _ITEMS_PER_ANNOTATION):
+        yield f"# stochsim {topic}: {' '.join(items[start : start + _ITEMS_PER_ANNOTATION])}"
 
 
 def _block(name: str, lines: Iterable[str]) -> Iterator[str]:

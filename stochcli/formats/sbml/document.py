@@ -1,20 +1,48 @@
 """From SBML text to libSBML's model of it, refusing by name what a `Network` cannot hold."""
 
+import mmap
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
+from xml.parsers import expat
 
 import libsbml
 
-from stochcli.errors import InputError, InputErrors, Location
-from stochcli.formats.sbml.screen import screen
-from stochcli.formats.typography import plain_xml
+from stochcli.errors import InputError, InputErrors, Location, warn
+from stochcli.formats.typography import odd_character, plain_xml
 
 _MOST_REPORTED = 10
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
 _ABOUT_NOTES = {*range(10401, 10405), *range(10801, 10806)}  # libSBML's codes; these change no number
 
 Element = Any  # one of libSBML's objects
+
+MOST_ELEMENTS = 10_000_000
+MOST_DEPTH = 1000  # of XML elements; libSBML recurses through them
+MOST_OPERANDS = 20_000  # of one operation, which libSBML nests or lists in quadratic time
+# A quarter more than libSBML 5.21 was measured to take.
+_BYTES_PER_ELEMENT, _BYTES_PER_CHARACTER = 1500, 7
+
+_NAMESPACES = {
+    ("2", "1"): "http://www.sbml.org/sbml/level2",
+    **{("2", version): f"http://www.sbml.org/sbml/level2/version{version}" for version in "2345"},
+    **{("3", version): f"http://www.sbml.org/sbml/level3/version{version}/core" for version in "12"},
+}
+_MATHML = "http://www.w3.org/1998/Math/MathML"
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+_DECORATIVE_PACKAGES = ("layout", "render", "groups")
+
+# libSBML lists the contents of these among the operands, where one too many shifts the others.
+_CHILDREN = {"piece": 2, "otherwise": 1, "degree": 1, "logbase": 1}
+# libSBML reads as much of a `cn` as makes a number, and drops the rest.
+_WHOLE = r"[+-]?[0-9]+(?:\.0*)?"
+_REAL = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_NUMBER_FORMS = {
+    "real": _REAL,
+    "integer": _WHOLE,
+    "e-notation": rf"{_REAL}\s*<sep/>\s*{_WHOLE}",
+    "rational": rf"{_WHOLE}\s*<sep/>\s*{_WHOLE}",
+}
 
 
 class Document(NamedTuple):
@@ -33,7 +61,7 @@ def open_document(text: str, source: str) -> Document:
     # The text is decoded already, whatever its declaration says. Lines keep their numbers.
     body = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), plain_xml(text))
     text = f'<?xml version="1.0" encoding="UTF-8"?>{body}'
-    screen(text, source)
+    _precheck(text, source)
     owner = libsbml.readSBMLFromString(text)
     document = Document(source, owner.getModel(), owner)
     _refuse(list(_invalid(document)))
@@ -78,3 +106,107 @@ def _unsupported(model: Element) -> Iterator[tuple[Element, str]]:
             yield reaction, f"the fast reaction '{name}' is not supported. Give it rates, and fast=\"false\"."
         if not (reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()):
             yield reaction, f"reaction '{name}' has no kinetic law. Give it one."
+
+
+def _precheck(text: str, source: str) -> None:
+    """A first pass over the XML, which keeps from libSBML what it would misread, or end the process on."""
+    elements = text.count("<") - text.count("</")
+    if elements > MOST_ELEMENTS:
+        raise InputError(f"passes the limit of {MOST_ELEMENTS:,} XML elements.", Location(source))
+    try:  # libSBML aborts when it runs out of memory
+        mmap.mmap(
+            -1, elements * _BYTES_PER_ELEMENT + len(text) * _BYTES_PER_CHARACTER, mmap.MAP_PRIVATE
+        ).close()
+    except OSError:
+        raise MemoryError(f"{source} is too large for libSBML to read") from None
+    _Prechecker(source).check(text)
+
+
+class _Prechecker:
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._children = [0]  # so far, of each open element
+        self._just_ended = ""
+        self._number_type = ""
+        self._number: list[str] = []
+        self._parser = expat.ParserCreate(namespace_separator=" ")
+        self._parser.StartDoctypeDeclHandler = self._doctype
+        self._parser.StartElementHandler = self._start
+        self._parser.EndElementHandler = self._end
+
+    def check(self, text: str) -> None:
+        try:
+            self._parser.Parse(text.encode(errors="replace"), True)
+        except expat.ExpatError as error:
+            line = re.split("\r\n?|\n", text, maxsplit=error.lineno)[error.lineno - 1]
+            remedy = odd_character(line[error.offset :][:1]) or " Export the model again."
+            message = f"this is not well-formed XML: {expat.ErrorString(error.code)}.{remedy}"
+            raise InputError(message, Location(self._source, error.lineno)) from None
+
+    @property
+    def _here(self) -> Location:
+        return Location(self._source, self._parser.CurrentLineNumber)
+
+    def _fail(self, message: str) -> NoReturn:
+        raise InputError(message, self._here)
+
+    def _doctype(self, *_: object) -> None:
+        self._fail("SBML has no DOCTYPE, and XML entities are never expanded. Remove the declaration.")
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        namespace, _, tag = name.rpartition(" ")
+        if len(self._children) == 1:
+            self._check_root(namespace, tag, attributes)
+            self._check_packages(attributes)
+        if len(self._children) > MOST_DEPTH:
+            self._fail(
+                f"elements nest past the limit of {MOST_DEPTH:,}. Move a part into an assignment rule."
+            )
+        if self._just_ended == f"{_MATHML} otherwise":
+            self._fail("<otherwise> must be the last part of its <piecewise>. Move it.")
+        self._just_ended = ""
+        self._children[-1] += 1
+        self._children.append(0)
+        if (namespace, tag) == (_MATHML, "cn"):
+            self._number_type, self._number = attributes.get("type", "real"), []
+            self._parser.CharacterDataHandler = self._number.append
+        elif self._parser.CharacterDataHandler:
+            self._number.append(f"<{tag}/>")
+
+    def _end(self, name: str) -> None:
+        namespace, _, tag = name.rpartition(" ")
+        self._just_ended, children = name, self._children.pop()
+        if namespace != _MATHML:
+            return
+        if children > MOST_OPERANDS + 1:
+            self._fail(f"this operation passes the limit of {MOST_OPERANDS:,} operands. Split it up.")
+        if children != _CHILDREN.get(tag, children):
+            self._fail(f"<{tag}> holds {children} expressions, and takes {_CHILDREN[tag]}.")
+        if tag == "cn":
+            self._parser.CharacterDataHandler = None
+            kind, written = self._number_type, "".join(self._number).strip()
+            if kind in _NUMBER_FORMS and not re.fullmatch(_NUMBER_FORMS[kind], written):
+                remedy = odd_character(written) or " Write decimals with a point, in a <cn> without a type."
+                self._fail(f"{written[:40]!r} is no {kind} number.{remedy}")
+
+    def _check_root(self, namespace: str, tag: str, attributes: dict[str, str]) -> None:
+        if tag != "sbml":
+            self._fail(f"this XML is not SBML: it begins with <{tag[:40]}>. Export the model as SBML.")
+        level, version = (attributes.get(key, "").strip()[:9] for key in ("level", "version"))
+        if level == "1":
+            self._fail("SBML level 1 is not supported. Convert the model to level 2 or 3.")
+        if (level, version) not in _NAMESPACES:
+            self._fail(f"there is no SBML level {level!r}, version {version!r}. Export the model again.")
+        if namespace != _NAMESPACES[level, version]:
+            self._fail(f'level {level}, version {version} needs xmlns="{_NAMESPACES[level, version]}".')
+
+    def _check_packages(self, attributes: dict[str, str]) -> None:
+        for attribute, value in attributes.items():
+            namespace, _, key = attribute.rpartition(" ")
+            package = found[1] if (found := _PACKAGE.fullmatch(namespace)) else namespace
+            if key != "required" or package in _DECORATIVE_PACKAGES:
+                continue
+            if value.strip() in ("true", "1") or package == "fbc":
+                remedy = "Flatten the model" if package == "comp" else "Export the model as core SBML"
+                self._fail(f"the SBML package '{package}' is not supported. {remedy} first.")
+            warn(f"the optional SBML package '{package}' is passed over.", self._here)

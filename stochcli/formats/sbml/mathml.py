@@ -109,9 +109,9 @@ class MathReader:
         body = self._translate(definition.getBody())
         self._calling.pop()
         arguments = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
-        if strangers := set(body.names()).difference(arguments):
+        if unbound := set(body.names()).difference(arguments):
             raise _Unreadable(
-                f"calls '{name}', which uses '{min(strangers)}' without having it as an argument."
+                f"calls '{name}', which uses '{min(unbound)}' without having it as an argument."
             )
         return arguments, body
 

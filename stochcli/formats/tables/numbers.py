@@ -19,7 +19,9 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _COMMENT = re.compile(r"(?<![0-9]\.)#.*|#(?![A-Z]).*")  # but not the 1.#INF of Microsoft's C
 _HASH_CELL = re.compile(r"#(?![-+.,]?[0-9])\S*")  # and no number that is commented out
 _SPACED_COMMENT = re.compile(r"(?<![^\s,;\"0-9])#(?: .*|$)")
-_SURE_ERROR = re.compile(r"#[^\W\da-z]+(?:/[^\Wa-z]+!?|[!?])(?!\S)")  # as #N/A and #REF! are, in any column
+_CERTAIN_ERROR = re.compile(
+    r"#[^\W\da-z]+(?:/[^\Wa-z]+!?|[!?])(?!\S)"
+)  # as #N/A and #REF! are, in any column
 _BLANK = ' \t,;"'
 _SEPARATOR_LINE = re.compile(r' *"?sep=([^"])"? *')  # Excel's
 
@@ -44,8 +46,8 @@ class NumberTable:
             self._separator = _separator_of(self._content[sample][1] if self._content else "")
         if "#" in text:
             self._check_comments()
-        self._sure_marks: dict[str, int] = {}  # the first line on which each is surely a decimal mark
-        self._doubtful: dict[str, tuple[int, str]] = {}  # the first cell, such as 1,500, that reads two ways
+        self._certain_marks: dict[str, int] = {}  # the first line on which each is surely a decimal mark
+        self._ambiguous: dict[str, tuple[int, str]] = {}  # the first cell, such as 1,500, that reads two ways
 
     def at(self, line: int) -> Location:
         return Location(self._source, line, text=self._lines[line - 1] if line else "")
@@ -89,7 +91,7 @@ class NumberTable:
         first = next((position for position, cell in enumerate(cells) if "#" in cell), None)
         if first is None:
             return ""
-        if _SURE_ERROR.match(cells[first]):
+        if _CERTAIN_ERROR.match(cells[first]):
             return cells[first]
         marked = [cell for cell in cells if cell and not NUMBER.fullmatch(cell)]
         if first >= width or not all(map(_is_hash_cell, marked)):
@@ -112,14 +114,14 @@ class NumberTable:
             raise InputError(f"{subject} {found}.{remedy}", self.at(line))
         for mark in ".,":
             if mark in cell and _MAYBE_THOUSANDS.fullmatch(cell):
-                self._doubtful.setdefault(mark, (line, cell))
+                self._ambiguous.setdefault(mark, (line, cell))
             elif mark in cell:
-                self._sure_marks.setdefault(mark, line)
+                self._certain_marks.setdefault(mark, line)
         return value
 
     def check_decimal_mark(self) -> None:
         """A file has one decimal mark. Where its numbers leave that open, its separator may settle it."""
-        marks = {mark: line for mark, (line, _) in self._doubtful.items()} | self._sure_marks
+        marks = {mark: line for mark, (line, _) in self._ambiguous.items()} | self._certain_marks
         if len(marks) > 1:
             raise InputError(
                 f"the file is ambiguous: line {marks['.']} has a decimal point and line {marks[',']} a "
@@ -127,8 +129,8 @@ class NumberTable:
                 self.at(max(marks.values())),
             )
         usual = "," if any(";" in text for _, text in self._content) else "."
-        for mark, (line, cell) in self._doubtful.items():
-            if mark != usual and mark not in self._sure_marks:
+        for mark, (line, cell) in self._ambiguous.items():
+            if mark != usual and mark not in self._certain_marks:
                 raise InputError(
                     f"{cell} is ambiguous: '{mark}' may mark decimals or thousands. "
                     f"Write {cell.replace(mark, '')} or {cell}0.",

@@ -19,7 +19,7 @@ _TWO_NAMES = re.compile(r'[#\s"]*(\w+)[\s,;"]+\w+(?:\(\))?[\s,;"]*')
 
 
 def make_lookup(x: Sequence[float], y: Sequence[float], stepwise: bool) -> Lookup:
-    """Raises ValueError, with a message for the user, unless the table is sound."""
+    """Raises ValueError, with a message for the user, unless the table is valid."""
     if len(x) != len(y):
         raise ValueError(f"the table has {len(x)} index values and {len(y)} results. Make them equal.")
     if not all(map(math.isfinite, [*x, *y])):

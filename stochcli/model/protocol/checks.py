@@ -49,8 +49,8 @@ def most_divisions(period: float, sd: float, span: Span) -> int:
     """The largest n at which n x mean - 9 sd sqrt(n) is within the span."""
     # A normal variate kept above 0 has a mean of at least this.
     mean = max(period, math.sqrt(2 / math.pi) * sd)
-    lean = _DEVIATIONS * sd / mean / 2
-    root = lean + math.sqrt(lean * lean + (span.end - span.start) / mean)
+    offset = _DEVIATIONS * sd / mean / 2
+    root = offset + math.sqrt(offset * offset + (span.end - span.start) / mean)
     return max(1, int(min(root * root * (1 + 1e-9), 2 * MOST_DIVISIONS)))
 
 

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from stochcli.errors import InputError
-from stochcli.model.definitions import followed_names, varying_names, volume_name
+from stochcli.model.definitions import followed_names, varying_names, volume_name, with_initial_values
 from stochcli.model.expressions import CLOCK, Expression, apply, number, symbol
-from stochcli.model.initial_values import with_initial_values
 from stochcli.model.network import Definition, Group, Network
 from stochcli.model.protocol.description import Place, Protocol
 

@@ -14,8 +14,7 @@ from stochcli.model.network import Law, Network, Reaction, Species, species_inde
 from stochcli.model.operations import LOGICAL
 from stochcli.model.program import Program
 from stochcli.model.protocol.description import Delay, Division, Event, Place, Protocol
-from stochcli.model.protocol.dilution import CountedSynthesis, Dilution
-from stochcli.model.protocol.inheritance import kept_species
+from stochcli.model.protocol.division import CountedSynthesis, Dilution, kept_species
 from stochcli.model.protocol.names import BIRTH, CYCLE, size_at_birth
 from stochcli.model.rate_laws import CompiledLaw, compile_growing_law, compile_law
 from stochcli.model.table import NO_FORMULA, Indices, starts

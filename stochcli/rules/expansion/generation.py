@@ -1,25 +1,26 @@
-"""Applies a model's rules to its species, and to all that they make, until there is nothing new."""
+"""Network generation: applies a model's rules to its species, and to all that they make, until no more
+come."""
 
 import gc
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import product
 
+from stochcli.errors import InputError
 from stochcli.model.expressions import number
 from stochcli.model.network import Network, Reaction, Species
 from stochcli.rules.compartments import Geometry
-from stochcli.rules.expansion.combinations import ActiveRule
 from stochcli.rules.expansion.limits import Budget, Limits, OverBudget
-from stochcli.rules.expansion.log import Account, warn_of_total_rates
-from stochcli.rules.expansion.rates import RateDefinitions
+from stochcli.rules.expansion.log import ExpansionLog, warn_of_total_rates
+from stochcli.rules.expansion.rates import RateDefinitions, RuleRates, TotalRates
 from stochcli.rules.expansion.reactions import ReactionList
 from stochcli.rules.expansion.species import UNLISTED, Complex, SpeciesList
-from stochcli.rules.expansion.total_rate import TotalRates
-from stochcli.rules.fits import PatternIndex
 from stochcli.rules.labels import species_string
 from stochcli.rules.mapping import Transformation, sites_of, transformation_of
-from stochcli.rules.matching import CandidateIndex
+from stochcli.rules.matching import CandidateIndex, PatternIndex
 from stochcli.rules.model import Model
-from stochcli.rules.reactants import Match
+from stochcli.rules.rewriting import Match, Reactants, Rewriter
+from stochcli.rules.symmetry import symmetry_divisor
 
 
 def expand(model: Model, limits: Limits | None = None, *, ignore_total_rate: bool = False) -> Network:
@@ -30,10 +31,87 @@ def expand(model: Model, limits: Limits | None = None, *, ignore_total_rate: boo
     try:
         return expansion.network()
     except OverBudget:
-        raise expansion.account.refusal(expansion.limits.max_reactions) from None
+        raise expansion.log.refusal(expansion.limits.max_reactions) from None
     finally:
         if collecting:
             gc.enable()
+
+
+class ActiveRule:
+    """A rule with its matches so far. It combines them as species come in, and tries each combination
+    once."""
+
+    def __init__(
+        self, change: Transformation, species: SpeciesList, definitions: RateDefinitions, shared: bool
+    ) -> None:
+        self.rule = change.rule
+        self.reactants = Reactants(change, species.index)
+        self.rewriter = Rewriter(change, species)
+        self.rates = RuleRates(change, definitions, shared)
+        self.divisor = symmetry_divisor(change)
+        self.matches: list[list[Match]] = [[] for _ in self.rule.reactants]
+        self.has_fixed = any(pattern.fixed for pattern in self.rule.reactants + self.rule.products)
+
+    def new_combinations(
+        self, species: Sequence[Complex], candidate_index: CandidateIndex, first: bool
+    ) -> Iterator[tuple[Match, ...]]:
+        """Each list of matches, one for every reactant, that holds at least one of the new `species`."""
+        if first and not self.matches:
+            yield ()
+        for position, known in enumerate(self.matches):
+            new = self.reactants.matches(position, species, candidate_index)
+            if new:
+                yield from self._combinations(position, new)
+                known += new
+
+    def _combinations(self, position: int, matches: list[Match]) -> Iterator[tuple[Match, ...]]:
+        """Those of `matches` with the known ones at the other positions, less any that cannot react."""
+        lists = [*self.matches[:position], matches, *self.matches[position + 1 :]]
+        heads, tails = lists[:-1], lists[-1]
+        if not heads:
+            yield from zip(tails)
+            return
+        can_react, budget = self.rewriter.can_react, self.rewriter.budget
+        partners: dict[Hashable, list[Match]] = {}
+        for head in product(*heads) if tails else ():
+            budget.spend(1)
+            profile = tuple([_size_and_place(match) for match in head])
+            if profile not in partners:
+                budget.spend(len(tails) // 2)
+                others = [match.species for match in head]
+                samples = {_size_and_place(tail): tail.species for tail in tails}
+                fitting = {key for key, sample in samples.items() if can_react([*others, sample])}
+                partners[profile] = [tail for tail in tails if _size_and_place(tail) in fitting]
+            for tail in partners[profile]:
+                yield (*head, tail)
+
+    def add_reactive(
+        self, species: Sequence[Complex], candidate_index: CandidateIndex, reactive: set[int]
+    ) -> None:
+        """Add the indices of those of the new `species` that would react, and make none of the reactions."""
+        news = [
+            self.reactants.matches(position, species, candidate_index)
+            for position in range(len(self.matches))
+        ]
+        for known, new in zip(self.matches, news):
+            known += new
+        for position, new in enumerate(news):
+            for match in new:
+                if match.species.index not in reactive and self._reacts(position, match):
+                    reactive.add(match.species.index)
+
+    def _reacts(self, position: int, match: Match) -> bool:
+        rewriter = self.rewriter
+        for matches in _lazy_product([*self.matches[:position], [match], *self.matches[position + 1 :]]):
+            reactants = [each.species for each in matches]
+            rewriter.budget.spend(2)
+            try:
+                products = rewriter.products(matches) if rewriter.can_react(reactants) else None
+            except InputError:  # an impossible product is no fault of a network that ends before it
+                return True
+            if products is not None and Counter(products) != Counter(reactants):
+                return True
+        return False
 
 
 class _Expansion:
@@ -42,13 +120,15 @@ class _Expansion:
         geometry, index = Geometry(model.compartments), PatternIndex(Budget(limits.max_reactions))
         changes = [transformation_of(rule, geometry) for rule in model.rules]
         self.species = SpeciesList(index, geometry, limits, _shares_sites(model, changes))
-        self.book = RateDefinitions(model, index, geometry)
+        self.definitions = RateDefinitions(model, index, geometry)
         self.rules = [
-            ActiveRule(change, self.species, self.book, change.rule.total_rate and not ignore_total_rate)
+            ActiveRule(
+                change, self.species, self.definitions, change.rule.total_rate and not ignore_total_rate
+            )
             for change in changes
         ]
         self.reactions = ReactionList()
-        self.account = Account(model, self.species, self.reactions)
+        self.log = ExpansionLog(model, self.species, self.reactions)
 
     def network(self) -> Network:
         listed = self.species.listed
@@ -58,26 +138,30 @@ class _Expansion:
         while iteration < self.limits.max_iter and (done < len(listed) or not iteration):
             iteration += 1
             new, done = listed[done:], len(listed)
-            census = CandidateIndex(species.target for species in new)
+            candidate_index = CandidateIndex(species.target for species in new)
             for active in self.rules:
-                for count, matches in enumerate(active.new_combinations(new, census, iteration == 1)):
+                for count, matches in enumerate(
+                    active.new_combinations(new, candidate_index, iteration == 1)
+                ):
                     self.react(active, matches)
                     if not count & 1023:
-                        self.account.report_progress(iteration)
+                        self.log.report_progress(iteration)
         unexpanded = self.still_reactive(listed[done:])
-        bounded = [active.rule.name for active in self.rules if active.rewriter.was_cut]
+        bounded = [active.rule.name for active in self.rules if active.rewriter.hit_limit]
         if bounded and self.limits.whole:
-            raise self.account.refusal_of_cut(bounded)
-        self.account.report_cuts(iteration, len(unexpanded), bounded)
+            raise self.log.refusal_of_cut(bounded)
+        self.log.report_cuts(iteration, len(unexpanded), bounded)
         targets = [species.target for species in listed]
-        census = CandidateIndex(targets)
-        groups = [weigher.group(targets, census) for weigher in self.book.weighers.values()]
-        total_rates = TotalRates(self.book)
+        candidate_index = CandidateIndex(targets)
+        groups = [
+            counter.group(targets, candidate_index) for counter in self.definitions.observables.values()
+        ]
+        total_rates = TotalRates(self.definitions)
         reactions = self.share_total_rates(list(self.reactions.finished()), total_rates)
         return Network(
             source=self.model.source,
-            parameters=tuple(self.book.parameters),
-            functions=tuple(self.book.functions),
+            parameters=tuple(self.definitions.parameters),
+            functions=tuple(self.definitions.functions),
             species=tuple(self.named_species(unexpanded)),
             reactions=tuple(reactions),
             groups=(*groups, *total_rates.groups.values()),
@@ -90,9 +174,9 @@ class _Expansion:
         rule = active.rule
         for species in products:
             if species.index == UNLISTED:
-                self.species.enlist(species)
+                self.species.append(species)
                 grew = all(species.molecule_count > match.species.molecule_count for match in matches)
-                self.account.makers.append((rule.name, grew))
+                self.log.origins.append((rule.name, grew))
         if active.has_fixed:
             fixed = {position for position, pattern in enumerate(rule.products) if pattern.fixed}
             products = [species for position, species in enumerate(products) if position not in fixed]
@@ -106,9 +190,9 @@ class _Expansion:
     def still_reactive(self, last: list[Complex]) -> set[int]:
         """Those of the last species made that one more iteration would give a reaction."""
         reactive: set[int] = set()
-        census = CandidateIndex(species.target for species in last)
+        candidate_index = CandidateIndex(species.target for species in last)
         for active in self.rules if last else ():
-            active.add_reactive(last, census, reactive)
+            active.add_reactive(last, candidate_index, reactive)
         return reactive
 
     def named_species(self, unexpanded: set[int]) -> Iterator[Species]:
@@ -145,3 +229,15 @@ def _shares_sites(model: Model, changes: list[Transformation]) -> bool:
         if any(end in sites and sites[end].wildcard for bond in change.formed for end in bond):
             return True
     return False
+
+
+def _size_and_place(match: Match) -> Hashable:
+    return match.species.target.compartment, match.species.sizes
+
+
+def _lazy_product(lists: list[list[Match]]) -> Iterator[tuple[Match, ...]]:
+    """Like `product`, but without first copying the longest list."""
+    longest = max(range(len(lists)), key=lambda position: len(lists[position]))
+    for others in product(*lists[:longest], *lists[longest + 1 :]):
+        for match in lists[longest]:
+            yield (*others[:longest], match, *others[longest:])

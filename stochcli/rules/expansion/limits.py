@@ -15,7 +15,7 @@ _WORK_PER_REACTION = 40
 
 
 class Limits(NamedTuple):
-    """The first three cut a network, as in `generate_network`. One that passes the next is refused."""
+    """The first three cut a network short, as in `generate_network`. One over `max_reactions` is refused."""
 
     max_iter: float = 100
     max_agg: float = math.inf

@@ -15,10 +15,10 @@ _SECONDS_BETWEEN_REPORTS = 2.0
 _MOST_NAMED = 5
 
 
-class Account:
+class ExpansionLog:
     def __init__(self, model: Model, species: SpeciesList, reactions: ReactionList) -> None:
         self.model, self.species, self.reactions = model, species, reactions
-        self.makers: list[tuple[str, bool]] = []  # for each species made: its rule, and whether it grew
+        self.origins: list[tuple[str, bool]] = []  # for each species made: its rule, and whether it grew
         self.next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
 
     def _size(self) -> str:
@@ -49,7 +49,7 @@ class Account:
         )
 
     def refusal(self, max_reactions: int) -> EndlessNetwork:
-        recent = self.makers[len(self.makers) // 2 :]
+        recent = self.origins[len(self.origins) // 2 :]
         growing = Counter([name for name, grew in recent if grew] or [name for name, _ in recent])
         names = [name for name, _ in growing.most_common()]
         limit = counted(max_reactions, "reaction")

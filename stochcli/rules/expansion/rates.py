@@ -1,21 +1,25 @@
 """The rate of each reaction, from its rule's law. Parameters stay symbolic throughout."""
 
-from collections.abc import Hashable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 from stochcli.model.definitions import free_volume_name, varies
-from stochcli.model.expressions import Expression, apply, number, symbol
-from stochcli.model.network import Definition, Law
+from stochcli.model.expressions import Expression, apply, chained, number, symbol
+from stochcli.model.network import Definition, Group, Law, Reaction
 from stochcli.rules.compartments import Geometry
 from stochcli.rules.expansion.species import Complex
-from stochcli.rules.fits import PatternIndex
 from stochcli.rules.mapping import WHOLE, Transformation
-from stochcli.rules.matching import Matcher
+from stochcli.rules.matching import Matcher, PatternIndex
 from stochcli.rules.model import Model, Rule
-from stochcli.rules.observables import Weigher
-from stochcli.rules.reactants import Match
+from stochcli.rules.observables import ObservableCounter
+from stochcli.rules.rewriting import Match
 from stochcli.rules.symmetry import automorphisms
+
+# Fewer matches than this count as this many. No whole number of molecules is affected, and an ODE's flux
+# falls to 0 with its reactant, where it would otherwise become 0/0.
+FEWEST_MATCHES = 1e-12
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,14 +36,16 @@ class RateDefinitions:
 
     def __init__(self, model: Model, index: PatternIndex, geometry: Geometry) -> None:
         self.model, self.geometry, self.budget = model, geometry, index.budget
-        self.weighers = {each.name: Weigher(each, index, model.options) for each in model.observables}
+        self.observables = {
+            each.name: ObservableCounter(each, index, model.options) for each in model.observables
+        }
         self.energy_matchers = [
             (Matcher(index, each.pattern), automorphisms(each.pattern)) for each in model.energy_patterns
         ]
         self.energy_counts: dict[Complex, list[float]] = {}
         self.parameters, self.functions = list(model.parameters), list(model.functions)
         self.bodies = {function.name: function.expression for function in model.functions}
-        self.functional = {*self.bodies, *self.weighers}
+        self.functional = {*self.bodies, *self.observables}
         self.taken = self.functional | {parameter.name for parameter in model.parameters}
         self.functional.add(free_volume_name(self.taken))
         self.counters: dict[str, int] = {}
@@ -84,12 +90,12 @@ class RateDefinitions:
 
 
 class RuleRates:
-    def __init__(self, change: Transformation, book: RateDefinitions, shared: bool) -> None:
+    def __init__(self, change: Transformation, definitions: RateDefinitions, shared: bool) -> None:
         """`shared` says that the law is the rule's total rate, which no volume scales."""
-        self.rule, self.book, self.shared = change.rule, book, shared
+        self.rule, self.definitions, self.shared = change.rule, definitions, shared
         self.law = law = change.rule.rate
         self.local = {
-            f"{observable}({tag})": (book.weighers[observable], change.tags[tag])
+            f"{observable}({tag})": (definitions.observables[observable], change.tags[tag])
             for observable, tag in law.local_counts()
         }
         self.by_context: dict[Hashable, Rate] = {}
@@ -98,53 +104,134 @@ class RuleRates:
 
     def _uniform(self) -> Rate:
         """BioNetGen's `_rateLaw` names are kept, since it prints functions under them."""
-        expression, book = self.law.rate, self.book
+        expression, definitions = self.law.rate, self.definitions
         name = expression.terms[0] if len(expression.terms) == 1 else None
-        is_named = isinstance(name, str) and name not in book.weighers
-        if not is_named or (self.rule.total_rate and name not in book.bodies):
+        is_named = isinstance(name, str) and name not in definitions.observables
+        if not is_named or (self.rule.total_rate and name not in definitions.bodies):
             line = self.rule.statement.line
-            expression = book.define("_rateLaw", expression, line, function=self.rule.total_rate)
+            expression = definitions.define("_rateLaw", expression, line, function=self.rule.total_rate)
         # BioNetGen lists a reaction twice if two rules give it the same named function.
-        return book.rate(expression, self.rule, self.law.constants, self.shared or name in book.bodies)
+        return definitions.rate(
+            expression, self.rule, self.law.constants, self.shared or name in definitions.bodies
+        )
 
     def of(self, matches: Sequence[Match], products: Sequence[Complex]) -> Rate:
         rate = self.uniform or self._in_context(matches, products)
-        geometry = self.book.geometry
+        geometry = self.definitions.geometry
         if not geometry.compartments or self.shared:
             return rate
         sources = tuple([match.species.target.compartment for match in matches])
         sinks = () if matches else tuple([species.target.compartment for species in products])
         key = rate, sources, sinks
         if key not in self.by_place:
-            unit = self.book.model.options.number_per_quantity
+            unit = self.definitions.model.options.number_per_quantity
             scaled = geometry.scaled(rate.expression, sources, sinks, unit)
             self.by_place[key] = Rate(scaled, rate.law, rate.constants, rate.identity, rate.ordered)
         return self.by_place[key]
 
     def _in_context(self, matches: Sequence[Match], products: Sequence[Complex]) -> Rate:
         counts = tuple(
-            weigher.weight(matches[p].species.target, None if m == WHOLE else matches[p].molecules[m])
-            for weigher, (p, m, _) in self.local.values()
+            counter.weight(matches[p].species.target, None if m == WHOLE else matches[p].molecules[m])
+            for counter, (p, m, _) in self.local.values()
         )
         share = self.law.energy_share
-        changes = self.book.energy_changes([match.species for match in matches], products) if share else ()
+        changes = (
+            self.definitions.energy_changes([match.species for match in matches], products) if share else ()
+        )
         if (counts, changes) not in self.by_context:
             values = dict(zip(self.local, map(number, counts)))
             expression = self._arrhenius(share, changes) if share else self.law.rate
             stem, line = f"_{self.rule.name}_local", self.rule.statement.line
-            name = self.book.define(stem, expression.substitute(values), line)
+            name = self.definitions.define(stem, expression.substitute(values), line)
             constants = tuple(constant.substitute(values) for constant in self.law.constants)
-            self.by_context[counts, changes] = self.book.rate(name, self.rule, constants, True)
+            self.by_context[counts, changes] = self.definitions.rate(name, self.rule, constants, True)
         return self.by_context[counts, changes]
 
     def _arrhenius(self, share: Expression, changes: tuple[float, ...]) -> Expression:
         """exp(-(Ea + share x change in free energy)), with energies in units of RT."""
         terms = [
             pattern.energy if count == 1 else apply("*", number(count), pattern.energy)
-            for pattern, count in zip(self.book.model.energy_patterns, changes)
+            for pattern, count in zip(self.definitions.model.energy_patterns, changes)
             if count
         ]
         barrier = self.law.rate
         if terms:
             barrier = apply("+", barrier, apply("*", share, reduce(lambda a, b: apply("+", a, b), terms)))
         return apply("exp", apply("negate", barrier))
+
+
+class TotalRates:
+    """`TotalRate`: a rule's law is the sum of its reactions' propensities, which share it by their matches.
+
+    Every reaction gets the rate law / (the rule's matches in the whole system), which mass action then
+    multiplies by its own matches. Groups and functions express this, so that a NET file can hold it.
+    """
+
+    def __init__(self, definitions: RateDefinitions) -> None:
+        self.definitions = definitions
+        self.groups: dict[tuple[tuple[int, float], ...], Group] = {}
+
+    def share(self, reactions: list[Reaction]) -> list[Reaction]:
+        """The reactions of one rule, with rates that add up to the law that each now has."""
+        first = reactions[0]
+        if not first.reactants:
+            return [first._replace(factor=1.0)]
+        distinct = [reaction for reaction in reactions if not _repeats(reaction)]
+        tuples = {each.reactants: self._tuples(each) for each in reactions if _repeats(each)}
+        terms = self._products(distinct)
+        terms += [apply("*", number(r.factor), tuples[r.reactants]) for r in reactions if _repeats(r)]
+        matches = apply("max", chained("+", terms), number(FEWEST_MATCHES))
+        per_match = self.definitions.define("_totalRate", apply("/", first.rate, matches), first.line)
+        # Mass action is x (x - 1) to a stochastic method and x^2 to an ODE, and no one divisor suits both.
+        # So a reaction with a repeated reactant gets its whole flux, under the law that multiplies nothing.
+        return [
+            each._replace(rate=apply("*", per_match, tuples[each.reactants]), law=Law.SATURATING)
+            if _repeats(each)
+            else each._replace(rate=per_match)
+            for each in reactions
+        ]
+
+    def _sum(self, weights: Mapping[int, float]) -> Expression:
+        members = tuple(sorted(weights.items()))
+        if members not in self.groups:
+            species, values = zip(*members)
+            self.groups[members] = Group(
+                self.definitions.new_name("_matches"), species, values, internal=True
+            )
+            self.definitions.functional.add(self.groups[members].name)
+        return symbol(self.groups[members].name)
+
+    def _products(self, reactions: list[Reaction]) -> list[Expression]:
+        """Terms that add up to each reaction's factor times its reactants' amounts; few, if they factor."""
+        partners: dict[tuple[int, ...], dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        for reaction in reactions:
+            partners[reaction.reactants[:-1]][reaction.reactants[-1]] += reaction.factor
+        alike: dict[tuple[tuple[int, ...], Expression], dict[int, float]] = defaultdict(dict)
+        for others, weights in partners.items():
+            if not others:
+                return [self._sum(weights)]
+            least = min(weights.values())
+            last = self._sum({species: weight / least for species, weight in weights.items()})
+            alike[others[:-1], last][others[-1]] = least
+        return [
+            chained("*", [*(self._sum({species: 1.0}) for species in others), self._sum(weights), last])
+            for (others, last), weights in alike.items()
+        ]
+
+    def _tuples(self, reaction: Reaction) -> Expression:
+        """x (x - 1) ... for whole numbers; between them, a continuation that is positive wherever x is."""
+        factors = []
+        for species, copies in Counter(reaction.reactants).items():
+            amount = self._sum({species: 1.0})
+            is_whole = apply("==", amount, apply("rint", amount))
+            factors.append(amount)
+            for taken in range(1, copies):
+                fraction = apply("/", apply("abs", amount), number(taken + 1))
+                scarce = apply("if", is_whole, number(100 * FEWEST_MATCHES), fraction)
+                enough = apply(">=", amount, number(taken + 1))
+                factors.append(apply("if", enough, apply("-", amount, number(taken)), scarce))
+        return chained("*", factors)
+
+
+def _repeats(reaction: Reaction) -> bool:
+    return len(set(reaction.reactants)) < len(reaction.reactants)

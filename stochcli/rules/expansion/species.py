@@ -6,10 +6,10 @@ from enum import Enum, auto
 
 from stochcli.rules.compartments import Geometry
 from stochcli.rules.expansion.limits import Limits
-from stochcli.rules.fits import PatternIndex, Target
 from stochcli.rules.fragments import Fragmenter
 from stochcli.rules.graph import Bonds, Graph, Kind, connected, graph_of, subgraph
 from stochcli.rules.labels import canonical_graph
+from stochcli.rules.matching import PatternIndex, Target
 from stochcli.rules.model import Pattern
 
 UNLISTED = -1
@@ -76,11 +76,11 @@ class SpeciesList:
         (key,) = [self._canonical(graph)] if self.shared_sites else self.fragmenter.split(*graph)[0].values()
         seed = self.known[key] = self._examine(graph)
         assert isinstance(seed, Complex)
-        self.enlist(seed)
+        self.append(seed)
         if self.oversized(seed.sizes):
             self.known[key] = Refusal.TOO_LARGE
 
-    def enlist(self, species: Complex) -> None:
+    def append(self, species: Complex) -> None:
         species.index = len(self.listed)
         self.listed.append(species)
 

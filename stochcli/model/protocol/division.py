@@ -1,14 +1,18 @@
-"""What the relative volume V of a growing cell does to the value of a rate.
+"""What a growing and dividing cell does to a model: which species are split, and how rates are diluted.
 
-A value is kept as a register times a power of V for as long as that can be done. So V cancels wherever it
-can: `k*Gene` and `cell*k*[A]` stay free of the clock, which every method takes and none is slowed by.
+A rate's value is kept as a register times a power of the relative volume V for as long as that can be done.
+So V cancels wherever it can: `k*Gene` and `cell*k*[A]` stay free of the clock, and slow no method down.
 """
 
+import re
+from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from stochcli.model.network import Network
+from stochcli.errors import suggestion
+from stochcli.model.network import Network, species_index
 from stochcli.model.program import Code, Instruction, Program
+from stochcli.model.protocol.description import Division, Place
 from stochcli.model.protocol.names import RATE_VOLUME, size_at_birth
 
 _MATCHES = "_matches"  # begins the names of the groups among which a `TotalRate` is shared out
@@ -16,6 +20,8 @@ _COPY_NUMBER_BOUNDS = (0.5, 1.0, 1.5, 2.0)
 _HOMOGENEOUS = (Code.ADD, Code.SUBTRACT, Code.MIN, Code.MAX, Code.NEGATE, Code.ABS)
 _EQUALITIES = (Code.EQUAL, Code.UNEQUAL)
 _COMPARISONS = (Code.LESS, Code.AT_MOST, Code.GREATER, Code.AT_LEAST, *_EQUALITIES)
+
+_MOLECULE = re.compile(r"(?:^|[.:])(\w+)(?=[(.@]|$)")
 
 
 class Scaled(NamedTuple):
@@ -42,8 +48,8 @@ class Dilution:
         omitted = {named[name]: Scaled(named[size_at_birth(name)]) for name in network.omitted_sizes}
         rates = {program.compile(part) for r in network.reactions for part in (r.rate, *r.constants)}
         steps = program.steps(rates)
-        self._reading_volume = _followers({self._volume}, (s for s in steps if s.target not in omitted))
-        self._reading_matches = _followers(self._matches, steps)
+        self._reading_volume = _dependents({self._volume}, (s for s in steps if s.target not in omitted))
+        self._reading_matches = _dependents(self._matches, steps)
         self._as_written = {self._volume: Scaled(self._one, 1)}
         self._diluted = omitted | {each: Scaled(each, -1) for each in self._counts(steps)}
         self._diluted |= {each: Scaled(each) for each in self._matches}
@@ -129,9 +135,66 @@ class Dilution:
         return groups | counts
 
 
-def _followers(sources: Collection[int], steps: Iterable[Instruction]) -> set[int]:
+def _dependents(sources: Collection[int], steps: Iterable[Instruction]) -> set[int]:
     found = set(sources)
     for step in steps:
         if not found.isdisjoint(step.inputs):
             found.add(step.target)
+    return found
+
+
+def kept_species(network: Network, division: Division) -> set[int]:
+    """The species that a division does not split. It refuses a list that loses one when its state changes."""
+    listed, partitioned = (
+        _species(network, each, division.place) for each in (division.keep, division.partition)
+    )
+    for index in sorted(listed & partitioned)[:1]:
+        raise division.place.error(
+            f"{network.species[index].name} is under both 'keep' and 'partition'. Take it out of one."
+        )
+    fixed = {index for index, species in enumerate(network.species) if species.fixed}
+    changing, settled = listed - fixed, listed | fixed | partitioned
+    for index, reaction in enumerate(network.reactions):
+        if changing.isdisjoint(reaction.reactants):
+            continue
+        before, after = Counter(reaction.reactants), Counter(reaction.products)
+        for source in changing.intersection(before - after):
+            _check_products(network, index, source, list(after - before), settled, division.place)
+    return listed | fixed
+
+
+def _check_products(
+    network: Network, reaction: int, source: int, products: list[int], settled: set[int], place: Place
+) -> None:
+    """A species turns into the products that hold its molecules or, if the names tell of none, into any."""
+
+    def molecules(index: int) -> list[str]:
+        return _MOLECULE.findall(network.species[index].name)
+
+    own = molecules(source)
+    carriers = [index for index in products if not set(own).isdisjoint(molecules(index))]
+    if not products or not settled.isdisjoint(carriers or products):
+        return
+    product = network.species[(carriers or products)[0]].name
+    shared = [name for name in own if carriers and name in molecules(carriers[0])]
+    entry = f"{shared[0]}()" if shared else product
+    raise place.error(
+        f"{network.species[source].name} is kept, but {network.describe_reaction(reaction)} turns it into "
+        f"{product}, which is split. If each daughter has a copy of that too, add \"{entry}\" to 'keep'. "
+        f'If the daughters share it, write partition = ["{product}"].'
+    )
+
+
+def _species(network: Network, names: Iterable[str], place: Place) -> set[int]:
+    indices = {species.name: index for index, species in enumerate(network.species)}
+    groups = {group.name: group.species for group in network.groups}
+    found: set[int] = set()
+    for name in names:
+        if (index := species_index(indices, name)) is not None:
+            found.add(index)
+        elif name in groups:
+            found.update(groups[name])
+        else:
+            remedy = suggestion(name, [*indices, *groups]) or " `stochsim network` lists the species."
+            raise place.error(f"'{name}' is no observable, and matches no species.{remedy}")
     return found
