@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import platformdirs
+
 from stochcli import drafts
 
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
@@ -21,8 +23,13 @@ def cache_folders() -> list[Path]:
     return [] if os.environ.get("STOCHSIM_CACHE_DIR") == "off" else list(own_folders())
 
 
+def writable_folder() -> Path | None:
+    """Where a new file of the cache goes."""
+    return next((folder for folder in cache_folders() if os.access(folder, os.W_OK)), None)
+
+
 def own_folders() -> Iterator[Path]:
-    """Where to look, in order. A new file goes to the first that can be written."""
+    """Where to look, in order: the preferred folder, and then one in the temporary folder."""
     if (folder := preferred_folder()) and (made := _made_private(folder)):
         yield made
     with suppress(OSError):
@@ -35,7 +42,7 @@ def preferred_folder() -> Path | None:
     if chosen := os.environ.get("STOCHSIM_CACHE_DIR"):
         return None if chosen == "off" else Path(chosen)
     with suppress(RuntimeError):  # no home
-        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stochsim"
+        return platformdirs.user_cache_path("stochsim").expanduser()
     return None
 
 
@@ -57,7 +64,7 @@ def is_private(path: Path) -> bool:
 
 @contextmanager
 def drafting(path: Path, mode: int = 0o644) -> Iterator[Path]:
-    """For a file of the cache, which others may read if they can enter the folder."""
+    """Write a file of the cache, which others may read if they can enter the folder."""
     if path.is_symlink():
         path.unlink()
     with drafts.drafting(path, access=drafts.Access(mode)) as draft:
@@ -65,7 +72,7 @@ def drafting(path: Path, mode: int = 0o644) -> Iterator[Path]:
 
 
 def _made_private(folder: Path) -> Path | None:
-    """It is made before it is judged, or another user could make it in between."""
+    """The folder, if it is private. It is made first, or another user could make it after the check."""
     with suppress(OSError, RuntimeError):
         drafts.make_folder(folder, 0o700)
         folder = folder.resolve()
@@ -74,13 +81,13 @@ def _made_private(folder: Path) -> Path | None:
 
 
 def _is_own_folder(path: Path) -> bool:
-    """Anyone can take a name in the temporary folder first."""
+    """Whether it is our folder, and no link: anyone can take a name in the temporary folder first."""
     status = path.lstat()
     return stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid()
 
 
 def _guards_its_entries(folder: Path) -> bool:
-    """In a sticky folder, such as /tmp, only an entry's owner can replace it."""
+    """Whether no other user can replace an entry of the folder. In a sticky one, such as /tmp, none can."""
     status = folder.stat()
     if not _is_trusted(status.st_uid):
         return False
@@ -90,12 +97,12 @@ def _guards_its_entries(folder: Path) -> bool:
 
 
 def _is_trusted(user: int) -> bool:
-    """Within a container, root may go by another number."""
+    """Whether the user is this one or root, who may go by another number within a container."""
     return user in (os.getuid(), 0) or user == Path("/").stat().st_uid
 
 
 def _is_own_group(number: int) -> bool:
-    """Many systems give each user a group of their own, and let it write to all their folders."""
+    """Whether the group holds this user alone. Many systems let such a group write to all their folders."""
     with suppress(KeyError):
         user, group = pwd.getpwuid(os.getuid()), grp.getgrgid(number)
         return (user.pw_gid, user.pw_name) == (number, group.gr_name) and set(group.gr_mem) <= {user.pw_name}

@@ -1,5 +1,7 @@
 """Nothing is loaded from where another user can write."""
 
+import errno
+import fcntl
 import os
 import pickle
 import stat
@@ -91,3 +93,23 @@ def test_a_parsers_tables_that_others_can_change_are_not_unpickled(chosen, monke
     )
     parse()
     assert modes and not any(mode & 0o022 for mode in modes)
+
+
+def test_the_oldest_code_makes_room_and_other_files_stay(chosen, load, monkeypatch):
+    monkeypatch.setattr(cache, "_MOST_FILES", 3)
+    chosen.mkdir(0o700, parents=True)
+    chosen.parent.chmod(0o700)
+    for age, name in enumerate([*(f"old-{digit * 32}.o" for digit in "123"), "users-own.o"]):
+        (chosen / name).touch()
+        os.utime(chosen / name, (100 - age, 100 - age))
+    assert load() == load() == b"code 0"
+    kept = {path.name for path in chosen.glob("*.o")}
+    assert kept >= {f"old-{'1' * 32}.o", "users-own.o"} and f"old-{'3' * 32}.o" not in kept
+
+
+def test_a_file_system_without_locks_still_gets_its_code(chosen, load, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    assert load() == load() == b"code 0"

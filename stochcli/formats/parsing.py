@@ -15,7 +15,7 @@ import lark
 from lark import Lark, Token, Transformer
 from lark.exceptions import UnexpectedInput, UnexpectedToken
 
-from stochcli.cache_folders import cache_folders, drafting, is_private
+from stochcli.cache_folders import drafting, is_private, writable_folder
 from stochcli.errors import InputError, Location
 from stochcli.formats.typography import odd_character
 from stochcli.resources import GRAMMARS
@@ -77,7 +77,7 @@ class Grammar(threading.local, Generic[Builder]):
         text, starts = (GRAMMARS / self._file).read_text("utf-8"), [*self._forms, "lines"]
         build = partial(Lark, text, parser="lalr", start=starts, transformer=self.builder)
         digest = hashlib.sha256(repr((text, starts, lark.__version__, sys.version_info[:2])).encode())
-        for folder in cache_folders():
+        if folder := writable_folder():
             path = folder / f"{Path(self._file).stem}-{digest.hexdigest()[:32]}.tables"
             with contextlib.suppress(OSError):
                 if not is_private(path):  # the tables are a pickle, which can run code

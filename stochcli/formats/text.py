@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import json
 import re
 import zlib
 from pathlib import Path
@@ -14,12 +15,7 @@ MOST_MEGABYTES = 512  # after gzip is undone
 MOST_LINES = 20_000_000
 
 _GZIP_MAGIC = b"\x1f\x8b"
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_STRAY_BYTES = "stochsim-windows-1252"
 # How the files begin that people give in place of a text.
 _OTHER_FILES = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a workbook, a document or a zip archive. Save it as text, or unpack it",
@@ -47,7 +43,7 @@ def read_verbatim(path: Path, most_megabytes: int = MOST_MEGABYTES) -> str:
             raise InputError(f"is not a text file that stochsim reads, but {kind}.", location)
     if max(content.count(b"\n"), content.count(b"\r")) > MOST_LINES:
         raise InputError(f"passes the limit of {MOST_LINES:,} lines.", location)
-    text = _decode(content)
+    text = content.decode(json.detect_encoding(content), _STRAY_BYTES)
     if "\0" in text:
         raise InputError("is not a text file: it holds a NUL character. Save it as plain text.", location)
     return text
@@ -73,19 +69,12 @@ def _read_bytes(path: Path, most: int) -> bytearray:
     return content
 
 
-def _decode(content: bytearray) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, "replace")
-    if len(content) >= 4 and not any(content[1:4:2]) and all(content[0:4:2]):
-        return content.decode("utf-16-le", "replace")
-    if len(content) >= 4 and not any(content[0:4:2]) and all(content[1:4:2]):
-        return content.decode("utf-16-be", "replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    # A file that was edited on two systems has both encodings, so only the stray bytes are Windows-1252.
-    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-    text = content.decode("utf-8", "surrogateescape")
-    return text if "\0" in text else re.sub("[\udc80-\udcff]+", lambda run: run[0].translate(strays), text)
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """A file that was edited on two systems has both encodings, so only the stray bytes are Windows-1252."""
+    assert isinstance(error, UnicodeDecodeError)
+    if b"\0" in error.object[error.end : error.end + 100]:  # a binary file, which is refused: skip the rest
+        return "\0", len(error.object)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_windows_1252)

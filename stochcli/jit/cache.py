@@ -5,7 +5,6 @@ is ever stale or rewritten, and any number of installations and nodes can share 
 """
 
 import contextlib
-import fcntl
 import hashlib
 import importlib
 import os
@@ -18,12 +17,19 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
-from typing import Any, BinaryIO
+from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
 
-from stochcli.cache_folders import cache_folders, drafting, is_private, open_to_others, preferred_folder
+from stochcli.cache_folders import (
+    cache_folders,
+    drafting,
+    is_private,
+    open_to_others,
+    preferred_folder,
+    writable_folder,
+)
 from stochcli.cores import usable_cores
 from stochcli.errors import RunError
 from stochcli.notices import notice
@@ -32,7 +38,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _BUILDER = "stochcli.jit.build"
 _OWN_IMPORT = re.compile(rb"^from stochcli\.([\w.]+) import", re.MULTILINE)
 _ENTRY_POINT = re.compile(rb"^@(kernel|callback)$", re.MULTILINE)
+_FILE_NAME = re.compile(r"[\w-]+-[0-9a-f]{32}\.(o|lock)")
+_MOST_FILES = 2000  # of machine code and their locks: about 50 MB
 _MOST_BUILDERS = 4
+_LONGEST_WAIT = 600  # seconds, for another task's compilation
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 _loading = threading.Lock()
@@ -111,15 +120,19 @@ def _machine_code(names: dict[str, str]) -> dict[str, bytes]:
         return {m: code for m, name in names.items() for folder in folders if (code := _read(folder / name))}
 
     found = cached()
-    if len(found) < len(names):
-        _explain_unused_folder()
-        with _locked(folders, sorted(names[module] for module in names if module not in found)) as folder:
-            found = cached()
-            for module, code in _compile([module for module in names if module not in found]):
-                found[module] = code
-                if folder is not None:
-                    with contextlib.suppress(OSError), drafting(folder / names[module]) as draft:
-                        draft.write_bytes(hashlib.sha256(code).digest() + code)
+    if len(found) == len(names):
+        return found
+    _explain_unused_folder()
+    folder = writable_folder()
+    with _locked([folder / names[module] for module in names if folder and module not in found]):
+        found = cached()
+        for module, code in _compile([module for module in names if module not in found]):
+            found[module] = code
+            if folder:
+                with contextlib.suppress(OSError), drafting(folder / names[module]) as draft:
+                    draft.write_bytes(hashlib.sha256(code).digest() + code)
+    if folder:
+        _drop_oldest(folder)
     return found
 
 
@@ -131,28 +144,28 @@ def _explain_unused_folder() -> None:
 
 
 @contextlib.contextmanager
-def _locked(folders: list[Path], names: list[str]) -> Iterator[Path | None]:
-    """The first folder that can be written. Tasks that start together wait here for the first of them."""
-    for folder in folders:
-        try:
-            lock = os.fdopen(os.open(folder / "lock", os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600), "wb")
-        except OSError:
-            continue
-        with lock:
-            for name in names:
-                with contextlib.suppress(OSError):  # where there are no locks, each task compiles
-                    _lock_byte(lock, int(name[-9:-2], 16))
-            yield folder
-        return
-    yield None
+def _locked(paths: list[Path]) -> Iterator[None]:
+    """Tasks that start together wait here for the first of them. Where there are no locks, each compiles."""
+    import filelock  # which is slow to import, and of no use to a warm run
+
+    with contextlib.ExitStack() as held:
+        for path in sorted(paths):
+            lock = filelock.FileLock(path.with_suffix(".lock"), mode=0o600)
+            with contextlib.suppress(OSError, NotImplementedError):
+                try:
+                    held.enter_context(lock.acquire(blocking=False))
+                except filelock.Timeout:
+                    notice("Waiting for another task to compile the kernels.")
+                    held.enter_context(lock.acquire(timeout=_LONGEST_WAIT))
+        yield
 
 
-def _lock_byte(lock: BinaryIO, offset: int) -> None:
-    try:
-        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, offset)
-    except (BlockingIOError, PermissionError):
-        notice("Waiting for another task to compile the kernels.")
-        fcntl.lockf(lock, fcntl.LOCK_EX, 1, offset)
+def _drop_oldest(folder: Path) -> None:
+    """Each version and each kind of processor adds files. One that is dropped too soon is compiled again."""
+    files = [path for path in folder.iterdir() if _FILE_NAME.fullmatch(path.name)]
+    with contextlib.suppress(OSError):  # another task is doing the same
+        for path in sorted(files, key=os.path.getmtime)[:-_MOST_FILES]:
+            path.unlink()
 
 
 def _digest(module: str) -> str:
