@@ -4,7 +4,7 @@ To add a dataset, declare it here, and have a simulator put its values into `Blo
 Making, writing, checking, copying, merging and joining results all follow this table.
 """
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,9 @@ class Dataset(NamedTuple):
     blank: np.ndarray[Any, Any]  # what it holds before anything is simulated, in its own type
     needs: frozenset[str]  # a run has the dataset if it has all of these features
     at_stop_of: str | None  # it holds this array of a block, for the replicates that stopped
+    combine: (
+        np.ufunc | None
+    )  # how a continuation's value is added to the earlier one, in place of replacing it
 
     @property
     def by_replicate(self) -> bool:
@@ -54,15 +57,21 @@ def declare(
     blank: float = np.nan,
     needs: tuple[str, ...] = (),
     at_stop_of: str | None = None,
+    combine: np.ufunc | None = None,
 ) -> str:
     features = frozenset(name if need == ON_REQUEST else need for need in needs)
-    DATASETS[name] = Dataset(axes, description, np.array(blank, dtype), features, at_stop_of)
+    DATASETS[name] = Dataset(axes, description, np.array(blank, dtype), features, at_stop_of, combine)
     return name
 
 
 def present(features: Set[str]) -> tuple[str, ...]:
     """The datasets of a run that has these features."""
-    return tuple(name for name, dataset in DATASETS.items() if dataset.needs <= features)
+    return in_writing_order(name for name, dataset in DATASETS.items() if dataset.needs <= features)
+
+
+def in_writing_order(names: Iterable[str]) -> tuple[str, ...]:
+    """The status comes last: once it is in a file, all else is."""
+    return tuple(sorted(names, key=lambda name: name == STATUS))
 
 
 def blank(name: str) -> np.ndarray[Any, Any]:
@@ -108,16 +117,16 @@ DIVISION_TIMES = declare(
 POINTS = declare("points", (POINT, PARAMETER), "the values of the scanned parameters")
 
 # A simulator gives these as the fields of `Block.endings`.
-STEPS = declare("steps", _EACH, "the events, leaps or solver steps that it took", dtype="<i8", blank=0)
+STEPS = declare("steps", _EACH, "its events, leaps or solver steps", dtype="<i8", blank=0, combine=np.add)
 END_TIME = declare("end_time", _EACH, "when it ended, stopped or failed")
 FAILURE = declare("failure", _EACH, "why it failed: a `Failure`", dtype="i1", blank=0)
 FAILED_REACTION = declare(
     "failed_reaction", _EACH, "the reaction at fault, counted from 0; -1 for none", dtype="<i4", blank=-1
 )
 BEYOND_NETWORK = declare(
-    "beyond_network", _EACH, "1 if it made a species whose reactions are unknown", dtype="i1", blank=0
+    "beyond_network", _EACH, "1 if it made an unexpanded species", dtype="i1", blank=0, combine=np.maximum
 )
-REMARKS = declare("remarks", _EACH, "a sum of `Remark` bits", dtype="i1", blank=0)
+REMARKS = declare("remarks", _EACH, "a sum of `Remark` bits", dtype="i1", blank=0, combine=np.bitwise_or)
 ENGINE = declare("engine", _EACH, "the `ExactEngine` that `ssa` chose last", dtype="i1", blank=0)
 STATUS = declare("status", _EACH, "how far it is: a `Status`", dtype="i1", blank=0)
 

@@ -20,7 +20,7 @@ from stochcli.ensemble.execution.signals import watch_signals
 from stochcli.errors import InputError, Location
 
 if TYPE_CHECKING:
-    from stochcli.actions.backends.memory import InMemory
+    from stochcli.actions.backends.record import InMemory
     from stochcli.actions.context import Context
     from stochcli.actions.script import Script
 
@@ -54,7 +54,7 @@ def command(files: tuple[Path, ...], version: bool, console: bool, log: bool, **
         raise InputError("there is no model. Give a BNGL file, as in BNG2.pl model.bngl.")
     options["as_bionetgen"] |= _is_set(AS_BIONETGEN)
     with watch_signals() as control, _naming_the_variable():
-        from stochcli.actions.backends.memory import InMemory
+        from stochcli.actions.backends.record import InMemory
         from stochcli.ensemble.execution.runner import Execution
 
         backend = InMemory(Execution(control=control))

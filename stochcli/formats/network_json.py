@@ -1,45 +1,151 @@
-"""A `Network` or a `Protocol` as JSON, without loss. Result files hold this, so names and meanings must last.
+"""A `Network` or a `Protocol` as JSON, without loss. Result files hold this: add keys, and never rename one.
 
-The form follows the types. A list of records is an object of columns, and a column that is absent takes its
-field's default. Each distinct expression is listed once, and referred to by its position.
+A list of records is an object of columns, and a key that is absent takes its field's default. Each distinct
+expression is listed once, and referred to by its position.
 """
 
-import dataclasses
+import inspect
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
-from enum import Enum
-from types import UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple
 
 from stochcli.model.expressions import Expression, Lookup, Operation, Term
-from stochcli.model.network import Network
+from stochcli.model.network import Definition, Group, Law, Network, Reaction, Species
+from stochcli.model.protocol.description import Assignment, Delay, Division, Event, Place, Protocol
 
-T = TypeVar("T")
 
-_EXPRESSIONS = "expressions"
+class _Form(NamedTuple):
+    """How a value is stored. Each function also takes the document's expressions."""
+
+    encode: Callable[[Any, dict[Expression, int]], Any]
+    decode: Callable[[Any, Sequence[Expression]], Any]
+
+
+def _optional(form: _Form) -> _Form:
+    return _Form(
+        lambda value, known: None if value is None else form.encode(value, known),
+        lambda data, known: None if data is None else form.decode(data, known),
+    )
+
+
+def _list(form: _Form) -> _Form:
+    return _Form(
+        lambda values, known: [form.encode(value, known) for value in values],
+        lambda data, known: tuple([form.decode(each, known) for each in data]),
+    )
+
+
+def _record(kind: Callable[..., Any], /, **forms: _Form) -> _Form:
+    """The keywords are the stored keys, in the order of the class's fields, whatever those are called."""
+    fields = dict(zip(forms, inspect.signature(kind).parameters, strict=True))
+    return _Form(
+        lambda record, known: {key: forms[key].encode(getattr(record, fields[key]), known) for key in forms},
+        lambda data, known: kind(**{fields[key]: forms[key].decode(data[key], known) for key in data}),
+    )
+
+
+def _columns(kind: Callable[..., Any], /, **forms: _Form) -> _Form:
+    """Of a tuple of named tuples, with keywords as for `_record`."""
+    record = _record(kind, **forms)
+    return _Form(
+        lambda rows, known: {
+            key: [form.encode(row[at], known) for row in rows] for at, (key, form) in enumerate(forms.items())
+        },
+        lambda data, known: tuple(
+            record.decode(dict(zip(data, row)), known) for row in zip(*data.values(), strict=True)
+        ),
+    )
+
+
+_PLAIN = _Form(lambda value, _: value, lambda data, _: data)
+_TUPLE = _Form(_PLAIN.encode, lambda data, _: tuple(data))
+_EXPRESSION = _Form(lambda value, known: known.setdefault(value, len(known)), lambda data, known: known[data])
+_MAYBE_EXPRESSION = _optional(_EXPRESSION)
+
+_DEFINITIONS = _columns(Definition, name=_PLAIN, expression=_EXPRESSION, line=_PLAIN)
+_NETWORK = _record(
+    Network,
+    source=_PLAIN,
+    parameters=_DEFINITIONS,
+    functions=_DEFINITIONS,
+    species=_columns(Species, name=_PLAIN, amount=_EXPRESSION, fixed=_PLAIN, line=_PLAIN, unexpanded=_PLAIN),
+    reactions=_columns(
+        Reaction,
+        reactants=_TUPLE,
+        products=_TUPLE,
+        rate=_EXPRESSION,
+        factor=_PLAIN,
+        law=_Form(_PLAIN.encode, lambda data, _: Law(data)),
+        constants=_list(_EXPRESSION),
+        rules=_TUPLE,
+        line=_PLAIN,
+    ),
+    groups=_columns(Group, name=_PLAIN, species=_TUPLE, weights=_TUPLE, line=_PLAIN, internal=_PLAIN),
+    reported=_TUPLE,
+    holders=_list(_TUPLE),
+    compartments=_TUPLE,
+    omitted_sizes=_TUPLE,
+)
+
+_PLACE = _record(Place, file=_PLAIN, line=_PLAIN, label=_PLAIN)
+_EVENTS = _columns(
+    Event,
+    assignments=_columns(Assignment, target=_PLAIN, value=_EXPRESSION, add=_PLAIN),
+    time=_MAYBE_EXPRESSION,
+    when=_MAYBE_EXPRESSION,
+    every=_MAYBE_EXPRESSION,
+    until=_MAYBE_EXPRESSION,
+    at_start=_PLAIN,
+    once=_PLAIN,
+    persistent=_PLAIN,
+    values_from_trigger=_PLAIN,
+    place=_PLACE,
+)
+_DIVISION = _record(
+    Division,
+    period=_EXPRESSION,
+    sd=_EXPRESSION,
+    growth=_EXPRESSION,
+    binomial=_PLAIN,
+    keep=_TUPLE,
+    unscaled=_TUPLE,
+    place=_PLACE,
+    partition=_TUPLE,
+)
+_DELAYS = _columns(
+    Delay, rule=_PLAIN, reaction=_PLAIN, steps=_MAYBE_EXPRESSION, time=_MAYBE_EXPRESSION, place=_PLACE
+)
+_PROTOCOL = _record(Protocol, events=_EVENTS, division=_optional(_DIVISION), delays=_DELAYS, text=_PLAIN)
 
 
 def network_to_json(network: Network) -> str:
-    return json.dumps(record_to_data(network), separators=(",", ":"))
+    return json.dumps(_to_document(_NETWORK, network), separators=(",", ":"))
 
 
 def network_from_json(text: str) -> Network:
     """Raises ValueError, KeyError, IndexError or TypeError if the text is not a network."""
-    return record_from_data(Network, json.loads(text))
+    network: Network = _from_document(_NETWORK, json.loads(text))
+    return network
 
 
-def record_to_data(record: object) -> dict[str, Any]:
-    positions: dict[Expression, int] = {}
-    fields = _encoder(type(record), positions)(record)
-    return {**fields, _EXPRESSIONS: [expression_to_data(expression) for expression in positions]}
+def protocol_to_data(protocol: Protocol) -> dict[str, Any]:
+    return _to_document(_PROTOCOL, protocol)
 
 
-def record_from_data(kind: type[T], data: Mapping[str, Any]) -> T:
-    fields = dict(data)
-    expressions = [expression_from_data(terms) for terms in fields.pop(_EXPRESSIONS)]
-    record: T = _decoder(kind, expressions)(fields)
-    return record
+def protocol_from_data(data: Mapping[str, Any] | None) -> Protocol | None:
+    return _from_document(_PROTOCOL, data) if data else None
+
+
+def _to_document(form: _Form, value: object) -> dict[str, Any]:
+    known: dict[Expression, int] = {}
+    data = form.encode(value, known)
+    return {**data, "expressions": [expression_to_data(expression) for expression in known]}
+
+
+def _from_document(form: _Form, document: Mapping[str, Any]) -> Any:
+    data = dict(document)
+    return form.decode(data, [expression_from_data(terms) for terms in data.pop("expressions")])
 
 
 def expression_to_data(expression: Expression) -> list[Any]:
@@ -60,50 +166,3 @@ def _term(data: Any) -> Term:
     if isinstance(data, list):
         return Operation(*data) if len(data) == 2 else Lookup(tuple(data[0]), tuple(data[1]), data[2])
     return data if isinstance(data, str) else float(data)
-
-
-def _is_record(kind: Any) -> bool:
-    return kind is not Expression and (dataclasses.is_dataclass(kind) or hasattr(kind, "_fields"))
-
-
-def _same(value: Any) -> Any:
-    return value
-
-
-def _encoder(kind: Any, positions: dict[Expression, int]) -> Callable[[Any], Any]:
-    if kind is Expression:
-        return lambda expression: positions.setdefault(expression, len(positions))
-    if _is_record(kind):
-        fields = {name: _encoder(hint, positions) for name, hint in get_type_hints(kind).items()}
-        return lambda record: {name: encode(getattr(record, name)) for name, encode in fields.items()}
-    if not get_args(kind):
-        return _same
-    inner = get_args(kind)[0]
-    if get_origin(kind) is tuple and _is_record(inner):
-        fields = {name: _encoder(hint, positions) for name, hint in get_type_hints(inner).items()}
-        return lambda rows: {
-            name: [encode(getattr(r, name)) for r in rows] for name, encode in fields.items()
-        }
-    encode = _encoder(inner, positions)
-    if isinstance(kind, UnionType):
-        return lambda value: None if value is None else encode(value)
-    return _same if encode is _same else lambda items: [encode(item) for item in items]
-
-
-def _decoder(kind: Any, expressions: Sequence[Expression]) -> Callable[[Any], Any]:
-    if kind is Expression:
-        return expressions.__getitem__
-    if _is_record(kind):
-        fields = {name: _decoder(hint, expressions) for name, hint in get_type_hints(kind).items()}
-        return lambda data: kind(**{name: fields[name](value) for name, value in data.items()})
-    if not get_args(kind):
-        return kind if issubclass(kind, Enum) else _same
-    inner = get_args(kind)[0]
-    decode = _decoder(inner, expressions)
-    if get_origin(kind) is tuple and _is_record(inner):
-        return lambda columns: tuple(
-            decode(dict(zip(columns, row))) for row in zip(*columns.values(), strict=True)
-        )
-    if isinstance(kind, UnionType):
-        return lambda value: None if value is None else decode(value)
-    return lambda items: tuple(map(decode, items))

@@ -94,27 +94,41 @@ class Result:
     @property
     def end_time(self) -> Floats:
         """By point and replicate: when it ended, stopped or failed."""
-        return np.where(self._store.status != 0, self._store.datasets[datasets.END_TIME][...], np.nan)
+        return self.dataset(datasets.END_TIME)
 
     @property
     def steps(self) -> Integers:
         """By point and replicate: the events fired, or the leaps taken."""
-        return np.where(self._store.status != 0, self._store.datasets[datasets.STEPS][...], 0)
+        return self.dataset(datasets.STEPS)
 
     @property
     def division_times(self) -> Floats:
         """By point, replicate and division; NaN after a replicate's last."""
-        return self._whole(datasets.DIVISION_TIMES, "a protocol in which cells divide")
+        return self._optional_dataset(datasets.DIVISION_TIMES, "a protocol in which cells divide")
 
     @property
     def diagnostics(self) -> Floats:
         """By point, replicate, time and reaction: its scaling factor or its class."""
-        return self._whole(datasets.DIAGNOSTICS, "diagnostics")
+        return self._optional_dataset(datasets.DIAGNOSTICS, "diagnostics")
 
     @property
     def attributes(self) -> Mapping[str, Any]:
         """The method, options, seed and versions."""
         return MappingProxyType(self._store.attributes)
+
+    def dataset(self, name: str) -> NDArray[Any]:
+        """The whole of any dataset that is by point and replicate. A pending replicate's part is blank."""
+        store = self._store
+        held = [
+            each
+            for each in datasets.DATASETS
+            if each in store.datasets and datasets.DATASETS[each].by_replicate
+        ]
+        if name not in held:
+            raise InputError(f"has no dataset '{name}'. It has {', '.join(held)}.", Location(store.name))
+        values = np.array(store.datasets[name][...])
+        values[store.status == 0] = datasets.blank(name)
+        return values
 
     def __getitem__(self, name: str) -> Floats:
         """One observable or saved species, by point, replicate and time."""
@@ -178,12 +192,10 @@ class Result:
             raise StochsimError("this result is closed. Open it again.")
         return self._open
 
-    def _whole(self, name: str, need: str) -> Floats:
+    def _optional_dataset(self, name: str, need: str) -> Floats:
         if name not in self._store.datasets:
             raise InputError(f"has no {name}. Simulate with {need}.", Location(self._store.name))
-        values: Floats = np.array(self._store.datasets[name][...])
-        values[self._store.status == 0] = np.nan
-        return values
+        return self.dataset(name)
 
     def _select(self, choices: Choices) -> Selection:
         if unknown := choices.keys() - Choices.__optional_keys__:

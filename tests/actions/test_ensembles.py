@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 
 from stochcli.ensemble.execution.runner import run_to_file
 from stochcli.errors import Interrupted
+from stochcli.formats.network_json import network_from_json, network_to_json
 from tests.actions.decay import MODEL, ODE, column, files, run
 from tests.ensembles import assert_same
 from tests.public_data import CASES
@@ -124,6 +126,30 @@ def test_rerun_repeats_a_joined_result_or_one_replicate_from_the_file_alone(cli)
     assert files() == sorted([*before, "m.rerun.h5", "one.h5", "one.rerun.h5"])
 
 
+@pytest.mark.parametrize("is_the_same", [True, False])
+def test_rerun_takes_a_network_that_was_generated_in_another_order(cli, is_the_same):
+    run(cli, *PROTOCOL, options=["--seed", 1])
+    with h5py.File("m.h5", "r+") as file:
+        network = network_from_json(file["provenance/network"].asstr()[()])
+        last = len(network.species) - 1
+
+        def renumbered(indices):
+            return tuple(last - index for index in indices)
+
+        reactions = [
+            each._replace(reactants=renumbered(each.reactants), products=renumbered(each.products))
+            for each in reversed(network.reactions)
+        ]
+        reactions[0] = reactions[0]._replace(factor=reactions[0].factor * (1 if is_the_same else 2))
+        groups = tuple(each._replace(species=renumbered(each.species)) for each in network.groups)
+        other = replace(network, species=network.species[::-1], reactions=tuple(reactions), groups=groups)
+        assert other != network
+        file["provenance/network"][()] = network_to_json(other)
+    status, _, err = cli("rerun", "m.h5")
+    assert status == (0 if is_the_same else 2)
+    assert ("in another order" if is_the_same else "the model: its reactions") in err
+
+
 @pytest.mark.parametrize("seed", [[], ["--seed", 3]])
 def test_resuming_keeps_the_seeds_whether_drawn_given_or_the_actions_own(cli, seed):
     run(cli, *MIXED_SEEDS, options=["--replicates", 2, *seed])
@@ -134,9 +160,18 @@ def test_resuming_keeps_the_seeds_whether_drawn_given_or_the_actions_own(cli, se
         assert np.array_equal(file["observables"][0, :2], first) and len(file["replicate"]) == 3
 
 
-def test_a_given_seed_outlasts_any_number_of_resumptions(cli):
-    for options in (["--seed", 4], ["--resume", "--replicates", 2], ["--resume", "--replicates", 3]):
-        run(cli, "simulate_ssa({t_end=>1,seed=>7})", options=options)
+@pytest.mark.parametrize("as_first_release", [False, True])
+def test_a_given_seed_outlasts_any_number_of_resumptions(cli, as_first_release):
+    run(cli, "simulate_ssa({t_end=>1,seed=>7})", options=["--seed", 4])
+    with h5py.File("m.h5", "r+") as file:
+        design = json.loads(file["provenance/design"][()])
+        assert design.pop("seed_given")
+        if as_first_release:
+            file["provenance/design"][()] = json.dumps(design)
+        else:
+            file.attrs["command"] = ""
+    for count in (2, 3):
+        run(cli, "simulate_ssa({t_end=>1,seed=>7})", options=["--resume", "--replicates", count])
     with h5py.File("m.h5") as file:
         assert (file.attrs["seed"], len(file["replicate"])) == (4, 3)
 

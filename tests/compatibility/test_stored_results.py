@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 import stochsim
+from stochcli.actions.backends.joining import actions_to_data, stored_actions
 from stochcli.engines.registry import METHODS
 from stochcli.ensemble.stored.differences import model_differences
-from stochcli.ensemble.stored.provenance import run_of
-from stochcli.ensemble.stored.streams import stream_version
+from stochcli.ensemble.stored.provenance import Origin, header_of, run_of, stream_version
 from stochcli.formats.load import load_model
 from stochcli.formats.network_json import network_to_json
 from stochcli.results.hdf5 import layout
@@ -46,7 +46,7 @@ def stamp(path, stream_version):
 
 def present_version(path):
     header = read_header(Path(path))
-    return stream_version(run_of(header, Path(path)), json.loads(header.attributes.get("stages", "[]")))
+    return stream_version(run_of(header, Path(path)), header.stages)
 
 
 def resume(cli, path=INTERRUPTED):
@@ -219,3 +219,33 @@ def test_a_network_stored_without_its_compartments_is_the_same_model():
     network = network_to_json(load_model("dose.xml").network)
     assert '"compartments":["' in network and "compartments" not in stored.texts[layout.NETWORK]
     assert not [*model_differences(stored, replace(stored, texts={**stored.texts, layout.NETWORK: network}))]
+
+
+def assert_keeps(written, stored):
+    """It may have more keys."""
+    if isinstance(stored, dict):
+        assert [key for key in written if key in stored] == list(stored)
+        for key in stored:
+            assert_keeps(written[key], stored[key])
+    else:
+        assert written == stored
+
+
+@pytest.mark.parametrize("path", [WHOLE, JOINED, *BY_METHOD])
+def test_its_json_is_written_in_the_same_form(path):
+    stored = read_header(Path(path))
+    written = header_of(run_of(stored, Path(path)), Origin())
+    assert_keeps(*(json.loads(header.texts[layout.NETWORK]) for header in (written, stored)))
+    design = dict(stored.design)
+    if actions := design.pop("actions", None):
+        script, request = stored_actions(stored, Path(path), Path())
+        data = actions_to_data(script, request, script.drawn_seed, script.last_stage)
+        assert_holds(json.loads(json.dumps(data)), actions)
+    assert_keeps(written.design, design)
+
+
+def test_the_keys_that_were_added_since_stay_too():
+    stored = read_header(Path(WHOLE))
+    written = header_of(run_of(stored, Path(WHOLE)), Origin())
+    assert json.loads(written.texts[layout.NETWORK]).keys() >= {"compartments", "omitted_sizes"}
+    assert "partition" in written.design["protocol"]["division"]

@@ -3,15 +3,16 @@ import pytest
 
 from stochcli.ensemble.stored.provenance import Origin, header_of
 from stochcli.errors import Interrupted
-from stochcli.results.hdf5.writer import create
+from stochcli.results.hdf5.creation import create
 from tests.ensembles import arrays, describe
 
 
 def test_a_new_file_is_blank_and_owns_its_space(tmp_path):
     run, path = describe(replicates=100_000), tmp_path / "a.h5"
     header = header_of(run, Origin())
-    with create(path, header, run.scan.values, lambda: None):
-        assert not path.exists()
+    seen = []
+    create(path, header, run.scan.values, lambda: seen.append(path.exists()))
+    assert seen and not any(seen)
     result = arrays(path)
     assert np.isnan(result["observables"]).all() and not result["status"].any()
     np.testing.assert_equal(result["replicate"], np.arange(100_000))
@@ -24,6 +25,6 @@ def test_giving_up_while_filling_leaves_the_old_file(tmp_path):
 
     run, path = describe(), tmp_path / "a.h5"
     path.write_text("old")
-    with pytest.raises(Interrupted), create(path, header_of(run, Origin()), run.scan.values, pause):
-        pass
+    with pytest.raises(Interrupted):
+        create(path, header_of(run, Origin()), run.scan.values, pause)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

@@ -11,11 +11,16 @@ import numpy as np
 from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.execution.array_sink import ArraySink
+from stochcli.ensemble.execution.job import make_job
+from stochcli.ensemble.execution.runner import Execution, run_into
 from stochcli.ensemble.scan import Scan
+from stochcli.ensemble.stored.provenance import Origin, outline_of
 from stochcli.model.table import Floats
+from stochcli.notices import notice
 from stochcli.results.hdf5.blocks import in_tiles, positions_in, slices
 from stochcli.results.stats.means import Trajectories, mean_of_all
-from stochcli.results.tally import Tally
+from stochcli.results.tally import Tally, tally_datasets
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,3 +127,18 @@ class Backend(Protocol):
 
     def tell(self, message: str) -> None:
         """A notice, which a rehearsal keeps to itself."""
+
+
+class InMemory:
+    """The backend for a caller that wants the text tables alone."""
+
+    def __init__(self, execution: Execution) -> None:
+        self._execution = execution
+
+    def simulate(self, run: Run, place: Place) -> Record:
+        sink = ArraySink(run, outline_of(run, Origin()))
+        run_into(run, make_job(run), sink, self._execution)
+        return Record(run, lambda: nullcontext(sink.datasets), tally_datasets(sink.datasets))
+
+    def tell(self, message: str) -> None:
+        notice(message)

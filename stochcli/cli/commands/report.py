@@ -52,7 +52,8 @@ def _about(result: Path) -> "About":
     from stochcli.results.report.page import About
 
     try:
-        facts = public_facts(result)
+        header = read_header(result)
+        facts = public_facts(header, result)
     except InputError as error:  # the numbers are still worth a page
         cause = public_text(str(error), [str(result)])
         return About(result.name, warnings=[f"How this run was made is unknown. {cause}"])
@@ -63,7 +64,7 @@ def _about(result: Path) -> "About":
         commands=_repeating_commands(result, facts),
         warnings=facts["warnings"],
         failures=facts["failures"],
-        model_text=origin_of(read_header(result)).text,
+        model_text=origin_of(header).text,
     )
 
 

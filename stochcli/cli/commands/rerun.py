@@ -37,9 +37,8 @@ def command(
         from stochcli.ensemble.stored.repeat import repeated
         from stochcli.results.hdf5.destination import check_destination
         from stochcli.results.hdf5.header import read_header
-        from stochcli.results.hdf5.layout import Attribute
 
-        is_joined = Attribute.STAGES in read_header(result).attributes
+        is_joined = bool(read_header(result).stages)
         path = output or Path(f"{result.stem}.rerun.h5")
         check_destination(path, session.if_exists, [result], resumable=not is_joined)
         point = _only_point(result, points) if points else None
@@ -67,7 +66,7 @@ def _only_point(result: Path, wanted: list[str]) -> int:
 def _repeat_joined(
     session: Session, result: Path, path: Path, point: int | None, replicate: int | None, save_species: bool
 ) -> None:
-    from stochcli.actions.backends.repeating import repeat_actions
+    from stochcli.actions.backends.result_files import repeat_joined
     from stochcli.ensemble.stored.provenance import origin_of
     from stochcli.results.hdf5.destination import IfExists
     from stochcli.results.hdf5.header import read_header
@@ -79,7 +78,7 @@ def _repeat_joined(
         raise InputError(f"{joins} from the start. Use --overwrite, not --resume.", Location(str(result)))
     earlier = origin_of(read_header(result))
     origin = session.origin(earlier.model, earlier.text)
-    failures = repeat_actions(
+    failures = repeat_joined(
         result, path, replicate, save_species, origin, session.execution, session.display.close
     )
     notice(f"Wrote {path}.")

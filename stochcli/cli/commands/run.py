@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -10,14 +10,10 @@ from stochcli.cli.commands.simulate import simulate
 from stochcli.cli.model_options import model_options, take_model_options
 from stochcli.cli.options import PATH
 from stochcli.cli.outputs import result_options
-from stochcli.cli.session import Session, open_session, request_from
+from stochcli.cli.session import open_session, request_from
 from stochcli.cli.simulation_options import METHOD_TABLE, method_options, request_options, session_options
 from stochcli.errors import InputError
 from stochcli.notices import notice
-
-if TYPE_CHECKING:
-    from stochcli.actions.script import Script
-    from stochcli.ensemble.request import Request
 
 
 @click.command(epilog=METHOD_TABLE)
@@ -50,33 +46,20 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
         if not is_bngl(text, name_and_suffix(path)[1]):
             simulate(session, read_model(verbatim, path, **reading), request_from(options), output, outdir)
             return
+        from stochcli.actions.backends.result_files import ResultFiles
         from stochcli.actions.script import Script, each_warning_once
         from stochcli.actions.state.sources import Library
 
         script = Script(
             path, text, outdir, Library(**reading), session.if_exists is IfExists.OVERWRITE, output
         )
+        origin, request = session.origin(script.name, script.text), request_from(options)
         with each_warning_once():
-            _run(session, script, request_from(options))
-
-
-def _run(session: Session, script: "Script", request: "Request") -> None:
-    from stochcli.actions.backends.recipe import recipe_of
-    from stochcli.actions.backends.result_files import ResultFiles
-
-    plan = script.rehearse(request).results
-    origin = session.origin(script.name, script.text)
-    files = ResultFiles(plan, origin, session.if_exists, session.execution, session.display.close)
-    files.check(script.inputs)
-    named_after_model = script.outdir / script.name  # as tables are, whatever -o says
-    if script.output and any(map(Path.exists, plan)) and not Path(f"{named_after_model}.h5").exists():
-        files.stale += [named_after_model] * len(files.stale)
-    request, script.drawn_seed = files.resumed(request)
-    files.recipe = recipe_of(script, request)
-    context = script.run(files, request)
-    context.folder.sync()
-    files.remove_parts()
-    if not plan:
-        notice("No action simulates the model. Give --t-end, as in --t-end 100, to simulate it.")
-    if context.failures:
-        raise context.failures[0]
+            files = ResultFiles(
+                script, request, origin, session.if_exists, session.execution, session.display.close
+            )
+            failures = files.run()
+        if not files.plan:
+            notice("No action simulates the model. Give --t-end, as in --t-end 100, to simulate it.")
+        if failures:
+            raise failures[0]

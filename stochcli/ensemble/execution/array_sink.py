@@ -29,13 +29,11 @@ class ArraySink:
         self._run = run
         self.datasets: dict[str, NDArray[Any]] = {
             **{name: np.full(shape, blank(name)) for name, shape in shapes.items()},
-            datasets.POINT: as_array(header.points),
-            datasets.REPLICATE: as_array(header.replicates),
+            **{
+                axis: np.array(values, object) if isinstance(values, tuple) else as_array(values)
+                for axis, values in header.coordinates.items()
+            },
             datasets.POINTS: run.scan.values(header.points),
-            datasets.TIME: header.times,
-            datasets.OBSERVABLE: np.array(header.observables, object),
-            datasets.SPECIES: np.array(header.species, object),
-            datasets.PARAMETER: np.array(header.parameters, object),
             f"{layout.PROVENANCE}/{layout.DESIGN}": np.array(header.texts[layout.DESIGN], object),
         }
 

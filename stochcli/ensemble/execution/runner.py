@@ -16,17 +16,17 @@ from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.execution.sink import Sink
 from stochcli.ensemble.executors import Executor
 from stochcli.ensemble.executors.local import LocalExecutor
-from stochcli.ensemble.stored.differences import check_same_streams, differences
+from stochcli.ensemble.stored.differences import check_resumable
 from stochcli.ensemble.stored.provenance import Origin, header_of, with_warnings
 from stochcli.errors import InputError, Interrupted, Location, RunError
 from stochcli.results.hdf5.blocks import slices
-from stochcli.results.hdf5.copying import Source, copy_replicates
+from stochcli.results.hdf5.creation import create, stored_source
 from stochcli.results.hdf5.destination import IfExists, check_destination, check_space
 from stochcli.results.hdf5.header import Header, read_header
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.lock import locked
-from stochcli.results.hdf5.opening import interpreting, open_file
-from stochcli.results.hdf5.writer import create, reopen
+from stochcli.results.hdf5.opening import open_file
+from stochcli.results.hdf5.writer import reopen
 from stochcli.results.tally import Tally, tally_result
 
 
@@ -78,7 +78,7 @@ def _plan(header: Header, path: Path, if_exists: IfExists) -> tuple[Header | Non
     earlier, has_room = None, False
     if if_exists is IfExists.RESUME and path.exists():
         earlier = read_header(path)
-        _check_resumable(earlier, header, path)
+        check_resumable(earlier, header, path)
         has_room = _extent(earlier) == _extent(header)
     if not has_room:
         check_space(path, header)
@@ -93,32 +93,9 @@ def _make_file(run: Run, header: Header, path: Path, earlier: Header | None, con
     if earlier:
         lasting = {name: earlier.attributes[name] for name in (Attribute.IDENTIFIER, Attribute.CREATED)}
         header = replace(header, attributes={**header.attributes, **lasting})
-    with create(path, header, run.scan.values, control.pause, extends=bool(earlier)) as writer:
-        if earlier:
-            copy_replicates([Source(path, earlier.points, earlier.replicates)], writer, control.pause)
+    sources = [stored_source(path, earlier)] if earlier else []
+    create(path, header, run.scan.values, control.pause, sources, extends=bool(earlier))
     return header
-
-
-def _check_resumable(old: Header, new: Header, path: Path) -> None:
-    if old.attributes[Attribute.STREAM_VERSION] != new.attributes[Attribute.STREAM_VERSION]:
-        check_same_streams(old, path)
-    with interpreting(path):
-        found = differences(old, new)
-    shards = [header.attributes.get(Attribute.SHARD, "none") for header in (old, new)]
-    counts = [header.attributes[Attribute.REPLICATES] for header in (old, new)]
-    if shards[0] != shards[1]:
-        found.append(f"--shard: {shards[0]} against {shards[1]}")
-    if counts[0] > counts[1]:
-        found.append(f"--replicates: {counts[0]} against {counts[1]}; a result can only grow")
-    elif not found and not (_within(old.points, new.points) and _within(old.replicates, new.replicates)):
-        found.append("its share of the points and replicates; to add replicates, merge the shards first")
-    if found:
-        raise InputError(
-            "cannot be resumed, as it was made by another run. What differs, the file against this command:"
-            + "".join(f"\n  {difference}" for difference in found)
-            + "\nRepeat the command that `stochsim info` shows, or use --overwrite or another -o.",
-            Location(str(path)),
-        )
 
 
 def _check_same_start(run: Run, old: Header, path: Path) -> None:
@@ -137,7 +114,3 @@ def _check_same_start(run: Run, old: Header, path: Path) -> None:
                         "began from other amounts, so it is of another run. Remove it, or use --overwrite."
                     )
                     raise InputError(message, Location(str(path)))
-
-
-def _within(part: range, whole: range) -> bool:
-    return all(index in whole for index in (*part[:2], *part[-1:]))

@@ -35,8 +35,7 @@ def write_rows(run: Run, rows: Rows, write: Callable[[str, int, ArrayLike], None
     arrays = {**block.arrays, **{name: block.endings[name] for name in ENDING.names or ()}}
     if ended and run.initial:
         arrays[INITIAL_AMOUNTS] = run.initial(point, ended)
-    # The status comes last: once it is in the file, all else is.
-    for name in sorted(run.datasets, key=lambda name: name == STATUS):
+    for name in run.datasets:
         dataset = DATASETS[name]
         values = arrays.get(dataset.at_stop_of or name)
         if values is None or not values.size:

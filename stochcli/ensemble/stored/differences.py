@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,20 @@ import numpy as np
 
 from stochcli import datasets
 from stochcli.engines.registry import OPTIONS
-from stochcli.ensemble.stored.provenance import made_by_actions, protocol_in, run_of
-from stochcli.ensemble.stored.streams import stream_version
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.stored.provenance import (
+    Origin,
+    header_of,
+    made_by_actions,
+    run_of,
+    stage_of,
+    stages_by_number,
+    stream_version,
+)
 from stochcli.errors import InputError, Location
-from stochcli.formats.network_json import network_from_json
-from stochcli.model.network import Network
-from stochcli.model.protocol.description import essence
+from stochcli.formats.network_json import network_from_json, protocol_from_data
+from stochcli.model.network import Law, Network
+from stochcli.model.protocol.description import Protocol, essence
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.layout import Attribute
@@ -54,13 +62,13 @@ def differences(one: Header, other: Header) -> list[str]:
             continue  # only the tables of actions cannot do without them
         label = "--save-species" if name == datasets.AMOUNTS else f"the dataset {name}"
         found.append(_against(label, *("yes" if name in h.names else "no" for h in (one, other))))
-    first, second = (json.loads(header.texts[layout.DESIGN]) for header in (one, other))
+    first, second = one.design, other.design
     if first["scan"] != second["scan"] or not np.array_equal(one.scan_values, other.scan_values):
         label = "the points (--scan, --points)"
         found.append(_against(label, _some(one.parameters), _some(other.parameters)) or label)
     if first["stop"] != second["stop"]:
         found.append("the stop condition")
-    if essence(protocol_in(first)) != essence(protocol_in(second)):
+    if _protocol(one) != _protocol(other):
         found.append("the protocol")
     if one.attributes.get(Attribute.STAGES) != other.attributes.get(Attribute.STAGES):
         found.append("the methods, options or seeds of its simulations")
@@ -71,9 +79,56 @@ def action_differences(one: Header, other: Header) -> Iterator[str]:
     """A header describes one simulation. What the actions before and after it did shows only in these."""
     if made_by_actions(one) and one.texts[layout.MODEL_TEXT] != other.texts[layout.MODEL_TEXT]:
         yield "the model's text"
-    first, second = (json.loads(header.texts[layout.DESIGN]).get("actions") for header in (one, other))
-    if first != second:
+    if one.design.get("actions") != other.design.get("actions"):
         yield "the options that the actions ran with"
+
+
+def check_resumable(old: Header, new: Header, path: Path) -> None:
+    """`old` is the header of the result at `path`, and `new` that of the run which is to go on with it."""
+    if old.attributes[Attribute.STREAM_VERSION] != new.attributes[Attribute.STREAM_VERSION]:
+        check_same_streams(old, path)
+    with interpreting(path):
+        found = differences(old, new)
+    found += filter(
+        None, [_against("--shard", *(each.attributes.get(Attribute.SHARD) for each in (old, new)))]
+    )
+    found += _shrinking(old, new.attributes[Attribute.REPLICATES])
+    if not found and not (_within(old.points, new.points) and _within(old.replicates, new.replicates)):
+        found.append("its share of the points and replicates; to add replicates, merge the shards first")
+    _refuse_to_resume(found, path)
+
+
+def check_stage(old: Header, run: Run, path: Path) -> None:
+    """Refuse a simulation that cannot be part of a joined result, before it costs time or a table."""
+    stages = stages_by_number(old)
+    if run.stage not in stages:
+        return
+    own, stored = json.loads(json.dumps(stage_of(run))), stages[run.stage]
+    with interpreting(path):
+        found = list(model_differences(old, header_of(run, Origin()))) if run.stage == min(stages) else []
+    found += [f"the {key} of simulation {run.stage + 1}" for key in own if own[key] != stored.get(key)]
+    if not (run.may_stop or np.isin(run.sampling.times, old.times).all()):
+        found.append("the output times")
+    _refuse_to_resume(found + _shrinking(old, run.replicates) * (run.replicates > 1), path)
+
+
+def _shrinking(old: Header, replicates: int) -> list[str]:
+    held = old.attributes[Attribute.REPLICATES]
+    return [f"--replicates: {held} against {replicates}; a result can only grow"] if held > replicates else []
+
+
+def _within(part: range, whole: range) -> bool:
+    return all(index in whole for index in (*part[:2], *part[-1:]))
+
+
+def _refuse_to_resume(found: Sequence[str], path: Path) -> None:
+    if found:
+        raise InputError(
+            "cannot be resumed, as it was made by another run. What differs, the file against this command:"
+            + "".join(f"\n  {difference}" for difference in found)
+            + "\nRepeat the command that `stochsim info` shows, or use --overwrite or another -o.",
+            Location(str(path)),
+        )
 
 
 def check_same_streams(header: Header, path: Path) -> None:
@@ -87,8 +142,7 @@ def check_same_streams(header: Header, path: Path) -> None:
 def stream_change(header: Header, path: Path) -> str:
     """Empty if its seed still gives its numbers."""
     with interpreting(path):
-        stages = json.loads(header.attributes.get(Attribute.STAGES, "[]"))
-        present = stream_version(run_of(header, path), stages)
+        present = stream_version(run_of(header, path), header.stages)
     if (made_with := header.attributes[Attribute.STREAM_VERSION]) == present:
         return ""
     return (
@@ -115,6 +169,10 @@ def _method_options(header: Header) -> dict[str, Any]:
     }
 
 
+def _protocol(header: Header) -> Protocol:
+    return essence(protocol_from_data(header.design.get("protocol")))
+
+
 def _span(header: Header) -> str:
     return f"{len(header.times)} from {header.times[0]:.15g} to {header.times[-1]:.15g}"
 
@@ -123,21 +181,42 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join([*names[:_MOST_NAMED], *["..."] * (len(names) > _MOST_NAMED)]) or "none"
 
 
-def model_differences(one: Header, other: Header) -> Iterator[str]:
-    """A model that has only moved, or changed its comments, is the same model."""
+def model_differences(one: Header, other: Header, *, any_order: bool = False) -> Iterator[str]:
+    """A model that has only moved, or changed its comments, is the same model.
+
+    With `any_order`, so is one that lists its species and reactions in another order.
+    """
     texts = one.texts[layout.NETWORK], other.texts[layout.NETWORK]
     if texts[0] == texts[1]:
         return
     networks = [network_from_json(text) for text in texts]
-    protocol = protocol_in(json.loads(one.texts[layout.DESIGN]))
-    passed_over = ("source", *(() if protocol and protocol.grows else _ONLY_FOR_GROWTH))
+    if any_order:
+        networks = [_sorted(network) for network in networks]
+    passed_over = ("source", *(() if _protocol(one).grows else _ONLY_FOR_GROWTH))
     for part in (field.name for field in fields(Network) if field.name not in passed_over):
         for position, pair in enumerate(zip_longest(*(getattr(n, part) for n in networks)), 1):
             first, second = map(_essence, pair)
             if first != second:
-                name = getattr(pair[0] or pair[1], "name", f"number {position}")
-                yield f"the model: its {part}, at {name}"
+                name = getattr(pair[0] or pair[1], "name", "" if any_order else f"number {position}")
+                yield f"the model: its {part}" + f", at {name}" * bool(name)
                 break
+
+
+def _sorted(network: Network) -> Network:
+    species = sorted(network.species, key=lambda each: each.name)
+    places = {each.name: place for place, each in enumerate(species)}
+    new = [places[each.name] for each in network.species]
+    reactions, groups = [], []
+    for reaction in map(_essence, network.reactions):
+        reactants, products = ([new[i] for i in side] for side in (reaction.reactants, reaction.products))
+        if reaction.law is Law.MASS_ACTION:  # under other laws, each reactant has a role
+            reactants.sort()
+        reactions.append(reaction._replace(reactants=tuple(reactants), products=tuple(sorted(products))))
+    for group in network.groups:
+        weights = dict(sorted(zip((new[i] for i in group.species), group.weights)))
+        groups.append(group._replace(species=tuple(weights), weights=tuple(weights.values())))
+    reactions.sort(key=repr)
+    return replace(network, species=tuple(species), reactions=tuple(reactions), groups=tuple(groups))
 
 
 def _essence(record: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Joins the shards of a run into the file that one process would have written."""
+"""Makes one result of several. Shards are merged into the file that one process would have written."""
 
 import shlex
 from collections.abc import Sequence
@@ -9,17 +9,16 @@ from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.shards import parse_shard
-from stochcli.ensemble.stored.differences import action_differences, differences
+from stochcli.ensemble.stored.differences import action_differences, check_resumable, differences
 from stochcli.ensemble.stored.privacy import public_words
 from stochcli.ensemble.stored.provenance import made_by_actions, origin_of, run_of, storable, with_warnings
 from stochcli.errors import InputError, Location
-from stochcli.results.hdf5.copying import Source, copy_replicates
+from stochcli.results.hdf5.creation import Source, create, stored_source
 from stochcli.results.hdf5.destination import IfExists, check_destination, check_space
 from stochcli.results.hdf5.header import Header, read_header
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.lock import locked
 from stochcli.results.hdf5.opening import interpreting
-from stochcli.results.hdf5.writer import create
 from stochcli.results.tally import tally_result
 
 _SHARD_OPTIONS = ("--shard", "-o", "--output")
@@ -34,13 +33,20 @@ def merge(parts: Sequence[Path], path: Path, if_exists: IfExists, control: Contr
     with interpreting(parts[0]):
         attributes[Attribute.COMMAND] = _unsharded(attributes[Attribute.COMMAND], path)
     header = replace(first, points=run.share.points, replicates=run.share.replicates, attributes=attributes)
-    header = with_warnings(header, warnings)
+    assemble(run, with_warnings(header, warnings), sources, path, if_exists, control)
+    return run
+
+
+def assemble(
+    run: Run, header: Header, sources: Sequence[Source], path: Path, if_exists: IfExists, control: Control
+) -> None:
+    """Write a result whose replicates are simulated already: those of shards, or of several actions."""
     with control.guard(), locked(path, control.pause):
         check_destination(path, if_exists, resumable=False)
+        if extends := if_exists is IfExists.RESUME and path.exists():
+            check_resumable(read_header(path), header, path)
         check_space(path, header)
-        with create(path, header, run.scan.values, control.pause) as writer:
-            copy_replicates(sources, writer, control.pause)
-    return run
+        create(path, header, run.scan.values, control.pause, sources, extends=extends)
 
 
 def _unsharded(command: str, path: Path) -> str:
@@ -57,7 +63,7 @@ def _unsharded(command: str, path: Path) -> str:
 
 def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source], list[str]]:
     """Check that the parts are all the finished shards of one run. Returns them, and their warnings."""
-    sources: dict[int, Source] = {}
+    sources, paths = [], dict[int, Path]()
     warnings: dict[str, None] = {}
     unfinished = []
     for part in parts:
@@ -67,23 +73,22 @@ def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source
             raise InputError("is not a shard. Only the results of --shard can be merged.", location)
         _check_same_run(header, part, first, parts[0])
         shard = parse_shard(header.attributes[Attribute.SHARD])
-        if shard.number in sources:
-            message = (
-                f"is a duplicate: {sources[shard.number].path} is shard {shard} too. Give each shard once."
-            )
+        if shard.number in paths:
+            message = f"is a duplicate: {paths[shard.number]} is shard {shard} too. Give each shard once."
             raise InputError(message, location)
         share = shard.share_of_replicates if made_by_actions(header) else shard.share
         if (header.points, header.replicates) != share(run.scan.count, run.replicates):
             raise InputError(
                 f"does not hold the replicates of shard {shard}. Run that shard again.", location
             )
-        sources[shard.number] = Source(part, header.points, header.replicates)
+        paths[shard.number] = part
+        sources.append(stored_source(part, header))
         warnings |= dict.fromkeys(origin_of(header).warnings)
         tally = tally_result(part)
         if tally.counts[Status.PENDING] > tally.given_up:
             unfinished.append(shard.number)
-    _check_complete(sources, shard.total, unfinished)
-    return list(sources.values()), list(warnings)
+    _check_complete(paths, shard.total, unfinished)
+    return sources, list(warnings)
 
 
 def _check_same_run(header: Header, part: Path, first: Header, first_part: Path) -> None:
@@ -103,14 +108,14 @@ def _check_same_run(header: Header, part: Path, first: Header, first_part: Path)
         )
 
 
-def _check_complete(sources: dict[int, Source], total: int, unfinished: list[int]) -> None:
+def _check_complete(paths: dict[int, Path], total: int, unfinished: list[int]) -> None:
     faults = []
-    if missing := [number for number in range(total) if number not in sources]:
+    if missing := [number for number in range(total) if number not in paths]:
         faults.append(
             f"missing shard{'s' * (len(missing) > 1)} {_spans(missing)} of {total} (counted from 0)"
         )
     if unfinished:
-        named = f"{sources[unfinished[0]].path}{', ...' * (len(unfinished) > 1)}"
+        named = f"{paths[unfinished[0]]}{', ...' * (len(unfinished) > 1)}"
         faults.append(f"unfinished shard{'s' * (len(unfinished) > 1)} {_spans(sorted(unfinished))} ({named})")
     if faults:
         raise InputError(f"cannot merge: {'; '.join(faults)}. Run each with --shard I/{total} --resume.")

@@ -15,16 +15,15 @@ import numpy as np
 from stochcli import __version__, datasets
 from stochcli.datasets import DATASETS
 from stochcli.engines.interface import Sampling
+from stochcli.engines.registry import FIRST_STREAM_VERSION, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Share, parse_shard
 from stochcli.ensemble.stored.privacy import public_places, public_text
-from stochcli.ensemble.stored.streams import stream_version
 from stochcli.formats import network_json
 from stochcli.inputs import known_names
-from stochcli.model.definitions import check_names
-from stochcli.model.protocol.description import Protocol
+from stochcli.model.definitions import check_names, varies, with_dependents
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.layout import Attribute
@@ -40,6 +39,10 @@ class Origin(NamedTuple):
     text: str = ""
     command: str = ""
     warnings: Sequence[str] = ()  # may grow until the file is made
+    seed_given: bool = False  # to `stochsim run`, where it overrides the actions' own seeds
+    # Only for a result that is joined from several simulations:
+    stages: Sequence[Mapping[str, Any]] = ()  # from `stage_of`
+    actions: Mapping[str, Any] | None = None  # what carries out its actions again
 
 
 def header_of(run: Run, origin: Origin) -> Header:
@@ -51,7 +54,7 @@ def outline_of(run: Run, origin: Origin) -> Header:
     """The header without the network, which is slow to write out."""
     attributes = {
         Attribute.FORMAT_VERSION: layout.FORMAT_VERSION,
-        Attribute.STREAM_VERSION: stream_version(run),
+        Attribute.STREAM_VERSION: stream_version(run, origin.stages),
         Attribute.STOCHSIM_VERSION: __version__,
         Attribute.NUMBA_VERSION: _installed_version("numba"),
         Attribute.MODEL: storable(origin.model),
@@ -68,11 +71,14 @@ def outline_of(run: Run, origin: Origin) -> Header:
         Attribute.WARNINGS: "[]",
         Attribute.IDENTIFIER: os.urandom(16).hex(),
         **({Attribute.SHARD: str(run.shard)} if run.shard else {}),
+        **({Attribute.STAGES: json.dumps(origin.stages)} if origin.stages else {}),
     }
     design = {
         "stop": run.stop and network_json.expression_to_data(run.stop),
-        "protocol": run.protocol and public_places(network_json.record_to_data(run.protocol)),
+        "protocol": run.protocol and public_places(network_json.protocol_to_data(run.protocol)),
         "scan": [{"names": table.names, "rows": len(table.values)} for table in run.scan.tables],
+        **({"seed_given": origin.seed_given} if datasets.FINAL_AMOUNTS in run.datasets else {}),
+        **({"actions": origin.actions} if origin.actions else {}),
     }
     return Header(
         points=run.share.points,
@@ -94,6 +100,27 @@ def outline_of(run: Run, origin: Origin) -> Header:
         if datasets.DIAGNOSTICS in run.datasets
         else (),
     )
+
+
+def stage_of(run: Run) -> dict[str, Any]:
+    """What a joined result keeps of one of its simulations."""
+    return {
+        Attribute.STAGE: run.stage,
+        Attribute.T_START: run.sampling.start,
+        Attribute.METHOD: run.method,
+        Attribute.OPTIONS: dict(run.options),
+        Attribute.SEED: run.seed,
+    }
+
+
+def stages_by_number(header: Header) -> dict[int, Mapping[str, Any]]:
+    """A result that is not joined is its own only stage."""
+    return {stage[Attribute.STAGE]: stage for stage in header.stages or [header.attributes]}
+
+
+def was_seed_given(header: Header) -> bool:
+    """The first release stored no such field, and its command tells."""
+    return bool(header.design.get("seed_given", " --seed" in header.attributes[Attribute.COMMAND]))
 
 
 def with_warnings(header: Header, messages: Iterable[str]) -> Header:
@@ -120,7 +147,7 @@ def run_of(header: Header, path: Path) -> Run:
 
 
 def _run(header: Header) -> Run:
-    attributes, design = header.attributes, json.loads(header.texts[layout.DESIGN])
+    attributes, design = header.attributes, header.design
     network = network_json.network_from_json(header.texts[layout.NETWORK])
     check_names(network)
     tables, values = [], header.scan_values
@@ -143,7 +170,7 @@ def _run(header: Header) -> Run:
         scan=Scan(tuple(tables)),
         outputs=header.observables,
         stop=design["stop"] and network_json.expression_from_data(design["stop"]),
-        protocol=protocol_in(design),
+        protocol=network_json.protocol_from_data(design.get("protocol")),
         stage=attributes[Attribute.STAGE],
         shard=parse_shard(attributes[Attribute.SHARD]) if Attribute.SHARD in attributes else None,
     )
@@ -154,10 +181,28 @@ def made_by_actions(header: Header) -> bool:
     return datasets.FINAL_AMOUNTS in header.names
 
 
-def protocol_in(design: Mapping[str, Any]) -> Protocol | None:
-    return network_json.record_from_data(Protocol, design["protocol"]) if design.get("protocol") else None
-
-
 def storable(text: str) -> str:
     """A file name may hold bytes that are not text, and HDF5's strings hold no NUL."""
     return text.encode(errors="replace").decode().replace("\0", "?")
+
+
+def stream_version(run: Run, stages: Sequence[Mapping[str, Any]] = ()) -> int:
+    """It rises whenever a seed would give other paths.
+
+    It is that of the run's method and device. A joined result counts the changes to all its stages' methods.
+    A change to what all methods share counts for the runs that it concerns, and for no others.
+    """
+    methods = {run.method, *(stage[Attribute.METHOD] for stage in stages)}
+    changes = (find_method(name).stream_versions[run.device] - FIRST_STREAM_VERSION for name in methods)
+    return FIRST_STREAM_VERSION + sum(changes) + _moves_origin(run, stages)
+
+
+def _moves_origin(run: Run, stages: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether its engine's times may count from another origin than 0."""
+    if not isinstance(run.model, NetworkModel):  # the change concerned networks alone
+        return False
+    if run.protocol or run.sampling.start or any(stage[Attribute.T_START] for stage in stages):
+        return True
+    network = run.network
+    timed = with_dependents((), network.parameters + network.functions, network.source)
+    return any(varies(rate, timed) for rate in {reaction.rate for reaction in network.reactions})

@@ -1,4 +1,4 @@
-"""Takes a run out of an earlier result."""
+"""Takes a run out of an earlier result, to repeat it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,15 +10,20 @@ from stochcli.engines.interface import Status
 from stochcli.engines.registry import OPTIONS, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.shards import Share
-from stochcli.ensemble.stored.differences import stream_change
-from stochcli.ensemble.stored.old_meanings import check_same_meaning
+from stochcli.ensemble.stored.differences import model_differences, stream_change
 from stochcli.ensemble.stored.provenance import Origin, origin_of, run_of
 from stochcli.errors import InputError, Location, warn
+from stochcli.model.definitions import constant_values, dependency_order, volume_name
+from stochcli.model.expressions import Expression
+from stochcli.model.network import Law
+from stochcli.model.protocol.description import Division
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import positions_in
 from stochcli.results.hdf5.header import Header, read_header
 from stochcli.results.hdf5.opening import open_file
+
+_FIRST_RELEASE = "0.1.0"
 
 
 @contextmanager
@@ -28,7 +33,7 @@ def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[t
     run = run_of(header, path)
     lasting = {n: value for n, value in run.options.items() if n not in OPTIONS or OPTIONS[n].affects_result}
     run = replace(run, options=find_method(run.method).resolve(lasting))
-    check_same_meaning(run, header.attributes[layout.Attribute.STOCHSIM_VERSION], path)
+    _check_same_meaning(run, header.attributes[layout.Attribute.STOCHSIM_VERSION], path)
     warn_of_other_streams(header, path)
     if (point, replicate) != (None, None):
         points = chosen_indices(header.points, point, "point", path)
@@ -58,6 +63,16 @@ def warn_of_other_streams(header: Header, path: Path) -> None:
         warn(change, Location(str(path)))
 
 
+def check_same_model(stored: Header, repetition: Header, path: Path) -> None:
+    """For a result whose network was generated anew."""
+    if not any(model_differences(stored, repetition)):
+        return
+    for difference in model_differences(stored, repetition, any_order=True):
+        message = f"its actions now give another run ({difference}). Has a file that it reads changed?"
+        raise InputError(message, Location(str(path)))
+    warn("its network is now generated in another order, so a seed's paths differ.", Location(str(path)))
+
+
 def chosen_indices(held: range, index: int | None, axis: str, path: Path) -> range:
     if index is None:
         return held
@@ -66,3 +81,49 @@ def chosen_indices(held: range, index: int | None, axis: str, path: Path) -> ran
         span = f"Its {axis}s run from {held[0]} to {held[-1]}{steps}." if held else "It is an empty shard."
         raise InputError(f"has no {axis} {index}. {span}", Location(str(path)))
     return range(index, index + 1)
+
+
+def _check_same_meaning(run: Run, made_by: str, path: Path) -> None:
+    """The first release understood some protocols otherwise. `made_by` is the version that stored the run."""
+    if made_by == _FIRST_RELEASE and (change := next(_changed_meanings(run), "")):
+        raise InputError(
+            f"cannot be repeated: stochsim {made_by} made it, under which {change}. For the right numbers, "
+            f"run the command that `stochsim info` shows. For the same ones, install stochsim {made_by}.",
+            Location(str(path)),
+        )
+
+
+def _changed_meanings(run: Run) -> Iterator[str]:
+    network, protocol = run.network, run.protocol
+    if protocol is None:
+        return
+    fixed = {delay.rule or delay.reaction for delay in protocol.delays if delay.time}
+    waiting = set()
+    for index, reaction in enumerate(network.reactions):
+        if not fixed.isdisjoint([index + 1, *reaction.rules]):
+            waiting.add(index)
+            if network.gives_back(reaction):
+                yield f"the delay of {network.describe_reaction(index)} ignored its rate"
+    if not (protocol.division and protocol.grows):
+        return
+    counts = {group.name for group in network.groups}
+    for name, expression, _ in dependency_order(network.functions, network.source):
+        if not counts.isdisjoint(expression.names()):
+            counts.add(name)
+    for index, reaction in enumerate(network.reactions):
+        if index in waiting or not set(reaction.rules).isdisjoint(protocol.division.unscaled):
+            continue
+        is_whole_flux = reaction.law in (Law.SATURATING, Law.NET_FLUX) and not reaction.constants
+        if is_whole_flux or any(counts & {*part.names()} for part in (reaction.rate, *reaction.constants)):
+            yield f"the rate of {network.describe_reaction(index)} read counts in the growing cell"
+    for condition in filter(None, [run.stop, *(event.when for event in protocol.events)]):
+        if _names_full_volume(run, protocol.division, condition):
+            yield "a condition never saw the volume of division"
+
+
+def _names_full_volume(run: Run, division: Division, condition: Expression) -> bool:
+    if volume_name(run.network) not in condition.terms:
+        return False
+    values = constant_values(run.network, run.settings_at(0))
+    numbers = {values.get(term) if isinstance(term, str) else term for term in condition.terms}
+    return division.growth.evaluate(values) in numbers

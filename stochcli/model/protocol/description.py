@@ -1,6 +1,6 @@
 """What happens to a model during a run, beyond its reactions. `docs/protocols.md` gives the meanings.
 
-Result files store these records by their field names: add fields with defaults, and never rename one.
+A new field needs a default, and its key in `formats/network_json.py`.
 """
 
 from dataclasses import dataclass

@@ -1,8 +1,10 @@
 """All that is fixed when a result file is made: its axes, its datasets and its provenance."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,25 +37,43 @@ class Header:
     reactions: tuple[str, ...] = ()  # only beside the diagnostics
     divisions: int = 0  # the room for each replicate's division times
 
+    @cached_property
+    def design(self) -> dict[str, Any]:
+        design: dict[str, Any] = json.loads(self.texts[layout.DESIGN])
+        return design
+
     @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of every dataset that grows with the points or the replicates."""
-        lengths = {
-            datasets.POINT: len(self.points),
-            datasets.REPLICATE: len(self.replicates),
-            datasets.TIME: len(self.times),
-            datasets.OBSERVABLE: len(self.observables),
-            datasets.SPECIES: len(self.species),
-            datasets.PARAMETER: len(self.parameters),
-            datasets.REACTION: len(self.reactions),
-            datasets.DIVISION: self.divisions,
+    def stages(self) -> list[Mapping[str, Any]]:
+        """The simulations that a joined result has at its first point; none for any other result."""
+        return list(json.loads(self.attributes.get(layout.Attribute.STAGES, "[]")))
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        """By axis: a range of indices, a tuple of names, or an array. The species are always listed."""
+        coordinates = {
+            datasets.POINT: self.points,
+            datasets.REPLICATE: self.replicates,
+            datasets.TIME: self.times,
+            datasets.OBSERVABLE: self.observables,
+            datasets.SPECIES: self.species,
+            datasets.PARAMETER: self.parameters,
+            datasets.REACTION: self.reactions,
+            datasets.DIVISION: np.arange(1, self.divisions + 1),
         }
-        shapes = {name: tuple(lengths[axis] for axis in DATASETS[name].axes) for name in self.names}
-        return {axis: (lengths[axis],) for axis in (datasets.POINT, datasets.REPLICATE)} | shapes
+        used = {datasets.SPECIES, *(axis for name in self.names for axis in DATASETS[name].axes)}
+        return {axis: values for axis, values in coordinates.items() if axis in used}
+
+    @cached_property
+    def shapes(self) -> Mapping[str, tuple[int, ...]]:
+        """Of every dataset and coordinate that grows with the points or the replicates."""
+        axes: dict[str, tuple[str, ...]] = {axis: (axis,) for axis in (datasets.POINT, datasets.REPLICATE)}
+        axes |= {name: DATASETS[name].axes for name in self.names}
+        lengths = {axis: len(values) for axis, values in self.coordinates.items()}
+        return {name: tuple(lengths[axis] for axis in axes[name]) for name in axes}
 
     @property
     def by_replicate(self) -> list[str]:
-        """The datasets that a simulation fills. Their first axes are the point and the replicate."""
+        """The datasets that a simulation fills, with the status last."""
         return [name for name in self.names if DATASETS[name].by_replicate]
 
     @property
@@ -87,7 +107,7 @@ def _header(file: "h5py.File", attributes: Mapping[str, Any]) -> Header:
         observables=tuple(file[datasets.OBSERVABLE].asstr()[:]),
         species=tuple(file[datasets.SPECIES].asstr()[:]),
         parameters=tuple(file[datasets.PARAMETER].asstr()[:]),
-        names=tuple(name for name in DATASETS if name in file),
+        names=datasets.in_writing_order(name for name in DATASETS if name in file),
         attributes=attributes,
         texts={
             name: provenance[name].asstr()[()]

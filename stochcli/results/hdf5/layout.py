@@ -50,6 +50,10 @@ OPTIONAL_ATTRIBUTES = (Attribute.SHARD, Attribute.STAGES)
 PROVENANCE = "provenance"
 MODEL_TEXT = "model_text"
 NETWORK = "network"  # JSON
-DESIGN = "design"  # JSON: the stop condition, the protocol, the scan's tables, and a joined result's recipe
+DESIGN = "design"  # JSON: the stop condition, the protocol, the scan's tables, and how actions were run
 PROTOCOL_TEXT = "protocol_text"  # optional
 SCAN_VALUES = "scan_values"  # those tables, end to end
+
+# How JSON and CSV output spell the numbers of `status` and `engine`.
+STATUS_NAMES = {0: "pending", 1: "done", 2: "stopped", 3: "failed"}
+ENGINE_NAMES = {1: "rejection", 2: "pivots", 3: "spdm"}

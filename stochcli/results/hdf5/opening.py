@@ -20,18 +20,24 @@ if TYPE_CHECKING:
 
 # What h5py, json and our own decoders raise at content that is not what they expect.
 _MISREADINGS = (ArithmeticError, AttributeError, LookupError, OSError, RuntimeError, TypeError, ValueError)
+# HDF5 reads this much around each piece of a strided selection; its default, 64 kB, makes narrow tiles slow.
+_SIEVE_BYTES = 8192
 _OF_A_STAGE = (Attribute.STAGE, Attribute.T_START, Attribute.METHOD, Attribute.SEED)
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator["h5py.File"]:
-    """Opens for reading, and takes no lock, so that it works on any file system."""
+def open_file(path: Path, *, for_slicing: bool = False) -> Iterator["h5py.File"]:
+    """Opens for reading: through Python, which takes no lock and shares no cache with other openings.
+
+    That would call Python for each piece of a strided selection, so `for_slicing` takes HDF5's own driver.
+    """
     import h5py  # not at the top, since the stand-in for BNG2.pl runs ensembles and must start quickly
 
     location = Location(str(path))
     with ExitStack() as stack:
         try:
-            file = stack.enter_context(h5py.File(stack.enter_context(path.open("rb", buffering=0)), "r"))
+            handle = _native(path) if for_slicing else stack.enter_context(path.open("rb", buffering=0))
+            file = stack.enter_context(h5py.File(handle, "r"))
             version = _plain(file.attrs.get(Attribute.FORMAT_VERSION))
             writer = str(_plain(file.attrs.get(Attribute.STOCHSIM_VERSION, "")))
             has_status = datasets.STATUS in file
@@ -50,6 +56,20 @@ def open_file(path: Path) -> Iterator["h5py.File"]:
         if not isinstance(version, int) or not has_status:
             raise InputError("is not a stochsim result. Check the path.", location)
         yield file
+
+
+def _native(path: Path) -> "h5py.h5f.FileID":
+    from h5py import h5f, h5p
+
+    access = h5p.create(h5p.FILE_ACCESS)
+    access.set_sieve_buf_size(_SIEVE_BYTES)
+    access.set_fclose_degree(h5f.CLOSE_WEAK)
+    try:
+        # With the usual locking, or else h5py and xarray could not open the file in this process meanwhile.
+        return h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
+    except OSError:  # cluster file systems refuse locks
+        access.set_file_locking(False, True)
+        return h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """A result opened for reading: checked against the layout, and fixed at the moment it was opened."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -21,8 +20,6 @@ from stochcli.results.hdf5.blocks import Dataset, Indices
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.opening import check_datasets, checked_attributes, damaged, interpreting, open_file
 
-# HDF5 reads this much around each piece of a strided selection; its default, 64 kB, makes narrow tiles slow.
-_SIEVE_BYTES = 8192
 _DESIGN = f"{layout.PROVENANCE}/{layout.DESIGN}"
 _UP_TO_THEN = "their values count only up to then"
 _REQUIRED = (*datasets.NUMBERED_AXES, datasets.STATUS, datasets.STEPS, datasets.END_TIME)
@@ -156,10 +153,10 @@ class _Reopened:
 @contextmanager
 def open_store(path: Path) -> Iterator[Store]:
     """Statistics need few of a result's parts, so this takes files that `read_header` refuses."""
-    with open_file(path) as checked, _open_for_slicing(path) as file:
+    with open_file(path, for_slicing=True) as file:
         with interpreting(path):
-            check_datasets(path, checked, _REQUIRED)
-            if not checked[datasets.STATUS].size or not checked[datasets.TIME].size:
+            check_datasets(path, file, _REQUIRED)
+            if not file[datasets.STATUS].size or not file[datasets.TIME].size:
                 message = "is empty. If it is a shard, join it with the others: `stochsim merge`."
                 raise InputError(message, Location(str(path)))
             arrays = {
@@ -167,20 +164,7 @@ def open_store(path: Path) -> Iterator[Store]:
                 for name in (*file, _DESIGN)
                 if isinstance(file.get(name), h5py.Dataset)
             }
-            store = Store(str(path), arrays, checked_attributes(path, checked))
+            store = Store(str(path), arrays, checked_attributes(path, file))
         if sum(store.status_counts.values()) != store.status.size:
             raise damaged(path, "'status' holds unknown values")
         yield store
-
-
-def _open_for_slicing(path: Path) -> h5py.File:
-    """Through HDF5's own driver: `open_file` would call Python for each piece of a strided selection."""
-    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-    access.set_sieve_buf_size(_SIEVE_BYTES)
-    access.set_fclose_degree(h5py.h5f.CLOSE_WEAK)
-    try:
-        # With the usual locking, or else h5py and xarray could not open the file in this process meanwhile.
-        return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))
-    except OSError:  # cluster file systems refuse locks
-        access.set_file_locking(False, True)
-        return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))

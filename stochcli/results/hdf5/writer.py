@@ -1,8 +1,7 @@
-"""Makes result files, and writes numbers into them as raw bytes, past the HDF5 library."""
+"""Writes numbers into a result file as raw bytes, past the HDF5 library."""
 
-import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stochcli import datasets
 from stochcli.datasets import blank
-from stochcli.drafts import drafting
-from stochcli.errors import InputError, Location, RunError
-from stochcli.model.table import Floats
-from stochcli.results.hdf5.blocks import TILE, as_array, slices
+from stochcli.errors import InputError, Location
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.opening import open_file
 
@@ -53,7 +48,7 @@ class ResultWriter:
 @contextmanager
 def reopen(path: Path, header: Header) -> Iterator[ResultWriter]:
     """Open a result to go on with it. The caller holds its lock."""
-    from stochcli.results.hdf5.skeleton import data_offsets  # here, since it imports h5py
+    from stochcli.results.hdf5.image import data_offsets  # here, since it imports h5py
 
     with open_file(path) as file:
         offsets = data_offsets(file, header)
@@ -65,56 +60,5 @@ def reopen(path: Path, header: Header) -> Iterator[ResultWriter]:
         yield ResultWriter(path, header, stream.fileno(), offsets)
 
 
-@contextmanager
-def create(
-    path: Path,
-    header: Header,
-    point_values: Callable[[range], Floats],
-    pause: Callable[[], None],
-    *,
-    extends: bool = False,
-) -> Iterator[ResultWriter]:
-    """A blank result, which takes the name `path` only when the block ends well. The caller holds its lock.
-
-    Every byte is written, so a disk that fills up later leaves the run its room. `pause` is called
-    often, and may raise to give up. If it `extends` the result there, it keeps what was added to that.
-    """
-    from stochcli.results.hdf5.additions import copy_additions
-    from stochcli.results.hdf5.skeleton import build_skeleton
-
-    skeleton = build_skeleton(header)
-    try:
-        with drafting(path, durable=True, draft=draft_of(path)) as draft:
-            with draft.open("r+b", buffering=0) as stream:
-                writer = ResultWriter(path, header, stream.fileno(), skeleton.offsets)
-                stream.truncate(skeleton.size)
-                for offset, content in skeleton.pieces:
-                    writer.write_bytes(offset, content)
-                _fill(writer, point_values, pause)
-                yield writer
-            if extends:
-                copy_additions(path, draft)
-    except OSError as error:
-        message = f"cannot be written: {error.strerror or error}. Free some space, or write it elsewhere."
-        raise RunError(message, Location(str(path))) from None
-
-
 def draft_of(path: Path) -> Path:
     return Path(f"{path.resolve()}.stochsim-draft")
-
-
-def _fill(writer: ResultWriter, point_values: Callable[[range], Floats], pause: Callable[[], None]) -> None:
-    header = writer.header
-    shapes = header.shapes
-    for name, indices in ((datasets.POINT, header.points), (datasets.REPLICATE, header.replicates)):
-        for tile in slices(*shapes.pop(name)):
-            pause()
-            writer.write(name, tile.start, as_array(indices[tile]))
-    count, width = shapes.pop(datasets.POINTS)
-    for tile in slices(count, width):
-        writer.write(datasets.POINTS, tile.start * width, point_values(header.points[tile]))
-    for name, shape in shapes.items():
-        blanks = np.full(min(TILE, math.prod(shape)), blank(name))
-        for tile in slices(math.prod(shape)):
-            pause()
-            writer.write(name, tile.start, blanks[: tile.stop - tile.start])

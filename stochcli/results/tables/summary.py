@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from stochcli.results.hdf5.layout import STATUS_NAMES
 from stochcli.results.selection import Selection
 from stochcli.results.tables import text as tables
 from stochcli.results.tables import tidy
@@ -21,7 +22,7 @@ def as_csv(selection: Selection, levels: Sequence[float], passage: bool) -> Iter
 
 def as_json(selection: Selection, levels: Sequence[float], passage: bool) -> Iterator[str]:
     store = selection.store
-    replicates = {status.name.lower(): count for status, count in store.status_counts.items()}
+    replicates = {STATUS_NAMES[status]: count for status, count in store.status_counts.items()}
     yield f'{{"replicates": {json.dumps(replicates)},\n"caveats": {json.dumps(store.caveats())}'
     if not passage:
         yield ',\n"statistics": '

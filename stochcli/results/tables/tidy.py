@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.model.table import Floats
-from stochcli.results.hdf5 import blocks
+from stochcli.results.hdf5 import blocks, layout
 from stochcli.results.hdf5.blocks import Indices
 from stochcli.results.selection import Selection
 from stochcli.results.stats.passage import first_passage
@@ -17,7 +17,7 @@ from stochcli.results.stats.statistics import tiles
 from stochcli.results.tables.text import Batch
 
 SAMPLE_COLUMNS = ("replicate", "status", "time", "observable", "value")
-STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
+STATUS_NAMES = np.array(list(layout.STATUS_NAMES.values()), dtype=object)
 
 _PASSAGE_ROWS = 4096
 

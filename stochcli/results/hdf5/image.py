@@ -1,4 +1,4 @@
-"""The HDF5 structure of a result file, built in memory.
+"""The image of a result file: its HDF5 structure without the numbers, built in memory.
 
 The HDF5 library never writes to a result, so neither a kill nor a full disk can catch it halfway.
 """
@@ -7,44 +7,40 @@ import io
 from typing import Any, NamedTuple
 
 import h5py
-import numpy as np
 
-from stochcli import datasets
 from stochcli.datasets import DATASETS, blank
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
 
 
-class Skeleton(NamedTuple):
+class FileImage(NamedTuple):
     pieces: list[tuple[int, bytes]]  # where, and what; later pieces overwrite earlier ones
     size: int
     offsets: dict[str, int]  # of the datasets of `Header.shapes`, whose bytes are left out
 
 
-def build_skeleton(header: Header) -> Skeleton:
-    image = _SparseImage()
+def build_image(header: Header) -> FileImage:
+    image = _SparseFile()
     with h5py.File(image, "w", track_order=True, libver=("v108", "v108")) as file:
         file.attrs.update(header.attributes)
         for name, shape in header.shapes.items():
             _reserve(file, name, shape)
-        file[datasets.TIME] = header.times
-        for name, labels in (
-            (datasets.OBSERVABLE, header.observables),
-            (datasets.SPECIES, header.species),
-            (datasets.PARAMETER, header.parameters),
-            *[(datasets.REACTION, header.reactions)] * (datasets.DIAGNOSTICS in header.names),
-        ):
-            file.create_dataset(name, (len(labels),), h5py.string_dtype(), data=list(labels) or None)
-        if header.divisions:
-            file[datasets.DIVISION] = np.arange(1, header.divisions + 1)
-        _label_axes(file)
+        for axis, values in header.coordinates.items():
+            if isinstance(values, tuple):
+                file.create_dataset(axis, (len(values),), h5py.string_dtype(), data=list(values) or None)
+            elif axis not in file:
+                file[axis] = values
+            file[axis].make_scale(axis)
+        for name in header.names:  # netCDF-4 finds a dataset's dimensions through these dimension scales
+            for dimension, axis in zip(file[name].dims, DATASETS[name].axes):
+                dimension.attach_scale(file[axis])
 
         provenance = file.create_group(layout.PROVENANCE, track_order=True)
         provenance.update(header.texts)
         provenance.create_dataset(layout.SCAN_VALUES, data=header.scan_values).make_scale(layout.SCAN_VALUES)
         offsets = data_offsets(file, header)
     assert offsets is not None
-    return Skeleton(image.pieces, image.size, offsets)
+    return FileImage(image.pieces, image.size, offsets)
 
 
 def data_offsets(file: h5py.File, header: Header) -> dict[str, int] | None:
@@ -68,18 +64,7 @@ def _reserve(file: h5py.File, name: str, shape: tuple[int, ...]) -> None:
     h5py.h5d.create(file.id, name.encode(), kind, h5py.h5s.create_simple(shape), properties)
 
 
-def _label_axes(file: h5py.File) -> None:
-    """netCDF-4 finds a dataset's dimensions through HDF5's dimension scales."""
-    for axis in dict.fromkeys(axis for dataset in DATASETS.values() for axis in dataset.axes):
-        if axis in file:
-            file[axis].make_scale(axis)
-    for name, dataset in DATASETS.items():
-        if name in file:
-            for dimension, axis in zip(file[name].dims, dataset.axes):
-                dimension.attach_scale(file[axis])
-
-
-class _SparseImage(io.RawIOBase):
+class _SparseFile(io.RawIOBase):
     """A file in memory that holds only what was written to it."""
 
     def __init__(self) -> None:
