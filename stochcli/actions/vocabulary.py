@@ -7,7 +7,7 @@ from stochcli.engines.registry import OPTIONS
 from stochcli.errors import InputError, suggestion
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.faults import Faults
-from stochcli.formats.bngl.settings import GENERATE_KEYS, check_rivals
+from stochcli.formats.bngl.settings import GENERATE_KEYS, check_conflicting_keys
 
 PRESET_METHODS = {f"simulate_{method}": method for method in ("ode", "ssa", "psa", "pla", "nf")}
 
@@ -83,7 +83,7 @@ def _check(action: Action, faults: Faults) -> None:
                 action.check_key(key, KEYS[name])
         for key in action.repeated_keys:
             action.check_given_once(key)
-        check_rivals(action)
+        check_conflicting_keys(action)
         _check_method(action)
     elif name in POSITIONAL:
         if action.fault:

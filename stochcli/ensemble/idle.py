@@ -108,7 +108,7 @@ def _rated(network: Network, protocol: Protocol) -> Iterator[Reaction]:
     """Those whose rates are used, as that of a molecule which waits a fixed time is not."""
     fixed = {delay.rule or delay.reaction for delay in protocol.delays if delay.time}
     for number, reaction in enumerate(network.reactions, 1):
-        if not fixed or fixed.isdisjoint([number, *reaction.rules]) or network.gives_back(reaction):
+        if not fixed or fixed.isdisjoint([number, *reaction.rules]) or network.keeps_reactants(reaction):
             yield reaction
 
 

@@ -79,7 +79,7 @@ class Request:
         scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan.tables))
         with reading_as_bionetgen(model.as_bionetgen):
             if self.times is None and self.t_end is None:
-                model.check_borrowing({*listed_names(network, settings), *scan.names})
+                model.check_first_simulation({*listed_names(network, settings), *scan.names})
             start, times = self.output_times(None if is_timed else model.times_with(settings))
             protocol, stop = self.experiment(network, model.protocol)
         amounts = self.save_species or not (self.observe or network.observables)

@@ -25,7 +25,7 @@ class _Text(NamedTuple):
         return self.text if self.rank >= rank else f"({self.text})"
 
     def condition(self) -> "_Text":
-        """NET takes a value as true above 0.5, and BNGL unless it is 0."""
+        """The value as a test, since NET takes one as true above 0.5, and BNGL unless it is 0."""
         return self if self.is_truth else _Text(f"{self.within(_SUM)}!=0", _COMPARISON, True)
 
 
@@ -37,7 +37,7 @@ def number_text(value: float) -> str:
 
 
 def expression_text(expression: Expression, functions: Collection[str] = ()) -> str:
-    """Without white space. The names in `functions` are followed by ()."""
+    """An expression as text, without white space. The names in `functions` are followed by ()."""
 
     def visit(term: Term, operands: list[_Text]) -> _Text:
         if isinstance(term, str):

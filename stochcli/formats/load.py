@@ -48,12 +48,12 @@ class LoadedModel:
         """With its network generated now, and so with any fault of that raised now."""
         return replace(self, source=self.network)
 
-    def check_borrowing(self, given: Collection[str]) -> None:
+    def check_first_simulation(self, given: Collection[str]) -> None:
         """For a run that lasts as long as `times`. `given` are the names that it sets or scans."""
         if self.bngl and self.times:
-            from stochcli.formats.bngl.settings import check_borrowing
+            from stochcli.formats.bngl.settings import check_first_simulation
 
-            check_borrowing(self.bngl.actions, self.network, given)
+            check_first_simulation(self.bngl.actions, self.network, given)
 
     def times_with(self, settings: Mapping[str, float]) -> tuple[float, ...] | None:
         """`times` once these parameters are set, which an action such as `t_end=>"duration"` follows."""

@@ -35,7 +35,7 @@ class Misread(Exception):
 
 
 class Grammar(threading.local, Generic[Builder]):
-    """Each thread has a parser of its own, since the builder holds the names of the model being read."""
+    """A grammar and its parser. Each thread has its own, since the builder holds a model's names."""
 
     def __init__(self, file: str, forms: Mapping[str, str], builder: type[Builder]) -> None:
         """`forms` says in words what each start rule reads."""
@@ -49,7 +49,7 @@ class Grammar(threading.local, Generic[Builder]):
         return self._terminals[name]
 
     def parse(self, start: str, text: str, locate: Callable[[int], Location]) -> Any:
-        """`locate` gives the place of any offset in the text."""
+        """Parse a text by a start rule. `locate` gives the place of any offset in it."""
         if excess := _excess(text):
             raise InputError(f"this line passes the limit of {excess}. Split it up.", locate(0))
         try:

@@ -55,7 +55,7 @@ def check_size(size: int, most_megabytes: int, location: Location) -> None:
 
 
 def _read_bytes(path: Path, most: int) -> bytearray:
-    """It stops soon after `most`."""
+    """The file's content, with gzip undone. It stops soon after `most` bytes."""
     location, content = Location(str(path)), bytearray()
     try:
         with path.open("rb") as file:
@@ -70,7 +70,7 @@ def _read_bytes(path: Path, most: int) -> bytearray:
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """A file that was edited on two systems has both encodings, so only the stray bytes are Windows-1252."""
+    """Decode stray bytes as Windows-1252. A file that was edited on two systems has both encodings."""
     assert isinstance(error, UnicodeDecodeError)
     if b"\0" in error.object[error.end : error.end + 100]:  # a binary file, which is refused: skip the rest
         return "\0", len(error.object)

@@ -26,7 +26,7 @@ _ODD = re.compile(r"[^\t\n -~]")
 
 
 def plain_text(text: str) -> str:
-    """With `\\n` line ends too."""
+    """The text in plain characters, with `\\n` line ends, and without a code fence around it."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     text = _replaced(text, _PLAIN_FORMS)
     if fence := _CODE_FENCE.match(text):
@@ -35,7 +35,7 @@ def plain_text(text: str) -> str:
 
 
 def plain_xml(text: str) -> str:
-    """Comments stay as they are, since two hyphens may not stand in one."""
+    """XML with plain spaces and dashes, except in comments, where two hyphens may not stand."""
     if text.isascii():
         return text
     parts = re.split(r"(?s)(<!--.*?(?:-->|\Z))", text)

@@ -53,7 +53,7 @@ _SCALARS = {int: (numba.int32, "i32"), float: (numba.float64, "double"), Address
 
 
 def build(module_names: Sequence[str]) -> Iterator[bytes]:
-    """A helper that several of the modules use is translated once."""
+    """Each module's machine code. A helper that several of them use is translated once."""
     entries = [_entry_points(importlib.import_module(name)) for name in module_names]
     for function, inlined in INLINED.items():
         register_jitable(forceinline=inlined, **OPTIONS)(function)
@@ -139,7 +139,7 @@ def _mark_functions(module: Any, exported: set[str]) -> None:
 
 
 def _check_self_contained(module: Any) -> None:
-    """A warm run has no numba to supply its support functions, so a kernel may call only the C library."""
+    """Refuse a kernel that calls anything but the C library: a warm run has no numba to supply it."""
     process = ctypes.CDLL(None)
     for function in module.functions:
         name = function.name

@@ -87,7 +87,7 @@ def symbol_of(name: str) -> str:
 
 
 def checks_bounds() -> bool:
-    """For work on kernels: an index out of range then ends the process at once."""
+    """Whether kernels check their indices, for debugging. One out of range then ends the process."""
     return os.environ.get("STOCHSIM_CHECK_BOUNDS") == "1"
 
 
@@ -113,7 +113,7 @@ def target_machine(*, quickly: bool = False) -> Any:
 
 
 def _machine_code(names: dict[str, str]) -> dict[str, bytes]:
-    """By module, given the name of each one's file."""
+    """Each module's machine code, from the cache or the compiler, given the name of its file."""
     folders = cache_folders() if names else []
 
     def cached() -> dict[str, bytes]:
@@ -145,7 +145,7 @@ def _explain_unused_folder() -> None:
 
 @contextlib.contextmanager
 def _locked(paths: list[Path]) -> Iterator[None]:
-    """Tasks that start together wait here for the first of them. Where there are no locks, each compiles."""
+    """Lock these files, so that tasks that start together compile once. Without locks, each does."""
     import filelock  # which is slow to import, and of no use to a warm run
 
     with contextlib.ExitStack() as held:
@@ -161,7 +161,7 @@ def _locked(paths: list[Path]) -> Iterator[None]:
 
 
 def _drop_oldest(folder: Path) -> None:
-    """Each version and each kind of processor adds files. One that is dropped too soon is compiled again."""
+    """Bound the cache, to which each version and processor adds. What is still wanted is made again."""
     files = [path for path in folder.iterdir() if _FILE_NAME.fullmatch(path.name)]
     with contextlib.suppress(OSError):  # another task is doing the same
         for path in sorted(files, key=os.path.getmtime)[:-_MOST_FILES]:
@@ -203,7 +203,7 @@ def _read(path: Path) -> bytes | None:
 
 
 def _compile(modules: list[str]) -> Iterator[tuple[str, bytes]]:
-    """In a process for each core. Those can be ended, and keep numba's settings and memory to themselves."""
+    """Compile in a process for each core. Those can be ended, and keep numba's state to themselves."""
     if modules:
         notice("Compiling kernels for this processor. That is done once.")
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}

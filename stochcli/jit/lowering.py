@@ -228,7 +228,7 @@ def _add_lanes(builder: Any, span: Any, offset: Any, others: Any, other_offset: 
 
 
 def _add_to_lanes(builder: Any, span: Any, offset: Any, first_lane: Any, amount: Any) -> Any:
-    """By a row of zeros and ones. A mask would become a masked store, which the next load must wait for."""
+    """Add by a row of zeros and ones. A mask would become a masked store, which stalls the next load."""
     table = builder.module.globals.get("steps")
     if table is None:
         rows = [VECTOR([float(lane >= first) for lane in range(LANES)]) for first in range(LANES + 1)]
@@ -294,7 +294,7 @@ def _atomic_add(builder: Any, cells: Any, index: Any, amount: Any) -> Any:
 
 
 def _library_call(name: str) -> Callable[..., None]:
-    """Of a C function that takes and returns `int`s, for its effect."""
+    """What emits a call, for its effect, of a C function that takes and returns `int`s."""
 
     def emit(builder: Any, *arguments: Any) -> None:
         c_int = ir.IntType(32)

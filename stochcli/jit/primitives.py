@@ -63,12 +63,12 @@ def bits_float(word: int) -> float:
 
 
 def first_lane_above(values: Floats, offset: int, level: float) -> int:
-    """Among the LANES values from the offset; LANES if there is none."""
+    """The first of the LANES values from the offset that is above the level; LANES if none is."""
     return next((lane for lane in range(LANES) if values[offset + lane] > level), LANES)
 
 
 def lanes_at_most(values: Floats, offset: int, level: float) -> int:
-    """How many of the LANES values from the offset."""
+    """How many of the LANES values from the offset are at most the level."""
     return int((values[offset : offset + LANES] <= level).sum())
 
 
@@ -77,7 +77,7 @@ def add_lanes(values: Floats, offset: int, others: Floats, other_offset: int) ->
 
 
 def add_to_lanes(values: Floats, offset: int, first_lane: int, amount: float) -> None:
-    """Among the LANES values from the offset. `first_lane` is from 0 to LANES, and the amount finite."""
+    """Add a finite amount to the LANES values from the offset, from `first_lane` (0 to LANES) on."""
     values[offset + first_lane : offset + LANES] += amount
 
 
@@ -107,7 +107,7 @@ def call_solver(function: Address, memory: Address, time: float, first: int, sec
 
 
 def atomic_load(cells: NDArray[np.int64], index: int) -> int:
-    """All threads see the atomic operations in one order, and with each what its thread wrote before it."""
+    """Read a cell. Threads see all atomic operations in one order, with what was written before each."""
     return int(cells[index])
 
 
@@ -116,7 +116,7 @@ def atomic_store(cells: NDArray[np.int64], index: int, value: int) -> None:
 
 
 def atomic_add(cells: NDArray[np.int64], index: int, amount: int) -> int:
-    """Gives the value from before."""
+    """Add to a cell, and give its value from before."""
     cells[index] += amount
     return int(cells[index]) - amount
 

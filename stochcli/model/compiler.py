@@ -67,7 +67,7 @@ def compile_network(
     stop: Expression | None = None,
     protocol: Protocol | None = None,
 ) -> CompiledNetwork:
-    """`outputs` names groups, functions, parameters or species; by default, the model's observables."""
+    """Compile a network. `outputs` are groups, functions, parameters or species; else its observables."""
     outputs = default_outputs(network, protocol) if outputs is None else tuple(outputs)
     volume = volume_name(network)
     network = extended(network, protocol, stop)
@@ -161,7 +161,7 @@ class _Tally:
         self.species = self.keys.astype(np.uint32)
 
     def copies_of(self, keys: Integers) -> Integers:
-        """`keys` is sorted, and holds all of ours."""
+        """The copies under each of some sorted keys, which include all of ours."""
         copies = np.zeros(len(keys), np.int64)
         copies[np.searchsorted(keys, self.keys)] = self.copies
         return copies

@@ -45,7 +45,7 @@ def conservation_laws(changes: list[Weights]) -> list[Weights]:
 
 
 def _in_free_species(weights: Weights, tied: dict[int, _Combination]) -> _Combination:
-    """It also shortens the ties that it follows, as a union-find does its paths."""
+    """A sum of species in terms of the free ones. It shortens the ties that it follows."""
     waiting = [species for species in weights if species in tied]
     while waiting:
         tie = tied[waiting[-1]]

@@ -12,7 +12,7 @@ _LONGEST_CYCLE_SHOWN = 12
 
 
 def free_volume_name(taken: Collection[str]) -> str:
-    """Under which a rate reads the volume of a growing cell. Only a protocol defines it."""
+    """The name by which a rate reads the volume of a growing cell. Only a protocol defines it."""
     name = VOLUME
     while name in taken:
         name = f"cell_{name}"
@@ -135,7 +135,7 @@ def check_names(network: Network) -> None:
 
 
 def constancy_fault(owner: str, expression: Expression, varying: Collection[str]) -> str:
-    """Empty if the expression stays the same throughout a run."""
+    """A message if the expression changes during a run; else empty."""
     if not varies(expression, varying):
         return ""
     culprit = next((name for name in expression.names() if name in varying), "time()")

@@ -42,13 +42,13 @@ class Expression:
     _hash: int = field(default=0, init=False, repr=False, compare=False)
 
     def __hash__(self) -> int:
-        """It is kept, since thousands of reactions may share a long rate."""
+        """The hash is kept, since thousands of reactions may share a long rate."""
         if not self._hash:
             object.__setattr__(self, "_hash", hash(self.terms))
         return self._hash
 
     def __reduce__(self) -> tuple[type["Expression"], tuple[tuple[Term, ...]]]:
-        """Without the hash, which differs between processes."""
+        """Pickle without the hash, which differs between processes."""
         return Expression, (self.terms,)
 
     def names(self) -> Iterator[str]:
@@ -104,6 +104,6 @@ def apply(operation: str, *operands: Expression) -> Expression:
 
 
 def chained(operation: str, operands: Iterable[Expression]) -> Expression:
-    """As in (a + b) + c, for one operand or more."""
+    """An operation applied from left to right, as in (a + b) + c, to one operand or more."""
     first, *rest = operands
     return Expression((*first.terms, *(t for each in rest for t in (*each.terms, Operation(operation, 2)))))

@@ -34,7 +34,7 @@ class Species(NamedTuple):
 
     @property
     def marked_name(self) -> str:
-        """As a file has it: with a `$` after any compartment, if it is fixed."""
+        """Its name in a file: with a `$` after any compartment, if it is fixed."""
         place, colons, rest = self.name.rpartition("::")
         return f"{place}{colons}{'$' * self.fixed}{rest}"
 
@@ -50,7 +50,7 @@ class Law(StrEnum):
     FALLING = "falling"  # mass action in which an ODE too has x (x - 1) for a repeated reactant
     NET_FLUX = "reversible"  # times nothing; it may be negative, so it suits no stochastic method
 
-    def misfit(self, reactants: int, constants: int) -> str:
+    def reactant_fault(self, reactants: int, constants: int) -> str:
         """Why the law cannot serve that many reactants; empty if it can."""
         if self is Law.MICHAELIS_MENTEN and reactants != 2:
             return "an MM rate needs two reactants: the substrate, then the enzyme."
@@ -88,7 +88,7 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
-    """Parameters, functions and groups share one namespace, and may refer to each other in any order."""
+    """A reaction network. Parameters, functions and groups share one namespace, and have no order."""
 
     source: str  # the file's name, for messages
     parameters: tuple[Definition, ...]
@@ -110,12 +110,12 @@ class Network:
     def at(self, line: int) -> Location:
         return Location(self.source, line)
 
-    def gives_back(self, reaction: Reaction) -> bool:
-        """Whether it uses up none of its reactants."""
+    def keeps_reactants(self, reaction: Reaction) -> bool:
+        """Whether a reaction uses up none of its reactants."""
         return all(self.species[i].fixed for i in Counter(reaction.reactants) - Counter(reaction.products))
 
     def describe_reaction(self, index: int) -> str:
-        """As in `reaction 3 (A() + B() -> C(), rule Bind)`, numbered from 1."""
+        """A reaction for messages, numbered from 1: `reaction 3 (A() + B() -> C(), rule Bind)`."""
         reaction = self.reactions[index]
         left, right = (
             " + ".join(self.species[i].name for i in side[:_MOST_DESCRIBED])
@@ -128,7 +128,7 @@ class Network:
 
 
 def species_index(indices: Mapping[str, int], name: str) -> int | None:
-    """A species goes by its string; the `$` of a fixed one and the `()` of a bare molecule are optional."""
+    """A species' index by its name. The `$` of a fixed one and the `()` of a bare one are optional."""
     bare = name.replace("$", "")
     return indices.get(bare, indices.get(f"{bare}()"))
 

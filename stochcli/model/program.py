@@ -110,7 +110,7 @@ class Instruction(NamedTuple):
 
 
 class Program:
-    """Grows as expressions are compiled. Equal subexpressions share a register."""
+    """The registers and instructions of a network's expressions. Equal subexpressions share them."""
 
     def __init__(self, network: Network) -> None:
         self.literals: list[float] = [0.0]  # the first contents of every register
@@ -157,7 +157,7 @@ class Program:
         return self._emit(instruction.code, *inputs, *table)
 
     def steps(self, registers: Iterable[int], known: Container[int] = ()) -> list[Instruction]:
-        """Those that compute the registers from the amounts, the time and the `known` ones, in order."""
+        """The instructions that compute the registers from amounts, time and `known` ones, in order."""
         needed = set(filter(self.varies, registers))
         waiting = list(needed)
         for current in waiting:  # which grows meanwhile

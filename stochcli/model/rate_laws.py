@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class CompiledLaw(NamedTuple):
-    """The coefficient is the product of two registers."""
+    """A rate law as a coefficient, the product of two registers, times some reactants' amounts."""
 
     constant: int
     varying: int | None
@@ -50,7 +50,7 @@ def compile_growing_law(
 
 
 def flux_factors(reaction: Reaction, amounts: Sequence[Expression]) -> list[Expression]:
-    """Their product, times the reaction's factor, is its flux in an ODE. `amounts` are the reactants'."""
+    """The factors of a reaction's flux in an ODE, but for its own `factor`, at its reactants' amounts."""
     if reaction.law is Law.FALLING:
         return [reaction.rate, *_falling(amounts)]
     if reaction.law is Law.MASS_ACTION:

@@ -83,7 +83,7 @@ def _bad(values: Floats) -> Flags:
 
 
 def _is_round_off(amounts: Floats) -> Flags:
-    """As a solver leaves it of an amount that has run out."""
+    """Which amounts are as small as what a solver leaves of one that has run out."""
     largest = np.max(amounts, initial=0.0, where=np.isfinite(amounts))
     return np.abs(amounts) <= _SOLVER_ERROR * min(1.0, largest / 1000)
 

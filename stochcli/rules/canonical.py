@@ -23,7 +23,7 @@ def canonical_positions(colours: Sequence[Any], neighbours: Neighbours) -> list[
 
 
 def canonical_form(colours: Sequence[Any], neighbours: Neighbours) -> tuple[tuple[Any, ...], Certificate]:
-    """Equal for two graphs exactly when they are isomorphic."""
+    """A value that is equal for two graphs exactly when they are isomorphic."""
     return tuple(sorted(colours)), _certificate(neighbours, canonical_positions(colours, neighbours))
 
 
@@ -154,7 +154,7 @@ def _search(root: _Partition, core: set[int]) -> list[int]:
     leaves: dict[Certificate, tuple[list[int], list[int]]] = {}
     symmetries: list[dict[int, int]] = []
     stack: list[tuple[_Partition, list[int], Iterator[int]]] = []
-    stack.append((root, [], _unlike(root.ambiguous_cell(core), [], symmetries)))
+    stack.append((root, [], _one_per_orbit(root.ambiguous_cell(core), [], symmetries)))
     while stack:
         parent, path, choices = stack[-1]
         choice = next(choices, None)
@@ -164,7 +164,7 @@ def _search(root: _Partition, core: set[int]) -> list[int]:
         partition, path = parent.copy(), [*path, choice]
         partition.single_out(choice)
         if cell := partition.ambiguous_cell(core):
-            stack.append((partition, path, _unlike(cell, path, symmetries)))
+            stack.append((partition, path, _one_per_orbit(cell, path, symmetries)))
             continue
         positions = partition.finished()
         twin_path, twin = leaves.setdefault(_certificate(root.neighbours, positions), (path, positions))
@@ -176,7 +176,7 @@ def _search(root: _Partition, core: set[int]) -> list[int]:
     return leaves[min(leaves)][1]
 
 
-def _unlike(cell: list[int], path: list[int], symmetries: list[dict[int, int]]) -> Iterator[int]:
+def _one_per_orbit(cell: list[int], path: list[int], symmetries: list[dict[int, int]]) -> Iterator[int]:
     """The cell's vertices, less those that a symmetry fixing `path` maps to one already given."""
     covered: set[int] = set()
     for vertex in cell:

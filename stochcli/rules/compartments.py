@@ -45,7 +45,7 @@ class Geometry:
         )
 
     def can_meet(self, places: Iterable[str]) -> bool:
-        """Reactants share one volume, one surface, or a surface and a volume that it bounds."""
+        """Whether reactants share a volume, a surface, or a surface and a volume that it bounds."""
         distinct = set(places)
         return len(distinct) < 2 or (len(distinct) == 2 and self.location(distinct) is not None)
 

@@ -15,15 +15,14 @@ _WORK_PER_RING_MOLECULE = 12
 
 
 class Fragmenter:
-    """Gives each complex a key: equal exactly for isomorphic ones, unless a repeated site has several
-    bonds."""
+    """Keys complexes, alike exactly if they are isomorphic, unless a repeated site has several bonds."""
 
     def __init__(self, budget: Budget) -> None:
         self.codes: dict[Hashable, int] = {}
         self.budget = budget
 
     def split(self, kinds: Sequence[Kind], bonds: Bonds) -> tuple[dict[int, Hashable], list[int]]:
-        """The key of each complex, by one of its molecules; and for every molecule, its complex's one."""
+        """Each complex's key, by its root molecule; and for every molecule, the root of its complex."""
         codes = self.codes
         degrees = list(map(len, bonds))
         branches: list[tuple[int, ...]] = [()] * len(kinds)

@@ -78,7 +78,7 @@ def kind_of_molecule(molecule: Molecule, compartment: str = "") -> Kind:
 
 
 def graph_of(species: Pattern, compartment: str = "") -> Graph:
-    """`compartment` takes the molecules that the pattern does not place."""
+    """The graph of a species. `compartment` takes the molecules that the pattern does not place."""
     positions = [site_positions(molecule) for molecule in species.molecules]
     bonds: list[tuple[Bond, ...]] = [()] * len(positions)
     for (first, first_site), (second, second_site) in species.bond_ends().values():

@@ -35,7 +35,7 @@ def _layout(shape: Shape) -> _Layout:
 
 
 def canonical_graph(graph: Graph) -> Graph:
-    """The same graph for all that are isomorphic."""
+    """The graph in its canonical order, which is the same for all that are isomorphic."""
     kinds, bonds = graph
     layouts = [_layout(shape) for shape in shapes_of(graph)]
     positions, shared = _positions(graph, layouts)
@@ -90,7 +90,7 @@ def _positions(graph: Graph, layouts: list[_Layout]) -> tuple[list[int], dict[tu
 
 
 def species_string(graph: Graph, compartment: str) -> str:
-    """As in `@PM::L(r!1)@EC.R(l!1)`, in the graph's own order."""
+    """A species' name, in the graph's own order, as in `@PM::L(r!1)@EC.R(l!1)`."""
     numbers: dict[tuple[int, int, int, int], int] = {}
     molecules = []
     for molecule, (kind, bonds) in enumerate(zip(*graph)):

@@ -41,7 +41,7 @@ class Transformation:
     transports: dict[Place, Mapping[str, str]] = field(default_factory=dict)  # of whole complexes
 
     def centre(self) -> list[Place]:
-        """What the rule changes or reads. Matches that agree here are one and the same event."""
+        """The reaction centre: what the rule changes or reads. Matches that agree here are one event."""
         ends = [end for bond in self.broken + self.formed for end in bond]
         changed = [*self.deleted, *self.states, *self.copies, *ends, *self.moves, *self.transports]
         counted = [self.tags[tag] for _, tag in self.rule.rate.local_counts()]
@@ -80,7 +80,7 @@ def bonds_of(side: Sequence[Pattern]) -> list[tuple[Place, Place]]:
 
 
 def transformation_of(rule: Rule, geometry: Geometry) -> Transformation:
-    """Raises InputError if the sides cannot be paired."""
+    """What a rule does, from the map of its reactants to its products. It may raise InputError."""
     return _Mapper(rule, geometry).transformation()
 
 
@@ -215,7 +215,7 @@ class _Mapper:
         self.result.formed = list(_missing(new, old))
 
     def find_transports(self, pairs: dict[Place, Place]) -> None:
-        """A complex moves when its pattern comes through whole, and in another compartment."""
+        """Find the complexes that move: their patterns come through whole, in another compartment."""
         for p, product in enumerate(self.rule.products):
             origins = [pairs.get(Place(p, m)) for m in range(len(product.molecules))]
             sources = {origin.pattern if origin else None for origin in origins}

@@ -196,8 +196,7 @@ class Matcher:
             self.steps.append(_Step(constraint, entry, tuple(back)))
 
     def embeddings(self, target: Target) -> Iterator[tuple[tuple[int, ...], tuple[SiteMap, ...]]]:
-        """The real molecule and the site map for each step; `step_of` gives the step of a pattern's
-        molecule."""
+        """Each embedding, as a real molecule and a site map for each step. See `step_of`."""
         bonds, site_maps, steps = target.graph.bonds, target.site_maps, self.steps
         if len(steps) > len(site_maps) or self.pattern.compartment not in ("", target.compartment):
             return
@@ -276,7 +275,7 @@ class CandidateIndex:
 
 
 def _search_order(pattern: Pattern, links: dict[int, list[tuple[int, int, int]]]) -> list[int]:
-    """Along bonds, from the molecule that is described most closely."""
+    """The order in which to match molecules: along bonds, from the one described most closely."""
     order: dict[int, None] = {}
     for start in sorted(range(len(pattern.molecules)), key=lambda m: -len(pattern.molecules[m].sites)):
         queue = [start]

@@ -69,7 +69,7 @@ class Pattern(NamedTuple):
 
     @property
     def selects_by_count(self) -> bool:
-        """It has a quantifier that says more than "at least one match"."""
+        """Whether it has a quantifier that says more than "at least one match"."""
         return self.quantifier not in (None, (">", 0), (">=", 1))
 
     def bond_ends(self) -> dict[str, list[tuple[int, int]]]:
@@ -119,7 +119,7 @@ class Filter(NamedTuple):
 
 
 class RateLaw(NamedTuple):
-    """In an expression, a name such as `Obs(x)` is an observable counted within what the tag x marks."""
+    """A rule's rate law. A name such as `Obs(x)` in it is an observable counted within the tag x."""
 
     rate: Expression  # the activation energy, if there is an `energy_share`
     law: Law = Law.MASS_ACTION

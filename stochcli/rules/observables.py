@@ -23,7 +23,7 @@ class ObservableCounter:
             self.matchers.append((Matcher(index, pattern), automorphisms(pattern) if unique else 1))
 
     def weight(self, target: Target, root: int | None = None) -> float:
-        """With `root`, only matches that start at that molecule count."""
+        """What a complex adds to the observable; with `root`, only by matches that start there."""
         total = 0.0
         for matcher, symmetry in self.matchers:
             count = matcher.count(target, root)

@@ -42,7 +42,7 @@ class _ColouredGraph:
         self.edges += [(whole, "holds", molecule) for molecule in molecules]
 
     def graph(self) -> tuple[list[str], Neighbours]:
-        """Edges between the same two parts become one, since a pair of them would be searched as a ring."""
+        """The colours and neighbours. Parallel edges become one, or they would be searched as a ring."""
         labels: dict[tuple[Place, Place], list[tuple[str, bool]]] = defaultdict(list)
         for first, label, second in self.edges:
             labels[first, second].append((label, True))

@@ -15,7 +15,7 @@ from stochcli.formats.tables.points import read_points
 from stochcli.formats.tables.tfun import read_table
 from stochcli.formats.text import read_text
 from stochcli.formats.typography import plain_argument
-from stochcli.model.protocol.description import essence
+from stochcli.model.protocol.description import without_locations
 from tests.sbml_models import reaction, sbml, species
 
 pytestmark = pytest.mark.filterwarnings("error::stochcli.errors.StochsimWarning")
@@ -70,7 +70,7 @@ def model(path):
 
 def protocol(path):
     path.with_name("m.net").write_text(NET)
-    return essence(read_protocol(path, load_model(str(path.with_name("m.net"))).network))
+    return without_locations(read_protocol(path, load_model(str(path.with_name("m.net"))).network))
 
 
 def argfile(path):

@@ -16,8 +16,7 @@ from stochcli.engines.core.trajectory import NO_REACTION, Engine, Trajectory, fa
 from stochcli.engines.interface import Failure
 from stochcli.engines.rates.dependencies import readers_of_species, timed_reactions
 from stochcli.engines.rates.intervals import enclose
-from stochcli.engines.rates.propensity import mass_action
-from stochcli.engines.rates.scaling import jump_at, reciprocal_of, smallest_population
+from stochcli.engines.rates.propensity import jump_at, mass_action, reciprocal_of, smallest_population
 from stochcli.engines.rates.time_dependent import intensity
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.struct import constant

@@ -1,23 +1,36 @@
-"""The state of HiER-leap, and the threads that work on it. `methods/exact/hier_leap.py` has the method."""
+"""The state of HiER-leap, and the threads that work on it. `methods/exact/hier_leap.py` has the method.
 
-from collections.abc import Callable
+The thread that owns the path posts tasks and takes them like any other, so it never waits for a worker that
+has not begun one. Workers exist only during a call of the simulator's `advance`.
+"""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stochcli.engines.core.simulator import KernelSimulator
-from stochcli.engines.core.table import make_table
+from stochcli.engines.core.table import Table, make_table
 from stochcli.engines.core.trajectory import Engine, Trajectory
 from stochcli.engines.er_leap.bounds import CountBounds, make_count_bounds
 from stochcli.engines.er_leap.partition import Components, involved_species, make_components
-from stochcli.engines.er_leap.threads import TaskQueue, Workspace, make_task_queue, running_workers
 from stochcli.engines.interface import Block
 from stochcli.engines.rng.stream import Stream
 from stochcli.jit.markers import helper, kernel
+from stochcli.jit.primitives import atomic_add, atomic_load, atomic_store, sleep, yield_core
 from stochcli.jit.struct import Struct, constant
 from stochcli.model.table import Floats, Indices, Integers, Structure, grouped, owners
+
+E = TypeVar("E")
+
+_UNCLAIMED, _UNFINISHED, _OPEN = 8, 16, 24  # the signals, each in a cache line of its own
+_OWNER_SPINS = 1_000_000  # about a task's time; to yield a busy core is to lose it for far longer
+_YIELDS_BEFORE_SLEEP = 5000
+_SLEEP_MICROSECONDS = 100
 
 _REACTIONS_PER_TASK = 512  # at least
 _MOST_TASKS = 128
@@ -39,6 +52,83 @@ BLOCK = np.dtype(
 CROSSING = np.dtype(
     [("time", np.float64), ("level", np.float64), ("reaction", np.int32), ("fired", np.int32)]
 )
+
+
+class TaskQueue(Struct):
+    signals: Integers
+
+
+class Workspace(Struct):
+    """What a thread needs to itself."""
+
+    table: Table  # formulas are evaluated in its registers
+    stream: Stream
+
+
+@contextlib.contextmanager
+def _running_workers(tasks: TaskQueue, workers: Sequence[Callable[[], object]]) -> Iterator[None]:
+    """Run each kernel, which is to call `serve`, in a thread until the block ends."""
+    threads = []
+    tasks.signals[_OPEN] = 1
+    try:
+        with contextlib.suppress(RuntimeError):  # the system allows no more threads
+            for worker in workers:
+                thread = threading.Thread(target=worker)
+                thread.start()
+                threads.append(thread)
+        yield
+    finally:
+        tasks.signals[_OPEN] = 0
+        for thread in threads:
+            thread.join()
+
+
+@helper
+def run_tasks(
+    tasks: TaskQueue, count: int, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+) -> None:
+    """Return once tasks 0 to `count - 1` are done, by any threads and in any order."""
+    if count == 1:
+        task(engine, workspace, 0)
+        return
+    atomic_store(tasks.signals, _UNFINISHED, count)
+    atomic_store(tasks.signals, _UNCLAIMED, count)
+    _take_tasks(tasks, task, engine, workspace)
+    waits = -_OWNER_SPINS
+    while atomic_load(tasks.signals, _UNFINISHED):
+        waits = waits + 1 if waits < 0 else _wait(waits)
+
+
+@helper
+def serve(
+    tasks: TaskQueue, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+) -> None:
+    waits = 0
+    while atomic_load(tasks.signals, _OPEN):
+        waits = 0 if _take_tasks(tasks, task, engine, workspace) else _wait(waits)
+
+
+@helper
+def _take_tasks(
+    tasks: TaskQueue, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+) -> bool:
+    any_taken = False
+    while atomic_load(tasks.signals, _UNCLAIMED) > 0:
+        unclaimed = atomic_add(tasks.signals, _UNCLAIMED, -1)
+        if unclaimed > 0:
+            task(engine, workspace, unclaimed - 1)
+            atomic_add(tasks.signals, _UNFINISHED, -1)
+            any_taken = True
+    return any_taken
+
+
+@helper
+def _wait(waits: int) -> int:
+    if waits < _YIELDS_BEFORE_SLEEP:
+        yield_core()
+    else:
+        sleep(_SLEEP_MICROSECONDS)
+    return waits + 1
 
 
 class HierLeap(Engine):
@@ -92,7 +182,7 @@ def copy_parameters(worker: Worker) -> None:
 
 
 def make_hier_leap(path: Trajectory, structure: Structure, block_of: Integers, fixed_length: int) -> HierLeap:
-    """A watched reaction counts as crossing, so that its firings have times."""
+    """The engine for these blocks. A watched reaction counts as crossing, so that it fires at a time."""
     count, block_count = structure.reaction_count, int(block_of.max(initial=0)) + 1
     start, species = involved_species(structure)
     touch_start, touched = grouped(owners(start), block_of[species], count)
@@ -117,7 +207,7 @@ def make_hier_leap(path: Trajectory, structure: Structure, block_of: Integers, f
         **{name: np.zeros(2 * block_count) for name in ("crossing_rates", "crossing_sums")},
         crossings=np.zeros(most_crossings, CROSSING),
         components=make_components(block_count, 2 * most_crossings + most_touched),
-        tasks=make_task_queue(),
+        tasks=TaskQueue(signals=np.zeros(_OPEN + 8, np.int64)),
         workspace=Workspace(table=path.table, stream=Stream()),
         task_count=max(1, min(block_count, count // _REACTIONS_PER_TASK, _MOST_TASKS)),
     )
@@ -147,5 +237,5 @@ class ThreadedSimulator(KernelSimulator):
         workers = self._workers[:wanted]
         for worker in workers:
             worker.starts = -1
-        with running_workers(self.engine.tasks, [partial(self._run_worker, worker) for worker in workers]):
+        with _running_workers(self.engine.tasks, [partial(self._run_worker, worker) for worker in workers]):
             return super().advance()

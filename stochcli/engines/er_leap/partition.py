@@ -128,8 +128,7 @@ def join(components: Components, one: int, other: int) -> None:
 
 @helper
 def flatten_components(components: Components) -> None:
-    """Point each block at its root, after the last `join`. A parent is less than its child: one pass will
-    do."""
+    """Point each block at its root, after the last `join`. Parents come first, so one pass will do."""
     for block in range(len(components.roots)):
         root = components.roots[block] = components.roots[components.roots[block]]
         if root != block:

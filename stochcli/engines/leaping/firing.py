@@ -51,7 +51,7 @@ def undo_firings(engine: LeapingEngine) -> None:
 
 @helper
 def _add_firings(engine: LeapingEngine, sign: int) -> bool:
-    """False if a sum wrapped round."""
+    """Add the leap's firings to the counts, or take them back. False if a count wrapped round."""
     table, counts = engine.path.table, engine.path.counts
     wrapped = 0
     for reaction in range(len(engine.firings)):
@@ -93,10 +93,10 @@ def run_exactly(engine: LeapingEngine, room: float) -> None:
 
 @routine
 def run_jumps(engine: LeapingEngine, span: float, most_events: int, tolerance: float) -> tuple[float, int]:
-    """The time that passed, which is at most the span, and the events. The clock is left at the last of them.
+    """Fire the exact reactions for at most a span. Gives the time that passed, and the number of events.
 
-    It ends early with a watched event, or with one that leaves a `needed` species further than the
-    relative tolerance from its `amounts`, or with one that makes a reaction too fast for the queue's times.
+    It ends early with an event that is watched, that `_disturbs` a fast species, or that makes a reaction too
+    fast for the queue's times. The clock is left at the last event.
     """
     path, queue = engine.path, engine.queue
     origin, elapsed, events, updates = path.time, 0.0, 0, 0
@@ -171,7 +171,7 @@ def _update_dependents(engine: LeapingEngine, fired: int, elapsed: float) -> tup
 
 @helper
 def _disturbs(engine: LeapingEngine, reaction: int, tolerance: float) -> bool:
-    """The test of the multiple-slow-reaction approximation (Salis and Kaznessis 2005)."""
+    """Whether an event moved a fast species too far for more slow ones (Salis and Kaznessis 2005)."""
     if tolerance == math.inf:
         return False
     table = engine.path.table

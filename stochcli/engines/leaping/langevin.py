@@ -63,7 +63,7 @@ def next_increment(tree: BrownianTree, reaction: int) -> float:
 
 @helper
 def can_halve(tree: BrownianTree) -> bool:
-    """Two leaves are kept for cuts that cannot be refused: at the longest step, and at a slow event."""
+    """Whether a split has room. Two leaves are kept for the cuts at the longest step and a slow event."""
     return tree.leaves < _MOST_LEAVES - 2
 
 

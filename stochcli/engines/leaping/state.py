@@ -86,7 +86,7 @@ def start_steps(engine: LeapingEngine) -> None:
 
 @helper
 def run_steps(engine: L, step: Callable[[L, float], None]) -> int:
-    """`step` takes one step, of at most the given length, and ends it with `move_clock`."""
+    """The loop of every leaping method. `step` goes at most so far, and ends with `move_clock`."""
     path = engine.path
     while path.failure == Failure.NONE:
         if path.time >= path.target:
@@ -105,7 +105,7 @@ def run_steps(engine: L, step: Callable[[L, float], None]) -> int:
 
 @helper
 def _overflowed(path: Trajectory) -> bool:
-    """A stop condition that is met outranks a rate that has just turned bad, but not a count that has."""
+    """Whether a count overflowed. That outranks a stop condition, which a bad rate does not."""
     return path.failure == Failure.COUNT_OVERFLOW
 
 
@@ -125,7 +125,7 @@ def report_classes(engine: LeapingEngine) -> None:
 
 @helper
 def move_clock(path: Trajectory, origin: float, elapsed: float) -> None:
-    """Rounding takes the clock neither past the target or the horizon, nor just short of them."""
+    """Advance the time. Rounding takes it neither past the target or horizon, nor just short of them."""
     limit = min(path.target, path.horizon)
     path.time = limit if elapsed >= limit - origin else min(origin + elapsed, limit)
 

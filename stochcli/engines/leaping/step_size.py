@@ -86,7 +86,7 @@ def _is_critical(engine: LeapingEngine, reaction: int) -> bool:
 
 @helper
 def change_time(engine: LeapingEngine, species: int, eps: float) -> float:
-    """Eq. 33: until the mean or the deviation of its change reaches eps x / g, or one molecule."""
+    """The time until a species' mean or deviation moves by eps x / g, or one molecule (Cao's eq. 33)."""
     allowed = _allowed_change(engine, species, eps)
     return float(min(drift_time(engine, species, eps), allowed * allowed / engine.variance[species]))
 
@@ -147,7 +147,7 @@ def _add_formula(engine: LeapingEngine, reaction: int) -> None:
 
 @routine
 def reaction_leap(engine: LeapingEngine, eps: float, scratch: Floats) -> float:
-    """Steps 2 and 3 of the algorithm. `scratch` has a zero for each reaction, and is left so."""
+    """The longest leap by the paper's rule (steps 2 and 3). `scratch` holds zeros, and is left so."""
     for reaction in range(len(engine.rates)):
         active = engine.rates[reaction] > 0 and not engine.guard.exact[reaction]
         engine.classes[reaction] = ReactionClass.POISSON if active else ReactionClass.EXACT

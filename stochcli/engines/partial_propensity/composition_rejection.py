@@ -31,7 +31,7 @@ class Bins(Struct):
 
 
 def make_bins(start: Indices) -> Bins:
-    """The members of all the sets together are numbered from 0, in any order."""
+    """Empty bins for sets with these starts. The members of all the sets are numbered together."""
     count = int(start[-1])
     return Bins(
         start=constant(start),
@@ -62,7 +62,7 @@ def set_weight(bins: Bins, owner: int, member: int, weight: float) -> None:
 
 @helper
 def _bound_of(weight: float) -> float:
-    """The last number below the next power of two."""
+    """The upper bound of a weight's bin: the last number below the next power of two."""
     return bits_float(float_bits(weight) | _FRACTION_BITS) if weight > 0 else 0.0
 
 
@@ -78,7 +78,7 @@ def _move(bins: Bins, member: int, place: int) -> None:
 
 @routine
 def _remove(bins: Bins, owner: int, member: int, bound: float) -> None:
-    """From its bin on, each bin's last member fills the gap before it."""
+    """Take a member out. From its bin on, each bin's last member fills the gap before it."""
     gap, end, kept = bins.places[member], bins.start[owner], bins.start[owner]
     for index in _occupied(bins, owner):
         end += bins.sizes[index]
@@ -93,7 +93,7 @@ def _remove(bins: Bins, owner: int, member: int, bound: float) -> None:
 
 @routine
 def _insert(bins: Bins, owner: int, member: int, bound: float) -> None:
-    """From the last bin back to its own, each bin's first member moves to the gap after it."""
+    """Put a member in. From the last bin back to its own, each first member moves to the gap after."""
     gap = bins.start[owner]
     own = end = gap + bins.bin_count[owner]
     for index in _occupied(bins, owner):

@@ -197,7 +197,7 @@ def schedule(engine: PartialEngine) -> float:
 
 @helper
 def find_entry(engine: PartialEngine, group: int, level: float) -> int:
-    """Eqs. 4 and 5, for a level from 0 to the group's share. Rounding may leave none, which gives -1."""
+    """The entry of a group at a level from 0 to its share (eqs. 4 and 5); -1 if rounding leaves none."""
     level /= engine.factors[group]
     for position in row(engine.entry_start, group):
         level -= partial(engine, position)
@@ -209,7 +209,7 @@ def find_entry(engine: PartialEngine, group: int, level: float) -> int:
 
 @helper
 def proposal(engine: PartialEngine, position: int) -> tuple[int, float]:
-    """An entry as the event loop takes it. Only a timed reaction's intensity is used, and its weight is 1."""
+    """An entry's reaction and partial propensity. The latter is used only for a timed reaction."""
     return int(engine.entries[position]["reaction"]), partial(engine, position)
 
 
@@ -240,7 +240,7 @@ def _update_factor(engine: E, factor: int, listener: Listener[E]) -> None:
 
 @helper
 def _set_factor(engine: E, factor: int, value: float, listener: Listener[E]) -> None:
-    """Step 5.2. Each entry moves by its own rate; the paper prints that of the reaction that fired."""
+    """Change a factor, and each sum by its entry's own rate (step 5.2, which misprints that rate)."""
     old = engine.factors[factor]
     engine.factors[factor] = value
     step, live_change = value - old, int(value > 0) - int(old > 0)

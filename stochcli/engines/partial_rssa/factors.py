@@ -15,7 +15,7 @@ import numpy as np
 
 from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import Trajectory
-from stochcli.engines.rates.formulas import perform
+from stochcli.engines.rates.formulas import run_instruction
 from stochcli.jit.markers import helper
 from stochcli.jit.primitives import call
 from stochcli.jit.struct import Address, Struct, constant
@@ -35,7 +35,7 @@ class TooManyPairs(Exception):
 
 
 class Factors(NamedTuple):
-    """Factor 0 is the constant 1."""
+    """Which reactions have which computed factor, and which change it. Factor 0 is the constant 1."""
 
     of_reaction: Indices
     user_start: Indices  # by factor: the reactions that have it
@@ -54,7 +54,7 @@ def find_factors(structure: Structure, simple: Flags) -> Factors:
 
 
 def _dependents(structure: Structure, simple: Flags, computed: Integers) -> tuple[Indices, Indices]:
-    """For each reaction, the places of the computed ones with an input that it changes."""
+    """For each reaction, the computed factors with an input that it changes."""
     group_count = len(structure.group_start) - 1
     input_count = group_count + structure.species_count  # the groups, then the species
     reads = structure.code <= Code.SPECIES
@@ -103,7 +103,7 @@ def find_bundles(structure: Structure, factors: Factors) -> tuple[Indices, Indic
 
 
 def _changed_inputs(structure: Structure, wanted: Flags) -> tuple[Integers, Integers]:
-    """Pairs of a reaction and an input. A reaction that leaves a group's sum as it was does not change it."""
+    """The pairs of a reaction and an input that it changes. It may leave an observable as it was."""
     every_species = np.arange(structure.species_count)
     inputs = np.r_[owners(structure.group_start), every_species + len(structure.group_start) - 1]
     species = np.r_[structure.group_species, every_species]
@@ -151,12 +151,12 @@ def run_bundle(bundles: Bundles, bundle: int) -> None:
         call(bundles.functions[bundle], bundles.own_address)
         return
     for place in row(bundles.start, bundle):
-        perform(path.table, bundles.positions[place], path.counts, path.time)
+        run_instruction(path.table, bundles.positions[place], path.counts, path.time)
     bundles.interpreted += bundles.start[bundle + 1] - bundles.start[bundle]
 
 
 class BundleMaker:
-    """One for all the threads of a run, which share the machine code."""
+    """Makes the `Bundles` of all the threads of a run, and compiles the machine code that they share."""
 
     def __init__(self, structure: Structure, start: Indices, positions: Indices) -> None:
         self._structure, self._start, self._positions = structure, start, positions

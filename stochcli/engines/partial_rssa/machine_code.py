@@ -72,7 +72,7 @@ class _Writer:
             self._value(f"call i64 {interpreter}(ptr %argument)")
 
     def _result(self, instruction: Instruction) -> str | None:
-        """None for what is left to the interpreter."""
+        """Write an instruction and name its value; None if it is left to the interpreter."""
         code = instruction.code
         if code is Code.GROUP:
             return self._group(instruction.first)

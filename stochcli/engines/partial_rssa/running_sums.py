@@ -69,7 +69,7 @@ def choose_hot(engine: PartialRssa) -> bool:
 
 @helper
 def _rank(engine: PartialRssa) -> None:
-    """An insertion sort of those with hits. The others fill the ranking from its end."""
+    """Rank the reactions by their hits, in an insertion sort. Those without fill the end."""
     ranking, ranked = engine.ranking, 0
     for reaction in range(len(ranking)):
         rank = len(ranking) - 1 - (reaction - ranked)
@@ -138,7 +138,7 @@ def reweigh_in_hot(engine: PartialRssa, group: int, position: int, change: int) 
 
 @helper
 def find_in_matrix(engine: PartialRssa, vectors: int, level: float) -> tuple[int, float]:
-    """A position, and a level that is above 0 and uniform up to its weight x group's count."""
+    """The reaction at a level, and a new level that is uniform up to its weight x group's count."""
     position = 0
     for vector in range(vectors):
         position += lanes_at_most(engine.sums, vector * LANES, level)
@@ -175,7 +175,7 @@ def uses_tree(engine: PartialRssa) -> bool:
 
 @helper
 def find_in_tree(engine: PartialRssa, levels: int, level: float, share: float) -> tuple[int, float]:
-    """A position, and a level that is above 0 and uniform up to its weight. `share` is a second uniform."""
+    """The reaction at a level, and a new level that is uniform up to its weight. `share` is uniform."""
     group, start = 0, 0
     for depth in range(levels):
         group <<= LANE_BITS
@@ -250,7 +250,6 @@ def reweigh_in_tree(engine: PartialRssa, group: int, position: int, change: floa
 
 @helper
 def draw_again(engine: PartialRssa, group: int) -> None:
-    """Draw a group's next reaction after its weights changed, unless they are so large that a rebuild is
-    due."""
+    """Draw a group's next reaction again after its weights changed, unless a rebuild is due."""
     if uses_tree(engine) and engine.work_until_rebuild > 0 and 0 < engine.groups[group]["weight"] < 2.0**52:
         _draw_ahead(engine, group, uniform(engine.path.stream))

@@ -22,7 +22,7 @@ from stochcli.engines.partial_rssa.weights import (
     update_dependents,
     update_upper_bound,
 )
-from stochcli.engines.rates.formulas import perform
+from stochcli.engines.rates.formulas import run_instruction
 from stochcli.engines.rng.stream import mix
 from stochcli.engines.rng.vectorised import BLOCK, draw_waits, draw_words, fraction_of
 from stochcli.engines.rssa.records import INLINE_CHANGES, SPECIAL
@@ -41,7 +41,7 @@ _NO_POSITION = -1
 
 @kernel
 def start(engine: PartialRssa) -> int:
-    """It declines a path that it cannot take by yielding at once."""
+    """Take up a path. It yields at once if the counts or rates are too large for exact sums."""
     engine.is_hot = engine.blocks = 0
     for position in range(len(engine.records)):
         engine.records[position]["hits"] = 0
@@ -84,9 +84,9 @@ def advance(engine: PartialRssa) -> int:
 
 @kernel
 def interpret(bundles: Bundles) -> int:
-    """For a bundle's machine code. It is here so that it shares a compilation."""
+    """Run one instruction for a bundle's machine code. It is here to share a compilation."""
     path = bundles.path
-    perform(path.table, bundles.position, path.counts, path.time)
+    run_instruction(path.table, bundles.position, path.counts, path.time)
     return 0
 
 
@@ -98,7 +98,7 @@ def _draw_block(engine: PartialRssa) -> None:
 
 @helper
 def _after_block(engine: PartialRssa) -> None:
-    """Count its work and draw the next. Whether a hot list would pay is asked less and less often."""
+    """Count a block's work and draw the next. Whether a hot list would pay is asked ever less often."""
     work_of_ten = 8 if engine.is_hot else 11 + engine.vectors if engine.vectors else 12 * engine.levels
     engine.path.budget -= BLOCK * work_of_ten // 10
     engine.blocks += 1
@@ -109,7 +109,7 @@ def _after_block(engine: PartialRssa) -> None:
 
 @helper
 def _run_trials_for_shape(engine: PartialRssa) -> tuple[int, bool]:
-    """The compiler unrolls the loop's parts for each usual shape."""
+    """Call `_run_trials` with constants for each usual shape, so that the compiler unrolls its loops."""
     if engine.is_hot:
         if len(engine.records) <= HOT // 2:
             return _run_trials(engine, HOT // 2, 0, 0)
@@ -125,7 +125,7 @@ def _run_trials_for_shape(engine: PartialRssa) -> tuple[int, bool]:
 
 @helper
 def _run_trials(engine: PartialRssa, lanes: int, vectors: int, levels: int) -> tuple[int, bool]:
-    """Make trials until one needs attention: its position and whether it fired. Or until the target.
+    """Make trials until the target, or until one needs attention: then its position, and whether it fired.
 
     The sums are a hot list if it has lanes, or else a matrix if it has vectors, or else a tree.
     """
@@ -195,8 +195,7 @@ def _change(engine: PartialRssa, species: int, amount: int) -> bool:
 
 @routine
 def _after_firing(engine: PartialRssa, position: int) -> None:
-    """Make the changes that the loop left out, raise the upper bounds that were passed, and follow the
-    rates."""
+    """Make the changes that the loop left out, and update the upper bounds and the factors."""
     path, table, reaction = engine.path, engine.path.table, engine.records[position]["reaction"]
     if engine.records[position]["width"] == SPECIAL:
         fire(path, reaction, 1)

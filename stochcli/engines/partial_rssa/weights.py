@@ -34,7 +34,7 @@ _SMALLEST_RATE_UNIT = 1e-250
 
 @helper
 def _group_and_partner(engine: PartialRssa, reaction: int) -> tuple[int, int]:
-    """Of two that are equally scarce, the partner is the one that more reactions need."""
+    """A reaction's scarcer reactant and its other one. In a tie, the partner is the more widely read."""
     counts, start = engine.path.counts, engine.reader_start
     first, second = int(engine.unsorted[reaction]["first"]), int(engine.unsorted[reaction]["second"])
     if second == engine.path.table.species_count or counts[first] < counts[second]:
@@ -54,7 +54,7 @@ def _rough_weight(engine: PartialRssa, reaction: int, partner: int) -> float:
 
 @helper
 def sort_into_groups(engine: PartialRssa) -> None:
-    """A counting sort. Each group's heavy reactions come first, so that most searches need one vector."""
+    """Sort the reactions by group, the heavy ones first, so that most searches need one vector."""
     reactions, groups = engine.path.table.reaction_count, engine.groups
     for species in range(len(groups)):
         groups[species]["start"], groups[species]["weight"] = 0, 0.0

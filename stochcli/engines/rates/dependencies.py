@@ -12,6 +12,7 @@ from stochcli.model.table import NO_FORMULA, Flags, Indices, Structure, gathered
 
 
 def timed_reactions(structure: Structure) -> Indices:
+    """The reactions whose rates depend on the time."""
     functional = np.flatnonzero(structure.rate_formula != NO_FORMULA)
     return constant(functional[structure.reads_time[structure.rate_formula[functional]]].astype(np.uint32))
 
@@ -47,6 +48,6 @@ def reactions_changing(structure: Structure, species: ArrayLike) -> Flags:
 
 
 def watched_reactions(compiled: CompiledNetwork) -> Flags:
-    """Those that change a species that a condition reads, or that waits for a delayed reaction."""
+    """The reactions that change a species that a condition reads, or that waits out a delay."""
     read = species_read(compiled.structure, compiled.conditions).tolist()
     return constant(reactions_changing(compiled.structure, read + compiled.waiting_species))

@@ -61,7 +61,7 @@ def mass_action_flux(table: Table, reaction: int, amounts: Floats) -> float:
 
 @helper
 def flux(table: Table, reaction: int, amounts: Floats, time: float) -> float:
-    """It is 0 without a reactant, whatever the formula would give."""
+    """A reaction's rate at real amounts. It is 0 without a reactant, whatever the formula gives."""
     value = mass_action_flux(table, reaction, amounts)
     formula = table.rate_formula[reaction]
     if formula != NO_FORMULA and value != 0:

@@ -18,16 +18,16 @@ _MOST_MULTIPLIED = 8  # whole powers up to this one are quicker by multiplicatio
 
 @routine
 def evaluate(table: Table, formula: int, amounts: NDArray[Any], time: float) -> float:
-    """`amounts` holds counts or real numbers."""
+    """A formula's value. `amounts` holds counts or real numbers."""
     value = 0.0
     for position in row(table.formula_start, formula):
-        value = perform(table, position, amounts, time)
+        value = run_instruction(table, position, amounts, time)
     return value
 
 
 @helper
-def perform(table: Table, position: int, amounts: NDArray[Any], time: float) -> float:
-    """One instruction."""
+def run_instruction(table: Table, position: int, amounts: NDArray[Any], time: float) -> float:
+    """Run one instruction, and store its value in its register."""
     registers = table.registers
     code, first = table.code[position], table.first[position]
     if code == Code.GROUP:

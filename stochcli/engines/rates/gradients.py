@@ -78,7 +78,7 @@ def _partials(code: int, a: float, b: float, c: float, value: float) -> tuple[fl
 
 @helper
 def _derivative(code: int, a: float, value: float) -> float:
-    """Of a function of one value. Tests and `rint` are flat."""
+    """The derivative of a function of one value. That of a test or of `rint` is 0."""
     if code == Code.COPY:
         return 1.0
     if code == Code.NEGATE:

@@ -26,6 +26,7 @@ _MAYBE_NAN = (math.nan, math.inf)
 def enclose(
     table: Table, formula: int, lower: NDArray[Any], upper: NDArray[Any], times: Interval
 ) -> Interval:
+    """Bounds on a formula, for amounts from `lower` to `upper` and a span of times."""
     return _enclose(table, formula, lower, upper, times, 0)
 
 
@@ -101,7 +102,7 @@ def _makes_nan(code: int, a: Interval, b: Interval) -> bool:
 
 @helper
 def _spans_signs(a: Interval) -> bool:
-    """Minus zero counts as negative, since dividing by it gives minus infinity."""
+    """Whether an interval has both signs. Minus zero is negative, since 1 / -0 is minus infinity."""
     return math.copysign(1.0, a[0]) < 0 <= a[1] and a[0] < a[1]
 
 
@@ -127,7 +128,7 @@ def _arithmetic(code: int, a: Interval, b: Interval) -> Interval:
 
 @routine
 def _other(code: int, a: Interval, b: Interval, c: Interval) -> Interval:
-    """An operand that the operation does not take is the point 0."""
+    """Bounds for any operation but arithmetic and tables. An operand that it lacks is the point 0."""
     if _is_point(a) and _is_point(b) and _is_point(c):
         value = operate(code, a[0], b[0], c[0])
         return value, value
@@ -192,7 +193,7 @@ def _truth(a: Interval) -> Interval:
 
 @helper
 def _logic(code: int, a: Interval, b: Interval) -> Interval:
-    """Every comparison with NaN is false, so an unknown operand leaves both answers open."""
+    """Bounds on a test. A comparison with NaN is false, so an unknown operand leaves both answers."""
     if code <= Code.UNEQUAL and (math.isnan(a[1]) or math.isnan(b[1])):
         return _verdict(code == Code.UNEQUAL, code != Code.UNEQUAL)
     if code == Code.LESS:

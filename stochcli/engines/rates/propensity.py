@@ -1,4 +1,4 @@
-"""The one definition of a reaction's propensity."""
+"""The one definition of a propensity, and its jump under partial scaling (Lin, Feng and Hlavacek 2019)."""
 
 from typing import Any
 
@@ -8,7 +8,8 @@ from stochcli.engines.core.table import Table, row
 from stochcli.engines.core.trajectory import Trajectory, checked_rate
 from stochcli.engines.rates.formulas import evaluate
 from stochcli.jit.markers import helper
-from stochcli.model.table import NO_FORMULA
+from stochcli.jit.primitives import multiply_high, wrapping_add
+from stochcli.model.table import NO_FORMULA, Integers
 
 
 @helper
@@ -36,7 +37,7 @@ def rate_at(table: Table, reaction: int, amounts: NDArray[Any], time: float) -> 
 
 @helper
 def propensity(path: Trajectory, reaction: int) -> float:
-    """At the path's counts and time. A value that is negative or not finite fails the path, and gives 0."""
+    """The propensity at the path's counts and time. A negative or non-finite one fails the path."""
     return checked_rate(path, reaction, rate_at(path.table, reaction, path.counts, path.time))
 
 
@@ -44,3 +45,27 @@ def propensity(path: Trajectory, reaction: int) -> float:
 def is_timed(table: Table, reaction: int) -> bool:
     formula = table.rate_formula[reaction]
     return bool(formula != NO_FORMULA and table.reads_time[formula])
+
+
+def reciprocal_of(poplevel: int) -> int:
+    """Just over 2^63 / poplevel, as a word: `jump_at` divides by multiplying with it."""
+    return wrapping_add(2**63 // poplevel, 1)
+
+
+@helper
+def jump_at(smallest: int, reciprocal: int, largest_jump: int) -> int:
+    """1 / lambda of Eq. 9: max(1, floor(smallest / poplevel)), exactly while smallest x poplevel < 2^63."""
+    return max(1, min(multiply_high(smallest << 1, reciprocal), largest_jump))
+
+
+@helper
+def smallest_population(table: Table, reaction: int, counts: Integers) -> int:
+    """N_min of Eq. 9: over reactants and products, fixed ones too; 0 for a reaction that has neither."""
+    smallest = -1
+    for position in row(table.reactant_start, reaction):
+        count = counts[table.reactant_species[position]]
+        smallest = count if smallest < 0 else min(smallest, count)
+    for position in row(table.product_start, reaction):
+        count = counts[table.product_species[position]]
+        smallest = count if smallest < 0 else min(smallest, count)
+    return max(smallest, 0)

@@ -66,8 +66,7 @@ def bound_in_time(
     weight: float,
     ratio: float = TIGHT_RATIO,
 ) -> Interval:
-    """Bounds on a formula over ranges of counts and until the horizon; the propensity is `weight` times the
-    formula."""
+    """Bounds on a formula for ranges of counts, until the horizon. The propensity is `weight` x it."""
     table, now = path.table, path.time
     formula = table.rate_formula[reaction]
     while True:

@@ -27,7 +27,7 @@ def normal(stream: Stream) -> float:
 
 @routine
 def gamma(stream: Stream, shape: float) -> float:
-    """Scale 1, any shape above 0 (Marsaglia and Tsang 2000)."""
+    """A gamma variate of scale 1 and any shape above 0 (Marsaglia and Tsang 2000)."""
     if shape == 1:
         return exponential(stream)
     boost = 1.0
@@ -65,7 +65,7 @@ def _log_poisson(count: float, mean: float) -> float:
 
 @routine
 def poisson(stream: Stream, mean: float) -> int:
-    """For a mean from 0 to 2^62: inversion, or Hörmann's (1993) transformed rejection PTRS."""
+    """A Poisson variate of a mean up to 2^62: by inversion, or by Hörmann's (1993) rejection, PTRS."""
     if mean < _INVERSION_BELOW:
         level, term, count = uniform(stream), math.exp(-mean), 0
         while level > term > 0:
@@ -98,7 +98,7 @@ def binomial(stream: Stream, trials: int, chance: float) -> int:
 
 @routine
 def _lower_binomial(stream: Stream, trials: int, chance: float) -> int:
-    """For a chance of at most a half: inversion, or Hörmann's (1993) transformed rejection BTRS."""
+    """A binomial variate for a chance up to 1/2: by inversion, or Hörmann's (1993) rejection, BTRS."""
     mean = trials * chance
     if not mean > 0:
         return 0

@@ -5,13 +5,7 @@ import math
 import numpy as np
 
 from stochcli.jit.markers import helper, routine
-from stochcli.jit.primitives import (
-    multiply_high,
-    shift_right,
-    unlikely,
-    wrapping_add,
-    wrapping_multiply,
-)
+from stochcli.jit.primitives import multiply_high, shift_right, unlikely, wrapping_add, wrapping_multiply
 from stochcli.jit.struct import Struct
 
 # A hot loop keeps these four words in registers, between `state_of` and `set_state`.
@@ -65,7 +59,7 @@ def mix(word: int) -> int:
 
 @helper
 def seed_stream(stream: Stream, key: State) -> None:
-    """Every round can be undone, so no two keys share a state; and each word depends on the whole key."""
+    """Set the state from a key, reversibly: no two keys share one, and each word has the whole key."""
     a, b, c, d = key
     for _ in range(2):
         a = mix(a ^ d)
@@ -137,7 +131,7 @@ def finish_exponential(stream: Stream, word: int) -> float:
 
 @helper
 def exponential(stream: Stream) -> float:
-    """Mean 1, and never 0."""
+    """An exponential variate of mean 1, by the ziggurat. It is never 0."""
     word = next_word(stream)
     value, stands = exponential_attempt(word)
     return finish_exponential(stream, word) if unlikely(not stands) else value

@@ -67,7 +67,7 @@ def minus_log(value: float) -> float:
 
 @routine
 def draw_words(draws: Draws, stream: Stream) -> None:
-    """Begin a block."""
+    """Begin a block: draw its key and its words."""
     start, mask = next_word(stream), next_word(stream)
     for index in range(BLOCK):
         draws.words[index] = _keyed(start, mask, index)
@@ -76,7 +76,7 @@ def draw_words(draws: Draws, stream: Stream) -> None:
 
 @routine
 def draw_waits(draws: Draws) -> None:
-    """Those of the present block."""
+    """Draw the exponential waits of the present block."""
     start, mask = draws.start, draws.mask
     for index in range(BLOCK):
         draws.waits[index] = minus_log(fraction_of(_keyed(start, mask, BLOCK + index)))

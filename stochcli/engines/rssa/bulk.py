@@ -47,6 +47,7 @@ def _in_first_half(bulk: Bulk, entry: int, node: int, events: int) -> int:
 
 @routine
 def events_before(bulk: Bulk, entry: int, position: int) -> int:
+    """How many of a bulk reaction's events in the window come before a position."""
     member = bulk.reactions[entry]
     if position == WHOLE:
         return int(member["events"])
@@ -109,7 +110,7 @@ def _apply(engine: Rssa, position: int, sign: int) -> None:
 
 @helper
 def close_window(engine: Rssa) -> None:
-    """Make the window's events and open the next, which may find that the plan no longer holds."""
+    """Apply the window's events and open the next. A count that left its interval asks for a rebuild."""
     bulk = engine.bulk
     _apply(engine, bulk.last_position, 1)
     for position in range(bulk.changed_count):
@@ -174,7 +175,7 @@ def lowest_entry(entries: int) -> int:
 
 
 @helper
-def narrowing(changer: np.void, species: int, events: int, cap: int) -> tuple[int, int]:
+def tightening(changer: np.void, species: int, events: int, cap: int) -> tuple[int, int]:
     """How far a count's lower bound rises, and its upper falls, once a reaction's events so far are known."""
     amount = changer["change0"] * (changer["species0"] == species)
     amount += changer["change1"] * (changer["species1"] == species)
@@ -191,7 +192,7 @@ def true_count(engine: Rssa, species: int, position: int) -> int:
         entry = lowest_entry(unresolved)
         unresolved &= unresolved - 1
         member = bulk.reactions[entry]
-        count += narrowing(
+        count += tightening(
             engine.records[member["reaction"]], species, events_before(bulk, entry, position), member["cap"]
         )[0]
     return int(count)

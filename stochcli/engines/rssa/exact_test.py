@@ -4,15 +4,8 @@ That happens if the reaction has a formula, if its counts are understated, or if
 """
 
 from stochcli.engines.core.table import row
-from stochcli.engines.rates.propensity import is_timed, propensity
-from stochcli.engines.rates.scaling import jump_at, smallest_population
-from stochcli.engines.rssa.bulk import (
-    events_before,
-    lowest_entry,
-    narrowing,
-    position_at,
-    true_count,
-)
+from stochcli.engines.rates.propensity import is_timed, jump_at, propensity, smallest_population
+from stochcli.engines.rssa.bulk import events_before, lowest_entry, position_at, tightening, true_count
 from stochcli.engines.rssa.clock import time_of_trial
 from stochcli.engines.rssa.fluctuation_intervals import formula_work
 from stochcli.engines.rssa.state import LEVELS, Rssa
@@ -55,7 +48,7 @@ def _test_in_window(engine: Rssa, reaction: int, level: float) -> int:
         engine.path.budget -= 3
         events, cap = events_before(bulk, entry, position), bulk.reactions[entry]["cap"]
         changer = engine.records[bulk.reactions[entry]["reaction"]]
-        gains = narrowing(changer, first, events, cap), narrowing(changer, second, events, cap)
+        gains = tightening(changer, first, events, cap), tightening(changer, second, events, cap)
         least = least[0] + gains[0][0], least[1] + gains[1][0]
         most = most[0] - gains[0][1], most[1] - gains[1][1]
     return 0

@@ -7,8 +7,7 @@ import numpy as np
 from stochcli.engines.core.table import Table, row
 from stochcli.engines.core.trajectory import checked_rate
 from stochcli.engines.rates.intervals import Interval, enclose
-from stochcli.engines.rates.propensity import mass_action, propensity
-from stochcli.engines.rates.scaling import jump_at, smallest_population
+from stochcli.engines.rates.propensity import jump_at, mass_action, propensity, smallest_population
 from stochcli.engines.rates.time_dependent import TIGHT_RATIO, bound_in_time
 from stochcli.engines.rssa.records import LARGEST_COUNT
 from stochcli.engines.rssa.state import LARGEST_PRODUCT, Rssa
@@ -39,7 +38,7 @@ def set_interval(engine: Rssa, species: int, lower: int, upper: int) -> None:
 
 @helper
 def outside_interval(engine: Rssa, species: int, count: int) -> bool:
-    """A count that has wrapped past 2^63 is outside every interval."""
+    """Whether a count has left its fluctuation interval. One that has wrapped past 2^63 always has."""
     return unsigned_above(wrapping_add(count, engine.guard_shift[species]), engine.guard_span[species])
 
 
@@ -72,7 +71,7 @@ def centre_interval(engine: Rssa, species: int) -> None:
 
 @helper
 def update_interval(engine: Rssa, species: int) -> None:
-    """Follow a count that has left its interval. That only grows, unless a lower bound is needed."""
+    """Move the interval of a count that has left it. It only grows, unless its lower bound is used."""
     lower, upper = engine.lower[species], engine.upper[species]
     centre_interval(engine, species)
     if not engine.two_sided[species]:
@@ -136,7 +135,7 @@ def bound_reaction(engine: Rssa, reaction: int) -> None:
 
 @helper
 def _product_margin(engine: Rssa, record: np.void) -> int:
-    """The most by which the true product of its reactants' counts can exceed the one on show."""
+    """The most by which the true product of the reactants' counts can exceed the understated one."""
     first, second = record["first"], record["second"]
     slack, upper = engine.bulk.slack, engine.upper
     if slack[first] | slack[second] == 0:
@@ -147,8 +146,7 @@ def _product_margin(engine: Rssa, record: np.void) -> int:
 
 @routine
 def _bound_formula(engine: Rssa, reaction: int, weight: float) -> Interval:
-    """Bounds on a formula. It narrows the intervals until these are valid and tight, or only a point is
-    left."""
+    """Bounds on a formula. It narrows the intervals until the bounds are valid and tight, if it can."""
     path, table = engine.path, engine.path.table
     formula = table.rate_formula[reaction]
     until = path.horizon if table.reads_time[formula] else path.time
@@ -202,8 +200,7 @@ def _suspend_bulk(engine: Rssa, reaction: int) -> bool:
 
 @helper
 def _narrow(engine: Rssa, reaction: int) -> bool:
-    """Cut the intervals that the formula reads to a quarter, if any is left to cut. Other bounds still
-    hold."""
+    """Cut the intervals that the formula reads to a quarter. False if they are points already."""
     table, counts = engine.path.table, engine.path.counts
     narrowed = False
     for position in row(table.read_start, table.rate_formula[reaction]):

@@ -49,8 +49,7 @@ def level_of(word: int, slot_count: int) -> float:
 
 @helper
 def run_quick_trials(engine: Rssa, end: int, scaled: bool) -> int:
-    """Make trials until a `Stop`. Each shape of the loop is a routine, to have all the registers to
-    itself."""
+    """Make trials until a `Stop`. Each variant is a routine, to have all the registers to itself."""
     if engine.width == INLINE_CHANGES:
         return _wide_scaled(engine, end) if scaled else _wide(engine, end)
     return _narrow_scaled(engine, end) if scaled else _narrow(engine, end)

@@ -25,7 +25,7 @@ _RARE = 0.01  # the share of trials whose reactions may be too wide for the loop
 
 @routine
 def rebuild(engine: Rssa) -> None:
-    """Draw the intervals in around the counts, plan the bulk, and share the slots out."""
+    """Centre the intervals on the counts, plan the bulk firing, and fill the slot table afresh."""
     path = engine.path
     engine.needs_rebuild = 1
     while engine.needs_rebuild:
@@ -42,8 +42,7 @@ def rebuild(engine: Rssa) -> None:
 
 @routine
 def _allocate_slots(engine: Rssa) -> int:
-    """Bound every reaction in the present intervals, and fill the slots afresh. Gives the work that it
-    took."""
+    """Bound every reaction and give it its slots. Returns the work that this took."""
     path, table = engine.path, engine.path.table
     total, live = _bound_all(engine)
     if engine.needs_rebuild:
@@ -93,7 +92,7 @@ def _bound_all(engine: Rssa) -> tuple[float, int]:
 
 @helper
 def _loop_width(engine: Rssa, total: float) -> int:
-    """The changes that the loop is to make for each trial."""
+    """How many changes of counts the inner loop is to make for each trial."""
     widest = 0.0
     for position in range(len(engine.widest)):
         widest += _rate_of_trials(engine, engine.widest[position])
@@ -123,9 +122,10 @@ def _grant_slots(engine: Rssa, reaction: int) -> bool:
 
 @helper
 def _set_test(engine: Rssa, reaction: int, rate: float) -> None:
-    """Lay the levels over the trials' rate, from the part that is fired in bulk upwards.
+    """Set a record's quick test: map the levels onto the trials' rate, above the part fired in bulk.
 
-    Where the loop's integers cannot hold the test, or its record the changes, every trial is left undecided.
+    Where the loop's integers cannot hold the test, or its record the changes, all its trials get the exact
+    test.
     """
     record, coefficient = engine.records[reaction], engine.coefficients[reaction]
     bulk_rate, product = engine.bulk.rate[reaction], upper_product(engine, record)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stochcli.engines.core.trajectory import Engine, Trajectory
 from stochcli.engines.rates.dependencies import read_by_rate_formulas, readers_of_species, timed_reactions
-from stochcli.engines.rates.scaling import reciprocal_of
+from stochcli.engines.rates.propensity import reciprocal_of
 from stochcli.engines.rng.stream import Stream
 from stochcli.engines.rng.vectorised import Draws, make_draws
 from stochcli.engines.rssa.records import (
@@ -20,16 +20,7 @@ from stochcli.engines.rssa.records import (
     record_type,
 )
 from stochcli.jit.struct import Struct, constant
-from stochcli.model.table import (
-    NO_FORMULA,
-    Flags,
-    Floats,
-    Indices,
-    Integers,
-    Structure,
-    grouped,
-    owners,
-)
+from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, Structure, grouped, owners
 
 LEVELS = 2.0**63
 LARGEST_PRODUCT = 2.0**62
@@ -97,7 +88,7 @@ class Rssa(Engine):
     readers: Indices
     input_start: Indices  # by reaction: the species that its bound follows
     inputs: Indices
-    two_sided: Flags  # by species: some bound needs its lower bound
+    two_sided: Flags  # by species: a propensity's bound needs both ends of its interval
     functional: Indices  # the reactions that have formulas
     timed: Indices
 

@@ -24,7 +24,7 @@ from stochcli.ensemble.stored.provenance import (
 from stochcli.errors import InputError, Location
 from stochcli.formats.network_json import network_from_json, protocol_from_data
 from stochcli.model.network import Law, Network
-from stochcli.model.protocol.description import Protocol, essence
+from stochcli.model.protocol.description import Protocol, without_locations
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.layout import Attribute
@@ -170,7 +170,7 @@ def _method_options(header: Header) -> dict[str, Any]:
 
 
 def _protocol(header: Header) -> Protocol:
-    return essence(protocol_from_data(header.design.get("protocol")))
+    return without_locations(protocol_from_data(header.design.get("protocol")))
 
 
 def _span(header: Header) -> str:

@@ -102,7 +102,7 @@ def _changed_meanings(run: Run) -> Iterator[str]:
     for index, reaction in enumerate(network.reactions):
         if not fixed.isdisjoint([index + 1, *reaction.rules]):
             waiting.add(index)
-            if network.gives_back(reaction):
+            if network.keeps_reactants(reaction):
                 yield f"the delay of {network.describe_reaction(index)} ignored its rate"
     if not (protocol.division and protocol.grows):
         return

@@ -37,7 +37,7 @@ _PERL_FUNCTIONS = {"abs": "abs", "cos": "cos", "exp": "exp", "log": "ln", "sin":
 
 
 class Action(NamedTuple):
-    """As in `name(1, "text")` or `name({key=>value})`. A word without quotes is a string too."""
+    """A call such as `name(1, "text")` or `name({key=>value})`. A bare word is a string too."""
 
     name: str
     arguments: tuple[Value, ...]

@@ -52,7 +52,7 @@ class MoleculeTypes:
             self._absorb(molecule, widen=True)
 
     def infer(self, seeds: Iterable[Pattern], others: Iterable[Pattern]) -> None:
-        """The first seed with a molecule gives its sites. Without one, it has all that any pattern names."""
+        """Infer each type's sites: from its first seed or, without one, from every pattern."""
         for molecule in (molecule for seed in seeds for molecule in seed.molecules):
             self._absorb(molecule, widen=molecule.name not in self.types)
         seeded = set(self.types)

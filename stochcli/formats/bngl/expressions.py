@@ -28,7 +28,7 @@ def parse_expression(text: str, names: Collection[str], location: Location) -> E
 
 
 def called(expression: Expression) -> list[str]:
-    """The model's own functions and observables that it gives arguments to."""
+    """The model's own functions and observables to which an expression gives arguments."""
     return [term.name[:-2] for term in expression.terms if _is_call(term) and isinstance(term, Operation)]
 
 
@@ -37,7 +37,7 @@ def _is_call(term: Term) -> bool:
 
 
 def written_out(expression: Expression, templates: Mapping[str, Template], location: Location) -> Expression:
-    """With the body of each template in place of its call. The templates must be written out already."""
+    """The expression with each call replaced by its template's body, which is written out already."""
 
     def call(name: str, operands: list[Expression]) -> Expression | None:
         if name not in templates:
@@ -55,7 +55,7 @@ def written_out(expression: Expression, templates: Mapping[str, Template], locat
 
 
 def with_local_counts(expression: Expression, tags: Collection[str], location: Location) -> Expression:
-    """With the name `Obs(x)` in place of each call of an observable on a tag."""
+    """The expression with the name `Obs(x)` in place of each call of an observable on a tag."""
 
     def call(name: str, operands: list[Expression]) -> Expression:
         terms: list[Term] = []

@@ -153,7 +153,7 @@ class BnglBuilder(ExpressionBuilder):
         return list(terms) if isinstance(terms, _Negated) else terms
 
     def _noted(self, operator: Token, length: int, terms: Terms) -> Terms:
-        """`terms` have grown in place from the operator's first operand, which had this length."""
+        """Note an operator, and any unclear pair. `terms` grew from its first operand, of this length."""
         inner = self.outermost.get(id(terms))
         if inner and inner.length == length and (inner.operator.type, operator.type) in _UNCLEAR_PAIRS:
             self.unclear_pairs.append((inner.operator, operator))
@@ -178,7 +178,7 @@ class BnglBuilder(ExpressionBuilder):
         return self._noted(token, len(left), self.binary(left, operator, right))
 
     def raised(self, base: Terms, token: Token, exponent: Terms) -> Terms:
-        """An odd power is the same under either reading, but one more, as in -a^3^2 or 2^-a^2, is not."""
+        """A power. A sign before it is ambiguous unless it is odd and the last, unlike -a^3^2."""
         open_sign = None
         if isinstance(base, _Negated):
             power = _SignedPower(base.sign, base.caret or token.start_pos or 0)
@@ -242,7 +242,7 @@ BNGL = Grammar("bngl.lark", _FORMS, BnglBuilder)
 
 
 def lone_statement(text: str, source: str) -> Statement:
-    """For a text that is no line of a file, such as the value of an option."""
+    """A statement for a text that is no line of a file, such as the value of an option."""
     return Statement(source, text, ((0, 0, text),))
 
 
@@ -255,7 +255,7 @@ class LineParser:
         self._signed_powers: dict[Statement, list[_SignedPower]] = {}
 
     def parse(self, start: str, statement: Statement, offset: int = 0, end: int | None = None) -> Any:
-        """The offsets of the tokens that come back count from the start of the statement."""
+        """Parse a line by a start rule. The tokens' offsets count from the start of the statement."""
         builder = BNGL.builder
         builder.defined, builder.callable = self.defined, self.callable
         builder.folder, builder.uses, builder.signed_powers = Path(statement.file).parent, [], []
@@ -277,7 +277,7 @@ class LineParser:
         return result
 
     def unambiguous(self, statement: Statement) -> Statement:
-        """For writing out: with brackets that show how each sign before a power was read."""
+        """The line with brackets that show how each sign before a power was read, for writing out."""
         if not self._signed_powers or statement not in self._signed_powers:
             return statement
         letters = list(statement.text)
@@ -294,7 +294,7 @@ def _power_parts(text: str, sign: int, caret: int) -> tuple[str, str]:
 
 
 def parse_pattern(text: str, statement: Statement, offset: int = 0, *, state_lists: bool = False) -> Pattern:
-    """`text` stands at `offset` in the statement. The pattern 0 has no molecules."""
+    """Parse a pattern that stands at `offset` in the statement. The pattern 0 has no molecules."""
     if text == "0":
         return Pattern((), text="0", offset=offset)
     BNGL.builder.state_lists = state_lists

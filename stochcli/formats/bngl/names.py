@@ -21,7 +21,7 @@ _NO_REMARK = re.compile(r"$|(?<=[0-9]\s)[0-9]{3}\b|[^\w\0-\x7f]")
 
 
 def _last_definitions(parameters: list[Statement], faults: Faults) -> list[Statement]:
-    """In BioNetGen the last definition of a parameter holds everywhere. So one file overrides another."""
+    """Each parameter's last definition, which holds everywhere in BioNetGen, across files too."""
     last: dict[str | Statement, Statement] = {}
     for statement in parameters:
         name = next(iter(leading_names(statement)), "")
@@ -95,7 +95,7 @@ class Names:
         return self.parser.parse(start, statement, content_start(statement))
 
     def parse_valued_pattern(self, statement: Statement) -> Any:
-        """BioNetGen drops what follows the value, and published files keep remarks there."""
+        """Parse a pattern and its value. Published files have remarks after it, which BioNetGen drops."""
         try:
             return self.parse("valued_pattern", statement)
         except Ambiguous:
@@ -180,7 +180,7 @@ class Names:
     def resolved(
         self, expression: Expression, statement: Statement, tags: Collection[str] = ()
     ) -> Expression:
-        """With no call left but those of built-in functions."""
+        """The expression with no call left but those of built-in functions."""
         if not called(expression):
             return expression
         expression = self._written_out(expression, statement)

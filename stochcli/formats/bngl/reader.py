@@ -53,7 +53,7 @@ def read_bngl(text: str, path: Path) -> BnglFile:
 
 
 def build_model(sections: Sections, source: str) -> Model:
-    """Blocks may come in any order, and from several files."""
+    """The model that some blocks describe. They may come in any order, and from several files."""
     return _Reader(sections).model(source)
 
 
@@ -247,6 +247,6 @@ def _rate_law(written: WrittenRate, reactants: int, statement: Statement) -> Rat
     if name == "Arrhenius":
         return RateLaw(others[0], energy_share=first)
     law = Law(name)
-    if fault := law.misfit(reactants, len(others)):
+    if fault := law.reactant_fault(reactants, len(others)):
         raise InputError(fault, location)
     return RateLaw(first, law, tuple(others))

@@ -49,7 +49,7 @@ class Sections(NamedTuple):
 
 
 def split_sections(text: str, source: str) -> Sections:
-    """Raises InputError if the blocks are not properly opened and closed."""
+    """A file's blocks and actions. Raises InputError if a block is not properly opened and closed."""
     check_size(len(text), MOST_MEGABYTES, Location(source))
     lines: dict[str, list[Statement]] = {
         name: [] for name in (*MODEL_BLOCKS, *_ACTION_BLOCKS, *_HYBRID_BLOCKS)
@@ -104,7 +104,7 @@ def _check_block_comments(lines: Mapping[str, Sequence[Statement]]) -> None:
 
 
 def _check_indices(rules: Sequence[Statement]) -> None:
-    """A rule's index is written as a chemist writes a coefficient, as in 2 A -> B."""
+    """Refuse a rule's index that may be meant as a stoichiometric coefficient, as in 2 A -> B."""
     indices = [BNGL.terminal("INDEX").match(statement.text) for statement in rules]
     numbers = [found[1] for found in indices if found]
     if "1" in numbers or len(numbers) == len(set(numbers)) == len(rules) > 1:  # the rules are numbered
@@ -120,7 +120,7 @@ def _check_indices(rules: Sequence[Statement]) -> None:
 
 
 def _edge(statement: Statement) -> tuple[str, str]:
-    """As in `("begin", "seed species")`; empty for any other line."""
+    """The two parts of a line that opens or closes a block, as ("begin", "seed species"); else empty."""
     edge = BNGL.terminal("BLOCK_EDGE").fullmatch(statement.text)
     if edge is None:
         return "", ""
@@ -139,7 +139,7 @@ def _check_block_name(name: str, statement: Statement) -> None:
 
 
 def _actions(lines: list[Statement], blocks: Mapping[str, list[Statement]]) -> list[Action]:
-    """BioNetGen passes over any other line outside the blocks, and published files keep remarks there."""
+    """The actions among the lines outside blocks. The rest may be remarks, which BioNetGen skips."""
     declared, faults = cache(partial(declared_names, blocks)), Faults()
     actions: list[list[Statement]] = []
     remarks = open_brackets = 0
@@ -163,7 +163,7 @@ def _actions(lines: list[Statement], blocks: Mapping[str, list[Statement]]) -> l
 
 
 def _is_one_call(text: str) -> bool:
-    """Nothing follows the bracket that closes the first, as it does in a rule, a seed or a function."""
+    """Whether the line ends with the bracket that closes its first, unlike a rule or a seed."""
     depth = 0
     for bracket in re.finditer("[()]", text):
         depth += 1 if bracket[0] == "(" else -1

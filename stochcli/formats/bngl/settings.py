@@ -65,7 +65,7 @@ def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
 
 
 def _labels_units(option: str, value: Value) -> bool:
-    """As timeUnits does, for the SBML that BioNetGen writes."""
+    """Whether an option only names units for the SBML that BioNetGen writes, as timeUnits does."""
     return option.endswith("Units") and isinstance(value, str) and not nearest(option, _OPTIONS, 0.7)
 
 
@@ -121,7 +121,7 @@ def network_limits(action: Action, model: Model) -> Limits:
 
 
 def _molecule_meant(name: str, molecules: Sequence[str], model: Model) -> str | None:
-    """By a slip, a pattern, an abbreviation, or the name of an observable that counts it."""
+    """The molecule that a wrong name stands for: as a typo, pattern, abbreviation or observable."""
     patterns = [pattern for each in model.observables if each.name == name for pattern in each.patterns]
     named = {*re.findall(r"\w+", name), *(each.name for pattern in patterns for each in pattern.molecules)}
     word = name.lower()
@@ -148,8 +148,8 @@ def _simulates(action: Action) -> bool:
     return action.name.partition("_")[0] == "simulate"
 
 
-def check_borrowing(actions: Sequence[Action], network: Network, given: Collection[str]) -> None:
-    """For a run that takes its times from the first simulation: is it the run that this action describes?
+def check_first_simulation(actions: Sequence[Action], network: Network, given: Collection[str]) -> None:
+    """Refuse to take a run's times from the first simulation, if that describes a different run.
 
     `given` are the parameters and species that the user sets or scans, whatever an action would make them.
     """
@@ -159,7 +159,7 @@ def check_borrowing(actions: Sequence[Action], network: Network, given: Collecti
                 if nearest(key, _TIME_KEYS, 0.8):
                     action.check_key(key, _TIME_KEYS)
                     action.check_given_once(key)
-            check_rivals(action)
+            check_conflicting_keys(action)
             _check_start(action)
             return
         if _may_change(action) and not _is_redundant(action, network, given):
@@ -171,7 +171,7 @@ def check_borrowing(actions: Sequence[Action], network: Network, given: Collecti
 
 
 def _check_start(simulation: Action) -> None:
-    """A simulation's own keys can change what it starts from, as an earlier action does."""
+    """Refuse a simulation whose own keys change what it starts from, as an earlier action would."""
     options = simulation.options()
     keys = [key for key in ("netfile", "argfile", "equil") if options.get(key)]
     for key in keys + ["param"] * ("-eq" in str(options.get("param")).split()):
@@ -182,8 +182,8 @@ def _check_start(simulation: Action) -> None:
         )
 
 
-def check_rivals(action: Action) -> None:
-    """Keys that say the same thing in two ways, of which one would yield."""
+def check_conflicting_keys(action: Action) -> None:
+    """Refuse two keys that give the same setting different values."""
     options = action.options()
     for loser, winners in _ALTERNATIVE_KEYS:
         if loser in options and all(options.get(w, options[loser]) != options[loser] for w in winners):
@@ -196,7 +196,7 @@ def _may_change(action: Action) -> bool:
 
 
 def _is_redundant(action: Action, network: Network, given: Collection[str]) -> bool:
-    """It sets what the user sets too, or a number that is the declared one."""
+    """Whether an action sets only what the user sets too, or sets the declared value."""
     match action.name, action.arguments:
         case "setParameter", (str(name), value):
             declared = next((each.expression for each in network.parameters if each.name == name), None)
@@ -238,7 +238,7 @@ def output_times(action: Action, model: Model | Network) -> tuple[float, ...]:
 
 
 def check_skipped(actions: Sequence[Action]) -> None:
-    """For a command that runs no action."""
+    """Warn of the actions that matter and are skipped, for a command that runs none."""
     for action in actions:
         if action.name not in ACTION_NAMES and nearest(action.name, ACTION_NAMES) in _OBEYED_ACTIONS:
             raise InputError(_unknown(action), action.location)

@@ -24,7 +24,7 @@ def find_species(network: Network, spelling: str) -> int | None:
 
 
 def listed_names(network: Network, names: Iterable[str], *, observed: bool = False) -> tuple[str, ...]:
-    """With each species under the network's own name. Other names, unknown ones too, stay as they are.
+    """The names, with each species under the network's own. Other names, unknown ones too, stay as they are.
 
     A parameter or a function hides a species of its name; so does an observable, if they are `observed`.
     """

@@ -102,8 +102,7 @@ def is_remark(line: str, declared: Collection[str]) -> bool:
 
 
 def is_closing_remark(rest: str, declared: Collection[str]) -> bool:
-    """Whether the text after a line's value is prose, and neither a unit nor a factor without its
-    operator."""
+    """Whether the text after a line's value is prose, and not a unit or a stray factor."""
     if _OTHER_COMMENT.match(rest):  # but % is also the remainder of other languages
         return not re.fullmatch(r"%\s*[0-9.]+\s*", rest) and not _is_formula(rest, declared)
     first = re.search(r"\w+", rest)

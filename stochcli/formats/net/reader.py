@@ -109,7 +109,7 @@ def read_net(text: str, path: Path) -> Network:
 
 
 def _check_size(text: str, source: str) -> None:
-    """Before the text is split into lines, which takes several times its size."""
+    """Refuse too many species or reactions before splitting the text, which takes much memory."""
     for block, most in _MOST_LINES.items():
         if text.count("\n") > most and (begin := re.search(rf"begin\s+{block}\b.*", text)):
             end = re.compile(rf"end\s+{block}|\Z").search(text, begin.end())
@@ -160,7 +160,7 @@ class _Reader:
         return tuple(reactions)
 
     def at(self, line: int, offset: int | None = None) -> Location:
-        """`offset` counts from the line's first visible character."""
+        """A location in a line. `offset` counts from its first visible character."""
         text = self.lines[line - 1]
         column = 0 if offset is None else len(text) - len(text.lstrip()) + offset + 1
         return Location(self.source, line, column, text)
@@ -221,7 +221,7 @@ class _Reader:
         return blocks
 
     def check_action(self, line: int) -> None:
-        """BioNetGen writes a few, such as setOption, which had their effect as the network was made."""
+        """Refuse an action that would matter. Those that BioNetGen writes have had their effect."""
         name = self.content(line).partition("(")[0].strip()
         if name in _WRITTEN_ACTIONS:
             return
@@ -236,7 +236,7 @@ class _Reader:
             )
 
     def check_rule_block(self, block: str, blocks: dict[str, list[int]]) -> None:
-        """It may only repeat, in the language of rules, what the network's own blocks hold."""
+        """Refuse a block of BNGL that does more than repeat what the network's own blocks hold."""
         lines, remedy = blocks[block], "Move it to the reactions block."
         if block == "observables":
             groups = (NET.terminal("GROUP_LINE").fullmatch(self.content(n)) for n in blocks.get("groups", ()))
@@ -250,7 +250,7 @@ class _Reader:
             ambiguous(problem, remedy, "it is skipped", self.at(line))
 
     def check_unknown_block(self, block: str, opened: int, lines: list[int]) -> None:
-        """One that holds only remarks, or actions that change nothing, is harmless."""
+        """Refuse an unknown block, unless it holds only remarks, or actions that change nothing."""
         from stochcli.formats.bngl.statements import is_remark
 
         if block == "actions":
@@ -324,7 +324,7 @@ class _Reader:
             reactants, products = self.side(fields[1], line), self.side(fields[2], line)
             rate: Rate = self.parse_last_field("rate", line, fields)
             if rate.law is not Law.MASS_ACTION and (
-                fault := rate.law.misfit(len(reactants), len(rate.constants))
+                fault := rate.law.reactant_fault(len(reactants), len(rate.constants))
             ):
                 raise InputError(fault, self.at(line))
             comment = self.lines[line - 1].partition("#")[2].rstrip()

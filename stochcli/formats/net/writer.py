@@ -89,13 +89,13 @@ class _Writer:
 
 
 def _true_functions(network: Network) -> set[str]:
-    """In a NET, no parameter or amount can use a function. One that they do use becomes a parameter."""
+    """The functions that stay functions. In NET, one that a parameter or amount uses is a parameter."""
     constants = [each.expression for each in network.parameters] + [each.amount for each in network.species]
     return {function.name for function in network.functions} - followed_names(network, constants)
 
 
 def _annotations(topic: str, items: Sequence[str]) -> Iterator[str]:
-    """What the format has no place for goes in comments, which our own reader understands."""
+    """Comments that hold what the format has no place for. Our own reader understands them."""
     for start in range(0, len(items), _ITEMS_PER_ANNOTATION):
         yield f"# stochsim {topic}: {' '.join(items[start : start + _ITEMS_PER_ANNOTATION])}"
 

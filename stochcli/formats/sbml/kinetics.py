@@ -32,7 +32,7 @@ class Product(NamedTuple):
         return self._replace(negative=not self.negative)
 
     def without(self, positions: Iterable[int]) -> "Product":
-        """With those of the factors above the line left out."""
+        """The product without the factors at these positions above the line."""
         dropped = set(positions)
         return self._replace(above=tuple(f for i, f in enumerate(self.above) if i not in dropped))
 
@@ -84,7 +84,7 @@ def _summands(product: Product) -> tuple[Product, ...]:
 
 
 def _small_power(base: Product, exponent: Expression) -> int | None:
-    """Only powers of a few plain names and numbers are multiplied out, so that nothing grows much."""
+    """The exponent, if the power is small enough to multiply out: of a few plain names and numbers."""
     power, size = exponent.literal(), sum(len(each.expression.terms) for each in base.above + base.below)
     return int(power) if power is not None and power in range(1, _HIGHEST_POWER + 1) and size <= 3 else None
 
@@ -100,7 +100,7 @@ class Kinetics:
         self._varying = varying
 
     def reactions(self, stated: Reaction, *, reversible: bool, counted: bool) -> Iterator[Reaction]:
-        """`stated` has the law as its rate. If `counted`, a repeated reactant's power is mass action."""
+        """The reactions for `stated`, whose rate is the whole law. If `counted`, A^2 is mass action."""
         if len(stated.rate.terms) > LONGEST_ANALYSED:
             yield self._whole(stated, Law.NET_FLUX if reversible else Law.SATURATING)
         elif not reversible:
@@ -115,7 +115,7 @@ class Kinetics:
             yield self._whole(stated, Law.NET_FLUX)
 
     def _written_out(self, law: Expression) -> Expression:
-        """A law may name a rule that holds the real formula."""
+        """The law with the formulas of the assignment rules that it names put in."""
         while used := [self._formulas[name] for name in law.names() if name in self._formulas]:
             if len(law.terms) + sum(len(formula.terms) for formula in used) > LONGEST_ANALYSED:
                 break
@@ -172,7 +172,7 @@ class Kinetics:
         )
 
     def _counted(self, stated: Reaction, law: Product) -> Reaction | None:
-        """None if the law has been edited, and no longer has a factor for each reactant."""
+        """The mass action that our own writer marked; None if the law has since lost a factor."""
         for index in stated.reactants:
             amount = Factor(symbol(self._species[index].name))
             if amount not in law.above:
@@ -181,12 +181,12 @@ class Kinetics:
         return stated._replace(rate=law.expression())
 
     def _whole(self, stated: Reaction, law: Law) -> Reaction:
-        """`Sat` without constants multiplies its rate by nothing."""
+        """A reaction whose rate is its whole propensity, as under `Sat` without constants."""
         reactants, products = self._changing(stated.reactants), self._changing(stated.products)
         return stated._replace(reactants=reactants, products=products, law=law)
 
     def _changing(self, side: tuple[int, ...]) -> tuple[int, ...]:
-        """A boundary species is not used up, so that a reaction needs none unless its law says so."""
+        """A side without its boundary species, which a reaction needs only if its law says so."""
         return tuple(index for index in side if not self._species[index].fixed)
 
     def _step(self, factor: Factor) -> tuple[int, int] | None:

@@ -30,11 +30,11 @@ Operands = Sequence[Expression]
 
 
 class _Unreadable(Exception):
-    """Completes a sentence about the element that holds the math."""
+    """A fault in math. Its text completes a sentence about the element that holds the math."""
 
 
 class MathReader:
-    """Calls of the model's functions are written out. Names stay as the file has them."""
+    """Reads math, and writes out the calls of the model's functions. Names stay as they are."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
@@ -117,7 +117,7 @@ class MathReader:
 
 
 def _children(node: Element) -> list[Element]:
-    """libSBML nests a long sum or product to the left. That is undone, so that it is read in one pass."""
+    """A node's operands. A long sum or product, which libSBML nests to the left, is flattened."""
     kind = node.getType()
     later: list[Element] = []
     while True:
@@ -146,7 +146,7 @@ def _connective(operation: str, empty: Expression) -> Callable[..., Expression]:
 
 
 def _relation(operation: str) -> Callable[..., Expression]:
-    """As in a < b < c."""
+    """The builder of a relation, which may be a chain such as a < b < c."""
     return lambda *operands: chained(
         "and", [apply(operation, *pair) for pair in pairwise(operands)] or [_ONE]
     )
@@ -161,7 +161,7 @@ def _of_inverse(operation: str) -> Callable[..., Expression]:
 
 
 def _floor(x: Expression) -> Expression:
-    """Not rint(x - 0.5), whose subtraction rounds."""
+    """floor(x), but not as rint(x - 0.5), whose subtraction rounds."""
     return apply("-", apply("rint", x), apply(">", apply("rint", x), x))
 
 

@@ -21,7 +21,7 @@ _MOST_OPERANDS = 1000  # of one sum or product; readers recurse through them
 
 
 class _Math(NamedTuple):
-    """MathML keeps truths and numbers apart."""
+    """A piece of MathML, which is either a truth or a number."""
 
     content: str
     element: str = ""  # the operator that applies to the content, if any
@@ -94,7 +94,7 @@ def _applied(element: str, *operands: str) -> str:
 
 
 def _number(value: float) -> str:
-    """A plain `cn` takes no exponent."""
+    """A number as MathML, written out in full, since a plain `cn` takes no exponent."""
     if math.isnan(value):
         return "<notanumber/>"
     if math.isinf(value):

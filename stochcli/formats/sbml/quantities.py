@@ -49,7 +49,7 @@ class Quantities:
 
     @property
     def compartments(self) -> tuple[str, ...]:
-        """Those that are used."""
+        """The compartments that the model uses."""
         return tuple(name for name in self._meanings if self._kind(name) == "compartment")
 
     @property
@@ -97,7 +97,7 @@ class Quantities:
         return self._laws[name]
 
     def stoichiometry(self, reference: Element) -> float:
-        """NaN if the file gives none."""
+        """A species reference's stoichiometry; NaN if the file gives none."""
         name, subject = reference.getId(), f"the stoichiometry of '{reference.getSpecies()}'"
         formula = reference.getStoichiometryMath() or self._rules.get(name) or self._initial.get(name)
         if formula is None:
@@ -208,7 +208,7 @@ class Quantities:
         return elements
 
     def _by_target(self, assignments: Element, rules: Mapping[str, Element]) -> dict[str, Element]:
-        """One without math assigns nothing."""
+        """Rules or initial assignments, by what they assign. One without math assigns nothing."""
         found: dict[str, Element] = {}
         for assignment in assignments:
             name = assignment.getId()

@@ -79,8 +79,7 @@ def _copies(quantities: Quantities, reference: Element, indices: Mapping[str, in
 
 
 def _events(quantities: Quantities) -> tuple[Event, ...]:
-    """The model's events, in the order in which those of one instant fire. One without a trigger never
-    does."""
+    """The model's events, in their order within one instant. One without a trigger is left out."""
     elements = [each for each in quantities.document.model.getListOfEvents() if _has_math(each.getTrigger())]
     events = [_event(quantities, element, number) for number, element in enumerate(elements, 1)]
     return _by_priority(quantities, elements, events)
@@ -121,7 +120,7 @@ def _event(quantities: Quantities, element: Element, number: int) -> Event:
 def _by_priority(
     quantities: Quantities, elements: Sequence[Element], events: list[Event]
 ) -> tuple[Event, ...]:
-    """A protocol's order is fixed. SBML's is too, unless priorities vary, or tie and call for a coin."""
+    """Sort events into a fixed order. Refuses priorities that vary or tie, where the order matters."""
     priorities = {
         index: quantities.math.read(element.getPriority(), f"the priority of {event.place.label}").literal()
         for index, (element, event) in enumerate(zip(elements, events))
@@ -146,7 +145,7 @@ def _by_priority(
 
 
 def _unordered_pairs(priorities: Mapping[int, float | None]) -> Iterator[tuple[int, int]]:
-    """Those whose priorities are equal, or of which one is a formula."""
+    """The pairs of events whose priorities are equal, or of which one is a formula."""
     earlier: dict[float | None, list[int]] = defaultdict(list)
     for index, priority in priorities.items():
         tied = chain(*earlier.values()) if priority is None else chain(earlier[priority], earlier[None])

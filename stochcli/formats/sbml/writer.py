@@ -83,7 +83,7 @@ class _Writer:
         yield "</sbml>"
 
     def definitions(self) -> tuple[list[Definition], list[Definition]]:
-        """Those that hold at all times, and those that are worked out once."""
+        """The definitions that hold at all times, and those that are worked out once."""
         network = self.network
         rules = [Definition(group.name, self.sum(group), group.line) for group in self.groups]
         constants, changing = [], self.varying | self.assigned
@@ -169,7 +169,7 @@ class _Writer:
         )
 
     def math(self, expression: Expression, line: int) -> str:
-        """SBML has no `mratio`, so one of constants is written as its value."""
+        """An expression as MathML. SBML has no `mratio`, so one of constants is written as its value."""
 
         def visit(term: Term, operands: list[Expression]) -> Expression:
             whole = Expression((*(each for operand in operands for each in operand.terms), term))
@@ -214,7 +214,7 @@ def _plain(expression: Expression) -> float | None:
 
 
 def _attribute(name: str, expression: Expression) -> str:
-    """Empty where an initial assignment gives the value."""
+    """An attribute with a plain value; empty where an initial assignment gives the value."""
     value = _plain(expression)
     return "" if value is None else f' {name}="{value!r}"'
 

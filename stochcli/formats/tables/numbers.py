@@ -53,7 +53,7 @@ class NumberTable:
         return Location(self._source, line, text=self._lines[line - 1] if line else "")
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each with its line, and without empty cells at its end."""
+        """Each row's line and cells, without empty cells at its end."""
         for line, text in self._content:
             try:
                 cells = self._cells(text)
@@ -70,7 +70,7 @@ class NumberTable:
         return [cell.strip() for cell in next(reader, [])]
 
     def _check_comments(self) -> None:
-        """A spreadsheet's errors begin with '#' too, in words of its own language, so the row must tell."""
+        """Refuse a spreadsheet's error cell, which begins with '#' as a comment does, in any language."""
         last_heading = width = 0
         for line, cells in self.rows():
             width = len(cells)
@@ -120,7 +120,7 @@ class NumberTable:
         return value
 
     def check_decimal_mark(self) -> None:
-        """A file has one decimal mark. Where its numbers leave that open, its separator may settle it."""
+        """Refuse mixed decimal marks, or one that neither the numbers nor the separator make certain."""
         marks = {mark: line for mark, (line, _) in self._ambiguous.items()} | self._certain_marks
         if len(marks) > 1:
             raise InputError(
@@ -145,12 +145,12 @@ def _is_hash_cell(cell: str) -> bool:
 
 
 def _reads_as_error(cell: str) -> bool:
-    """As #N/B, #VÆRDI! and #### do, and #controls does not."""
+    """Whether a cell looks like an error, as #N/B, #VÆRDI! and #### do, and #controls does not."""
     return cell == cell.upper() or cell.endswith(("!", "?"))
 
 
 def _separator_of(row: str) -> str:
-    """A space stands for any white space."""
+    """The separator of a row's cells. A space stands for any white space."""
     outside = re.sub(r'"[^"]*"|\([^()]*\)', "_", row)
     words = outside.split()
     if len(words) > 1 and " ," not in outside and all(map(NUMBER.fullmatch, words)):

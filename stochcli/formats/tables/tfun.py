@@ -19,7 +19,7 @@ _TWO_NAMES = re.compile(r'[#\s"]*(\w+)[\s,;"]+\w+(?:\(\))?[\s,;"]*')
 
 
 def make_lookup(x: Sequence[float], y: Sequence[float], stepwise: bool) -> Lookup:
-    """Raises ValueError, with a message for the user, unless the table is valid."""
+    """A table from its columns. Raises ValueError, with a message for the user, if it is invalid."""
     if len(x) != len(y):
         raise ValueError(f"the table has {len(x)} index values and {len(y)} results. Make them equal.")
     if not all(map(math.isfinite, [*x, *y])):
@@ -31,7 +31,7 @@ def make_lookup(x: Sequence[float], y: Sequence[float], stepwise: bool) -> Looku
 
 
 def find_table(path: Path) -> Path:
-    """Raises ValueError, as above. The name comes from a model's text, whose dashes and quotes are plain."""
+    """A table's file, whose name may have had its typography made plain. Else raises ValueError."""
     if os.path.isfile(path):
         return path
     files = {}

@@ -37,7 +37,7 @@ def check_protocol(
 
 
 def silent_events(compiled: CompiledNetwork, table: ReactionTable, span: Span) -> dict[int, str]:
-    """Those that cannot fire, by their index, each with a clause that says why. Check the protocol first."""
+    """Why each event that cannot fire cannot, by its index. Check the protocol first."""
     if not compiled.schedule:
         return {}
     checker = _Checker(compiled, compiled.schedule, table, {}, span, False, False)
@@ -46,7 +46,7 @@ def silent_events(compiled: CompiledNetwork, table: ReactionTable, span: Span) -
 
 
 def most_divisions(period: float, sd: float, span: Span) -> int:
-    """The largest n at which n x mean - 9 sd sqrt(n) is within the span."""
+    """The most divisions that a run can have: the largest n with n mean - 9 sd sqrt(n) in the span."""
     # A normal variate kept above 0 has a mean of at least this.
     mean = max(period, math.sqrt(2 / math.pi) * sd)
     offset = _DEVIATIONS * sd / mean / 2
@@ -82,7 +82,7 @@ class _Checker(NamedTuple):
         return ""
 
     def _why_false(self, condition: Expression) -> str:
-        """For one that reads only constants, or that sets the volume against a constant."""
+        """Why a condition never holds, if it reads only constants, or the volume and a constant."""
         program, cycle = self.compiled.program, self.schedule.cycle
         if CLOCK in condition.terms:
             return ""
@@ -118,7 +118,7 @@ class _Checker(NamedTuple):
             warn(message, event.place.location)
 
     def _check_assignments(self, event: Event, index: int) -> None:
-        """Those whose values are known by now. The others are checked as they fire."""
+        """Check the assignments whose values are known by now. The others are checked as they fire."""
         rows = self.schedule.assignments[self.schedule.assignment_start[index] :]
         for (target, expression, add), row in zip(event.assignments, rows):
             register = self.compiled.program.compile(expression)
@@ -138,7 +138,7 @@ class _Checker(NamedTuple):
         return value >= 0 and (value < COUNT_LIMIT or not self.discrete)
 
     def _check_rates(self, name: str, value: float, place: Place) -> None:
-        """A parameter may be negative, unless that makes a rate constant so."""
+        """Refuse a value of a parameter that makes a rate constant negative."""
         rates = bind(self.compiled, {**self.settings, name: value}).rate
         for reaction in (rates < 0).nonzero()[0][:1]:
             raise place.error(

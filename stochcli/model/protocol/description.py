@@ -32,7 +32,7 @@ class Assignment(NamedTuple):
 
 
 class Event(NamedTuple):
-    """It has a `time` or a `when`. All its values are worked out before any is assigned."""
+    """A change at a `time`, or `when` a condition holds. Its values are all worked out first."""
 
     assignments: tuple[Assignment, ...]
     time: Expression | None = None
@@ -59,7 +59,7 @@ class Division(NamedTuple):
 
 
 class Delay(NamedTuple):
-    """It has a `rule` or a `reaction`, and `steps` or a `time`."""
+    """The delay of a `rule` or a `reaction`: a number of exponential `steps`, or a fixed `time`."""
 
     rule: str | None = None
     reaction: int | None = None  # counted from 1
@@ -89,8 +89,8 @@ def joined(own: Protocol | None, given: Protocol | None) -> Protocol | None:
     )
 
 
-def essence(protocol: Protocol | None) -> Protocol:
-    """Without its text and places: a protocol that has only moved, or changed its comments, is the same."""
+def without_locations(protocol: Protocol | None) -> Protocol:
+    """A protocol without its text and line numbers, for comparing what it does with another."""
     if protocol is None:
         return Protocol()
     return Protocol(

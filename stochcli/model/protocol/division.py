@@ -61,11 +61,11 @@ class Dilution:
         return register in self._reading_matches
 
     def is_switched_by_count(self, register: int) -> bool:
-        """As by `Gene==1`. It is known once the register has been `scaled`."""
+        """Whether it tests a count, as `Gene==1` does. It is known once the register is `scaled`."""
         return register in self._testing_counts
 
     def scaled(self, register: int, *, diluted: bool) -> Scaled:
-        """If `diluted`, its observables are concentrations."""
+        """A register's value with V factored out. If `diluted`, its observables are concentrations."""
         known = self._diluted if diluted else self._as_written
         for step in () if register in known else self._program.steps([register], known):
             operands = [known.get(each) or Scaled(each) for each in step.inputs]
@@ -103,7 +103,7 @@ class Dilution:
         return Scaled(redo(step, [*registers[:tested], *map(self.value, operands[tested:])]))
 
     def _tests_count(self, step: Instruction) -> bool:
-        """A concentration equals a number only for an instant, and `Gene>=1` asks for a gene's copies."""
+        """Whether a test is of a count: an equality, which no concentration keeps, or `Gene>=1`."""
         if step.code in _EQUALITIES:
             return True
         is_about_gene = not self._genes.isdisjoint(step.inputs)
@@ -166,7 +166,7 @@ def kept_species(network: Network, division: Division) -> set[int]:
 def _check_products(
     network: Network, reaction: int, source: int, products: list[int], settled: set[int], place: Place
 ) -> None:
-    """A species turns into the products that hold its molecules or, if the names tell of none, into any."""
+    """Refuse a kept species that turns into split ones: those with its molecules, or else any product."""
 
     def molecules(index: int) -> list[str]:
         return _MOLECULE.findall(network.species[index].name)

@@ -27,7 +27,7 @@ def default_outputs(network: Network, protocol: Protocol | None) -> tuple[str, .
 
 
 def extended(network: Network, protocol: Protocol | None, stop: Expression | None) -> Network:
-    """With the volume, compartments that follow it, and a group for each species that an expression names."""
+    """The network with the volume, compartments that follow it, and a group for each species named."""
     used = {name for expression in expressions_in(protocol, stop) for name in expression.names()}
     if used:
         plain = _plain_species(network)
@@ -50,7 +50,7 @@ def extended(network: Network, protocol: Protocol | None, stop: Expression | Non
 
 
 def _with_growing_compartments(network: Network, volume: Expression, place: Place) -> Network:
-    """Each is its size at birth times the volume, unless a rule has it follow another."""
+    """Make each compartment its size at birth times the volume, unless a rule ties it to another."""
     sizes, varying = set(network.compartments), varying_names(network)
     ruled = [each for each in network.functions if each.name in sizes]
     for name, _, line in ruled:
@@ -77,7 +77,7 @@ def _with_growing_compartments(network: Network, volume: Expression, place: Plac
 
 
 def undefined_volume(network: Network, name: str) -> InputError:
-    """For a model that reads the volume under that name, in a run that has none."""
+    """The error for a model that reads the volume under that name, in a run that has none."""
     functions = ((each.expression, each.line) for each in network.functions)
     rates = ((part, each.line) for each in network.reactions for part in (each.rate, *each.constants))
     line = next((line for expression, line in (*functions, *rates) if name in expression.terms), 0)
@@ -93,7 +93,7 @@ def _defined(network: Network) -> Iterator[str]:
 
 
 def _plain_species(network: Network) -> dict[str, int]:
-    """Those that are one molecule without sites, by a name that can stand in an expression."""
+    """The species that are one molecule without sites, by a name that can stand in an expression."""
     names = (species.name.removesuffix("()") for species in network.species)
     return {name: index for index, name in enumerate(names) if name.isidentifier()}
 

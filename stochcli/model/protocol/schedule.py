@@ -48,7 +48,7 @@ DELAY = np.dtype(
 
 
 class Cycle(NamedTuple):
-    """The numbers are registers."""
+    """The registers that describe the cell cycle, and the species that a division splits."""
 
     period: int
     sd: int
@@ -97,7 +97,7 @@ class Scheduler:
         self._delays: list[tuple[int | float, ...]] = []
         self._initiations: list[int] = []
         for index, delay in self._delayed().items():
-            if delay.time and network.gives_back(network.reactions[index]):
+            if delay.time and network.keeps_reactants(network.reactions[index]):
                 self._delay_products(delay, index, kept)
             else:
                 self._delay_reactant(delay, index)
@@ -148,7 +148,7 @@ class Scheduler:
         return list(rows.values())
 
     def _target(self, name: str, place: Place) -> tuple[int, int]:
-        """Its register and its species."""
+        """The register and the species that an assignment changes. One of them is NONE."""
         program = self._program
         if name in program.named and not program.varies(program.named[name]):
             return program.named[name], NONE
@@ -222,7 +222,7 @@ class Scheduler:
         return found
 
     def _delay_products(self, delay: Delay, index: int, kept: set[int]) -> None:
-        """The reaction makes a pending molecule, which waits and then turns into the products."""
+        """Delay a reaction's products: it makes a pending molecule, which waits and turns into them."""
         reaction, pending = self._network.reactions[index], len(self._all_species)
         products = tuple((Counter(reaction.products) - Counter(reaction.reactants)).elements())
         if kept.issuperset(products):
@@ -236,7 +236,7 @@ class Scheduler:
         self._delays.append((pending, len(self.laws) - 1, NONE, time, NONE, 1.0))
 
     def _delay_reactant(self, delay: Delay, index: int) -> None:
-        """The reaction gets the rate 0: the protocol fires it, and the engine never does."""
+        """Make a reaction's reactant wait. Its rate becomes 0: the protocol fires it, not the engine."""
         reaction, law, place = self._network.reactions[index], self.laws[index], delay.place
         named = self._network.describe_reaction(index)
         if len(reaction.reactants) != 1:
@@ -290,7 +290,7 @@ def _not_constant(key: str, place: Place) -> Exception:
 
 
 def _truth(condition: Expression) -> Expression:
-    """1 or 0. NaN is not true."""
+    """A condition as an expression that gives 1 or 0. NaN is not true."""
     last = condition.terms[-1]
     if isinstance(last, Operation) and last.name in LOGICAL:
         return condition

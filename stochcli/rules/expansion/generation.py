@@ -38,8 +38,7 @@ def expand(model: Model, limits: Limits | None = None, *, ignore_total_rate: boo
 
 
 class ActiveRule:
-    """A rule with its matches so far. It combines them as species come in, and tries each combination
-    once."""
+    """A rule with its matches so far. As species come in, it tries each new combination of them."""
 
     def __init__(
         self, change: Transformation, species: SpeciesList, definitions: RateDefinitions, shared: bool

@@ -33,7 +33,7 @@ class OverBudget(Exception):
 
 
 class Budget:
-    """The work of `max_reactions` ordinary reactions, which fewer reactions of large complexes use up too."""
+    """The work left to an expansion: that of `max_reactions` reactions, or fewer of large complexes."""
 
     def __init__(self, max_reactions: int = DEFAULT_MAX_REACTIONS) -> None:
         self.left = max(max_reactions, DEFAULT_MAX_REACTIONS // 10) * _WORK_PER_REACTION

@@ -69,7 +69,7 @@ class RateDefinitions:
         return symbol(definition.name)
 
     def rate(self, expression: Expression, rule: Rule, constants: tuple[Expression, ...], own: bool) -> Rate:
-        """`own` keeps the rule's reactions apart from those of every other rule."""
+        """A rule's `Rate`. `own` keeps its reactions apart from those of every other rule."""
         law, name = rule.rate.law, next(expression.names(), "")
         meaning = self.bodies.get(name, expression), law, constants, rule.total_rate, own and rule.name
         identity = self.identities.setdefault(meaning, len(self.identities))
@@ -103,7 +103,7 @@ class RuleRates:
         self.uniform = None if self.local or law.energy_share else self._uniform()
 
     def _uniform(self) -> Rate:
-        """BioNetGen's `_rateLaw` names are kept, since it prints functions under them."""
+        """The rate that all of a rule's reactions share, under BioNetGen's `_rateLaw` name for it."""
         expression, definitions = self.law.rate, self.definitions
         name = expression.terms[0] if len(expression.terms) == 1 else None
         is_named = isinstance(name, str) and name not in definitions.observables

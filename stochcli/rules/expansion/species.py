@@ -36,7 +36,7 @@ class Complex:
 
 
 def seed_graph(pattern: Pattern, geometry: Geometry) -> Graph:
-    """Molecules without a compartment of their own are where the species is."""
+    """A seed species' graph. Molecules without a compartment of their own are where the species is."""
     return graph_of(pattern, geometry.location(molecule.compartment for molecule in pattern.molecules) or "")
 
 
@@ -71,7 +71,7 @@ class SpeciesList:
         return found
 
     def add_seed(self, pattern: Pattern) -> None:
-        """A seed may be of any size."""
+        """List a seed species, even one that passes the limits on size."""
         graph = seed_graph(pattern, self.geometry)
         (key,) = [self._canonical(graph)] if self.shared_sites else self.fragmenter.split(*graph)[0].values()
         seed = self.known[key] = self._examine(graph)

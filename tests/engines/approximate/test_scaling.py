@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stochcli.engines.rates.scaling import jump_at, reciprocal_of
+from stochcli.engines.rates.propensity import jump_at, reciprocal_of
 from stochcli.engines.rssa.fluctuation_intervals import upper_product
 from stochcli.errors import InputError, StochsimWarning
 from tests.engines import master_equation

@@ -198,7 +198,7 @@ def _check_stability(engine: Hybrid, width: float) -> None:
 
 @helper
 def _take_real_amounts(engine: Hybrid) -> None:
-    """The counts, with what rounding holds back of the fast reactions. The species of those are `needed`."""
+    """Set `amounts` to the counts plus what rounding holds back, and mark the fast species `needed`."""
     table, graph = engine.path.table, engine.graph
     take_amounts(engine)
     for species in range(len(engine.needed)):

@@ -118,7 +118,7 @@ def _is_worth_leaping(engine: Pla, allowed_events: float, events: float) -> bool
 
 @routine
 def _longest_leap(engine: Pla, room: float) -> float:
-    """Steps 2 and 3."""
+    """The longest leap that the step rule allows (steps 2 and 3)."""
     if engine.paper_rule:
         tau = reaction_leap(engine, engine.eps, engine.scratch)
     else:
@@ -129,7 +129,7 @@ def _longest_leap(engine: Pla, room: float) -> float:
 
 @helper
 def classify(engine: Pla, reaction: int, tau: float, exact_up_to: float) -> None:
-    """Section III A. A reaction that is exact stays so for the rest of the step."""
+    """Class a reaction by its expected firings (section III A). An exact one stays so in this step."""
     expected = engine.rates[reaction] * tau
     if engine.classes[reaction] == ReactionClass.EXACT or expected <= exact_up_to:
         engine.classes[reaction] = ReactionClass.EXACT
@@ -170,7 +170,7 @@ def _partition(engine: Pla, tau: float, room: float) -> tuple[float, int, float]
 
 @helper
 def _leap(engine: Pla, tau: float, next_exact: int) -> bool:
-    """Steps 7 and 8. What a leap that fails has drawn is kept for the shorter one."""
+    """Try a leap (steps 7 and 8). If it fails, what it has drawn is kept for the shorter one."""
     path = engine.path
     events = _draw_firings(engine, tau)
     if try_firings(engine):
@@ -203,7 +203,7 @@ def _leap(engine: Pla, tau: float, next_exact: int) -> bool:
 
 @helper
 def _draw_firings(engine: Pla, tau: float) -> float:
-    """Eqs. 6 to 8. Gives their sum."""
+    """Draw the firings of each reaction that leaps (eqs. 6 to 8), and give their sum."""
     processes, stream = engine.processes, engine.path.stream
     events = 0.0
     for reaction in range(len(engine.rates)):
@@ -226,14 +226,14 @@ def _draw_firings(engine: Pla, tau: float) -> float:
 
 @helper
 def _can_fire(engine: Pla, next_exact: int) -> bool:
-    """After the leap of the others. A timed reaction is thinned, which sees to that."""
+    """Whether the exact reaction can still fire after the leap. Thinning sees to a timed one."""
     path = engine.path
     return is_timed(path.table, next_exact) or rate_at(path.table, next_exact, path.counts, path.time) > 0
 
 
 @routine
 def _rates_held(engine: Pla, tau: float) -> bool:
-    """A formula may switch or turn invalid where no slope foretold it. Halving closes in on the place."""
+    """Whether no formula switched or turned invalid in the leap, which no slope would foretell."""
     path, functional = engine.path, engine.graph.functional
     for position in range(len(functional)):
         before = engine.rates[functional[position]]

@@ -1,15 +1,15 @@
 """Partial scaling (Lin, Feng and Hlavacek 2019, Algorithm 1), sampled exactly by RSSA.
 
 A reaction fires at its propensity divided by a jump, and moves its species by that many times their usual
-change. `rates/scaling.py` has the jump, Eq. 9. Synthesis takes it from the products and degradation from the
-reactants. A repeated reactant gives x (x - 1), as in the paper, whatever the jump.
+change. `rates/propensity.py` has the jump, Eq. 9. Synthesis takes it from the products and degradation from
+the reactants. A repeated reactant gives x (x - 1), as in the paper, whatever the jump.
 """
 
 import numpy as np
 
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.methods.exact.rejection import advance_scaled, start
-from stochcli.engines.rates.scaling import jump_at, smallest_population
+from stochcli.engines.rates.propensity import jump_at, smallest_population
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rssa.state import Rssa, engine_maker
 from stochcli.errors import InputError

@@ -21,7 +21,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
 
 
 class ScaledSimulator(KernelSimulator):
-    """Formulas and results see each count as 1 / scale molecules."""
+    """Simulates a share of the volume. Formulas and results see each count as 1 / scale molecules."""
 
     def __init__(self, *arguments: Any, scale: float) -> None:
         super().__init__(*arguments)

@@ -52,7 +52,7 @@ def _compute_all(engine: Direct) -> None:
 
 @helper
 def _schedule(engine: Direct) -> float:
-    """Eq. 21a."""
+    """Eq. 21a: the time of the next event."""
     return next_arrival(engine.path, engine.total)
 
 

@@ -134,7 +134,7 @@ def _bound_reactions(engine: ErLeap) -> None:
 
 @helper
 def _next_length(engine: ErLeap, loss: float, fired: int) -> int:
-    """The loss grows as L^2. A walk costs in proportion to L, so small networks aim at fewer of them."""
+    """The next leap's L. The loss grows as L^2, and small networks aim lower, since walks cost as L."""
     best = min(_BEST_LOSS, (len(engine.lows) + 4) / (6 * engine.length))
     growth = math.sqrt(best / max(loss, best / 4))
     return max(1, min(int(engine.length * growth + 0.5), 2 * fired, LONGEST_LEAP))
@@ -142,7 +142,7 @@ def _next_length(engine: ErLeap, loss: float, fired: int) -> int:
 
 @helper
 def _attempt(engine: ErLeap) -> int:
-    """Eq. 8. Gives the number of events that were applied, or _REJECTED."""
+    """Propose a leap and test it (eq. 8). Gives the number of events applied, or _REJECTED."""
     path, count = engine.path, len(engine.lows)
     if engine.high_total == 0:
         return 0
@@ -170,7 +170,7 @@ def _attempt(engine: ErLeap) -> int:
 
 @helper
 def _log_ratio(high: float, rate: float) -> float:
-    """Infinite for a rate of 0, which a formula may give as minus zero."""
+    """ln(high / rate): infinite for a rate of 0, which a formula may give as minus zero."""
     return math.log(high / abs(rate))
 
 
@@ -219,7 +219,7 @@ def _walk(engine: ErLeap, duration: float, slack: float) -> int:
 
 @helper
 def _lay_out_events(engine: ErLeap) -> float:
-    """Gives D - D_low."""
+    """List the leap's events, and compute every propensity. Gives D - D_low."""
     excess, event = 0.0, 0
     for reaction in range(len(engine.lows)):
         engine.propensities[reaction] = unchecked_propensity(engine.path.table, reaction, engine.path.counts)

@@ -29,8 +29,11 @@ from stochcli.engines.er_leap.blocks import (
     HierLeap,
     ThreadedSimulator,
     Worker,
+    Workspace,
     copy_parameters,
     make_hier_leap,
+    run_tasks,
+    serve,
 )
 from stochcli.engines.er_leap.bounds import (
     LONGEST_LEAP,
@@ -47,7 +50,6 @@ from stochcli.engines.er_leap.partition import (
     prepend,
     reset_components,
 )
-from stochcli.engines.er_leap.threads import Workspace, run_tasks, serve
 from stochcli.engines.interface import Failure
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rng.distributions import binomial, gamma, multinomial, pick
@@ -228,7 +230,7 @@ def _list_crossings(engine: HierLeap) -> None:
 
 @helper
 def _run_component(engine: HierLeap, workspace: Workspace, root: int) -> None:
-    """Step 4."""
+    """Step 4: run a component's blocks from one crossing candidate to the next."""
     components = engine.components
     link = components.first_link[root]
     while link != END:
@@ -263,7 +265,7 @@ def _fire_within(engine: HierLeap, reaction: int, root: int) -> None:
 
 @routine
 def _run_block(engine: HierLeap, workspace: Workspace, index: int, until: float) -> None:
-    """Given when a block's last candidate is due, the others lie uniformly before it."""
+    """Run a block up to a time. Its candidates lie uniformly before the time when the last is due."""
     block, stream = engine.blocks[index], workspace.stream
     count = int(block["left"])
     if until < block["due"]:

@@ -53,7 +53,7 @@ def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
 
 @kernel
 def start(engine: NextReaction) -> int:
-    """Step 1."""
+    """Step 1: draw every reaction's first firing time."""
     start_events(engine)
     clear(engine.queue)
     engine.origin, engine.now = engine.path.time, 0.0
@@ -70,20 +70,20 @@ def advance(engine: NextReaction) -> int:
 
 @helper
 def _schedule(engine: NextReaction) -> float:
-    """Step 3."""
+    """Step 3: the time of the next event."""
     return max(engine.origin + float(engine.queue.keys[0]), engine.path.time)
 
 
 @helper
 def _choose(engine: NextReaction) -> tuple[int, float]:
-    """Step 2."""
+    """Step 2: the reaction that is due first."""
     engine.now, reaction = engine.queue.keys[0], engine.queue.items[0]
     return reaction, engine.intensities[reaction]
 
 
 @helper
 def _update(engine: NextReaction, reaction: int, fired: bool) -> None:
-    """Step 5. The proposed reaction has used up its waiting time."""
+    """Step 5: a new waiting time for the proposed reaction, and new rates for its dependents."""
     engine.intensities[reaction] = 0.0
     _reschedule(engine, reaction)
     if fired:

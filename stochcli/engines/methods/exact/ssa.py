@@ -170,8 +170,7 @@ def _lead_with(choice: EngineChoice, place: int) -> None:
 
 @helper
 def _switch_to(choice: EngineChoice, place: int, probes: int) -> bool:
-    """Start an engine, unless it declines the path. A probe is long enough for an engine's bounds to
-    adapt."""
+    """Run an engine for so many probes' work, each enough for its bounds to adapt. It may decline."""
     path, candidate = choice.path, _at(choice, place)
     path.yielding = 0
     if call(candidate.start, candidate.state) == AdvanceStatus.YIELDED:
