@@ -12,9 +12,8 @@ from stochcli.errors import InputError, RunError, StochsimError, StochsimWarning
 
 if typing.TYPE_CHECKING:
     from stochcli.api.models import Model, load, loads
-    from stochcli.api.results import open_result
     from stochcli.api.simulation import simulate
-    from stochcli.results.reader import Result
+    from stochcli.results.reader import Result, open_result
 
 __all__ = [
     "InputError",
@@ -32,9 +31,8 @@ __all__ = [
 # These bring numpy and h5py with them, so each is imported when it is first used.
 _HOMES = {
     **dict.fromkeys(("Model", "load", "loads"), "stochcli.api.models"),
-    "open_result": "stochcli.api.results",
     "simulate": "stochcli.api.simulation",
-    "Result": "stochcli.results.reader",
+    **dict.fromkeys(("Result", "open_result"), "stochcli.results.reader"),
 }
 
 if not typing.TYPE_CHECKING:  # a type checker would take any name for an attribute

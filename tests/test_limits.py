@@ -73,7 +73,7 @@ def test_lack_of_memory_is_seen_behind_another_error(capsys, error):
             raise ImportError("a library's own wording")
 
     with pytest.raises(SystemExit) as ended:
-        messages.run_and_exit(program, messages.Voice())
+        messages.run_and_exit(program, messages.MessageStyle())
     assert ended.value.code == 1 and "out of memory" in capsys.readouterr().err
 
 

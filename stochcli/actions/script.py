@@ -18,7 +18,7 @@ from stochcli.actions.state.sources import Library
 from stochcli.actions.state.state import State
 from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.engines.registry import OPTIONS, find_method
-from stochcli.ensemble.idle import Reading
+from stochcli.ensemble.no_effect import NamesRead
 from stochcli.ensemble.request import DEFAULT_STEPS, Request
 from stochcli.errors import InputError, Location, warn
 from stochcli.formats.bngl.actions import Action, Value
@@ -108,7 +108,7 @@ class Script:
 def _check_settings(state: State, rehearsal: DryRun) -> None:
     unread = [name for name in state.cut_off if rehearsal.starts and name not in state.used]
     for run in rehearsal.starts:
-        unread = Reading(run).unread(unread) if unread else []
+        unread = NamesRead(run).unread(unread) if unread else []
     for name in unread:
         raise InputError(
             f"this replaces a value that follows '{name}', and no simulation is left that sees what --set "

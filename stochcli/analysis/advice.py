@@ -1,4 +1,4 @@
-"""Finds the fastest method that stays inside a tolerance, from pilots of each within a time budget.
+"""Finds the fastest method that stays inside a tolerance, from trial runs of each within a time budget.
 
 All get a short first run. The rest of the time goes to the reference and to those that could still win.
 """
@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from stochcli.analysis.error_bounds import Bounds, errors
-from stochcli.analysis.pilot import Pilot
+from stochcli.analysis.resampling import Bounds, errors
+from stochcli.analysis.trial_run import TrialRun
 from stochcli.engines.registry import OPTIONS, Options, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.job import make_job
@@ -22,7 +22,7 @@ _FIRST_SHARE = 0.2  # of the budget
 _ROUNDS = 5  # after the first
 _SPARE_ROUND = 0.3  # of a round, kept for the last verdicts
 _LEAST_GAIN = 1.2  # a smaller one is within the noise of timing
-_STAND_IN_GAIN = 4
+_SUBSTITUTE_GAIN = 4
 # The relaxation bound keeps what a step adds to a stationary sd below these, in a reversible pair too.
 _WIDENING_PER_EPS = 1.5
 _HYBRID_WIDENING, _ADAPTIVE_WIDENING = 0.025, 0.05
@@ -30,9 +30,11 @@ _HYBRID_WIDENING, _ADAPTIVE_WIDENING = 0.025, 0.05
 
 class Verdict(StrEnum):
     EXACT = "exact"
-    STAND_IN = "reference"
+    SUBSTITUTE = "reference"
     INSIDE = "inside"
-    LIKELY = "likely"  # inside in means; the pilots cannot tell of the spreads, but the step is short enough
+    LIKELY = (
+        "likely"  # inside in means; the trial runs cannot tell of the spreads, but the step is short enough
+    )
     OUTSIDE = "outside"
     UNKNOWN = "cannot tell"
     FAILED = "failed"
@@ -43,7 +45,7 @@ class Candidate:
     method: str
     options: Options
     widening: float  # the error in spreads that its settings allow, where theory gives one
-    pilot: Pilot
+    trial: TrialRun
     verdict: Verdict = Verdict.UNKNOWN
     errors: tuple[Bounds, ...] = ()  # in means and in spreads, once there is enough to go by
 
@@ -63,11 +65,11 @@ class Adviser:
         self._run, self._job = run, make_job(run)
         self._tolerance, self._means_only = tolerance, means_only
         self.candidates: list[Candidate] = []
-        self.exact = self.reference = self._enter("ssa", {}, 0.0)
+        self.exact = self.reference = self._add("ssa", {}, 0.0)
         self.exact.verdict = Verdict.EXACT
         for setting in _settings(tolerance):
             try:
-                self._enter(*setting)
+                self._add(*setting)
             except InputError:  # the method cannot take this model
                 continue
 
@@ -77,14 +79,14 @@ class Adviser:
 
     @property
     def contenders(self) -> list[Candidate]:
-        """Those that the pilots have not decided, and that are faster than any shown to be inside."""
+        """Those that the trial runs have not decided, and that are faster than any shown to be inside."""
         proven, undecided = self._fastest(Verdict.INSIDE), (Verdict.UNKNOWN, Verdict.LIKELY)
-        return [c for c in self.candidates if c.verdict in undecided and _outruns(c, proven)]
+        return [c for c in self.candidates if c.verdict in undecided and _is_faster(c, proven)]
 
     def investigate(self) -> None:
         self._share_out(_FIRST_SHARE, {c: 2.0 if c is self.exact else 1.0 for c in self.candidates})
-        if self.exact.pilot.failure:
-            raise RunError(f"the exact pilot failed: {self.exact.pilot.failure}")
+        if self.exact.trial.failure:
+            raise RunError(f"the exact trial run failed: {self.exact.trial.failure}")
         self._choose_reference()
         for rounds_left in range(_ROUNDS, 0, -1):
             self._judge_all()
@@ -95,17 +97,17 @@ class Adviser:
         self._judge_all()
 
     def _fastest(self, *verdicts: Verdict) -> Candidate:
-        passed = [c for c in self.candidates if c.verdict in verdicts and _outruns(c, self.reference)]
-        return min(passed, key=lambda candidate: candidate.pilot.cost, default=self.reference)
+        passed = [c for c in self.candidates if c.verdict in verdicts and _is_faster(c, self.reference)]
+        return min(passed, key=lambda candidate: candidate.trial.cost, default=self.reference)
 
-    def _enter(self, method: str, options: Options, widening: float) -> Candidate:
+    def _add(self, method: str, options: Options, widening: float) -> Candidate:
         resolved = find_method(method).resolve(options)
         job = replace(self._job, method=method, options=resolved, stage=len(self.candidates))
         if all(candidate.method != method for candidate in self.candidates):
             began = time.monotonic()
             job.prepare()
             self._deadline += time.monotonic() - began
-        self.candidates.append(Candidate(method, options, widening, Pilot(self._run, job)))
+        self.candidates.append(Candidate(method, options, widening, TrialRun(self._run, job)))
         return self.candidates[-1]
 
     def _seconds_left(self) -> float:
@@ -114,22 +116,22 @@ class Adviser:
     def _share_out(self, share: float, weights: dict[Candidate, float]) -> None:
         seconds = share * self._seconds_left()
         for candidate, weight in weights.items():
-            candidate.pilot.run_for(min(seconds * weight / sum(weights.values()), self._seconds_left()))
+            candidate.trial.run_for(min(seconds * weight / sum(weights.values()), self._seconds_left()))
 
     def _choose_reference(self) -> None:
-        """Where exact replicates are too dear to decide anything, very short leaps stand in for them.
+        """Where exact replicates are too slow to decide anything, very short leaps stand in for them.
 
         They must be far cheaper, and agree with the exact replicates that there are.
         """
         needed = max(FEWEST_REPLICATES, self._tolerance**-2)
-        if self.exact.pilot.cost * needed < self._seconds_left() / 2:
+        if self.exact.trial.cost * needed < self._seconds_left() / 2:
             return
-        stand_in = self._enter(*_leaping("tau-leap", self._tolerance / 8))
-        self._share_out(0.05, {stand_in: 1.0})
-        self._judge(stand_in)
-        sound = stand_in.verdict not in (Verdict.OUTSIDE, Verdict.FAILED)
-        if sound and _STAND_IN_GAIN * stand_in.pilot.cost < self.exact.pilot.cost:
-            self.reference, stand_in.verdict, stand_in.errors = stand_in, Verdict.STAND_IN, ()
+        substitute = self._add(*_leaping("tau-leap", self._tolerance / 8))
+        self._share_out(0.05, {substitute: 1.0})
+        self._judge(substitute)
+        agrees = substitute.verdict not in (Verdict.OUTSIDE, Verdict.FAILED)
+        if agrees and _SUBSTITUTE_GAIN * substitute.trial.cost < self.exact.trial.cost:
+            self.reference, substitute.verdict, substitute.errors = substitute, Verdict.SUBSTITUTE, ()
 
     def _judge_all(self) -> None:
         for candidate in self.candidates:
@@ -137,12 +139,12 @@ class Adviser:
                 self._judge(candidate)
 
     def _judge(self, candidate: Candidate) -> None:
-        pilots = self.reference.pilot, candidate.pilot
-        if candidate.pilot.failure:
+        trials = self.reference.trial, candidate.trial
+        if candidate.trial.failure:
             candidate.verdict = Verdict.FAILED
-        elif min(pilot.replicates for pilot in pilots) >= FEWEST_REPLICATES:
-            reference, sample = (pilot.sums.resample(pilot.job.stage) for pilot in pilots if pilot.sums)
-            candidate.errors = errors(reference, sample, len(candidate.pilot.times))
+        elif min(trial.replicates for trial in trials) >= FEWEST_REPLICATES:
+            reference, sample = (trial.sums.resample(trial.job.stage) for trial in trials if trial.sums)
+            candidate.errors = errors(reference, sample, len(candidate.trial.times))
             candidate.verdict = self._verdict(candidate)
 
     def _verdict(self, candidate: Candidate) -> Verdict:
@@ -173,5 +175,5 @@ def _leaping(method: str, eps: float, **others: bool) -> tuple[str, Options, flo
     return method, {"eps": eps, **others}, _WIDENING_PER_EPS * eps
 
 
-def _outruns(one: Candidate, other: Candidate) -> bool:
-    return _LEAST_GAIN * one.pilot.cost < other.pilot.cost
+def _is_faster(one: Candidate, other: Candidate) -> bool:
+    return _LEAST_GAIN * one.trial.cost < other.trial.cost

@@ -1,18 +1,30 @@
-"""Things in a model that are legal, and probably not meant."""
+"""What `stochsim check` tells of a model: its size, what is probably not meant, and the events to expect."""
 
 import re
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
+import numpy as np
+
+from stochcli.engines.interface import Batch, Sampling, Status
+from stochcli.engines.registry import find_method
 from stochcli.formats.bngl.reader import BnglFile
 from stochcli.formats.load import LoadedModel
+from stochcli.model.binding import bind
+from stochcli.model.compiler import compile_network
 from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
-from stochcli.model.expressions import Expression
-from stochcli.model.network import Network
+from stochcli.model.expressions import Expression, number
+from stochcli.model.network import Network, Species
 from stochcli.notices import some
 
 _FEW_MOLECULES = 10  # below this, rounding changes an amount by up to 5% or more
 _MOST_NAMED = 5
+MOST_SECONDS = 20
+
+_COUNTER = "events fired"  # no species can have this name
+_TOLERANCES = {"rtol": 1e-4, "atol": 1e-6}
 
 
 def sizes(model: LoadedModel) -> list[str]:
@@ -31,7 +43,7 @@ def sizes(model: LoadedModel) -> list[str]:
 def findings(model: LoadedModel) -> Iterator[str]:
     network = model.network
     values = constant_values(network)
-    yield from _idle_rules(model, values)
+    yield from _rules_that_never_fire(model, values)
     for group in network.groups:
         if not group.species:
             yield f"{network.at(group.line)}: the observable {group.name} matches no species, so it stays 0."
@@ -39,7 +51,7 @@ def findings(model: LoadedModel) -> Iterator[str]:
     yield from _concentrations(network, values)
 
 
-def _idle_rules(model: LoadedModel, values: Mapping[str, float]) -> Iterator[str]:
+def _rules_that_never_fire(model: LoadedModel, values: Mapping[str, float]) -> Iterator[str]:
     network = model.network
     possible = _possible_reactions(network, values)
     lines = {rule.name: rule.statement.line for rule in model.bngl.model.rules} if model.bngl else {}
@@ -130,3 +142,38 @@ def _concentrations(network: Network, values: Mapping[str, float]) -> Iterator[s
             "A stochastic method rounds them to whole molecules. Convert amounts and rate constants to "
             "molecules (times Avogadro's number and the volume), or use --method ode."
         )
+
+
+def expected_events(network: Network, start: float, end: float | None) -> str:
+    """The total propensity, integrated along the ODE. It is a sentence: the estimate, or why none."""
+    if end is None:
+        return "cannot tell, since the model gives no end time. Give --t-end."
+    compiled = compile_network(_with_counter(network), [_COUNTER])
+    table = bind(compiled)
+    if not ((table.rate >= 0).all() and (table.initial >= 0).all()):
+        return "none, since no stochastic method accepts a negative rate or amount."
+    simulator = find_method("ode").prepare(compiled, _TOLERANCES)(Sampling(np.array([end]), start))
+    simulator.begin(Batch(replace(table, initial=np.floor(table.initial + 0.5)), 0, 0, range(1)))
+    deadline = time.monotonic() + MOST_SECONDS
+    while not (block := simulator.advance()).last:
+        if time.monotonic() > deadline:
+            return f"cannot tell, since the rate equations were not solved within {MOST_SECONDS} s."
+    ending, events = block.endings[0], block.observables[-1, 0]
+    if ending["status"] != Status.DONE:
+        return f"cannot tell, since the rate equations could not be solved past t = {ending['end_time']:g}."
+    if events < -0.5:
+        return "cannot tell, since a rate turns negative, which no stochastic method accepts."
+    return (
+        f"about {max(events, 0.0):.2g} for each exact replicate from t = {start:g} to {end:g}, "
+        "going by the rate equations."
+    )
+
+
+def _with_counter(network: Network) -> Network:
+    """With one more species, of which every reaction makes one."""
+    counter = len(network.species)
+    return replace(
+        network,
+        species=(*network.species, Species(_COUNTER, number(0))),
+        reactions=tuple(each._replace(products=(*each.products, counter)) for each in network.reactions),
+    )

@@ -1,13 +1,56 @@
 """A model in Python."""
 
 import os
+import threading
+from collections.abc import Callable, Hashable
 from pathlib import Path
+from typing import TypeVar
 
-from stochcli.ensemble.execution.warm import Warm
+from stochcli.engines.registry import find_method
+from stochcli.ensemble.description import CompiledModel, Run
+from stochcli.ensemble.execution.job import Job, make_job
+from stochcli.ensemble.executors.local import Simulators
 from stochcli.errors import recording_warnings
 from stochcli.formats.load import LoadedModel, load_model, read_model
 from stochcli.model.definitions import constant_values
 from stochcli.rules.expansion.limits import DEFAULT_MAX_REACTIONS
+
+_MOST_KEPT = 8  # of each kind; the least recently used goes first
+
+T = TypeVar("T")
+
+# Kernels are loaded, and a compiled network's program grows, in one thread at a time.
+_PREPARING = threading.RLock()
+
+
+class ModelCache:
+    """Keeps what a model's next run can use again, so that new values cost a binding and no more."""
+
+    def __init__(self) -> None:
+        self._compiled: dict[Hashable, CompiledModel] = {}
+        self._simulators: dict[Hashable, Simulators] = {}
+
+    def __reduce__(self) -> tuple[type["ModelCache"], tuple[()]]:
+        """A copy, such as another process gets, starts empty."""
+        return ModelCache, ()
+
+    def job(self, run: Run) -> Job:
+        key = find_method(run.method).discrete, run.outputs, run.stop, run.protocol
+        with _PREPARING:
+            return make_job(run, _cached(self._compiled, key, lambda: run.model.compile(run)))
+
+    def simulators(self, job: Job) -> Simulators:
+        sampling = {**vars(job.sampling), "times": job.sampling.times.tobytes()}
+        key = job.compiled, job.method, job.division_room, *job.options.items(), *sampling.values()
+        with _PREPARING:
+            return _cached(self._simulators, key, lambda: Simulators(job))
+
+
+def _cached(kept: dict[Hashable, T], key: Hashable, make: Callable[[], T]) -> T:
+    kept[key] = value = kept.pop(key) if key in kept else make()
+    if len(kept) > _MOST_KEPT:
+        del kept[next(iter(kept))]
+    return value
 
 
 class Model:
@@ -16,7 +59,7 @@ class Model:
     def __init__(self, loaded: LoadedModel, warnings: list[str]) -> None:
         self._loaded = loaded
         self._warnings = warnings  # from reading it, for its results to store
-        self._warm = Warm()
+        self._cache = ModelCache()
 
     def __repr__(self) -> str:
         network = self._loaded.network

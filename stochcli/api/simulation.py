@@ -117,11 +117,11 @@ def _executor(
     if name not in ("local", "dask"):
         raise InputError(f"executor must be 'local' or 'dask', not {name!r}. MPI needs the command line.")
     opened = open_executor(name, control, jobs, scheduler)  # which checks the options
-    return nullcontext(LocalExecutor(jobs, model._warm.simulators)) if name == "local" else opened
+    return nullcontext(LocalExecutor(jobs, model._cache.simulators)) if name == "local" else opened
 
 
 def _in_memory(model: Model, run: Run, origin: Origin, execution: Execution) -> Result:
-    job = model._warm.job(run)
+    job = model._cache.job(run)
     header = with_warnings(outline_of(run, origin), origin.warnings)
     sink = ArraySink(run, header)
     run_into(run, job, sink, execution)

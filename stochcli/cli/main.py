@@ -1,37 +1,37 @@
 """The `stochsim` command, which finds the subcommand."""
 
-import importlib
 import os
+import pkgutil
 import sys
 from typing import NoReturn
 
 import click
 
 from stochcli import __version__
-from stochcli.cli.messages import Program, Voice, run_and_exit
+from stochcli.cli.messages import MessageStyle, Program, run_and_exit
 from stochcli.cli.options import refuse_repeats
 from stochcli.errors import suggestion
 from stochcli.formats.typography import plain_argument
 
-# Each is the `command` of the module of that name.
-COMMANDS = (
-    "simulate",
-    "run",
-    "check",
-    "network",
-    "summary",
-    "plot",
-    "compare",
-    "advise",
-    "report",
-    "export",
-    "info",
-    "merge",
-    "rerun",
-    "models",
-    "methods",
-    "bngpath",
-)
+# Where each is in the package `commands`.
+COMMANDS = {
+    "simulate": "simulate:command",
+    "run": "run:command",
+    "check": "check:command",
+    "network": "network:command",
+    "summary": "summary:command",
+    "plot": "plot:command",
+    "compare": "compare:command",
+    "advise": "advise:command",
+    "report": "report:command",
+    "export": "export:command",
+    "info": "info:command",
+    "merge": "merge:command",
+    "rerun": "rerun:command",
+    "models": "listings:models",
+    "methods": "listings:methods",
+    "bngpath": "bngpath:command",
+}
 
 
 class _Commands(Program, click.Group):
@@ -50,7 +50,7 @@ class _Commands(Program, click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            command: click.Command = importlib.import_module(f"stochcli.cli.commands.{cmd_name}").command
+            command: click.Command = pkgutil.resolve_name(f"stochcli.cli.commands.{COMMANDS[cmd_name]}")
             return command
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):
             ctx.fail(f"No such command '{cmd_name}'.{suggestion(cmd_name, COMMANDS)}")
@@ -71,4 +71,4 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     # numpy would start a thread of 40 MB for each core, and abort under a cluster's cap on memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     words = list(map(plain_argument, sys.argv[1:] if arguments is None else arguments))
-    run_and_exit(lambda: stochsim.main(words, "stochsim", standalone_mode=False, obj=words), Voice())
+    run_and_exit(lambda: stochsim.main(words, "stochsim", standalone_mode=False, obj=words), MessageStyle())

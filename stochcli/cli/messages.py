@@ -16,18 +16,19 @@ from stochcli.cli.options import refuse_repeats
 from stochcli.errors import StochsimError, StochsimWarning
 from stochcli.notices import LOGGER
 
-# How the loader, the thread library, the system and HDF5 say it.
+# Under a cap on memory, a library that cannot be loaded and a thread that cannot start raise no MemoryError,
+# and nor does HDF5. Only their words tell.
 _NO_MEMORY = re.compile(
     "(?i)failed to map segment|cannot map zero-fill|can't start new thread|cannot allocate|allocation failed"
 )
 
 
-class Voice(NamedTuple):
+class MessageStyle(NamedTuple):
     """How a program words its messages. Errors always go to standard error."""
 
     warning: str = "warning"
     error: str = "error"
-    to_standard_error: bool = True  # remarks and warnings
+    to_standard_error: bool = True  # notices and warnings
     repeats: Literal["default", "always"] = "default"  # of a warning
 
 
@@ -48,26 +49,26 @@ class Program(click.Command):
             raise _ClosedPipe from None
 
 
-class _Remarks(logging.Handler):
-    def __init__(self, voice: Voice) -> None:
+class _Notices(logging.Handler):
+    def __init__(self, style: MessageStyle) -> None:
         super().__init__()
-        self._voice = voice
+        self._style = style
 
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(record.getMessage(), err=self._voice.to_standard_error)
+        click.echo(record.getMessage(), err=self._style.to_standard_error)
 
 
-def run_and_exit(program: Callable[[], int | None], voice: Voice) -> NoReturn:
-    LOGGER.handlers, LOGGER.propagate = [_Remarks(voice)], False
+def run_and_exit(program: Callable[[], int | None], style: MessageStyle) -> NoReturn:
+    LOGGER.handlers, LOGGER.propagate = [_Notices(style)], False
     LOGGER.setLevel(logging.INFO)
     with warnings.catch_warnings():
-        warnings.simplefilter(voice.repeats, StochsimWarning)
+        warnings.simplefilter(style.repeats, StochsimWarning)
         warnings.showwarning = lambda message, *_, **__: click.echo(
-            f"{voice.warning}: {message}", err=voice.to_standard_error
+            f"{style.warning}: {message}", err=style.to_standard_error
         )
         status, error = _outcome(program)
     if error:
-        click.echo(f"{voice.error}: {error}", err=True)
+        click.echo(f"{style.error}: {error}", err=True)
     sys.exit(status)
 
 

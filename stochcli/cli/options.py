@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ import click
 
 from stochcli.errors import InputError
 from stochcli.notices import LOGGER
+from stochcli.rules.expansion.limits import DEFAULT_MAX_REACTIONS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)  # whoever opens it says what is wrong with it
@@ -67,13 +68,18 @@ def _is_numeric_setting(option: click.Option) -> bool:
     )
 
 
-def _hush(_: click.Context, __: click.Parameter, quiet: bool) -> None:
+def _set_quiet(_: click.Context, __: click.Parameter, quiet: bool) -> None:
     if quiet:
         LOGGER.setLevel(logging.WARNING)
 
 
 quiet_option = click.option(
-    "-q", "--quiet", is_flag=True, expose_value=False, callback=_hush, help="Show no progress or remarks."
+    "-q",
+    "--quiet",
+    is_flag=True,
+    expose_value=False,
+    callback=_set_quiet,
+    help="Show no progress or remarks.",
 )
 
 
@@ -89,3 +95,37 @@ def chosen_form(csv: bool, json: bool) -> str:
     if csv and json:
         raise InputError("--csv and --json are two forms of the same table. Give one of them.")
     return "csv" if csv else "json" if json else "table"
+
+
+def _positive(_: click.Context, __: click.Parameter, count: int) -> int:
+    if count < 1:
+        raise click.BadParameter(f"give 1 or more, not {count}.")
+    return count
+
+
+# Of every command that reads a model. Each is a keyword of `load_model`.
+model_options = together(
+    click.option(
+        "--as-bionetgen",
+        is_flag=True,
+        help="Read an ambiguous model as BioNetGen does, with a warning. Implies --ignore-total-rate.",
+    ),
+    click.option(
+        "--ignore-total-rate",
+        is_flag=True,
+        help="Pass over the keyword TotalRate, as BioNetGen's networks do.",
+    ),
+    click.option(
+        "--max-reactions",
+        type=whole_number,
+        default=DEFAULT_MAX_REACTIONS,
+        callback=_positive,
+        metavar="N",
+        help=f"Refuse rules whose network outgrows this. [default: {DEFAULT_MAX_REACTIONS}]",
+    ),
+)
+
+
+def take_model_options(options: MutableMapping[str, Any]) -> dict[str, Any]:
+    """Remove these from a command's options, and return them."""
+    return {name: options.pop(name) for name in ("as_bionetgen", "ignore_total_rate", "max_reactions")}

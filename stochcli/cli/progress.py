@@ -1,4 +1,4 @@
-"""Shows how far a run is: one line that is redrawn on a terminal, and plain lines in a log."""
+"""Shows how far a run is: a bar that is redrawn on a terminal, and plain lines in a log."""
 
 import shutil
 import sys
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 _REDRAW_SECONDS = 0.2
 _LOG_SECONDS = 1.0, 60.0  # between lines: at first, and at most
+_LOG_LINE = "{percentage:3.0f}%  {desc}  {remaining} left"
+_BAR = "{percentage:3.0f}% |{bar}| {desc}  {remaining} left"
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -19,11 +21,6 @@ def duration(seconds: float) -> str:
         return f"{seconds:.{1 if seconds < 10 else 0}f} s"
     minutes, hours = int(seconds // 60), int(seconds // 3600)
     return f"{hours:,} h {minutes % 60} min" if hours else f"{minutes} min {int(seconds % 60)} s"
-
-
-def _rate(value: float) -> str:
-    power = sum(value >= 999.5 * 1000**i for i in range(4))
-    return f"{value / 1000**power:.3g}{('', 'k', 'M', 'G', 'T')[power]}"
 
 
 class ProgressDisplay:
@@ -45,12 +42,9 @@ class ProgressDisplay:
         if now - self._shown < wait:
             return
         self._shown = now
-        line = _describe(progress, first, now - began)
-        if self._terminal:
-            self._drawn = True
-            _write(_CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1])
-        else:
-            _write(line + "\n")
+        line = _describe(progress, first, now - began, _BAR if self._terminal else _LOG_LINE)
+        self._drawn = self._terminal
+        _write(_CLEAR_LINE + line if self._terminal else line + "\n")
 
     def close(self) -> None:
         if self._drawn:
@@ -58,13 +52,21 @@ class ProgressDisplay:
         self._first, self._drawn = None, False
 
 
-def _describe(progress: "Progress", first: "Progress", seconds: float) -> str:
-    done = min(progress.finished + progress.under_way, progress.total)
-    speed = (done - first.finished - first.under_way) / seconds
-    left = f"{duration((progress.total - done) / speed)} left" if speed > 0 else "time left unknown"
-    return (
-        f"{int(100 * done / progress.total):3}%  {progress.finished:,}/{progress.total:,} replicates  "
-        f"{_rate((progress.steps - first.steps) / seconds)} steps/s  {left}"
+def _describe(progress: "Progress", first: "Progress", seconds: float, form: str) -> str:
+    from tqdm import tqdm  # only now, since a short run shows no progress
+
+    steps = tqdm.format_sizeof((progress.steps - first.steps) / seconds)
+    return str(
+        tqdm.format_meter(
+            progress.done,
+            progress.total,
+            seconds,
+            initial=first.done,
+            prefix=f"{progress.finished:,}/{progress.total:,} replicates  {steps} steps/s",
+            bar_format=form,
+            ncols=shutil.get_terminal_size().columns - 1 if form is _BAR else None,
+            ascii=True,
+        )
     )
 
 

@@ -110,8 +110,8 @@ request_options = together(
     click.option("--shard", metavar="I/N", help="Run part I of N, counted from 0, for `stochsim merge`."),
 )
 
-# For `open_session`, with `--overwrite`.
-session_options = together(
+# For `open_environment`, with `--overwrite`.
+environment_options = together(
     click.option("--resume", is_flag=True, help="Finish or extend the result, or start it if there is none."),
     click.option("-j", "--jobs", type=whole_number, metavar="J", help="Cores to use. [default: all]"),
     click.option(

@@ -13,9 +13,8 @@ import click
 
 from stochcli import __version__
 from stochcli.ambiguity import OPTION
-from stochcli.cli.messages import Program, Voice, run_and_exit
-from stochcli.cli.model_options import model_options, take_model_options
-from stochcli.cli.options import PATH
+from stochcli.cli.messages import MessageStyle, Program, run_and_exit
+from stochcli.cli.options import PATH, model_options, take_model_options
 from stochcli.ensemble.execution.signals import watch_signals
 from stochcli.errors import InputError, Location
 
@@ -130,5 +129,5 @@ def _logged(script: "Script", log: bool) -> Iterator["Script"]:
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
-    voice = Voice("WARNING", "ABORT", to_standard_error=False, repeats="always")
-    run_and_exit(lambda: command.main(arguments, "BNG2.pl", standalone_mode=False), voice)
+    style = MessageStyle("WARNING", "ABORT", to_standard_error=False, repeats="always")
+    run_and_exit(lambda: command.main(arguments, "BNG2.pl", standalone_mode=False), style)

@@ -146,6 +146,14 @@ def _choice(name: str, help: str, *choices: str) -> Option:
     return Option(name, str, f"{help} One of {allowed}.", allowed, choices.__contains__, default=choices[0])
 
 
+def _flag(name: str, help: str) -> Option:
+    return Option(name, bool, help, "a flag", lambda value: value in (0, 1), default=False)
+
+
+def _at_least(least: int, name: str, help: str, default: float | None = None) -> Option:
+    return Option(name, float, help, f"{least} or more", lambda value: value >= least, default)
+
+
 POPLEVEL = Option(
     "poplevel",
     float,
@@ -178,13 +186,8 @@ ATOL = Option(
     "above 0",
     lambda value: 0 < value < math.inf,
 )
-STEADY_STATE = Option(
-    "steady_state",
-    bool,
-    "End at the first output time from which no amount changes, and fail if there is none.",
-    "a flag",
-    lambda value: value in (0, 1),
-    default=False,
+STEADY_STATE = _flag(
+    "steady_state", "End at the first output time from which no amount changes, and fail if there is none."
 )
 EPS = Option(
     "eps",
@@ -200,30 +203,16 @@ STEP_RULE = _choice(
     "species",
     "paper",
 )
-EXACT_THRESHOLD = Option(
-    "exact_threshold",
-    float,
-    "A reaction with up to this many expected firings in a leap is exact.",
-    "0 or more",
-    lambda value: value >= 0,
-    default=3.0,
+EXACT_THRESHOLD = _at_least(
+    0, "exact_threshold", "A reaction with up to this many expected firings in a leap is exact.", default=3.0
 )
-LANGEVIN_THRESHOLD = Option(
+LANGEVIN_THRESHOLD = _at_least(
+    1,
     "langevin_threshold",
-    float,
     "A reaction with more expected firings in a leap is Langevin, and above the square of it deterministic.",
-    "1 or more",
-    lambda value: value >= 1,
     default=100.0,
 )
-KEEP_NOISE = Option(
-    "keep_noise",
-    bool,
-    "Class no reaction as deterministic.",
-    "a flag",
-    lambda value: value in (0, 1),
-    default=False,
-)
+KEEP_NOISE = _flag("keep_noise", "Class no reaction as deterministic.")
 INTEGRATOR = _choice(
     "integrator",
     "How the fast reactions are integrated.",
@@ -232,28 +221,20 @@ INTEGRATOR = _choice(
     "adaptive-euler",
     "adaptive-milstein",
 )
-FAST_COUNT = Option(
+FAST_COUNT = _at_least(
+    1,
     "fast_count",
-    float,
     "A fast reaction needs more than this many molecules for each that it takes or makes.",
-    "1 or more",
-    lambda value: value >= 1,
     default=100.0,
 )
-FAST_RATE = Option(
-    "fast_rate",
-    float,
-    "A fast reaction needs this propensity. By default, that of one firing in a step.",
-    "0 or more",
-    lambda value: value >= 0,
+FAST_RATE = _at_least(
+    0, "fast_rate", "A fast reaction needs this propensity. By default, that of one firing in a step."
 )
-MSR_TOLERANCE = Option(
+MSR_TOLERANCE = _at_least(
+    0,
     "msr_tolerance",
-    float,
     "Slow events share a step until they change a fast reaction's species by this share. "
     "By default, 1 over --fast-count.",
-    "0 or more",
-    lambda value: value >= 0,
 )
 DT = Option(
     "dt",
@@ -277,14 +258,7 @@ THREADS = Option(
     lambda value: 1 <= value <= 1024,
     affects_result=False,
 )
-ALLOW_GROWTH = Option(
-    "allow_growth",
-    bool,
-    "Go on with a population that keeps doubling, however long that takes.",
-    "a flag",
-    lambda value: value in (0, 1),
-    default=False,
-)
+ALLOW_GROWTH = _flag("allow_growth", "Go on with a population that keeps doubling, however long that takes.")
 
 SCALING_FACTOR, CLASS = "scaling factor", "class"
 _RAMASWAMY_2009 = "Ramaswamy, González-Segredo and Sbalzarini, J. Chem. Phys. 130:244104 (2009)"

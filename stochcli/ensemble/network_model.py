@@ -9,7 +9,7 @@ from itertools import islice
 from stochcli.engines.interface import Failure
 from stochcli.engines.registry import CPU, Options, SimulatorFactory, find_method
 from stochcli.ensemble.description import Run
-from stochcli.ensemble.idle import warn_of_idle_parts
+from stochcli.ensemble.no_effect import warn_of_no_effect
 from stochcli.ensemble.stored.privacy import public_name
 from stochcli.errors import InputError, Location, recording_warnings, warn
 from stochcli.formats.network_json import network_to_json
@@ -87,7 +87,7 @@ class CompiledNetworkModel:
             _check_device(run, self.network)
         _check_names(run, self.network)
         _check_points(run, self.network)
-        warn_of_idle_parts(run)
+        warn_of_no_effect(run)
 
     def bind(self, settings: Mapping[str, float]) -> ReactionTable:
         return bind(self.network, settings)

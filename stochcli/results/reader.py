@@ -246,3 +246,8 @@ def _optional(package: str) -> Any:
         return importlib.import_module(package)
     except ImportError:
         raise StochsimError(f"this needs {package}. Install it with: pip install {package}") from None
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """A result file, whose numbers are read when they are asked for."""
+    return Result(path)

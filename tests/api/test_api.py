@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import stochsim
+from stochcli.api import models
 from stochcli.cli.commands.simulate import command
 from stochcli.engines.registry import METHODS, OPTIONS
-from stochcli.ensemble.execution import warm
 from stochcli.ensemble.network_model import NetworkModel
 from tests.ensembles import ENVIRONMENT, FAILING, MODEL, ROOT
 from tests.sbml_models import event, reaction, sbml, species
@@ -116,7 +116,7 @@ def test_a_fitting_loop_compiles_nothing_and_starts_no_thread(model, monkeypatch
     stochsim.simulate(model, t_end=1)
     for owner, name in (
         (NetworkModel, "compile"),
-        (warm, "Simulators"),
+        (models, "Simulators"),
         (threading.Thread, "start"),
         (signal, "signal"),
     ):

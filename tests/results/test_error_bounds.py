@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from stochcli.analysis.error_bounds import errors
-from stochcli.analysis.resampling import GroupSums
+from stochcli.analysis.resampling import GroupSums, errors
 
 TIMES = 5
 

@@ -11,8 +11,8 @@ from stochcli.actions.keys import Keys
 from stochcli.actions.state.state import State
 from stochcli.engines.interface import Sampling
 from stochcli.ensemble.description import Run
-from stochcli.ensemble.idle import Reading, warn_of_unread
 from stochcli.ensemble.network_model import NetworkModel
+from stochcli.ensemble.no_effect import NamesRead, warn_of_unread
 from stochcli.errors import warn
 
 
@@ -21,7 +21,7 @@ def warn_of_idle_overrides(runs: Sequence[Run], state: State) -> None:
     if runs:
         unread = [name for name in state.scan.names if name not in state.used]
         for run in runs:
-            unread = Reading(run).unread(unread) if unread else []
+            unread = NamesRead(run).unread(unread) if unread else []
         warn_of_unread(unread, runs[0].network)
 
 
@@ -35,10 +35,10 @@ def warn_if_idle(context: Context, keys: Keys, *, reset: bool) -> None:
     run = Run(
         NetworkModel(declared), Sampling(np.zeros(1)), 0, outputs=tuple(outputs), stop=stop, protocol=protocol
     )
-    reading = Reading(replace(run, model=NetworkModel(state.amounts.written_into(declared))))
-    if name in reading.under_way or (reset and not reading.unread([name])):
+    reading = NamesRead(replace(run, model=NetworkModel(state.amounts.written_into(declared))))
+    if name in reading.during_run or (reset and not reading.unread([name])):
         return
-    if not (species := Reading(run).seeded_species(name)):
+    if not (species := NamesRead(run).seeded_species(name)):
         warn_of_unread([name], declared, keys.location)
     elif reset:
         warn(

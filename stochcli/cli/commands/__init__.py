@@ -1,1 +1,1 @@
-"""One module for each command: options and printing only."""
+"""The commands: options and printing only."""

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stochcli.cli.model_options import model_options, take_model_options
-from stochcli.cli.options import quiet_option
+from stochcli.cli.options import model_options, quiet_option, take_model_options
 from stochcli.cli.simulation_options import observe_option, seed_option, set_option, time_options
 from stochcli.errors import InputError
 from stochcli.notices import notice
@@ -18,13 +17,7 @@ from stochcli.notices import notice
 if TYPE_CHECKING:
     from stochcli.analysis.advice import Adviser, Candidate
 
-_OWN_OPTIONS = (
-    "tolerance",
-    "budget",
-    "means_only",
-    "seed",
-    "quiet",
-)  # not for the advised command
+_OWN_OPTIONS = ("tolerance", "budget", "means_only", "seed", "quiet")  # not for the advised command
 
 
 @click.command()
@@ -66,7 +59,7 @@ def command(model: str, tolerance: float, budget: float, means_only: bool, **opt
 
     loaded = load_model(model, **take_model_options(options))
     run = parse_request(**options).describe(loaded)
-    notice(f"Running pilots for up to {budget:g} s.")
+    notice(f"Running trial runs for up to {budget:g} s.")
     adviser = Adviser(run, tolerance, budget - (time.monotonic() - began), means_only)
     adviser.investigate()
     sys.stdout.writelines(_table(adviser))
@@ -87,12 +80,12 @@ def _table(adviser: "Adviser") -> Iterator[str]:
         )
         return f"{estimate}% ({low} to {high})"
 
-    rows = sorted(adviser.candidates, key=lambda candidate: candidate.pilot.cost)
+    rows = sorted(adviser.candidates, key=lambda candidate: candidate.trial.cost)
     columns: dict[str, list[Any]] = {
         "method": list(map(_name, rows)),
-        "replicates": [row.pilot.replicates for row in rows],
+        "replicates": [row.trial.replicates for row in rows],
         "seconds each": [
-            float(f"{row.pilot.cost:.2g}") if row.pilot.cost < math.inf else math.nan for row in rows
+            float(f"{row.trial.cost:.2g}") if row.trial.cost < math.inf else math.nan for row in rows
         ],
         "speed-up": [_speed_up(adviser, row) for row in rows],
         "error in means": [error(row, 0) for row in rows],
@@ -110,7 +103,7 @@ def _table(adviser: "Adviser") -> Iterator[str]:
 
 
 def _speed_up(adviser: "Adviser", candidate: "Candidate") -> float:
-    ratio = adviser.exact.pilot.cost / candidate.pilot.cost
+    ratio = adviser.exact.trial.cost / candidate.trial.cost
     return float(f"{ratio:.2g}") if 0 < ratio < math.inf else math.nan
 
 
@@ -121,12 +114,12 @@ def _conclusions(adviser: "Adviser", tolerance: float, means_only: bool) -> Iter
     best, reference = adviser.best, adviser.reference
     if reference is not adviser.exact:
         yield f"Exact replicates are too slow for this budget, so the errors are against {_name(reference)}."
-    if reference.pilot.replicates < FEWEST_REPLICATES:
-        yield f"The pilots cannot tell: {_name(reference)} finished under {FEWEST_REPLICATES} replicates."
+    if reference.trial.replicates < FEWEST_REPLICATES:
+        yield f"The trial runs cannot tell: {_name(reference)} finished under {FEWEST_REPLICATES} replicates."
         yield "Raise --budget, or lower --t-end."
     elif adviser.contenders:
-        fastest = min(adviser.contenders, key=lambda candidate: candidate.pilot.cost)
-        yield f"The pilots cannot tell whether {_name(fastest)} is {within}."
+        fastest = min(adviser.contenders, key=lambda candidate: candidate.trial.cost)
+        yield f"The trial runs cannot tell whether {_name(fastest)} is {within}."
         yield f"Raise --budget or --tolerance, or give --observe{' or --means-only' * (not means_only)}."
     if best is reference:
         yield f"No faster method is shown to be {within}, so keep to {_name(reference)}:"

@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.model_options import model_options
-from stochcli.cli.options import quiet_option
+from stochcli.cli.options import model_options, quiet_option
 from stochcli.errors import InputError, recording_warnings
 
 
@@ -24,8 +23,7 @@ def command(model: str, t_end: float | None, **options: Any) -> None:
     """Print the size of MODEL, and what to know before a long run."""
     if t_end is not None and not 0 < t_end < math.inf:
         raise InputError(f"--t-end must be a finite time above 0, not {t_end:g}.")
-    from stochcli.analysis.event_count import expected_events
-    from stochcli.analysis.findings import findings, sizes
+    from stochcli.analysis.findings import expected_events, findings, sizes
     from stochcli.analysis.values import warn_of_bad_values
     from stochcli.formats.load import load_model
 

@@ -75,7 +75,7 @@ def _described(selection: "Selection") -> str:
 
 def _timings(*pair: "Selection") -> Iterator["Figure"]:
     from stochcli.analysis.comparison import ALL, Figure
-    from stochcli.analysis.pilot import stored_cost
+    from stochcli.analysis.trial_run import stored_cost
 
     for role, selection in zip(("reference", "other"), pair):
         cost = stored_cost(Path(selection.store.name), int(selection.point_numbers[0]), _TIMING_SECONDS)

@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.model_options import model_options
-from stochcli.cli.options import quiet_option
+from stochcli.cli.options import model_options, quiet_option
 from stochcli.cli.outputs import CHANGED_FILE, check_target, output_options, write
 from stochcli.inputs import note_input, own_inputs
 from stochcli.notices import counted

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stochcli.cli.choices import choice_options, chosen
-from stochcli.cli.fact_lines import fact_lines
+from stochcli.cli.commands.info import fact_lines
 from stochcli.cli.options import PATH, quiet_option
 from stochcli.cli.outputs import (
     CHANGED_FILE,

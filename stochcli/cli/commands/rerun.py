@@ -9,8 +9,8 @@ import click
 from stochcli.cli.choices import point_option
 from stochcli.cli.options import PATH, whole_number
 from stochcli.cli.outputs import result_options
-from stochcli.cli.session import Session, open_session
-from stochcli.cli.simulation_options import save_species_option, session_options
+from stochcli.cli.environment import Environment, open_environment
+from stochcli.cli.simulation_options import save_species_option, environment_options
 from stochcli.datasets import AMOUNTS
 from stochcli.errors import InputError, Location
 from stochcli.notices import notice
@@ -22,7 +22,7 @@ from stochcli.notices import notice
 @click.option("--replicate", type=whole_number, metavar="I", help="Only this one replicate, counted from 0.")
 @save_species_option
 @result_options("The new result. [default: RESULT's name, with .rerun.h5]")
-@session_options
+@environment_options
 def command(
     result: Path,
     replicate: int | None,
@@ -32,7 +32,7 @@ def command(
     **options: Any,
 ) -> None:
     """Repeat the run that made a result, from the file alone."""
-    with open_session(options) as session:
+    with open_environment(options) as environment:
         from stochcli.ensemble.outcome import check_outcome
         from stochcli.ensemble.stored.repeat import repeated
         from stochcli.results.hdf5.destination import check_destination
@@ -40,15 +40,15 @@ def command(
 
         is_joined = bool(read_header(result).stages)
         path = output or Path(f"{result.stem}.rerun.h5")
-        check_destination(path, session.if_exists, [result], resumable=not is_joined)
+        check_destination(path, environment.if_exists, [result], resumable=not is_joined)
         point = _only_point(result, points) if points else None
         if is_joined:
-            _repeat_joined(session, result, path, point, replicate, save_species)
+            _repeat_joined(environment, result, path, point, replicate, save_species)
             return
         with repeated(result, point, replicate) as (run, origin):
             if save_species:
                 run = replace(run, sampling=replace(run.sampling, arrays=run.sampling.arrays | {AMOUNTS}))
-            check_outcome(run, session.write(run, origin.model, origin.text, path), path)
+            check_outcome(run, environment.write(run, origin.model, origin.text, path), path)
 
 
 def _only_point(result: Path, wanted: list[str]) -> int:
@@ -64,7 +64,7 @@ def _only_point(result: Path, wanted: list[str]) -> int:
 
 
 def _repeat_joined(
-    session: Session, result: Path, path: Path, point: int | None, replicate: int | None, save_species: bool
+    environment: Environment, result: Path, path: Path, point: int | None, replicate: int | None, save_species: bool
 ) -> None:
     from stochcli.actions.backends.result_files import repeat_joined
     from stochcli.ensemble.stored.provenance import origin_of
@@ -74,12 +74,12 @@ def _repeat_joined(
     joins = "joins several simulations, which are repeated"
     if point is not None:
         raise InputError(f"{joins} at all their points. Drop --point.", Location(str(result)))
-    if session.if_exists is IfExists.RESUME and path.exists():
+    if environment.if_exists is IfExists.RESUME and path.exists():
         raise InputError(f"{joins} from the start. Use --overwrite, not --resume.", Location(str(result)))
     earlier = origin_of(read_header(result))
-    origin = session.origin(earlier.model, earlier.text)
+    origin = environment.origin(earlier.model, earlier.text)
     failures = repeat_joined(
-        result, path, replicate, save_species, origin, session.execution, session.display.close
+        result, path, replicate, save_species, origin, environment.execution, environment.display.close
     )
     notice(f"Wrote {path}.")
     if failures:

@@ -7,11 +7,11 @@ from typing import Any
 import click
 
 from stochcli.cli.commands.simulate import simulate
-from stochcli.cli.model_options import model_options, take_model_options
+from stochcli.cli.options import model_options, take_model_options
 from stochcli.cli.options import PATH
 from stochcli.cli.outputs import result_options
-from stochcli.cli.session import open_session, request_from
-from stochcli.cli.simulation_options import METHOD_TABLE, method_options, request_options, session_options
+from stochcli.cli.environment import open_environment, request_from
+from stochcli.cli.simulation_options import METHOD_TABLE, method_options, request_options, environment_options
 from stochcli.errors import InputError
 from stochcli.notices import notice
 
@@ -22,7 +22,7 @@ from stochcli.notices import notice
 @model_options
 @click.option("--outdir", type=PATH, default=Path(), metavar="DIR", help="Where results go. [default: here]")
 @result_options("The only result; a relative name is within --outdir. [default: as the tables, with .h5]")
-@session_options
+@environment_options
 @method_options
 def command(model: str, outdir: Path, output: Path | None, **options: Any) -> None:
     """Carry out the actions of MODEL, as BNG2.pl would.
@@ -34,7 +34,7 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
     """
     if output and outdir != Path() and Path(os.path.normpath(output)).parts[:1] == (os.pardir,):
         raise InputError(f"-o {output} leads out of --outdir. Give a name within it, or an absolute path.")
-    with open_session(options) as session:
+    with open_environment(options) as environment:
         from stochcli.formats.load import find_model, is_bngl, name_and_suffix, read_model
         from stochcli.formats.text import read_verbatim
         from stochcli.formats.typography import plain_text
@@ -44,19 +44,19 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
         verbatim = read_verbatim(path)  # once only, since it may be a pipe
         text = plain_text(verbatim)
         if not is_bngl(text, name_and_suffix(path)[1]):
-            simulate(session, read_model(verbatim, path, **reading), request_from(options), output, outdir)
+            simulate(environment, read_model(verbatim, path, **reading), request_from(options), output, outdir)
             return
         from stochcli.actions.backends.result_files import ResultFiles
         from stochcli.actions.script import Script, each_warning_once
         from stochcli.actions.state.sources import Library
 
         script = Script(
-            path, text, outdir, Library(**reading), session.if_exists is IfExists.OVERWRITE, output
+            path, text, outdir, Library(**reading), environment.if_exists is IfExists.OVERWRITE, output
         )
-        origin, request = session.origin(script.name, script.text), request_from(options)
+        origin, request = environment.origin(script.name, script.text), request_from(options)
         with each_warning_once():
             files = ResultFiles(
-                script, request, origin, session.if_exists, session.execution, session.display.close
+                script, request, origin, environment.if_exists, environment.execution, environment.display.close
             )
             failures = files.run()
         if not files.plan:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stochcli.cli.model_options import model_options, take_model_options
+from stochcli.cli.environment import Environment, open_environment, request_from
+from stochcli.cli.options import model_options, take_model_options
 from stochcli.cli.outputs import result_options
-from stochcli.cli.session import Session, open_session, request_from
-from stochcli.cli.simulation_options import METHOD_TABLE, method_options, request_options, session_options
+from stochcli.cli.simulation_options import METHOD_TABLE, environment_options, method_options, request_options
 
 if TYPE_CHECKING:
     from stochcli.ensemble.request import Request
@@ -20,24 +20,28 @@ if TYPE_CHECKING:
 @request_options
 @model_options
 @result_options("The result. [default: the model's name, with .h5]")
-@session_options
+@environment_options
 @method_options
 def command(model: str, output: Path | None, **options: Any) -> None:
     """Simulate MODEL, a file or a shipped model, into an HDF5 file."""
-    with open_session(options) as session:
+    with open_environment(options) as environment:
         from stochcli.formats.load import find_model, read_model
         from stochcli.formats.text import read_verbatim
 
         path = find_model(model)
         loaded = read_model(read_verbatim(path), path, **take_model_options(options))
-        simulate(session, loaded, request_from(options), output)
+        simulate(environment, loaded, request_from(options), output)
 
 
 def simulate(
-    session: Session, model: "LoadedModel", request: "Request", output: Path | None, folder: Path = Path()
+    environment: Environment,
+    model: "LoadedModel",
+    request: "Request",
+    output: Path | None,
+    folder: Path = Path(),
 ) -> None:
     from stochcli.ensemble.outcome import check_outcome
 
     path = folder / (output or f"{model.name}.h5")
-    run = request.describe_for_file(model, path, session.if_exists)
-    check_outcome(run, session.write(run, model.name, model.text, path), path)
+    run = request.describe_for_file(model, path, environment.if_exists)
+    check_outcome(run, environment.write(run, model.name, model.text, path), path)

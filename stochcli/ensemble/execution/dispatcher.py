@@ -24,7 +24,7 @@ _MOST_INITIAL_AMOUNTS = 2**20  # in one order
 
 class Progress(NamedTuple):
     finished: int  # replicates
-    under_way: float  # replicates' worth
+    done: float  # with the simulated part of those under way
     total: int
     steps: int  # since this process began
 
@@ -117,7 +117,8 @@ class Dispatcher:
             if self._show:
                 under_way = sum(s.under_way.progress for s in self._seats.values() if s.under_way)
                 total = self._run.share.size - self._given_up
-                self._show(Progress(total - self.left, under_way, total, self._steps))
+                finished = total - self.left
+                self._show(Progress(finished, min(finished + under_way, total), total, self._steps))
 
     def halt(self, *workers: Hashable) -> None:
         """These workers will not report again. The others save what they have, and the run ends."""

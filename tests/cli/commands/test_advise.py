@@ -1,11 +1,11 @@
-"""The pilots run on a clock that counts their steps, so that no verdict depends on the machine."""
+"""The trial runs run on a clock that counts their steps, so that no verdict depends on the machine."""
 
 import shlex
 from types import SimpleNamespace
 
 import pytest
 
-from stochcli.analysis import advice, pilot
+from stochcli.analysis import advice, trial_run
 from stochcli.engines.core.simulator import KernelSimulator
 
 LARGE = ("birth_death", "--set", "synthesis=1e5", "--t-end", "20", "--n-steps", "2", "--seed", "1")
@@ -24,7 +24,7 @@ def clock(monkeypatch):
         return block
 
     monkeypatch.setattr(KernelSimulator, "advance", counted)
-    for module in (advice, pilot):
+    for module in (advice, trial_run):
         monkeypatch.setattr(module, "time", clock)
     return clock
 
@@ -58,9 +58,9 @@ def test_few_molecules_get_the_exact_method(cli, clock):
     assert outcome.out.endswith("--set synthesis=1 --method ssa\n")
 
 
-def test_it_says_when_the_pilots_cannot_tell(cli, clock):
+def test_it_says_when_the_trials_cannot_tell(cli, clock):
     outcome = cli("advise", *LARGE, "--budget", 0.01)
-    assert "The pilots cannot tell" in outcome.out and "inside" not in outcome.out
+    assert "The trial runs cannot tell" in outcome.out and "inside" not in outcome.out
 
 
 def test_a_model_that_fails_is_reported(cli, clock, tmp_path):

@@ -78,7 +78,7 @@ def listening_ports():
 
 @pytest.mark.slow
 def test_the_local_cluster_takes_nobody_without_its_certificate():
-    from stochcli.ensemble.executors.dask_cluster import private_cluster
+    from stochcli.ensemble.executors.dask import private_cluster
 
     before = listening_ports()
     with private_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
@@ -97,11 +97,11 @@ def test_the_local_cluster_takes_nobody_without_its_certificate():
 
 
 def test_without_cryptography_the_local_cluster_opens_no_port(cli, monkeypatch):
-    from stochcli.ensemble.executors import dask_cluster
+    from stochcli.ensemble.executors import dask as executor
 
-    monkeypatch.setattr(dask_cluster, "find_spec", lambda _: None)
+    monkeypatch.setattr(executor, "find_spec", lambda _: None)
     before = listening_ports()
-    with dask_cluster.private_cluster(1):
+    with executor.private_cluster(1):
         assert listening_ports() == before
     assert cli("simulate", *SCAN, "--executor", "dask", "--jobs", 2).status == 0
     cli("simulate", *SCAN, "-o", "local.h5")

@@ -15,7 +15,7 @@ from stochcli.model.protocol.names import expressions_in
 _MOST_WARNINGS = 5
 
 
-class Reading:
+class NamesRead:
     """Which names a run reads, directly or through others."""
 
     def __init__(self, run: Run) -> None:
@@ -34,12 +34,12 @@ class Reading:
             timing = [field for field in event if isinstance(field, Expression)]
             for target, value, _ in event.assignments:
                 (self._sources[target] if target in self.parameters else roots).extend([value, *timing])
-        self.under_way = self._followed([*run.observables, *_names(roots)])
+        self.during_run = self._followed([*run.observables, *_names(roots)])
 
     def unread(self, names: Iterable[str]) -> list[str]:
         """The parameters among them whose values at the start do not matter."""
         held = {name: self._holders.get(name, name) for name in names if name in self.parameters}
-        held = {name: holder for name, holder in held.items() if holder not in self.under_way}
+        held = {name: holder for name, holder in held.items() if holder not in self.during_run}
         seeding = self._followed(_names(self._amounts().values())) if held else set()
         return [name for name, holder in held.items() if holder not in seeding]
 
@@ -70,22 +70,22 @@ class Reading:
         return found
 
 
-def warn_of_idle_parts(run: Run) -> None:
+def warn_of_no_effect(run: Run) -> None:
     """A simulation among actions is one part of its scan, which the actions judge as a whole."""
     scanned = () if FINAL_AMOUNTS in run.sampling.arrays else run.scan.names
     events = run.protocol.events if run.protocol else ()
     if not (scanned or events):
         return
-    reading = Reading(run)
-    warn_of_unread(reading.unread(scanned), run.network)
-    idle = (
+    read = NamesRead(run)
+    warn_of_unread(read.unread(scanned), run.network)
+    without_effect = (
         (event.place, target)
         for event in events
         for target, _, _ in event.assignments
-        if target in reading.parameters and target not in reading.under_way
+        if target in read.parameters and target not in read.during_run
     )
-    for place, name in islice(idle, _MOST_WARNINGS):
-        if species := reading.seeded_species(name):
+    for place, name in islice(without_effect, _MOST_WARNINGS):
+        if species := read.seeded_species(name):
             cause = (
                 f'it only gives the initial amount of {species}. Change the species, as in "{species}" = 10.'
             )

@@ -28,11 +28,11 @@ if TYPE_CHECKING:
     from stochcli.results.hdf5.destination import IfExists
     from stochcli.results.tally import Tally
 
-_SESSION_OPTIONS = ("overwrite", "resume", "jobs", "executor", "scheduler")
+_OPTIONS = ("overwrite", "resume", "jobs", "executor", "scheduler")
 
 
 @dataclass(frozen=True)
-class Session:
+class Environment:
     execution: "Execution"
     if_exists: "IfExists"
     warnings: list[str]
@@ -60,9 +60,9 @@ class Session:
 
 
 @contextmanager
-def open_session(options: dict[str, Any]) -> Iterator[Session]:
-    """Takes the values of `session_options` out of `options`."""
-    overwrite, resume, jobs, executor_name, scheduler = map(options.pop, _SESSION_OPTIONS)
+def open_environment(options: dict[str, Any]) -> Iterator[Environment]:
+    """Takes the values of `environment_options` out of `options`."""
+    overwrite, resume, jobs, executor_name, scheduler = map(options.pop, _OPTIONS)
     if launched_ranks() > 1 and executor_name != "mpi" and not options.get("shard"):
         warn("each MPI rank runs this command by itself. Add --executor mpi, so that they share the work.")
     with watch_signals() as control, open_executor(executor_name, control, jobs, scheduler) as executor:
@@ -73,7 +73,7 @@ def open_session(options: dict[str, Any]) -> Iterator[Session]:
         display = ProgressDisplay()
         execution = Execution(executor, control, display if LOGGER.isEnabledFor(logging.INFO) else None)
         with recording_warnings() as warnings, own_inputs(paths_in(_words())):
-            yield Session(execution, if_exists, warnings, display)
+            yield Environment(execution, if_exists, warnings, display)
 
 
 def _words() -> list[str]:

@@ -19,7 +19,7 @@ from stochcli.results.hdf5.header import read_header
 _MOST_TIMES = 21
 
 
-class Pilot:
+class TrialRun:
     """It simulates every output time, as those bear on a leaping method's steps, and keeps some of them."""
 
     def __init__(self, run: Run, job: Job, point: int = 0) -> None:
@@ -71,8 +71,8 @@ class Pilot:
 
 
 def stored_cost(path: Path, point: int, seconds: float) -> float:
-    """Seconds for each replicate at a point of a result, from a pilot of that length."""
+    """Seconds for each replicate at a point of a result, from a trial run of that length."""
     run = run_of(read_header(path), path)
-    pilot = Pilot(run, make_job(run), point)
-    pilot.run_for(seconds)
-    return pilot.cost
+    trial = TrialRun(run, make_job(run), point)
+    trial.run_for(seconds)
+    return trial.cost
