@@ -9,7 +9,7 @@ from typing import TypeVar
 from stochcli.engines.registry import find_method
 from stochcli.ensemble.description import CompiledModel, Run
 from stochcli.ensemble.execution.job import Job, make_job
-from stochcli.ensemble.executors.local import Simulators
+from stochcli.ensemble.executors.local import SimulatorPool
 from stochcli.errors import recording_warnings
 from stochcli.formats.load import LoadedModel, load_model, read_model
 from stochcli.model.definitions import constant_values
@@ -28,7 +28,7 @@ class ModelCache:
 
     def __init__(self) -> None:
         self._compiled: dict[Hashable, CompiledModel] = {}
-        self._simulators: dict[Hashable, Simulators] = {}
+        self._simulators: dict[Hashable, SimulatorPool] = {}
 
     def __reduce__(self) -> tuple[type["ModelCache"], tuple[()]]:
         """A copy, such as another process gets, starts empty."""
@@ -39,11 +39,11 @@ class ModelCache:
         with _PREPARING:
             return make_job(run, _cached(self._compiled, key, lambda: run.model.compile(run)))
 
-    def simulators(self, job: Job) -> Simulators:
+    def simulators(self, job: Job) -> SimulatorPool:
         sampling = {**vars(job.sampling), "times": job.sampling.times.tobytes()}
         key = job.compiled, job.method, job.division_room, *job.options.items(), *sampling.values()
         with _PREPARING:
-            return _cached(self._simulators, key, lambda: Simulators(job))
+            return _cached(self._simulators, key, lambda: SimulatorPool(job))
 
 
 def _cached(kept: dict[Hashable, T], key: Hashable, make: Callable[[], T]) -> T:

@@ -12,9 +12,9 @@ from stochcli.api import arguments
 from stochcli.api.arguments import PathLike
 from stochcli.api.models import Model, load
 from stochcli.ensemble.description import Run
-from stochcli.ensemble.execution.array_sink import ArraySink
 from stochcli.ensemble.execution.runner import Execution, run_into, run_to_file
 from stochcli.ensemble.execution.signals import Control
+from stochcli.ensemble.execution.sink import ArraySink
 from stochcli.ensemble.executors import Executor, open_executor
 from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.ensemble.outcome import review

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from stochcli.ensemble.execution.runner import Execution
     from stochcli.ensemble.request import Request
     from stochcli.ensemble.stored.provenance import Origin
+    from stochcli.formats.load import LoadedModel
     from stochcli.results.hdf5.destination import IfExists
-    from stochcli.results.tally import Tally
 
 _OPTIONS = ("overwrite", "resume", "jobs", "executor", "scheduler")
 
@@ -43,9 +43,16 @@ class Environment:
 
         return Origin(model, text, shlex.join(["stochsim", *public_words(_words())]), self.warnings)
 
-    def write(self, run: "Run", model: str, text: str, path: Path) -> "Tally":
-        """Run into a result file. `model` and `text` are the model's name and source."""
+    def simulate(
+        self, model: "LoadedModel", request: "Request", output: Path | None, folder: Path = Path()
+    ) -> None:
+        path = folder / (output or f"{model.name}.h5")
+        self.write(request.describe_for_file(model, path, self.if_exists), model.name, model.text, path)
+
+    def write(self, run: "Run", model: str, text: str, path: Path) -> None:
+        """Run into a file, and raise if a replicate failed. `model` and `text` are its name and source."""
         from stochcli.ensemble.execution.runner import run_to_file
+        from stochcli.ensemble.outcome import check_outcome
 
         began = time.monotonic()
         try:
@@ -56,7 +63,7 @@ class Environment:
             f"Wrote {path}: {counted(tally.finished, 'replicate')}, "
             f"{counted(tally.steps, 'step')}, in {duration(time.monotonic() - began)}."
         )
-        return tally
+        check_outcome(run, tally, path)
 
 
 @contextmanager

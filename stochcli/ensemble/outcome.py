@@ -14,15 +14,15 @@ _BEYOND_NETWORK = (
 
 
 def check_outcome(run: Run, tally: Tally, path: Path) -> None:
-    """Warns of doubtful replicates, and raises if any failed."""
+    """Warns of replicates that may be wrong, and raises if any failed."""
     if failures := review(run, tally, path):
         raise RunError(failures)
 
 
 def review(run: Run, tally: Tally, path: Path | None) -> str:
-    """Warns of doubtful replicates, and gives the account of any that failed."""
-    for doubt in describe_doubts(tally):
-        warn(doubt)
+    """Warns of replicates that may be wrong, and describes any that failed."""
+    for warning in describe_warnings(tally):
+        warn(warning)
     if not (failed := tally.counts[Status.FAILED]):
         return ""
     head = f"{failed:,} of {tally.total:,} replicates failed."
@@ -33,9 +33,9 @@ def review(run: Run, tally: Tally, path: Path | None) -> str:
     return "\n  ".join([head, *describe_failures(run, tally)])
 
 
-def describe_doubts(tally: Tally) -> list[str]:
+def describe_warnings(tally: Tally) -> list[str]:
     counts = {_BEYOND_NETWORK: tally.beyond_network} | {r.explain(): n for r, n in tally.remarks.items()}
-    return [f"{count:,} of {tally.total:,} replicates {doubt}" for doubt, count in counts.items() if count]
+    return [f"{count:,} of {tally.total:,} replicates {words}" for words, count in counts.items() if count]
 
 
 def describe_failures(run: Run, tally: Tally) -> list[str]:

@@ -116,7 +116,7 @@ def test_a_fitting_loop_compiles_nothing_and_starts_no_thread(model, monkeypatch
     stochsim.simulate(model, t_end=1)
     for owner, name in (
         (NetworkModel, "compile"),
-        (models, "Simulators"),
+        (models, "SimulatorPool"),
         (threading.Thread, "start"),
         (signal, "signal"),
     ):

@@ -11,9 +11,9 @@ import numpy as np
 from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
-from stochcli.ensemble.execution.array_sink import ArraySink
 from stochcli.ensemble.execution.job import make_job
 from stochcli.ensemble.execution.runner import Execution, run_into
+from stochcli.ensemble.execution.sink import ArraySink
 from stochcli.ensemble.scan import Scan
 from stochcli.ensemble.stored.provenance import Origin, outline_of
 from stochcli.model.table import Floats

@@ -221,7 +221,7 @@ def repeat_joined(
                 result for result, planned in files.plan.items() if planned[-1].stage == script.last_stage
             )
             check_same_model(header, read_header(made), source)
-        with locked(path, execution.control.pause), drafts.drafting(path, durable=True) as draft:
+        with locked(path, execution.control.check_stop), drafts.drafting(path, durable=True) as draft:
             made.replace(draft)
     return failures
 

@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from stochcli.cli.choices import point_option
+from stochcli.cli.environment import Environment, open_environment
 from stochcli.cli.options import PATH, whole_number
 from stochcli.cli.outputs import result_options
-from stochcli.cli.environment import Environment, open_environment
-from stochcli.cli.simulation_options import save_species_option, environment_options
+from stochcli.cli.simulation_options import environment_options, save_species_option
 from stochcli.datasets import AMOUNTS
 from stochcli.errors import InputError, Location
 from stochcli.notices import notice
@@ -33,7 +33,6 @@ def command(
 ) -> None:
     """Repeat the run that made a result, from the file alone."""
     with open_environment(options) as environment:
-        from stochcli.ensemble.outcome import check_outcome
         from stochcli.ensemble.stored.repeat import repeated
         from stochcli.results.hdf5.destination import check_destination
         from stochcli.results.hdf5.header import read_header
@@ -48,7 +47,7 @@ def command(
         with repeated(result, point, replicate) as (run, origin):
             if save_species:
                 run = replace(run, sampling=replace(run.sampling, arrays=run.sampling.arrays | {AMOUNTS}))
-            check_outcome(run, environment.write(run, origin.model, origin.text, path), path)
+            environment.write(run, origin.model, origin.text, path)
 
 
 def _only_point(result: Path, wanted: list[str]) -> int:
@@ -64,7 +63,12 @@ def _only_point(result: Path, wanted: list[str]) -> int:
 
 
 def _repeat_joined(
-    environment: Environment, result: Path, path: Path, point: int | None, replicate: int | None, save_species: bool
+    environment: Environment,
+    result: Path,
+    path: Path,
+    point: int | None,
+    replicate: int | None,
+    save_species: bool,
 ) -> None:
     from stochcli.actions.backends.result_files import repeat_joined
     from stochcli.ensemble.stored.provenance import origin_of

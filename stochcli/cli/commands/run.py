@@ -6,12 +6,10 @@ from typing import Any
 
 import click
 
-from stochcli.cli.commands.simulate import simulate
-from stochcli.cli.options import model_options, take_model_options
-from stochcli.cli.options import PATH
-from stochcli.cli.outputs import result_options
 from stochcli.cli.environment import open_environment, request_from
-from stochcli.cli.simulation_options import METHOD_TABLE, method_options, request_options, environment_options
+from stochcli.cli.options import PATH, model_options, take_model_options
+from stochcli.cli.outputs import result_options
+from stochcli.cli.simulation_options import METHOD_TABLE, environment_options, method_options, request_options
 from stochcli.errors import InputError
 from stochcli.notices import notice
 
@@ -44,7 +42,7 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
         verbatim = read_verbatim(path)  # once only, since it may be a pipe
         text = plain_text(verbatim)
         if not is_bngl(text, name_and_suffix(path)[1]):
-            simulate(environment, read_model(verbatim, path, **reading), request_from(options), output, outdir)
+            environment.simulate(read_model(verbatim, path, **reading), request_from(options), output, outdir)
             return
         from stochcli.actions.backends.result_files import ResultFiles
         from stochcli.actions.script import Script, each_warning_once
@@ -56,7 +54,12 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
         origin, request = environment.origin(script.name, script.text), request_from(options)
         with each_warning_once():
             files = ResultFiles(
-                script, request, origin, environment.if_exists, environment.execution, environment.display.close
+                script,
+                request,
+                origin,
+                environment.if_exists,
+                environment.execution,
+                environment.display.close,
             )
             failures = files.run()
         if not files.plan:

@@ -1,18 +1,14 @@
 """`stochsim simulate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from stochcli.cli.environment import Environment, open_environment, request_from
+from stochcli.cli.environment import open_environment, request_from
 from stochcli.cli.options import model_options, take_model_options
 from stochcli.cli.outputs import result_options
 from stochcli.cli.simulation_options import METHOD_TABLE, environment_options, method_options, request_options
-
-if TYPE_CHECKING:
-    from stochcli.ensemble.request import Request
-    from stochcli.formats.load import LoadedModel
 
 
 @click.command(epilog=METHOD_TABLE)
@@ -30,18 +26,4 @@ def command(model: str, output: Path | None, **options: Any) -> None:
 
         path = find_model(model)
         loaded = read_model(read_verbatim(path), path, **take_model_options(options))
-        simulate(environment, loaded, request_from(options), output)
-
-
-def simulate(
-    environment: Environment,
-    model: "LoadedModel",
-    request: "Request",
-    output: Path | None,
-    folder: Path = Path(),
-) -> None:
-    from stochcli.ensemble.outcome import check_outcome
-
-    path = folder / (output or f"{model.name}.h5")
-    run = request.describe_for_file(model, path, environment.if_exists)
-    check_outcome(run, environment.write(run, model.name, model.text, path), path)
+        environment.simulate(loaded, request_from(options), output)

@@ -1,4 +1,4 @@
-"""A GPU's part in a run. It takes orders as a `Worker` does, and runs a whole order side by side."""
+"""A GPU's part in a run. It takes tasks as a `Worker` does, and runs a whole task side by side."""
 
 import math
 import time
@@ -17,12 +17,12 @@ from stochcli.ensemble.execution.worker import (
     TaskResult,
     bytes_in,
     failed_earlier,
-    sound_part,
+    next_chunk,
 )
 from stochcli.ensemble.network_model import CompiledNetworkModel
 
-_REPORT_BYTES = 32 * 2**20
-_LAST_REPORT_BYTES = 256 * 2**20  # of finished replicates, when the run is interrupted
+_RESULT_BYTES = 32 * 2**20
+_LAST_RESULT_BYTES = 256 * 2**20  # of finished replicates, when the run is interrupted
 # Neighbours that have all ended leave the GPU as one block, so it pays not to fetch after every launch.
 _SECONDS_BETWEEN_FETCHES = 5.0
 
@@ -42,47 +42,47 @@ class DeviceWorker:
         self._steps = 0  # of the batch, that have been reported
 
     @property
-    def appetite(self) -> int:
+    def task_size(self) -> int:
         return self._model.threads
 
-    def work(self, order: Task) -> TaskResult:
-        end = time.perf_counter() + order.seconds
+    def work(self, task: Task) -> TaskResult:
+        end = time.perf_counter() + task.seconds
         with self._model.device.in_use():
-            rows, returned = self._load(order.pieces) if order.pieces else ([], [])
+            rows, returned = self._load(task.chunks) if task.chunks else ([], [])
             if (running := self._running) is None:
-                return TaskResult(rows, returned, None, self.appetite)
+                return TaskResult(rows, returned, None, self.task_size)
             while self._fetching is None and time.perf_counter() < end:
                 running.launch()
                 if running.stalled or time.perf_counter() > self._fetched_at + _SECONDS_BETWEEN_FETCHES:
                     self._fetching = running.fetch()
-            if order.checkpoint:
+            if task.checkpoint:
                 self._fetching = running.fetch()
             rows += (
-                self._fetch(_REPORT_BYTES, order.seconds)
-                if order.seconds
-                else self._fetch(_LAST_REPORT_BYTES, math.inf)
+                self._fetch(_RESULT_BYTES, task.seconds)
+                if task.seconds
+                else self._fetch(_LAST_RESULT_BYTES, math.inf)
             )
 
         steps, self._steps = running.steps - self._steps, running.steps
         if running.complete:
             self._running = self._fetching = None
         under_way = None if running.complete else Chunk(0, range(0), progress=running.progress)
-        return TaskResult(rows, returned, under_way, self.appetite, steps)
+        return TaskResult(rows, returned, under_way, self.task_size, steps)
 
-    def _load(self, pieces: Sequence[Chunk]) -> tuple[list[Rows], list[Chunk]]:
+    def _load(self, chunks: Sequence[Chunk]) -> tuple[list[Rows], list[Chunk]]:
         """Gives the rows of the replicates that failed in an earlier stage, and what finds no room."""
-        job, waiting = self._job, deque(pieces)
+        job, waiting = self._job, deque(chunks)
         failed: list[Rows] = []
         batches: list[Batch] = []
         while waiting and len(batches) < self._model.batches:
-            piece, sound = sound_part(waiting)
-            if sound:
-                table = job.compiled.bind(piece.settings)
+            chunk, viable = next_chunk(waiting)
+            if viable:
+                table = job.compiled.bind(chunk.settings)
                 batches.append(
-                    Batch(table, job.seed, piece.point, piece.replicates, job.stage, piece.initial)
+                    Batch(table, job.seed, chunk.point, chunk.replicates, job.stage, chunk.initial)
                 )
             else:
-                failed.append(Rows(piece.point, piece.replicates, failed_earlier(job)))
+                failed.append(Rows(chunk.point, chunk.replicates, failed_earlier(job)))
         self._running = DeviceBatch(self._model, batches) if batches else None
         self._fetching, self._fetched_at, self._steps = None, time.perf_counter(), 0
         return failed, list(waiting)

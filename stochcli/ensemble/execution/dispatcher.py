@@ -1,4 +1,4 @@
-"""Hands out a run's replicates as workers come free, and passes what they report to a sink."""
+"""Hands out a run's replicates as workers come free, and passes their results to a sink."""
 
 import threading
 import time
@@ -19,7 +19,7 @@ from stochcli.errors import warn
 from stochcli.results.tally import FailedReplicate
 
 CHECKPOINT_SECONDS = 180.0
-_MOST_INITIAL_AMOUNTS = 2**20  # in one order
+_MOST_INITIAL_AMOUNTS = 2**20  # in one task
 
 
 class Progress(NamedTuple):
@@ -30,17 +30,17 @@ class Progress(NamedTuple):
 
 
 @dataclass
-class _Seat:
+class _WorkerState:
     """What is known of one worker."""
 
-    appetite: int = 1
+    task_size: int = 1
     under_way: Chunk | None = None
-    order: Task | None = None  # unanswered
-    saved: tuple[int, int, bool] = (0, 0, False)  # the last occasion for a checkpoint that it has met
+    task: Task | None = None  # unanswered
+    saved: tuple[int, int, bool] = (0, 0, False)  # the last call for checkpoints that it has met
 
 
 class Dispatcher:
-    """Threads may share it. A worker goes by any key, and has one order at a time."""
+    """Threads may share it. A worker goes by any key, and has one task at a time."""
 
     def __init__(
         self, run: Run, sink: Sink, control: Control, show: Callable[[Progress], None] | None = None
@@ -50,11 +50,11 @@ class Dispatcher:
         self._run, self._sink, self._show = run, sink, show
         self._pending = sink.pending()
         self._returned: deque[Chunk] = deque()
-        self._seats: defaultdict[Hashable, _Seat] = defaultdict(_Seat)
+        self._workers: defaultdict[Hashable, _WorkerState] = defaultdict(_WorkerState)
         self._steps = 0
         self._exploded: set[int] = set()  # points
         self._given_up = 0  # replicates
-        self._largest_order = self.left
+        self._largest_task = self.left
         self._began = time.monotonic()
         self._halted = False
         self._lock = threading.Lock()
@@ -65,67 +65,67 @@ class Dispatcher:
 
     @property
     def done(self) -> bool:
-        """Nothing more will be ordered or reported."""
+        """No task is out, and none will be."""
         with self._lock:
-            busy = any(seat.order or seat.under_way for seat in self._seats.values())
+            busy = any(state.task or state.under_way for state in self._workers.values())
             return not busy and (self.stopping or not self.left)
 
     @property
     def all_begun(self) -> bool:
         """No work is left that an idle worker could be given."""
         with self._lock:
-            return self.left <= sum(bool(seat.order or seat.under_way) for seat in self._seats.values())
+            return self.left <= sum(bool(state.task or state.under_way) for state in self._workers.values())
 
-    def seat(self, worker: Hashable, appetite: int) -> None:
-        """For a worker that wants that many replicates in its very first order, as a GPU does."""
+    def set_task_size(self, worker: Hashable, task_size: int) -> None:
+        """For a worker that wants that many replicates in its very first task, as a GPU does."""
         with self._lock:
-            self._seats[worker].appetite = appetite
+            self._workers[worker].task_size = task_size
 
     def share_among(self, workers: int) -> None:
-        """Let no order hold more than an even share of what is left now."""
-        self._largest_order = max(1, -(-self.left // workers))
+        """Let no task hold more than an even share of what is left now."""
+        self._largest_task = max(1, -(-self.left // workers))
 
-    def order(self, worker: Hashable, seconds: float) -> Task | None:
+    def next_task(self, worker: Hashable, seconds: float) -> Task | None:
         """None if there is nothing for it at present. Others may yet hand work back."""
         with self._lock:
-            seat = self._seats[worker]
+            state = self._workers[worker]
             periods = int((time.monotonic() - self._began) / CHECKPOINT_SECONDS)
-            occasion = periods, self.control.checkpoint_requests, self.stopping
-            stopping = occasion[2]
-            if seat.under_way:
-                seat.order = Task((), 0.0 if stopping else seconds, checkpoint=seat.saved != occasion)
-            elif not stopping and (pieces := self._take(min(seat.appetite, self._largest_order))):
-                seat.order = Task(pieces, seconds)
-            seat.saved = occasion
-            return seat.order
+            call = periods, self.control.checkpoint_requests, self.stopping
+            stopping = call[2]
+            if state.under_way:
+                state.task = Task((), 0.0 if stopping else seconds, checkpoint=state.saved != call)
+            elif not stopping and (chunks := self._take(min(state.task_size, self._largest_task))):
+                state.task = Task(chunks, seconds)
+            state.saved = call
+            return state.task
 
-    def accept(self, worker: Hashable, report: TaskResult) -> None:
+    def accept(self, worker: Hashable, result: TaskResult) -> None:
         with self._lock:
-            seat = self._seats[worker]
-            for rows in report.rows:
+            state = self._workers[worker]
+            for rows in result.rows:
                 self._sink.store(rows)
                 self.left -= len(rows.block.endings)
                 self._steps += rows.block.steps
                 self._note_explosions(rows)
-            self._steps += report.steps
-            self._returned.extend(report.returned)
-            assert seat.order is not None
-            if seat.order.checkpoint and report.under_way and report.under_way.checkpoint:
-                self._sink.keep(report.under_way)
-            seat.under_way = report.under_way if seat.order.seconds else None
-            seat.appetite, seat.order = report.appetite, None
+            self._steps += result.steps
+            self._returned.extend(result.returned)
+            assert state.task is not None
+            if state.task.checkpoint and result.under_way and result.under_way.checkpoint:
+                self._sink.save_checkpoint(result.under_way)
+            state.under_way = result.under_way if state.task.seconds else None
+            state.task_size, state.task = result.task_size, None
             if self._show:
-                under_way = sum(s.under_way.progress for s in self._seats.values() if s.under_way)
+                under_way = sum(s.under_way.progress for s in self._workers.values() if s.under_way)
                 total = self._run.share.size - self._given_up
                 finished = total - self.left
                 self._show(Progress(finished, min(finished + under_way, total), total, self._steps))
 
     def halt(self, *workers: Hashable) -> None:
-        """These workers will not report again. The others save what they have, and the run ends."""
+        """These workers will not answer again. The others save what they have, and the run ends."""
         with self._lock:
             self._halted = True
             for worker in workers:
-                self._seats.pop(worker, None)
+                self._workers.pop(worker, None)
 
     def _note_explosions(self, rows: Rows) -> None:
         """Each takes seconds to tell, so a point begins no replicate after its first."""
@@ -142,16 +142,16 @@ class Dispatcher:
     def _take(self, count: int) -> tuple[Chunk, ...]:
         if self._run.initial:
             count = min(count, 1 + _MOST_INITIAL_AMOUNTS // (1 + len(self._run.model.species)))
-        pieces = []
-        while count and (piece := self._returned.popleft() if self._returned else next(self._pending, None)):
-            if piece.point in self._exploded:
-                self.left -= len(piece.replicates)
-                self._given_up += len(piece.replicates)
+        chunks = []
+        while count and (chunk := self._returned.popleft() if self._returned else next(self._pending, None)):
+            if chunk.point in self._exploded:
+                self.left -= len(chunk.replicates)
+                self._given_up += len(chunk.replicates)
                 continue
-            if len(piece.replicates) > count:
-                self._returned.appendleft(piece.part(count))
-                piece = piece.part(0, count)
-            count -= len(piece.replicates)
-            initial = self._run.initial(piece.point, piece.replicates) if self._run.initial else None
-            pieces.append(replace(piece, settings=self._run.settings_at(piece.point), initial=initial))
-        return tuple(pieces)
+            if len(chunk.replicates) > count:
+                self._returned.appendleft(chunk.part(count))
+                chunk = chunk.part(0, count)
+            count -= len(chunk.replicates)
+            initial = self._run.initial(chunk.point, chunk.replicates) if self._run.initial else None
+            chunks.append(replace(chunk, settings=self._run.settings_at(chunk.point), initial=initial))
+        return tuple(chunks)

@@ -35,7 +35,7 @@ class _Backlog:
 
     statuses: list[tuple[int, np.ndarray]] = field(default_factory=list)  # each with its first cell
     checkpoints: dict[tuple[int, int], Chunk] = field(default_factory=dict)
-    spent: set[tuple[int, int]] = field(default_factory=set)  # their checkpoints, if any, are of no more use
+    obsolete: set[tuple[int, int]] = field(default_factory=set)  # their checkpoints, if any, can go
 
 
 class FileSink:
@@ -51,7 +51,7 @@ class FileSink:
         self._checkpoints = Checkpoints(writer.path)
         self.finished = sum(int(np.count_nonzero(status)) for _, status in self._statuses())
         self._resumable = sorted(each for each in self._checkpoints.held if self._is_pending(*each))
-        self._backlog = _Backlog(spent=self._checkpoints.held.difference(self._resumable))
+        self._backlog = _Backlog(obsolete=self._checkpoints.held.difference(self._resumable))
         self._lock, self._due = threading.Lock(), threading.Event()
         self._syncer = threading.Thread(target=self._keep_syncing, daemon=True)
         self._closing = False
@@ -80,12 +80,12 @@ class FileSink:
                 yield saved[0]
             else:
                 with self._lock:
-                    self._backlog.spent.add((point, replicate))
+                    self._backlog.obsolete.add((point, replicate))
         for start, status in self._statuses():
             waiting = status == Status.PENDING
             waiting[[cell - start for cell in resumed if 0 <= cell - start < len(status)]] = False
             for first, end in np.flatnonzero(np.diff(waiting, prepend=False, append=False)).reshape(-1, 2):
-                yield from self._pieces(start + int(first), start + int(end))
+                yield from self._chunks(start + int(first), start + int(end))
 
     def store(self, rows: Rows) -> None:
         if self._fault:
@@ -93,11 +93,11 @@ class FileSink:
         with self._lock:
             if ended := write_rows(self._run, rows, self._write):
                 self._backlog.checkpoints.pop((rows.point, ended[0]), None)
-                self._backlog.spent.add((rows.point, ended[0]))
+                self._backlog.obsolete.add((rows.point, ended[0]))
 
-    def keep(self, piece: Chunk) -> None:
+    def save_checkpoint(self, chunk: Chunk) -> None:
         with self._lock:
-            self._backlog.checkpoints[piece.point, piece.replicates[0]] = piece
+            self._backlog.checkpoints[chunk.point, chunk.replicates[0]] = chunk
         self._due.set()
 
     def _write(self, name: str, start: int, values: ArrayLike) -> None:
@@ -128,11 +128,11 @@ class FileSink:
             self._writer.write(datasets.STATUS, start, values)
         if backlog.statuses:
             self._writer.sync()
-        for point, replicate in backlog.spent & self._checkpoints.held:
+        for point, replicate in backlog.obsolete & self._checkpoints.held:
             self._checkpoints.drop(point, replicate)
         try:
-            for piece in backlog.checkpoints.values():
-                self._checkpoints.save(piece, self._seal(piece))
+            for chunk in backlog.checkpoints.values():
+                self._checkpoints.save(chunk, self._seal(chunk))
         except OSError as error:
             warn(f"a checkpoint cannot be saved: {error.strerror}. Finished replicates are still kept.")
 
@@ -140,7 +140,7 @@ class FileSink:
         for tile in slices(self._run.share.size):
             yield tile.start, self._writer.read(datasets.STATUS, tile.start, tile.stop - tile.start)
 
-    def _pieces(self, cell: int, end: int) -> Iterator[Chunk]:
+    def _chunks(self, cell: int, end: int) -> Iterator[Chunk]:
         while cell < end:
             point, first = divmod(cell, len(self._replicates))
             replicates = self._replicates[first : first + end - cell]
@@ -152,14 +152,14 @@ class FileSink:
             return False
         return not self._writer.read(datasets.STATUS, self._run.share.cell(point, replicate), 1)[0]
 
-    def _seal(self, piece: Chunk) -> str:
+    def _seal(self, chunk: Chunk) -> str:
         """Binds a checkpoint to this program, this file, and the rows that the file holds of it so far."""
         header = self._writer.header
-        first_row = self._run.share.cell(piece.point, piece.replicates[0]) * self._times
+        first_row = self._run.share.cell(chunk.point, chunk.replicates[0]) * self._times
         checksum = 0
         for name in header.by_replicate:
             width = header.shapes[name][-1] * (datasets.TIME in DATASETS[name].axes)
-            for tile in slices(piece.rows * width):
+            for tile in slices(chunk.rows * width):
                 values = self._writer.read(name, first_row * width + tile.start, tile.stop - tile.start)
                 checksum = zlib.crc32(values.data, checksum)
         return f"{__version__} {header.attributes[Attribute.IDENTIFIER]} {checksum}"

@@ -42,7 +42,7 @@ class Execution:
 def run_into(run: Run, job: Job, sink: Sink, execution: Execution) -> None:
     """`job` comes from `make_job`."""
     execution.executor.prepare(job)(Dispatcher(run, sink, execution.control, execution.show))
-    execution.control.pause()
+    execution.control.check_stop()
 
 
 def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, execution: Execution) -> Tally:
@@ -51,7 +51,7 @@ def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, execu
     _plan(header, path, if_exists)  # refuses early; only the plan made under the lock counts
     work = execution.executor.prepare(make_job(run))
     header = with_warnings(header, origin.warnings)
-    with execution.control.guard(), locked(path, execution.control.pause):
+    with execution.control.guard(), locked(path, execution.control.check_stop):
         earlier, has_room = _plan(header, path, if_exists)
         if earlier:
             _check_same_start(run, earlier, path)
@@ -94,7 +94,7 @@ def _make_file(run: Run, header: Header, path: Path, earlier: Header | None, con
         lasting = {name: earlier.attributes[name] for name in (Attribute.IDENTIFIER, Attribute.CREATED)}
         header = replace(header, attributes={**header.attributes, **lasting})
     sources = [stored_source(path, earlier)] if earlier else []
-    create(path, header, run.scan.values, control.pause, sources, extends=bool(earlier))
+    create(path, header, run.scan.values, control.check_stop, sources, extends=bool(earlier))
     return header
 
 

@@ -22,8 +22,8 @@ class Control:
     checkpoint_requests: int = 0
     guards: int = 0
 
-    def pause(self) -> None:
-        """A safe moment to stop."""
+    def check_stop(self) -> None:
+        """Raises if a signal has asked the run to stop. Call it where stopping is safe."""
         if self.stop_signal:
             raise Interrupted("interrupted.", self.stop_signal)
 
@@ -32,7 +32,7 @@ class Control:
         """Work that heeds `stop_signal`, and has something to save or clear away first."""
         self.guards += 1
         try:
-            self.pause()
+            self.check_stop()
             yield
         finally:
             self.guards -= 1
@@ -73,9 +73,9 @@ def _watch(descriptor: int, watched: list[signal.Signals], control: Control) -> 
         if number == signal.SIGUSR1:
             control.checkpoint_requests += 1
         elif number in watched:
-            insistent = number == control.stop_signal == signal.SIGINT
+            is_second = number == control.stop_signal == signal.SIGINT
             control.stop_signal = number
-            if insistent or not control.guards:
+            if is_second or not control.guards:
                 _exit_now(number)
             deadlines.append(threading.Timer(_GRACE_SECONDS, _exit_now, [number]))
             deadlines[-1].start()

@@ -1,4 +1,4 @@
-"""Where replicates are simulated. An executor only carries orders to workers, and reports back."""
+"""Where replicates are simulated. An executor only carries tasks to workers, and their results back."""
 
 import os
 from collections.abc import Callable

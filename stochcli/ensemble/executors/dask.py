@@ -1,6 +1,6 @@
 """Workers in a Dask cluster.
 
-Each turn is one task, which carries all that it needs: a long replicate travels as its checkpoint. So Dask
+Each task carries all that it needs: a long replicate travels as its checkpoint. So Dask
 can run a lost worker's task again anywhere.
 """
 
@@ -32,10 +32,10 @@ from stochcli.ensemble.executors import Executor, Work
 from stochcli.errors import InputError, RunError, StochsimError, warn
 from stochcli.notices import notice
 
-_TURN_SECONDS = 0.4
+_TASK_SECONDS = 0.4
 _CONNECT_SECONDS = 10
-_PARTING_SECONDS = 0.45  # after a signal, tasks that take longer are dropped
-_CENSUS_SECONDS = 1.0
+_SHUTDOWN_SECONDS = 0.45  # after a signal, tasks that take longer are dropped
+_RECOUNT_SECONDS = 1.0
 _TASKS_PER_THREAD = 2  # the next is there when one ends
 
 
@@ -65,15 +65,15 @@ class _Installed(distributed.WorkerPlugin):  # type: ignore[misc]
             return self.workers[threading.get_ident()]
 
 
-def _turn(plugin: str, order: Task) -> TaskResult:
+def _work(plugin: str, task: Task) -> TaskResult:
     installed = distributed.get_worker().plugins[plugin]
     assert isinstance(installed, _Installed)
     worker = installed.thread_worker()
-    report = worker.work(order)
-    while report.under_way and not report.under_way.checkpoint:  # it cannot travel, so it ends here
-        more = worker.work(order._replace(pieces=()))
-        report = more._replace(rows=report.rows + more.rows, returned=report.returned + more.returned)
-    return report
+    result = worker.work(task)
+    while result.under_way and not result.under_way.checkpoint:  # it cannot travel, so it ends here
+        more = worker.work(task._replace(chunks=()))
+        result = more._replace(rows=result.rows + more.rows, returned=result.returned + more.returned)
+    return result
 
 
 class _Dask:
@@ -94,8 +94,8 @@ class _Dask:
             self._stack.callback(_uninstall, client, plugin.name)
             if not client.nthreads():
                 notice("Waiting for a Dask worker to join.")
-            client.submit(_turn, plugin.name, Task((), 0.0), pure=False).result()
-        return lambda dispatcher: _Turns(client, plugin.name, dispatcher).run()
+            client.submit(_work, plugin.name, Task((), 0.0), pure=False).result()
+        return lambda dispatcher: _Scheduling(client, plugin.name, dispatcher).run()
 
     def _connect(self) -> Any:
         # Dask's profiler would interrupt every worker a hundred times a second.
@@ -108,13 +108,13 @@ class _Dask:
                 message = f"no Dask scheduler answers at {self._scheduler}: {error}. Check the address."
                 raise InputError(message) from None
             return self._stack.enter_context(client)
-        with _explained("a local Dask cluster cannot start", "Use --executor local."), _deaf_children():
+        with _explained("a local Dask cluster cannot start", "Use --executor local."), _signals_blocked():
             cluster = self._stack.enter_context(private_cluster(self._jobs or usable_cores()))
             return self._stack.enter_context(distributed.Client(cluster, set_as_default=False))
 
 
 @contextmanager
-def _deaf_children() -> Iterator[None]:
+def _signals_blocked() -> Iterator[None]:
     """Ctrl-C reaches every process of ours, and only this one is to act on it. A signal mask is inherited."""
     resource_tracker.ensure_running()  # starting it clears the mask
     previous = signal.pthread_sigmask(signal.SIG_BLOCK, WATCHED)
@@ -141,13 +141,13 @@ def _explained(what: str, remedy: str) -> Iterator[None]:
         raise RunError(f"{what}: {str(error).rstrip('.') or type(error).__name__}. {remedy}") from None
 
 
-class _Turns:
-    """To the dispatcher, each of a number of seats is a worker."""
+class _Scheduling:
+    """Keeps a task in each of a number of slots. To the dispatcher, each slot is a worker."""
 
     def __init__(self, client: Any, plugin: str, dispatcher: Dispatcher) -> None:
         self._client, self._plugin, self._dispatcher = client, plugin, dispatcher
-        self._seats = 0
-        self._tasks: dict[int, Any] = {}
+        self._slots = 0
+        self._futures: dict[int, Any] = {}
         self._carried: dict[int, Chunk | None] = {}
         self._ended: queue.SimpleQueue[int] = queue.SimpleQueue()
 
@@ -157,48 +157,48 @@ class _Turns:
             now = time.monotonic()
             if not self._dispatcher.stopping:
                 active = now
-            elif now - active > _PARTING_SECONDS:
+            elif now - active > _SHUTDOWN_SECONDS:
                 self._drop_tasks()
             with _explained("the Dask cluster failed", "The finished replicates are kept: use --resume."):
-                if now - counted > _CENSUS_SECONDS:
+                if now - counted > _RECOUNT_SECONDS:
                     threads = sum(self._client.nthreads().values())
-                    counted, self._seats = now, max(self._seats, _TASKS_PER_THREAD * threads, 1)
+                    counted, self._slots = now, max(self._slots, _TASKS_PER_THREAD * threads, 1)
                 self._submit()
                 answer = self._collect()
             if answer:
                 self._dispatcher.accept(*answer)
 
     def _submit(self) -> None:
-        for seat in range(self._seats):
-            if seat in self._tasks or not (order := self._dispatcher.order(seat, _TURN_SECONDS)):
+        for slot in range(self._slots):
+            if slot in self._futures or not (task := self._dispatcher.next_task(slot, _TASK_SECONDS)):
                 continue
-            if not order.seconds:
-                self._answer_for(seat)
+            if not task.seconds:
+                self._answer_for(slot)
                 continue
-            carried = self._carried.get(seat)
-            order = Task((carried,) if carried else order.pieces, order.seconds, checkpoint=True)
-            self._tasks[seat] = self._client.submit(_turn, self._plugin, order, pure=False)
-            self._tasks[seat].add_done_callback(lambda _, seat=seat: self._ended.put(seat))
+            carried = self._carried.get(slot)
+            task = Task((carried,) if carried else task.chunks, task.seconds, checkpoint=True)
+            self._futures[slot] = self._client.submit(_work, self._plugin, task, pure=False)
+            self._futures[slot].add_done_callback(lambda _, slot=slot: self._ended.put(slot))
 
     def _collect(self) -> tuple[int, TaskResult] | None:
         try:
-            seat = self._ended.get(timeout=0.05)
+            slot = self._ended.get(timeout=0.05)
         except queue.Empty:
             return None
-        if seat not in self._tasks:
+        if slot not in self._futures:
             return None
-        report: TaskResult = self._tasks.pop(seat).result()
-        self._carried[seat] = report.under_way
-        return seat, report
+        result: TaskResult = self._futures.pop(slot).result()
+        self._carried[slot] = result.under_way
+        return slot, result
 
-    def _answer_for(self, seat: int) -> None:
-        """With the replicate as the seat's last task left it."""
-        self._dispatcher.accept(seat, TaskResult([], [], self._carried.get(seat), 1))
+    def _answer_for(self, slot: int) -> None:
+        """With the replicate as the slot's last task left it."""
+        self._dispatcher.accept(slot, TaskResult([], [], self._carried.get(slot), 1))
 
     def _drop_tasks(self) -> None:
-        for seat in self._tasks:
-            self._answer_for(seat)
-        self._tasks.clear()
+        for slot in self._futures:
+            self._answer_for(slot)
+        self._futures.clear()
 
 
 class _NoPages:

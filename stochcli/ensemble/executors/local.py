@@ -11,12 +11,12 @@ from stochcli.engines.interface import Simulator
 from stochcli.engines.registry import CPU
 from stochcli.ensemble.execution.dispatcher import Dispatcher
 from stochcli.ensemble.execution.job import Job
-from stochcli.ensemble.execution.worker import Worker, Working
+from stochcli.ensemble.execution.worker import AnyWorker, Worker
 from stochcli.ensemble.executors import Work
 
 MOST_JOBS = 1024
-_TURN_SECONDS = 0.2
-_ALONE_SECONDS = 0.003
+_TASK_SECONDS = 0.2
+_ONE_THREAD_SECONDS = 0.003
 _IDLE_SECONDS = 0.0005, 0.02  # at first, and at most
 
 
@@ -28,13 +28,13 @@ class Threaded(Protocol):
         """`cores` says how many it may use at the moment."""
 
 
-def serve(dispatcher: Dispatcher, key: Hashable, worker: Working) -> None:
+def serve(dispatcher: Dispatcher, key: Hashable, worker: AnyWorker) -> None:
     """Work in this thread until the dispatcher is done."""
     idle, longest = _IDLE_SECONDS
     try:
         while True:
-            if order := dispatcher.order(key, _TURN_SECONDS):
-                dispatcher.accept(key, worker.work(order))
+            if task := dispatcher.next_task(key, _TASK_SECONDS):
+                dispatcher.accept(key, worker.work(task))
             elif dispatcher.stopping or dispatcher.all_begun:
                 return
             else:
@@ -45,8 +45,8 @@ def serve(dispatcher: Dispatcher, key: Hashable, worker: Working) -> None:
         raise
 
 
-class Simulators:
-    """Those of one compiled network, method and sampling. Threads may share the stock."""
+class SimulatorPool:
+    """Those of one compiled model, method and sampling. Threads may share the pool."""
 
     def __init__(self, job: Job) -> None:
         self._make, self._sampling = job.prepare(), job.sampling
@@ -65,31 +65,33 @@ def _on_device(job: Job) -> Work:
     worker = DeviceWorker(job)
 
     def work(dispatcher: Dispatcher) -> None:
-        dispatcher.seat(worker, worker.appetite)
+        dispatcher.set_task_size(worker, worker.task_size)
         serve(dispatcher, worker, worker)
 
     return work
 
 
 class LocalExecutor:
-    def __init__(self, jobs: int | None = None, simulators: Callable[[Job], Simulators] = Simulators) -> None:
-        """`simulators` may give a stock that earlier jobs have filled."""
+    def __init__(
+        self, jobs: int | None = None, simulators: Callable[[Job], SimulatorPool] = SimulatorPool
+    ) -> None:
+        """`simulators` may give a pool that earlier jobs have filled."""
         self._jobs = min(jobs or usable_cores(), MOST_JOBS)
         self._simulators = simulators
 
     def prepare(self, job: Job) -> Work:
         if job.device != CPU:
             return _on_device(job)
-        stock = self._simulators(job)
-        stock.idle.append(stock.take())  # a job that cannot start fails here
-        return lambda dispatcher: self._work(job, stock, dispatcher)
+        pool = self._simulators(job)
+        pool.idle.append(pool.take())  # a job that cannot start fails here
+        return lambda dispatcher: self._work(job, pool, dispatcher)
 
-    def _work(self, job: Job, stock: Simulators, dispatcher: Dispatcher) -> None:
+    def _work(self, job: Job, pool: SimulatorPool, dispatcher: Dispatcher) -> None:
         """Threads start only once the job has proved long enough to repay them."""
         busy: list[Simulator] = []
 
-        def hire() -> tuple[Worker, Simulator]:
-            busy.append(simulator := stock.take())
+        def new_worker() -> tuple[Worker, Simulator]:
+            busy.append(simulator := pool.take())
             if isinstance(simulator, Threaded):
                 simulator.lend_cores(lambda: min(self._jobs, usable_cores()) // len(busy) or 1)
             return Worker(job, simulator), simulator
@@ -97,21 +99,21 @@ class LocalExecutor:
         def run(worker: Worker, simulator: Simulator) -> None:
             serve(dispatcher, worker, worker)
             busy.remove(simulator)
-            stock.idle.append(simulator)
+            pool.idle.append(simulator)
 
-        first, simulator = hire()
-        deadline = time.monotonic() + _ALONE_SECONDS
-        while time.monotonic() < deadline and (order := dispatcher.order(first, _ALONE_SECONDS)):
-            dispatcher.accept(first, first.work(order))
-        others = [hire() for _ in range(min(self._jobs, dispatcher.left) - 1)]
+        first, simulator = new_worker()
+        deadline = time.monotonic() + _ONE_THREAD_SECONDS
+        while time.monotonic() < deadline and (task := dispatcher.next_task(first, _ONE_THREAD_SECONDS)):
+            dispatcher.accept(first, first.work(task))
+        others = [new_worker() for _ in range(min(self._jobs, dispatcher.left) - 1)]
         if not others:
             return run(first, simulator)
-        with ThreadPoolExecutor(len(others)) as pool:
+        with ThreadPoolExecutor(len(others)) as threads:
             try:
-                threads = [pool.submit(run, *other) for other in others]
+                futures = [threads.submit(run, *other) for other in others]
                 run(first, simulator)
-                for thread in threads:
-                    thread.result()
+                for future in futures:
+                    future.result()
             except BaseException:  # such as the KeyboardInterrupt of a script
                 dispatcher.halt(first)
                 raise

@@ -15,23 +15,23 @@ from stochcli.engines.registry import CPU
 from stochcli.ensemble.execution.dispatcher import Dispatcher
 from stochcli.ensemble.execution.job import Job
 from stochcli.ensemble.execution.signals import Control
-from stochcli.ensemble.execution.worker import TaskResult, Worker, Working
+from stochcli.ensemble.execution.worker import AnyWorker, TaskResult, Worker
 from stochcli.ensemble.executors import Executor, Work, launched_ranks
 from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.errors import InputError, RunError, StochsimWarning, warn
 
-_TURN_SECONDS = 0.5
+_TASK_SECONDS = 0.5
 # A blocking receive would spin on a core that a worker needs, so ranks poll.
-_NAP_SECONDS = 0.0001, 0.002  # at first, and at most
-_SILENCE_SECONDS = 60.0  # a rank that owes a report for this long is given up
+_POLL_SECONDS = 0.0001, 0.002  # at first, and at most
+_SILENCE_SECONDS = 60.0  # a rank that owes a result for this long is given up
 _PREPARING_SECONDS = 900.0
-_PARTING_SECONDS = 2.0
+_SHUTDOWN_SECONDS = 2.0
 
 
 class _Answer(NamedTuple):
-    """To a job or to an order."""
+    """To a job or to a task."""
 
-    report: TaskResult | None
+    result: TaskResult | None
     fault: str
     control: Control  # a signal may reach one rank alone
 
@@ -66,35 +66,35 @@ def open_mpi(control: Control, jobs: int | None) -> Iterator[Executor]:
 
 
 def _receive(world: Any, source: int) -> Any:
-    nap, longest = _NAP_SECONDS
+    wait, longest = _POLL_SECONDS
     while (message := world.improbe(source)) is None:
-        time.sleep(nap)
-        nap = min(1.2 * nap, longest)
+        time.sleep(wait)
+        wait = min(1.2 * wait, longest)
     return message.recv()
 
 
 def _serve(world: Any, control: Control) -> None:
     while (message := _receive(world, 0)) is not None:
-        report, fault = None, ""
+        result, fault = None, ""
         try:
             if isinstance(message, Job):
-                worker, appetite = _prepare(message)
-                report = TaskResult([], [], None, appetite)
+                worker, task_size = _prepare(message)
+                result = TaskResult([], [], None, task_size)
             else:
-                report = worker.work(message)
+                result = worker.work(message)
         except Exception as error:
             fault = str(error) or type(error).__name__
-        world.send(_Answer(report, fault, control), 0)
+        world.send(_Answer(result, fault, control), 0)
 
 
-def _prepare(job: Job) -> tuple[Working, int]:
-    """A rank's worker, and how many replicates its first order should hold."""
+def _prepare(job: Job) -> tuple[AnyWorker, int]:
+    """A rank's worker, and how many replicates its first task should hold."""
     if job.device == CPU:
         return Worker(job, job.prepare()(job.sampling)), 1
     from stochcli.ensemble.execution.device_worker import DeviceWorker
 
     worker = DeviceWorker(job)
-    return worker, worker.appetite
+    return worker, worker.task_size
 
 
 class _Root:
@@ -110,15 +110,15 @@ class _Root:
         own_work = LocalExecutor(1).prepare(job)  # first, so that the others find the kernels compiled
         for rank in self._ranks:
             self._send(rank, job, _PREPARING_SECONDS)
-        appetites: dict[int, int] = {}
+        task_sizes: dict[int, int] = {}
         while self._deadlines and not self._faults:
-            appetites |= {rank: report.appetite for rank, report in self._listen() if report}
+            task_sizes |= {rank: result.task_size for rank, result in self._listen() if result}
         self._raise_faults()
 
         def work(dispatcher: Dispatcher) -> None:
             dispatcher.share_among(self._world.size)
-            for rank, appetite in appetites.items():
-                dispatcher.seat(rank, appetite)
+            for rank, task_size in task_sizes.items():
+                dispatcher.set_task_size(rank, task_size)
             with ThreadPoolExecutor(1) as pool:
                 own = pool.submit(own_work, dispatcher)
                 try:
@@ -133,30 +133,30 @@ class _Root:
     def _coordinate(self, dispatcher: Dispatcher) -> None:
         while not dispatcher.done:
             for rank in self._ranks:
-                if rank not in self._deadlines and (order := dispatcher.order(rank, _TURN_SECONDS)):
-                    self._send(rank, order, _SILENCE_SECONDS)
-            for rank, report in self._listen():
-                if report is None:
+                if rank not in self._deadlines and (task := dispatcher.next_task(rank, _TASK_SECONDS)):
+                    self._send(rank, task, _SILENCE_SECONDS)
+            for rank, result in self._listen():
+                if result is None:
                     dispatcher.halt(rank)
                 else:
-                    dispatcher.accept(rank, report)
+                    dispatcher.accept(rank, result)
 
-    def _send(self, rank: int, message: object, patience: float) -> None:
+    def _send(self, rank: int, message: object, timeout: float) -> None:
         self._sending[rank] = self._world.isend(message, rank)
-        self._deadlines[rank] = self._clock + patience
+        self._deadlines[rank] = self._clock + timeout
 
     def _listen(self) -> list[tuple[int, TaskResult | None]]:
         """An answer, if one comes within a moment. A rank that has failed answers None."""
         message = self._world.improbe(status=self._status)
         if message is None:
-            time.sleep(_NAP_SECONDS[1])
-            self._clock += _NAP_SECONDS[1]
+            time.sleep(_POLL_SECONDS[1])
+            self._clock += _POLL_SECONDS[1]
             late = [rank for rank, deadline in self._deadlines.items() if deadline < self._clock]
             for rank in late:
                 self._faults.append(f"rank {rank} has stopped answering")
                 self._deadlines[rank] = float("inf")
             return [(rank, None) for rank in late]
-        rank, (report, fault, control) = self._status.source, message.recv()
+        rank, (result, fault, control) = self._status.source, message.recv()
         self._sending.pop(rank).wait()
         given_up = self._deadlines.pop(rank) == float("inf")
         self._control.stop_signal = self._control.stop_signal or control.stop_signal
@@ -165,7 +165,7 @@ class _Root:
         )
         if fault:
             self._faults.append(f"rank {rank} failed: {fault.rstrip('.')}")
-        return [] if given_up else [(rank, report)]
+        return [] if given_up else [(rank, result)]
 
     def _raise_faults(self) -> None:
         if self._faults:
@@ -173,7 +173,7 @@ class _Root:
 
     def close(self, error: BaseException | None) -> None:
         """Let the other ranks go. MPI would wait for ever for one that is stuck, so then abort."""
-        end = self._clock + _PARTING_SECONDS
+        end = self._clock + _SHUTDOWN_SECONDS
         while self._deadlines and self._clock < end:
             self._listen()
         if self._deadlines:

@@ -24,15 +24,15 @@ class Checkpoints:
         names = (_NAME.fullmatch(path.name) for path in self._folder.glob("*.npz"))
         self.held = {(int(name[1]), int(name[2])) for name in names if name}  # (point, replicate)
 
-    def save(self, piece: Chunk, seal: str) -> None:
-        assert piece.checkpoint is not None
+    def save(self, chunk: Chunk, seal: str) -> None:
+        assert chunk.checkpoint is not None
         content = io.BytesIO()
-        state = {_STATE + name: array for name, array in piece.checkpoint.items()}
-        np.savez(content, seal=seal, rows=piece.rows, progress=piece.progress, **state)  # type: ignore[arg-type]
-        path, draft = self._path(piece.point, piece.replicates[0]), self._folder / "draft"
+        state = {_STATE + name: array for name, array in chunk.checkpoint.items()}
+        np.savez(content, seal=seal, rows=chunk.rows, progress=chunk.progress, **state)  # type: ignore[arg-type]
+        path, draft = self._path(chunk.point, chunk.replicates[0]), self._folder / "draft"
         with drafting(path, durable=True, access=access_of(self._result), draft=draft):
             draft.write_bytes(content.getbuffer())
-        self.held.add((piece.point, piece.replicates[0]))
+        self.held.add((chunk.point, chunk.replicates[0]))
 
     def load(self, point: int, replicate: int) -> tuple[Chunk, str] | None:
         """The replicate and its seal; None if the file is damaged."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from stochcli.datasets import DATASETS
 from stochcli.ensemble.description import Run
-from stochcli.ensemble.outcome import describe_doubts, describe_failures
+from stochcli.ensemble.outcome import describe_failures, describe_warnings
 from stochcli.ensemble.stored.checkpoints import Checkpoints
 from stochcli.ensemble.stored.privacy import paths_in, public_text, public_words
 from stochcli.ensemble.stored.provenance import origin_of, run_of
@@ -72,6 +72,6 @@ def _facts(header: Header, run: Run, path: Path) -> dict[str, Any]:
             Attribute.STREAM_VERSION: header.attributes[Attribute.STREAM_VERSION],
         },
         "command": origin.command,
-        "warnings": [*origin.warnings, *describe_doubts(tally)],
+        "warnings": [*origin.warnings, *describe_warnings(tally)],
         "failures": describe_failures(run, tally),
     }

@@ -41,12 +41,12 @@ def assemble(
     run: Run, header: Header, sources: Sequence[Source], path: Path, if_exists: IfExists, control: Control
 ) -> None:
     """Write a result whose replicates are simulated already: those of shards, or of several actions."""
-    with control.guard(), locked(path, control.pause):
+    with control.guard(), locked(path, control.check_stop):
         check_destination(path, if_exists, resumable=False)
         if extends := if_exists is IfExists.RESUME and path.exists():
             check_resumable(read_header(path), header, path)
         check_space(path, header)
-        create(path, header, run.scan.values, control.pause, sources, extends=extends)
+        create(path, header, run.scan.values, control.check_stop, sources, extends=extends)
 
 
 def _unsharded(command: str, path: Path) -> str:
