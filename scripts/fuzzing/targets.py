@@ -13,7 +13,7 @@ import numpy as np
 from fuzzing.mutations import TextMutator, XmlMutator
 from stochcli.actions.backends.dry_run import DryRun
 from stochcli.actions.script import Script
-from stochcli.actions.state.sources import Library
+from stochcli.actions.state.state import ModelLoader
 from stochcli.engines.registry import find_method
 from stochcli.ensemble.execution.job import Job, make_job
 from stochcli.ensemble.request import Request, parse_request
@@ -88,8 +88,8 @@ def _check_copies(model: LoadedModel) -> None:
 def _bngl(path: Path) -> None:
     _model(path)
     if is_bngl(text := read_text(path), path.suffix):
-        script = Script(path, text, path.parent, Library(max_reactions=_MOST_REACTIONS))
-        script.perform(DryRun(), Request(seed=1), rehearsal_only=True)
+        script = Script(path, text, path.parent, ModelLoader(max_reactions=_MOST_REACTIONS))
+        script.perform(DryRun(), Request(seed=1))
 
 
 def _bind(model: LoadedModel, **options) -> None:

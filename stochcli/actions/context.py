@@ -11,11 +11,12 @@ from stochcli.actions.keys import Keys
 from stochcli.actions.state.state import State
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.request import Request
+from stochcli.ensemble.shards import Shard
 from stochcli.errors import Location, RunError
 from stochcli.formats.bngl.actions import Action
 
 
-class Stems(NamedTuple):
+class TableNames(NamedTuple):
     """The names of a simulation's tables, less their endings."""
 
     gdat: str
@@ -28,7 +29,7 @@ class Series(NamedTuple):
     result: Path
     epoch: int
     run: Run  # the first in the result
-    stems: Stems
+    stems: TableNames
 
 
 @dataclass
@@ -54,6 +55,14 @@ class Context:
     def writes_tables(self) -> bool:
         """A table holds one point, and a shard's mean is not the run's."""
         return self.request.shard is None and self.only_replicate is None and not self.state.scan.names
+
+    @property
+    def replicates(self) -> range:
+        """Those that this process takes through the actions."""
+        if self.only_replicate is not None:
+            return range(self.only_replicate, self.only_replicate + 1)
+        shard = self.request.shard or Shard(0, 1)
+        return shard.share_of_replicates(1, self.request.replicates or 1).replicates
 
     def keys(self, action: Action) -> Keys:
         return Keys(action.name, action.options(), action.location, self.state.evaluate)

@@ -9,7 +9,7 @@ from stochcli import drafts
 from stochcli.errors import InputError, Location
 from stochcli.inputs import is_input
 from stochcli.results.checksums import extend_table, is_unchanged, with_checksum
-from stochcli.results.output import Leave, check_output, may_replace, save, save_table, sync_files
+from stochcli.results.output import Replaceable, check_output, may_replace, save, save_table, sync_files
 
 Lines = Callable[[], Iterable[str]]
 
@@ -18,12 +18,12 @@ _REMEDY = "change the prefix, the suffix or --outdir"
 
 
 class OutputFolder:
-    """In a rehearsal it checks every name, and writes nothing."""
+    """In a dry run it checks every name, and writes nothing."""
 
-    def __init__(self, root: Path, *, overwrite: bool = False, rehearsal: bool = False) -> None:
+    def __init__(self, root: Path, *, overwrite: bool = False, dry_run: bool = False) -> None:
         self.root = self.current = root
         self.inputs: set[Path] = set()  # of the actions themselves
-        self._overwrite, self._rehearsal = overwrite, rehearsal
+        self._overwrite, self._dry_run = overwrite, dry_run
         self._written: set[Path] = set()
         self._stems: set[Path] = set()  # of the tables written
         self._models: dict[Path, Lines] = {}
@@ -46,18 +46,22 @@ class OutputFolder:
             raise InputError(f"'{blocked}' is a file, and is needed as a folder. Move it away.", location)
         return path
 
-    def may_write(self, path: Path, leave: Leave) -> bool:
-        return self.has_written(path) or may_replace(path, self._widened(leave))
+    def may_write(self, path: Path, replaceable: Replaceable) -> bool:
+        return self.has_written(path) or may_replace(path, self._widened(replaceable))
 
-    def write(self, path: Path, lines: Lines, location: Location, leave: Leave | None = None) -> None:
-        """`leave` is the action's own. Without one it is a table, which BioNetGen always replaces."""
+    def write(
+        self, path: Path, lines: Lines, location: Location, replaceable: Replaceable | None = None
+    ) -> None:
+        """Without `replaceable` from the action, it is a table, which BioNetGen always replaces."""
         target = path.resolve()
         if target not in self._written:
-            check_output(path, self._widened(leave or Leave(from_bionetgen=True)), _REMEDY, location)
+            check_output(
+                path, self._widened(replaceable or Replaceable(from_bionetgen=True)), _REMEDY, location
+            )
             self._written.add(target)
         if path.suffix in (".net", ".bngl"):
             self._models[target] = lines
-        if self._rehearsal:
+        if self._dry_run:
             return
         if path.suffix not in _TABLES:
             save(path, [with_checksum("".join(lines()).encode())], durable=False)
@@ -69,7 +73,7 @@ class OutputFolder:
 
     def append(self, path: Path, lines: Lines) -> None:
         """To a table that this run wrote."""
-        if not self._rehearsal:
+        if not self._dry_run:
             with path.open("r+b") as file:
                 extend_table(file, map(str.encode, lines()))
 
@@ -86,8 +90,8 @@ class OutputFolder:
         lines = self._models.get(path.resolve())
         return "".join(lines()) if lines else None
 
-    def _widened(self, leave: Leave) -> Leave:
-        return leave._replace(anything=leave.anything or self._overwrite)
+    def _widened(self, replaceable: Replaceable) -> Replaceable:
+        return replaceable._replace(anything=replaceable.anything or self._overwrite)
 
 
 def remove_tables(stem: Path, kept: Collection[Path] = ()) -> None:

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from stochcli.actions.context import Context
-from stochcli.actions.keys import as_text
+from stochcli.actions.keys import EXPORTS, KEYS, as_text, check_actions
 from stochcli.actions.networks import generate_network, write_file
 from stochcli.actions.reading import read_file
 from stochcli.actions.simulate.scans import bifurcate, parameter_scan
 from stochcli.actions.simulate.simulation import simulate
 from stochcli.actions.state.amounts import Amounts
-from stochcli.actions.vocabulary import EXPORTS, KEYS, check_actions
 from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.formats.bngl.actions import Action
 

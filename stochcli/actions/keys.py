@@ -1,12 +1,74 @@
-"""The values of an action's keys, each checked as it is taken."""
+"""The actions and their keys: which exist, which are passed over, and their values, checked as taken."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from stochcli.errors import InputError, Location
-from stochcli.formats.bngl.actions import Value
+from stochcli.ambiguity import ambiguous
+from stochcli.engines.registry import METHODS, OPTIONS
+from stochcli.errors import InputError, Location, suggestion
+from stochcli.formats.bngl.actions import Action, Value
+from stochcli.formats.bngl.faults import Faults
+from stochcli.formats.bngl.settings import GENERATE_KEYS, check_conflicting_keys
 from stochcli.formats.expression_text import number_text
+
+NETWORK_FREE = "nf"
+METHOD_ALIASES = {"cvode": "ode", NETWORK_FREE: "ssa"}
+PRESET_METHODS = {f"simulate_{method}": method for method in ("ode", "ssa", "psa", "pla", "nf")}
+
+SIMULATE_KEYS = (
+    *("method", "t_start", "t_end", "n_steps", "n_output_steps", "sample_times", "continue", "seed"),
+    *("prefix", "suffix", "stop_if", "print_on_stop", "max_sim_steps", "netfile", "argfile", "pla_config"),
+    *("print_functions", "print_CDAT", "print_end", "save_progress", "print_net", "get_final_state"),
+    *("output_step_interval", "print_n_species_active", "abstol", "reltol", *OPTIONS),
+    # These steer BioNetGen's own programs, and change no result here.
+    *("sparse", "verbose", "check_product_scale", "pla_output", "update_interval", "expand", "parallel"),
+    *("num_cores", "complex", "gml", "utl", "param", "notf", "nocslf", "binary_output", "equil"),
+    "ss_method",  # PyBNF writes it for another simulator
+)
+_RANGE_KEYS = ("parameter", "par_min", "par_max", "n_scan_pts", "log_scale", "reset_conc")
+_WRITE_KEYS = (
+    *("prefix", "suffix", "overwrite", "evaluate_expressions", "include_model", "include_network"),
+    *("format", "pretty_formatting", "TextSpecies", "TextReaction"),
+)
+
+KEYS = {
+    "generate_network": GENERATE_KEYS,
+    **dict.fromkeys(["simulate", *PRESET_METHODS], SIMULATE_KEYS),
+    "parameter_scan": (*_RANGE_KEYS, "par_scan_vals", *SIMULATE_KEYS),
+    "bifurcate": (*_RANGE_KEYS, "par_scan_vals", *SIMULATE_KEYS),
+    **dict.fromkeys(["readFile", "readModel", "readNetwork"], ("file", "blocks", "skip_actions", "atomize")),
+    **dict.fromkeys(["writeNetwork", "writeNET", "writeModel", "writeBNGL", "writeFile"], _WRITE_KEYS),
+    "writeSBML": _WRITE_KEYS,
+}
+
+# The fewest and the most arguments of the others, and an example.
+POSITIONAL = {
+    "setParameter": (2, 2, '"k",0.5'),
+    "setConcentration": (2, 2, '"A(b)",100'),
+    "addConcentration": (2, 2, '"A(b)",100'),
+    "setVolume": (2, 2, '"EC",10'),
+    "saveParameters": (0, 1, '"label"'),
+    "resetParameters": (0, 1, '"label"'),
+    "saveConcentrations": (0, 1, '"label"'),
+    "resetConcentrations": (0, 1, '"label"'),
+    "setModelName": (1, 1, '"name"'),
+    "setOutputDir": (0, 1, '"results"'),
+    "setOption": (2, 100, '"SpeciesLabel","HNauty"'),
+    "substanceUnits": (1, 1, '"Number"'),
+    "version": (1, 100, '"2.9.3"'),
+    "codename": (1, 1, '"stable"'),
+    "quit": (0, 0, ""),
+}
+
+EXPORTS = (
+    *("writeXML", "writeSBMLMulti", "writeMfile", "writeMexfile", "writeCPPfile"),
+    *("writeCPYfile", "writeMDL", "writeSSC", "writeSSCcfg", "writeLatex", "visualize"),
+)
+_REFUSED = {
+    "generate_hybrid_model": "it serves a network-free simulator, and stochsim is none. Remove it.",
+    "LinearParameterSensitivity": "use parameter_scan, or `stochsim simulate --scan`.",
+}
 
 
 @dataclass(frozen=True)
@@ -69,3 +131,55 @@ class Keys:
 
 def as_text(value: Value) -> str:
     return number_text(value) if isinstance(value, float) else str(value)
+
+
+def named_method(keys: Keys) -> str:
+    """As the file has it; empty if it names none."""
+    name = PRESET_METHODS.get(keys.action) or keys.text("method", "")
+    if name and name not in METHODS and name not in METHOD_ALIASES:
+        known = [*METHODS, *METHOD_ALIASES]
+        remedy = suggestion(name, known) or f" The methods are {', '.join(known)}."
+        raise keys.fault(f"there is no method '{name}'.{remedy}")
+    return name
+
+
+def check_actions(actions: Iterable[Action]) -> None:
+    """Refuse every misspelt name and key in one go."""
+    faults = Faults()
+    for action in actions:
+        with faults.gathered():
+            _check(action, faults)
+    faults.raise_any()
+
+
+def _check(action: Action, faults: Faults) -> None:
+    name, location = action.name, action.location
+    if name in KEYS:
+        for key in action.options():
+            with faults.gathered():
+                action.check_key(key, KEYS[name])
+        for key in action.repeated_keys:
+            action.check_given_once(key)
+        check_conflicting_keys(action)
+        _check_method(action)
+    elif name in POSITIONAL:
+        if action.fault:
+            raise action.fault
+        fewest, most, example = POSITIONAL[name]
+        arguments = [argument for argument in action.arguments if argument != {}]
+        if not fewest <= len(arguments) <= most or not all(isinstance(a, float | str) for a in arguments):
+            raise InputError(f"{name} does not take these arguments. Write {name}({example}).", location)
+    elif name in _REFUSED:
+        raise InputError(f"stochsim has no {name}: {_REFUSED[name]}", location)
+    elif name not in EXPORTS:
+        remedy = suggestion(name, [*KEYS, *POSITIONAL, *EXPORTS]) or " Remove it, or make it a comment."
+        raise InputError(f"there is no action '{name}'.{remedy}", location)
+    elif action.fault:  # which may be a second action on the line
+        raise action.fault
+
+
+def _check_method(action: Action) -> None:
+    options, preset = action.options(), PRESET_METHODS.get(action.name)
+    if preset and options.get("method", preset) not in (preset, {"ode": "cvode"}.get(preset)):
+        doubt = f"{action.name} names a method, and its key 'method' another."
+        ambiguous(doubt, "Write simulate, or remove the key.", f"the method is {preset}", action.location)

@@ -7,12 +7,10 @@ from dataclasses import replace
 from stochcli import __version__
 from stochcli.actions.backends.record import mean
 from stochcli.actions.context import Context
-from stochcli.actions.keys import Keys
-from stochcli.actions.simulate.choices import NETWORK_FREE, named_method
+from stochcli.actions.keys import NETWORK_FREE, Keys, named_method
 from stochcli.actions.state.amounts import Amounts, as_numbers
-from stochcli.actions.state.handover import check_none_lost, lost_species
+from stochcli.actions.state.initial_amounts import check_none_lost, lost_species
 from stochcli.actions.state.state import with_parameters
-from stochcli.ensemble.shards import Shard
 from stochcli.errors import warn
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.settings import network_limits
@@ -25,7 +23,7 @@ from stochcli.model.expressions import number
 from stochcli.model.network import Network
 from stochcli.notices import counted
 from stochcli.results.hdf5.blocks import in_tiles
-from stochcli.results.output import Leave
+from stochcli.results.output import Replaceable
 from stochcli.rules.expansion.limits import EndlessNetwork, Limits
 from stochcli.rules.model import Model
 
@@ -43,7 +41,7 @@ def generate_network(context: Context, keys: Keys) -> None:
         state.limits = network_limits(Action(keys.action, (keys.values,), keys.location), model)
     network = state.network(keys.location)
     species, reactions = len(network.species), len(network.reactions)
-    context.backend.tell(f"The network has {species:,} species and {counted(reactions, 'reaction')}.")
+    context.backend.notice(f"The network has {species:,} species and {counted(reactions, 'reaction')}.")
     if keys.flag("write", default=True):
         write_state(context, keys, f"{context.stem(keys)}.net", asked=True)
 
@@ -80,10 +78,10 @@ def write_state(context: Context, keys: Keys, name: str, *, asked: bool = False)
     is_read = is_input(path) and not folder.has_written(path)
     if (is_read and not is_state) or not (asked or context.writes_tables):
         return
-    leave = Leave(keys.flag("overwrite"), from_bionetgen=not asked)
-    if asked or is_state or folder.may_write(path, leave):
+    replaceable = Replaceable(keys.flag("overwrite"), from_bionetgen=not asked)
+    if asked or is_state or folder.may_write(path, replaceable):
         present = _present_network(context, keys)
-        folder.write(path, lambda: net_lines(present()), keys.location, leave)
+        folder.write(path, lambda: net_lines(present()), keys.location, replaceable)
     else:
         message = f"{path} is not as stochsim wrote it, so it is kept, and the network is not written."
         warn(message, keys.location)
@@ -123,7 +121,7 @@ def write_file(context: Context, keys: Keys) -> None:
     file = f"{context.stem(keys, 'sbml')}.xml" if kind == "sbml" else f"{context.stem(keys)}.{kind}"
     path = context.folder.path(file, keys.location)
     context.folder.write(
-        path, lines, keys.location, Leave(keys.flag("overwrite"), is_legacy or kind == "sbml")
+        path, lines, keys.location, Replaceable(keys.flag("overwrite"), is_legacy or kind == "sbml")
     )
 
 
@@ -141,16 +139,14 @@ def _present_network(context: Context, keys: Keys) -> Callable[[], Network]:
     state = context.state
     network, amounts, scan = state.network(keys.location), state.amounts, state.scan
     if lost_species(context, network):  # only generate_network comes so far, and a reset may follow it
-        context.backend.tell("It lacks species that earlier actions made: its file has the seeds' amounts.")
+        context.backend.notice("It lacks species that earlier actions made: its file has the seeds' amounts.")
         amounts = Amounts()
-    shard = context.request.shard or Shard(0, 1)
-    replicates = shard.share_of_replicates(1, context.request.replicates or 1).replicates
 
     def present() -> Network:
         if amounts.numbers is None:
             return amounts.written_into(network)
         read, names = amounts.reader(network, scan), [species.name for species in network.species]
-        means = as_numbers(names, mean(read(0, tile) for tile in in_tiles(replicates, len(names))))
+        means = as_numbers(names, mean(read(0, tile) for tile in in_tiles(context.replicates, len(names))))
         return Amounts({**means.expressions, **amounts.expressions}).written_into(network)
 
     return present

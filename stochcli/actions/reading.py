@@ -6,11 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from stochcli.actions.context import Context
-from stochcli.actions.keys import Keys, as_text
+from stochcli.actions.keys import Keys, as_text, check_actions
 from stochcli.actions.state.amounts import Amounts
 from stochcli.actions.state.rounding import is_continuous_state
-from stochcli.actions.state.sources import joined
-from stochcli.actions.vocabulary import check_actions
+from stochcli.actions.state.state import joined_sections
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.bngl.actions import Action, Value, parse_action
 from stochcli.formats.bngl.grammar import lone_statement
@@ -41,20 +40,20 @@ def load(
     if not is_bngl(text, suffix):
         _take_net(context, text, path, blocks, location)
         return ()
-    sections = state.library.sections(text, path)
+    sections = state.loader.sections(text, path)
     if any(sections.blocks.values()):
         if state.read_network is not None:
             raise InputError("BNGL blocks cannot be added to a NET file. Use setParameter.", location)
         state.limits = None
     wanted = [name for name in MODEL_BLOCKS if not blocks or name in blocks]
-    state.sections = joined(state.sections, sections, wanted)
+    state.sections = joined_sections(state.sections, sections, wanted)
     return sections.actions
 
 
 def _take_net(context: Context, text: str, path: Path, blocks: Sequence[str], location: Location) -> None:
     """Amounts that a simulation left in the file are handed on as those of `ode` are."""
     state = context.state
-    network, is_own_state = state.library.net(text, path), context.stage and context.folder.has_written(path)
+    network, is_own_state = state.loader.net(text, path), context.stage and context.folder.has_written(path)
     _take_network(context, network, blocks, location)
     has_amounts = not blocks or "reactions" in blocks or "seed species" in blocks
     if has_amounts and (is_own_state or is_continuous_state(network)):

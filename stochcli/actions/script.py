@@ -1,7 +1,7 @@
-"""A model file's whole list of actions: first rehearsed, then run."""
+"""A model file's whole list of actions: first in a dry run, then for real."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,12 +13,11 @@ from stochcli.actions.context import Context
 from stochcli.actions.folder import OutputFolder
 from stochcli.actions.interpreter import perform_all
 from stochcli.actions.reading import load
-from stochcli.actions.simulate.idle_scans import warn_of_idle_overrides
-from stochcli.actions.state.sources import Library
-from stochcli.actions.state.state import State
+from stochcli.actions.state.state import ModelLoader, State
 from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.engines.registry import OPTIONS, find_method
-from stochcli.ensemble.no_effect import NamesRead
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.no_effect import NamesRead, warn_of_unread
 from stochcli.ensemble.request import DEFAULT_STEPS, Request
 from stochcli.errors import InputError, Location, warn
 from stochcli.formats.bngl.actions import Action, Value
@@ -31,7 +30,7 @@ class Script:
     path: Path
     text: str
     outdir: Path = Path()
-    library: Library = field(default_factory=Library)
+    loader: ModelLoader = field(default_factory=ModelLoader)
     overwrite: bool = False
     output: Path | None = None  # the name of the only result
     own_actions: bool = True
@@ -39,28 +38,27 @@ class Script:
     drawn_seed: int | None = None  # of an earlier run, in place of a new one
     last_stage: int | None = None
     only_replicate: int | None = None
-    inputs: set[Path] = field(default_factory=set)  # the files that the rehearsal read
+    inputs: set[Path] = field(default_factory=set)  # the files that the dry run read
 
     @property
     def name(self) -> str:
         return name_and_suffix(self.path)[0]
 
-    def rehearse(self, request: Request) -> DryRun:
+    def dry_run(self, request: Request) -> DryRun:
         """Raises what the run would, but for what only simulating can show."""
         _check_request(request)
-        rehearsal = DryRun()
+        dry_run = DryRun()
         seeded = replace(request, seed=request.chosen_seed(stochastic=False))
-        context = self.perform(rehearsal, seeded, rehearsal_only=True)
-        if not rehearsal.results and (request.t_end is not None or request.times is not None):
+        context = self.perform(dry_run, seeded)
+        if not dry_run.results and (request.t_end is not None or request.times is not None):
             keys: dict[str, Value] = {"method": "ssa", "n_steps": float(DEFAULT_STEPS)}
             self.further_actions = [Action("simulate", (keys,), Location(str(self.path)))]
-            context = self.perform(rehearsal, seeded, rehearsal_only=True)
+            context = self.perform(dry_run, seeded)
         self.inputs = context.folder.inputs
         if self.last_stage is None:  # an override may be meant for a later simulation
-            self._check_overrides(request, rehearsal)
-            warn_of_idle_overrides(rehearsal.starts, context.state)
-            _check_settings(context.state, rehearsal)
-        return rehearsal
+            self._check_overrides(request, dry_run)
+            _check_settings(context.state, dry_run)
+        return dry_run
 
     def run(self, backend: Backend, request: Request) -> Context:
         """Failures of some replicates are left in the context, for the caller to raise."""
@@ -71,14 +69,14 @@ class Script:
             notice(f"Tables of stochastic simulations hold the mean of {request.replicates:,} replicates.")
         return context
 
-    def perform(self, backend: Backend, request: Request, *, rehearsal_only: bool = False) -> Context:
-        state = State(self.library, request.settings, request.scan)
-        folder = OutputFolder(self.outdir, overwrite=self.overwrite, rehearsal=rehearsal_only)
+    def perform(self, backend: Backend, request: Request) -> Context:
+        state = State(self.loader, request.settings, request.scan)
+        folder = OutputFolder(self.outdir, overwrite=self.overwrite, dry_run=isinstance(backend, DryRun))
         context = Context(self.name, state, folder, backend, request, self.output)
         context.drawn_seed, context.last_stage = self.drawn_seed, self.last_stage
         context.only_replicate = self.only_replicate
         location = Location(str(self.path))
-        with reading_as_bionetgen(self.library.as_bionetgen):
+        with reading_as_bionetgen(self.loader.as_bionetgen):
             actions = load(context, self.text, self.path, location)
             reads = [action for action in actions if action.name.startswith("read")]
             if not self.own_actions:
@@ -88,16 +86,16 @@ class Script:
                 state.model(location)  # its faults count even if no action needed it
         return context
 
-    def _check_overrides(self, request: Request, rehearsal: DryRun) -> None:
-        results, location = rehearsal.results, Location(str(self.path))
+    def _check_overrides(self, request: Request, dry_run: DryRun) -> None:
+        results, location = dry_run.results, Location(str(self.path))
         if self.output and len(results) > 1:
             raise InputError(f"makes {len(results)} results, and -o names one. Use --outdir.", location)
         simulations = [each for planned in results.values() for each in planned]
-        if request.protocol and (len(simulations) > 1 or any(each.place.scan for each in simulations)):
+        if request.protocol and (len(simulations) > 1 or any(each.slot.scan for each in simulations)):
             message = "its actions simulate in stages, and --protocol describes one simulation."
             raise InputError(f"{message} Use `stochsim simulate`.", location)
         for name, value in request.options.items() if results else ():
-            if value is not None and name not in rehearsal.options_taken:
+            if value is not None and name not in dry_run.options_taken:
                 message = f"none of its simulations takes {OPTIONS[name].flag}. Drop it, or add --method."
                 raise InputError(message, location)
         stochastic = any(each.stochastic for each in simulations)
@@ -105,27 +103,35 @@ class Script:
             warn("every simulation is deterministic, so one replicate stands for all. Add --method ssa.")
 
 
-def _check_settings(state: State, rehearsal: DryRun) -> None:
-    unread = [name for name in state.cut_off if rehearsal.starts and name not in state.used]
-    for run in rehearsal.starts:
-        unread = NamesRead(run).unread(unread) if unread else []
-    for name in unread:
+def _check_settings(state: State, dry_run: DryRun) -> None:
+    """Of --set, --scan and --points, whose names any of the simulations may be the one to follow."""
+    runs = dry_run.starts
+    if runs:
+        warn_of_unread(_unread(state.scan.names, state, runs), runs[0].network)
+    for name in _unread(state.cut_off, state, runs) if runs else ():
         raise InputError(
             f"this replaces a value that follows '{name}', and no simulation is left that sees what --set "
             "gives it. Change or remove this action, or drop that --set.",
             state.cut_off[name],
         )
-    for run in rehearsal.starts if state.overruled else ():
+    for run in dry_run.starts if state.overruled else ():
         names = {*run.model.parameters, *run.model.species}
         state.note_uses(run.network, names - set(run.scan.names))
     for name, location in state.overruled.items():
-        if rehearsal.starts and name not in state.used:
+        if dry_run.starts and name not in state.used:
             raise InputError(
                 f"this replaces the value that --set gives '{name}' before any simulation sees it. "
                 "Change or remove this action, or drop that --set.",
                 location,
             )
         warn(f"--set gives '{name}' its first value, and this action still changes it.", location)
+
+
+def _unread(names: Iterable[str], state: State, runs: Sequence[Run]) -> list[str]:
+    unread = [name for name in names if name not in state.used]
+    for run in runs:
+        unread = NamesRead(run).unread(unread) if unread else []
+    return unread
 
 
 def _without_its_actions(reading: Action) -> Action:
@@ -149,7 +155,7 @@ def _check_request(request: Request) -> None:
 
 @contextmanager
 def each_warning_once() -> Iterator[None]:
-    """The rehearsal, the run and every point of a scan meet the same actions."""
+    """The dry run, the run and every point of a scan meet the same actions."""
     seen: set[str] = set()
     with warnings.catch_warnings():
         show = warnings.showwarning

@@ -31,7 +31,7 @@ def converse(load: Callable[[Path], Context], files: Iterable[Path]) -> None:
             elif context is None:
                 raise InputError("there is no model. First write: load FILE")
             else:
-                with reading_as_bionetgen(context.state.library.as_bionetgen):
+                with reading_as_bionetgen(context.state.loader.as_bionetgen):
                     perform_all(context, [parse_action(lone_statement(rest.strip(), "console"))])
         except (StochsimError, OSError) as error:
             click.echo(f"ERROR: {error}")

@@ -87,7 +87,7 @@ def _naming_the_variable() -> Iterator[None]:
 
 def _script(path: Path, options: dict[str, Any]) -> "Script":
     from stochcli.actions.script import Script
-    from stochcli.actions.state.sources import Library
+    from stochcli.actions.state.state import ModelLoader
     from stochcli.formats.bngl.actions import Action
     from stochcli.formats.text import read_text
 
@@ -95,7 +95,7 @@ def _script(path: Path, options: dict[str, Any]) -> "Script":
         path,
         read_text(path),
         options["outdir"],
-        Library(**take_model_options(dict(options))),
+        ModelLoader(**take_model_options(dict(options))),
         options["overwrite"],
         own_actions=not options["check"],
         further_actions=[
@@ -109,7 +109,7 @@ def _run(script: "Script", backend: "InMemory") -> "Context":
     from stochcli.ensemble.request import Request
 
     with each_warning_once():
-        script.rehearse(Request())
+        script.dry_run(Request())
         context = script.run(backend, Request())
     if context.failures:
         raise context.failures[0]

@@ -28,25 +28,27 @@ _BIONETGEN_STATE = re.compile(
 _LONGEST_LINE = 2**26
 
 
-class Leave(NamedTuple):
+class Replaceable(NamedTuple):
     """What may be replaced, beyond an empty file and our own unchanged output."""
 
     anything: bool = False  # by --overwrite, or an action's own `overwrite`
     from_bionetgen: bool = False  # where BioNetGen would replace its own file
 
 
-def check_output(path: Path, leave: Leave, remedy: str = _REMEDY, location: Location | None = None) -> None:
+def check_output(
+    path: Path, replaceable: Replaceable, remedy: str = _REMEDY, location: Location | None = None
+) -> None:
     """To be called before the work, so that a slip costs no time. `location` is what asks for the file."""
     check_writable(path, remedy, location)
     if _holds_hdf5(path):
         raise _refusal(path, f"is an HDF5 file, which this would destroy. Move it, or {remedy}.", location)
-    if not may_replace(path, leave):
+    if not may_replace(path, replaceable):
         cause = "already exists, and may hold work: it is not as stochsim wrote it"
         raise _refusal(path, f"{cause}. Move it, use --overwrite to replace it, or {remedy}.", location)
 
 
 def check_writable(path: Path, remedy: str = _REMEDY, location: Location | None = None) -> None:
-    """What no leave can mend. A result needs no more than this and its own leave."""
+    """What not even --overwrite can mend. For a result, only that option counts beside this."""
 
     def refusal(cause: str, mend: str = "Move it") -> InputError:
         return _refusal(path, f"{cause}. {mend}, or {remedy}.", location)
@@ -68,12 +70,12 @@ def check_writable(path: Path, remedy: str = _REMEDY, location: Location | None 
         raise refusal("is read-only", "Make it writable")
 
 
-def may_replace(path: Path, leave: Leave) -> bool:
+def may_replace(path: Path, replaceable: Replaceable) -> bool:
     if not os.path.isfile(path):
         return not os.path.exists(path)
-    if leave.anything or not path.stat().st_size or is_unchanged(path):
+    if replaceable.anything or not path.stat().st_size or is_unchanged(path):
         return True
-    return leave.from_bionetgen and _is_from_bionetgen(path)
+    return replaceable.from_bionetgen and _is_from_bionetgen(path)
 
 
 def is_stream(path: Path) -> bool:

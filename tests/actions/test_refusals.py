@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from stochcli.actions import vocabulary
+from stochcli.actions import keys as action_keys
 from stochcli.formats.bngl.actions import ACTION_NAMES
 from tests.actions.decay import ODE, column, files, run
 
@@ -62,7 +62,7 @@ def test_all_misspellings_are_reported_together(cli):
 
 
 def test_the_reader_knows_the_name_of_every_action():
-    assert {*vocabulary.KEYS, *vocabulary.POSITIONAL, *vocabulary.EXPORTS} <= set(ACTION_NAMES)
+    assert {*action_keys.KEYS, *action_keys.POSITIONAL, *action_keys.EXPORTS} <= set(ACTION_NAMES)
 
 
 def test_a_file_that_reads_itself_is_refused(cli):

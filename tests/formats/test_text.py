@@ -76,10 +76,10 @@ def protocol(path):
 def argfile(path):
     """The keys are in the file, and one of them names the result."""
     text = f'{BNGL}simulate({{method=>"ssa",argfile=>"{path.name}"}})'
-    script, rehearsal = Script(path.with_name("m.bngl"), text, path.parent), DryRun()
-    rehearsal._methods_tried.add("ssa")
-    script.perform(rehearsal, Request(seed=1), rehearsal_only=True)
-    return [result.name for result in rehearsal.results]
+    script, dry_run = Script(path.with_name("m.bngl"), text, path.parent), DryRun()
+    dry_run._methods_tried.add("ssa")
+    script.perform(dry_run, Request(seed=1))
+    return [result.name for result in dry_run.results]
 
 
 KINDS = {

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.store import Store
 from stochcli.results.selection import select
-from stochcli.results.stats import order_statistics
+from stochcli.results.stats import statistics as statistics_module
 from stochcli.results.stats.histograms import counts, extent
 from stochcli.results.stats.statistics import statistics
 
@@ -35,7 +35,7 @@ def selection_of(values, status=None):
 @pytest.fixture(params=[2**22, 700], ids=["whole", "in chunks"])
 def memory(request, monkeypatch):
     monkeypatch.setattr(blocks, "MOST_VALUES", request.param)
-    monkeypatch.setattr(order_statistics, "STRIDE", 4)
+    monkeypatch.setattr(statistics_module, "STRIDE", 4)
 
 
 @pytest.mark.parametrize("sample", SAMPLES)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochcli import datasets
-from stochcli.actions.backends.record import Place, Record
+from stochcli.actions.backends.record import Record, ResultSlot
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import CPU, find_method
 from stochcli.ensemble.description import Run
@@ -24,7 +24,7 @@ from stochcli.results.tally import Tally
 
 class Planned(NamedTuple):
     stage: int
-    place: Place
+    slot: ResultSlot
     stochastic: bool
 
 
@@ -37,29 +37,25 @@ class DryRun:
         self.starts: list[Run] = []  # every simulation, but for those in the middle of a scan
         self._methods_tried: set[str] = set()
 
-    def simulate(self, run: Run, place: Place) -> Record:
+    def simulate(self, run: Run, slot: ResultSlot) -> Record:
         method = find_method(run.method)
-        self.results[place.result].append(Planned(run.stage, place, method.stochastic))
+        self.results[slot.result].append(Planned(run.stage, slot, method.stochastic))
         self.options_taken.update(option.name for option in method.options)
-        if place.scan is None or place.point in (0, place.scan.count - 1):
+        if slot.scan is None or slot.point in (0, slot.scan.count - 1):
             self.starts.append(run)
             self._check(run)
-        status = Status.STOPPED if run.may_stop else Status.DONE
-        cells = run.scan.count, 1
+        times, cells = run.sampling.times, (run.scan.count, 1)
+        status, end = (Status.STOPPED, run.sampling.start) if run.may_stop else (Status.DONE, times[-1])
         arrays = {
             datasets.STATUS: np.broadcast_to(status, cells),
-            datasets.END_TIME: np.broadcast_to(
-                run.sampling.start if run.may_stop else run.sampling.times[-1], cells
-            ),
-            datasets.OBSERVABLES: np.broadcast_to(
-                np.nan, (*cells, len(run.sampling.times), len(run.observables))
-            ),
+            datasets.END_TIME: np.broadcast_to(end, cells),
+            datasets.OBSERVABLES: np.broadcast_to(np.nan, (*cells, len(times), len(run.observables))),
             datasets.FINAL_AMOUNTS: np.broadcast_to(np.nan, (*cells, len(run.model.species))),
         }
         one = replace(run, only=Share(run.share.points, range(1)))
         return Record(one, lambda: nullcontext(arrays), Tally())
 
-    def tell(self, message: str) -> None:
+    def notice(self, message: str) -> None:
         pass
 
     def _check(self, run: Run) -> None:

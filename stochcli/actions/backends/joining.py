@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from stochcli.actions.backends.record import Place, Record
+from stochcli.actions.backends.record import Record, ResultSlot
 from stochcli.actions.script import Script
-from stochcli.actions.state.sources import Library
+from stochcli.actions.state.state import ModelLoader
 from stochcli.engines.registry import find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.request import Request, parse_request
@@ -30,8 +30,8 @@ from stochcli.results.hdf5.opening import interpreting
 Chain = Sequence[Record]  # a simulation and its continuations
 
 
-def whole_run(points: Sequence[Chain], place: Place, common_seed: int | None) -> Run:
-    """There is a chain for each point of `place.scan`, or else one that holds all the points.
+def whole_run(points: Sequence[Chain], slot: ResultSlot, common_seed: int | None) -> Run:
+    """There is a chain for each point of `slot.scan`, or else one that holds all the points.
 
     The method is that of the last stochastic simulation, if there is one.
     """
@@ -39,7 +39,7 @@ def whole_run(points: Sequence[Chain], place: Place, common_seed: int | None) ->
     typical = next((r.run for r in reversed(points[0]) if find_method(r.run.method).stochastic), last)
     runs = [record.run for chain in points for record in chain]
     widest = max(runs, key=lambda run: run.replicates)
-    scan = place.scan or typical.scan
+    scan = slot.scan or typical.scan
     sampling = replace(
         typical.sampling,
         start=points[0][0].run.sampling.start,
@@ -61,12 +61,12 @@ def whole_run(points: Sequence[Chain], place: Place, common_seed: int | None) ->
     )
 
 
-def sources_of(run: Run, points: Sequence[Chain], place: Place) -> list[Source]:
+def sources_of(run: Run, points: Sequence[Chain], slot: ResultSlot) -> list[Source]:
     """`run` comes from `whole_run`."""
     return [
         Source(
             record.datasets,
-            range(point, point + 1) if place.scan else run.share.points,
+            range(point, point + 1) if slot.scan else run.share.points,
             run.share.replicates,
             np.searchsorted(run.sampling.times, times),
         )
@@ -101,9 +101,9 @@ def actions_to_data(
             **{key: request.texts[key] for key in ("times", "settings", "scans", "observe")},
         },
         "points": points and {"names": points.names, "rows": points.values.tolist()},
-        "ignore_total_rate": script.library.ignore_total_rate,
-        "as_bionetgen": script.library.as_bionetgen,
-        "max_reactions": script.library.max_reactions,
+        "ignore_total_rate": script.loader.ignore_total_rate,
+        "as_bionetgen": script.loader.as_bionetgen,
+        "max_reactions": script.loader.max_reactions,
         "only_replicate": script.only_replicate,
         "other_files": sorted(path.name for path in script.inputs - {script.path.resolve()}),
         "common_seed": common_seed,
@@ -125,13 +125,13 @@ def stored_actions(header: Header, path: Path, outdir: Path) -> tuple[Script, Re
             replicates=int(attributes[Attribute.REPLICATES]),
         )
         # A result that does not say was made when every ambiguous text was read as BioNetGen does.
-        library = Library(max_reactions=data["max_reactions"], as_bionetgen=data.get("as_bionetgen", True))
-        library.ignore_total_rate = data["ignore_total_rate"]
+        loader = ModelLoader(max_reactions=data["max_reactions"], as_bionetgen=data.get("as_bionetgen", True))
+        loader.ignore_total_rate = data["ignore_total_rate"]
         script = Script(
             Path(f"{attributes[Attribute.MODEL]}.bngl"),
             header.texts[layout.MODEL_TEXT],
             outdir,
-            library,
+            loader,
             drawn_seed=data["common_seed"],
             last_stage=data["last_stage"],
             only_replicate=data["only_replicate"],

@@ -110,7 +110,7 @@ def mean(tiles: Iterable[Floats]) -> Floats:
         return np.asarray(total / count)
 
 
-class Place(NamedTuple):
+class ResultSlot(NamedTuple):
     """Where a simulation belongs in a result."""
 
     result: Path
@@ -121,12 +121,12 @@ class Place(NamedTuple):
 
 
 class Backend(Protocol):
-    """What becomes of a simulation: a rehearsal, a result file, or arrays in memory."""
+    """What becomes of a simulation: a dry run, a result file, or arrays in memory."""
 
-    def simulate(self, run: Run, place: Place) -> Record: ...
+    def simulate(self, run: Run, slot: ResultSlot) -> Record: ...
 
-    def tell(self, message: str) -> None:
-        """A notice, which a rehearsal keeps to itself."""
+    def notice(self, message: str) -> None:
+        """A notice, which a dry run keeps to itself."""
 
 
 class InMemory:
@@ -135,10 +135,10 @@ class InMemory:
     def __init__(self, execution: Execution) -> None:
         self._execution = execution
 
-    def simulate(self, run: Run, place: Place) -> Record:
+    def simulate(self, run: Run, slot: ResultSlot) -> Record:
         sink = ArraySink(run, outline_of(run, Origin()))
         run_into(run, make_job(run), sink, self._execution)
         return Record(run, lambda: nullcontext(sink.datasets), tally_datasets(sink.datasets))
 
-    def tell(self, message: str) -> None:
+    def notice(self, message: str) -> None:
         notice(message)

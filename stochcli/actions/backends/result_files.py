@@ -10,7 +10,7 @@ from pathlib import Path
 
 from stochcli import drafts
 from stochcli.actions.backends.joining import actions_to_data, sources_of, stored_actions, whole_run
-from stochcli.actions.backends.record import InMemory, Place, Record
+from stochcli.actions.backends.record import InMemory, Record, ResultSlot
 from stochcli.actions.folder import remove_tables
 from stochcli.actions.script import Script, each_warning_once
 from stochcli.engines.registry import find_method
@@ -54,7 +54,7 @@ class ResultFiles:
     end_progress: Callable[[], None]
 
     def __post_init__(self) -> None:
-        self.plan = self.script.rehearse(self.request).results
+        self.plan = self.script.dry_run(self.request).results
         self._files = {
             stage: _parts_folder(result) / f"{stage}.h5" if self._is_joined(result) else result
             for result, planned in self.plan.items()
@@ -102,9 +102,9 @@ class ResultFiles:
         """Take the earlier results' seed and number of replicates, where they are not given."""
         common, own = [], []
         for result, planned in self.plan.items():
-            for stage, place, stochastic in planned:
+            for stage, slot, stochastic in planned:
                 header = headers.get(self._files[stage]) or headers.get(result)
-                if header and place.common_seed:
+                if header and slot.common_seed:
                     common.append(header.attributes[Attribute.SEED])
                 elif header and stochastic and (stored := stages_by_number(header).get(stage)):
                     own.append(stored[Attribute.SEED])
@@ -118,26 +118,26 @@ class ResultFiles:
         elif common:  # a drawn seed, unlike --seed, leaves the actions' own seeds alone
             self.script.drawn_seed = common[0]
 
-    def simulate(self, run: Run, place: Place) -> Record:
-        if self._is_resumed(place.result) and self._is_joined(place.result) and not place.point:
-            check_stage(read_header(place.result), run, place.result)
-        if place.common_seed:
+    def simulate(self, run: Run, slot: ResultSlot) -> Record:
+        if self._is_resumed(slot.result) and self._is_joined(slot.result) and not slot.point:
+            check_stage(read_header(slot.result), run, slot.result)
+        if slot.common_seed:
             self._common_seed = run.seed
         try:
-            record = self._in_memory(run, place) or self._in_file(run, place.result)
+            record = self._in_memory(run, slot) or self._in_file(run, slot.result)
         except Interrupted:
             self._remove_replaced(run)
             raise
         finally:
             self.end_progress()
         self._remove_replaced(run)
-        points = self._parts[place.result]
-        points[place.point] = [*(points.get(place.point, []) if place.extends else []), record]
-        if run.stage == self.plan[place.result][-1].stage:
-            self._complete(place)
-        return replace(record, path=place.result)
+        points = self._parts[slot.result]
+        points[slot.point] = [*(points.get(slot.point, []) if slot.extends else []), record]
+        if run.stage == self.plan[slot.result][-1].stage:
+            self._complete(slot)
+        return replace(record, path=slot.result)
 
-    def tell(self, message: str) -> None:
+    def notice(self, message: str) -> None:
         notice(message)
 
     def _remove_replaced(self, run: Run) -> None:
@@ -159,34 +159,34 @@ class ResultFiles:
         tally = run_to_file(run, self.origin, path, self.if_exists, self.execution)
         return Record(run, partial(open_file, path), tally, path)
 
-    def _in_memory(self, run: Run, place: Place) -> Record | None:
+    def _in_memory(self, run: Run, slot: ResultSlot) -> Record | None:
         """A file would cost a small deterministic part more than solving it again after an interruption."""
         numbers = len(run.sampling.times) * (len(run.observables) + len(run.model.species))
-        is_small = run.share.size == 1 and numbers * len(self.plan[place.result]) <= _MOST_HELD_NUMBERS
-        if self._is_joined(place.result) and is_small and not find_method(run.method).stochastic:
-            return InMemory(self.execution).simulate(run, place)
+        is_small = run.share.size == 1 and numbers * len(self.plan[slot.result]) <= _MOST_HELD_NUMBERS
+        if self._is_joined(slot.result) and is_small and not find_method(run.method).stochastic:
+            return InMemory(self.execution).simulate(run, slot)
         return None
 
-    def _complete(self, place: Place) -> None:
-        points, planned = list(self._parts.pop(place.result).values()), self.plan[place.result]
-        if self._is_joined(place.result):
-            has_common_seed = any(each.place.common_seed for each in planned)
-            run = whole_run(points, place, self._common_seed if has_common_seed else None)
+    def _complete(self, slot: ResultSlot) -> None:
+        points, planned = list(self._parts.pop(slot.result).values()), self.plan[slot.result]
+        if self._is_joined(slot.result):
+            has_common_seed = any(each.slot.common_seed for each in planned)
+            run = whole_run(points, slot, self._common_seed if has_common_seed else None)
             origin = self.origin._replace(
                 stages=[stage_of(record.run) for record in points[0]],
                 actions=actions_to_data(self.script, self.request, self._common_seed, planned[-1].stage),
             )
             header, sources = (
                 with_warnings(header_of(run, origin), origin.warnings),
-                sources_of(run, points, place),
+                sources_of(run, points, slot),
             )
-            assemble(run, header, sources, place.result, self.if_exists, self.execution.control)
+            assemble(run, header, sources, slot.result, self.if_exists, self.execution.control)
         steps = sum(record.tally.steps for records in points for record in records)
         count = sum(max(record.tally.finished for record in records) for records in points)
-        notice(f"Wrote {place.result}: {counted(count, 'replicate')}, {counted(steps, 'step')}.")
+        notice(f"Wrote {slot.result}: {counted(count, 'replicate')}, {counted(steps, 'step')}.")
 
     def _is_joined(self, result: Path) -> bool:
-        return len(self.plan[result]) > 1 or self.plan[result][0].place.scan is not None
+        return len(self.plan[result]) > 1 or self.plan[result][0].slot.scan is not None
 
     def _is_resumed(self, path: Path) -> bool:
         return self.if_exists is IfExists.RESUME and path.exists()

@@ -1,26 +1,44 @@
 """From a simulation's keys, the state and the overrides to the `Run` that they describe."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from stochcli.actions.context import Context
-from stochcli.actions.keys import Keys
-from stochcli.actions.simulate.choices import NETWORK_FREE, chosen_method, chosen_times, named_method
-from stochcli.actions.simulate.stopping import with_stop
-from stochcli.actions.state.handover import check_none_lost
+from stochcli.actions.keys import METHOD_ALIASES, NETWORK_FREE, Keys, named_method
+from stochcli.actions.state.amounts import EVENT_COUNTER
+from stochcli.actions.state.initial_amounts import check_none_lost
+from stochcli.actions.state.state import State
 from stochcli.datasets import asked_for
 from stochcli.engines.interface import Sampling
+from stochcli.engines.registry import OPTIONS, Method, Option, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.network_model import NetworkModel
+from stochcli.ensemble.request import Request
 from stochcli.ensemble.scan import Scan
 from stochcli.ensemble.shards import Share
-from stochcli.errors import warn
+from stochcli.errors import InputError, warn
+from stochcli.formats.bngl.actions import Action, Value
+from stochcli.formats.bngl.expressions import parse_expression
+from stochcli.formats.bngl.settings import output_times
 from stochcli.formats.bngl.species import listed_names
+from stochcli.formats.pla_config import DEFAULT_PLA_CONFIG, pla_options
+from stochcli.model.expressions import Expression, apply, number, symbol
+from stochcli.model.network import Definition, Group, Species
+from stochcli.model.spacing import MOST_STEPS
+from stochcli.model.table import Floats
 
 _WITHOUT_EFFECT = {
     "output_step_interval": "tables have rows at the output times alone. Raise n_steps for more.",
     "print_n_species_active": "stochsim writes no .jdat file. The .cdat file has every species.",
 }
 _EQUILIBRATION_FLAG = "-eq"  # NFsim's, given through the key `param`
+_TOLERANCES = {"abstol": "atol", "reltol": "rtol"}
+_TIGHTEST_RTOL = 1e-14
+_CLOCK_SLACK = 1e-9  # relative, between a continuation's t_start and the model's time
+_CONDITION = "_stop_if"  # BioNetGen prints it among the functions
 
 
 def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> Run:
@@ -31,7 +49,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
             warn(f"{key} has no effect: {remedy}", keys.location)
     _check_no_equilibration(keys)
     method, options = chosen_method(keys, request)
-    times = chosen_times(keys, request, state, clock)
+    times = _chosen_times(keys, request, state, clock)
     network = state.amounts.written_into(state.network(keys.location))
     check_none_lost(context, network, keys)
     initial = state.amounts.reader(network, scan) if state.amounts.numbers else None
@@ -52,7 +70,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
         stage=context.stage,
         initial=initial,
     )
-    run = with_stop(run, keys, method)
+    run = _with_stop(run, keys, method)
     functions = [function.name for function in run.network.functions] * keys.flag("print_functions")
     chosen = request.observe
     outputs = (
@@ -69,11 +87,8 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
             run.sampling, arrays=asked_for(final_amounts=True, amounts=amounts, diagnostics=diagnostics)
         ),
     )
-    if context.only_replicate is not None and run.replicates > 1:
-        one = range(context.only_replicate, context.only_replicate + 1)
-        return replace(run, only=Share(range(scan.count), one))
-    if (shard := request.shard) and run.replicates > 1:
-        return replace(run, shard=shard, only=shard.share_of_replicates(scan.count, run.replicates))
+    if run.replicates > 1 and (request.shard or context.only_replicate is not None):
+        return replace(run, shard=request.shard, only=Share(range(scan.count), context.replicates))
     return run
 
 
@@ -88,3 +103,134 @@ def _check_no_equilibration(keys: Keys) -> None:
 
 def _wants_species(keys: Keys) -> bool:
     return keys.flag("print_CDAT", default=True) and named_method(keys) != NETWORK_FREE
+
+
+def chosen_method(keys: Keys, request: Request) -> tuple[Method, dict[str, Any]]:
+    """Each method takes those of the options that it has."""
+    named = named_method(keys)
+    if not (named or request.method):
+        raise keys.fault(f'{keys.action} needs a method, as in method=>"ode" or method=>"ssa".')
+    own, overrides = _own_options(keys), {n: v for n, v in request.options.items() if v is not None}
+    name = METHOD_ALIASES.get(named, named)
+    if name == "pla":
+        own = pla_options(keys.text("pla_config", DEFAULT_PLA_CONFIG), keys.location) | own
+    if name in ("ssa", "psa") and "poplevel" in own:
+        name = "psa" if own["poplevel"] > 1 else "ssa"
+    if own.get("poplevel", 2) <= 1:  # which is how BioNetGen's users turn scaling off
+        del own["poplevel"]
+    if request.method and request.method != name and named:  # tolerances mean different things to each
+        own = {key: value for key, value in own.items() if key == "steady_state"}
+    name = request.method or name
+    method = find_method("psa" if name == "ssa" and "poplevel" in overrides else name)
+    taken = {option.name for option in method.options}
+    for key in ("poplevel", "steady_state"):
+        if own.get(key) and key not in taken:
+            warn(f"the method {method.name} has no {key}, so the key has no effect.", keys.location)
+    try:
+        return method, method.resolve({n: v for n, v in {**own, **overrides}.items() if n in taken})
+    except InputError as error:
+        raise keys.fault(str(error)) from None
+
+
+def _own_options(keys: Keys) -> dict[str, Any]:
+    for alias, name in _TOLERANCES.items():
+        if alias in keys:
+            warn(f"{alias} is taken to mean {name}. BioNetGen passes over it.", keys.location)
+            keys = keys.changed(**{name: keys.values.get(name, keys.values[alias])})
+    own = {name: _option_value(option, keys) for name, option in OPTIONS.items() if name in keys}
+    if 0 < own.get("rtol", 1) < _TIGHTEST_RTOL:
+        warn(f"this rtol asks for more digits than there are, so {_TIGHTEST_RTOL:g} is used.", keys.location)
+        own["rtol"] = _TIGHTEST_RTOL
+    return own
+
+
+def _option_value(option: Option, keys: Keys) -> Any:
+    if option.kind is int:
+        return keys.whole(option.name, 0, 2**53)
+    if option.kind is bool:
+        return keys.flag(option.name)
+    return keys.text(option.name) if option.kind is str else keys.number(option.name)
+
+
+def _chosen_times(keys: Keys, request: Request, state: State, clock: float | None) -> Floats:
+    """The start, and the output times after it. `clock` is where a continuation begins."""
+    given: dict[str, Value] = {key: keys.number(key) for key in ("t_start", "t_end") if key in keys}
+    for key in ("n_output_steps", "n_steps"):
+        if key in keys:
+            given["n_steps"] = float(min(max(round(keys.number(key)), 0), MOST_STEPS + 1))
+    if "sample_times" in keys:
+        given["sample_times"] = keys.numbers("sample_times")
+    if clock is not None:
+        stated = keys.number("t_start") if "t_start" in keys else clock
+        if not state.stopped and abs(stated - clock) > _CLOCK_SLACK * abs(clock):
+            raise keys.fault(f"a continuation starts at the model's time, {clock:.15g}. Drop t_start.")
+    if request.n_steps is not None and "sample_times" in keys:
+        given.setdefault("t_end", max(keys.numbers("sample_times")))
+    given = _overridden(given, request) | ({} if clock is None else {"t_start": clock})
+    if clock is not None and (request.t_end is not None or request.times is not None) and not state.stopped:
+        message = "--t-end and --times apply to every simulation, and so leave this continuation no time."
+        raise keys.fault(f"{message} Change its t_end in the file.")
+    times = np.array(output_times(Action(keys.action, (given,), keys.location), state.network(keys.location)))
+    if (times[1:] <= times[:-1]).any():
+        raise keys.fault("the output times are too close to tell apart. Lower n_steps.")
+    return times
+
+
+def _overridden(given: Mapping[str, Value], request: Request) -> dict[str, Value]:
+    overrides = {"t_start": request.t_start, "t_end": request.t_end, "n_steps": request.n_steps}
+    if request.times is not None:
+        start, times = request.output_times(None)
+        return {"t_start": start, "sample_times": tuple(times.tolist())}
+    return {**given, **{key: float(value) for key, value in overrides.items() if value is not None}}
+
+
+def _with_stop(run: Run, keys: Keys, method: Method) -> Run:
+    if text := keys.text("stop_if", ""):
+        network = run.network
+        names = {each.name for each in network.parameters + network.functions + network.groups}
+        stop = parse_expression(text, names, keys.location)
+        functions = network.functions + (Definition(_CONDITION, stop),) * (_CONDITION not in names)
+        run = replace(
+            run, model=NetworkModel(replace(network, functions=functions)), stop=_either(run.stop, stop)
+        )
+    if "max_sim_steps" not in keys:
+        return run
+    if not method.exact:
+        warn(f"max_sim_steps counts events, so under {method.name} it has no effect.", keys.location)
+        return run
+    return _with_event_limit(run, keys.whole("max_sim_steps", 0, 2**63))
+
+
+def with_earlier_condition(run: Run, earlier: Run) -> Run:
+    """A continuation has the columns of the table that it extends, that of a printed `stop_if` too."""
+    own = run.network.functions
+    if _CONDITION not in earlier.observables or any(function.name == _CONDITION for function in own):
+        return run
+    kept = (function for function in earlier.network.functions if function.name == _CONDITION)
+    return replace(run, model=NetworkModel(replace(run.network, functions=(*own, *kept))))
+
+
+def _with_event_limit(run: Run, events: int) -> Run:
+    network, initial, counter = run.network, run.initial, len(run.model.species)
+    counting = replace(
+        network,
+        species=(*network.species, Species(EVENT_COUNTER, number(0))),
+        reactions=tuple(each._replace(products=(*each.products, counter)) for each in network.reactions),
+        groups=(*network.groups, Group(EVENT_COUNTER, (counter,), (1.0,), internal=True)),
+    )
+    limit = apply(">=", symbol(EVENT_COUNTER), number(events))
+    return replace(
+        run,
+        model=NetworkModel(counting),
+        stop=_either(run.stop, limit),
+        initial=initial and (lambda point, replicates: np.pad(initial(point, replicates), [(0, 0), (0, 1)])),
+    )
+
+
+def _either(first: Expression | None, second: Expression) -> Expression:
+    return apply("or", first, second) if first else second
+
+
+def own_species(run: Run) -> list[str]:
+    """Those of the model itself."""
+    return [name for name in run.model.species if name != EVENT_COUNTER]

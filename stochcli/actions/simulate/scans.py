@@ -1,23 +1,27 @@
 """`parameter_scan` and `bifurcate`."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from stochcli.actions.backends.record import Place, Record
+from stochcli.actions.backends.record import Record, ResultSlot
 from stochcli.actions.context import Context
-from stochcli.actions.keys import Keys
+from stochcli.actions.keys import PRESET_METHODS, Keys
 from stochcli.actions.networks import ensure_network
 from stochcli.actions.reading import with_named_files
 from stochcli.actions.simulate.description import describe
-from stochcli.actions.simulate.idle_scans import warn_if_idle
-from stochcli.actions.simulate.simulation import Target, carry_out, check_record, simulate
+from stochcli.actions.simulate.simulation import Target, check_record, run_simulation, simulate
 from stochcli.actions.simulate.tables import scan_remark, scan_row, write_scan, write_tables
-from stochcli.actions.vocabulary import PRESET_METHODS
+from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import OPTIONS
+from stochcli.ensemble.description import Run
+from stochcli.ensemble.network_model import NetworkModel
+from stochcli.ensemble.no_effect import NamesRead, warn_of_unread
 from stochcli.ensemble.scan import Scan, Table
-from stochcli.errors import InputError
+from stochcli.errors import InputError, warn
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.ranges import MOST_VALUES, linear, logarithmic
 from stochcli.model.table import Floats
@@ -80,13 +84,13 @@ def _scan(context: Context, keys: Keys, stem: str, values: Floats, perform: Perf
     is_protocol = keys.text("method", "") == "protocol"
     ensure_network(context, keys.changed(method=None) if is_protocol else keys)
     context.state.set_parameter(keys.text("parameter"), float(values[0]), keys.location)
-    warn_if_idle(context, keys, reset=reset)
+    _warn_if_idle(context, keys, reset=reset)
     scan = Scan((Table((keys.text("parameter"),), values[:, np.newaxis]),))
-    place = Place(context.new_result(stem, keys.location))
+    slot = ResultSlot(context.new_result(stem, keys.location))
     if reset and not (is_protocol or _has_expressions(keys) or keys.flag("continue")):
-        points = _all_at_once(context, keys, stem, scan, place)
+        points = _all_at_once(context, keys, stem, scan, slot)
     else:
-        points = _one_by_one(context, keys, stem, place._replace(scan=scan), values, perform, reset)
+        points = _one_by_one(context, keys, stem, slot._replace(scan=scan), values, perform, reset)
     ends = [scan_row(record, point) for record, point in points]
     context.state.set_parameter(keys.text("parameter"), float(values[-1]), keys.location)
     return _Ends(ends[0].columns, np.array([end.values for end in ends]), scan_remark(ends))
@@ -103,10 +107,10 @@ def _point_stem(stem: str, point: int) -> str:
 
 
 def _all_at_once(
-    context: Context, keys: Keys, stem: str, scan: Scan, place: Place
+    context: Context, keys: Keys, stem: str, scan: Scan, slot: ResultSlot
 ) -> Iterator[tuple[Record, int]]:
     """Points that start alike make one run, which all workers share."""
-    record = carry_out(context, keys, describe(context, keys, scan, None), place)
+    record = run_simulation(context, keys, describe(context, keys, scan, None), slot)
     context.epoch += 1
     context.state.time, context.state.stopped = float(record.run.sampling.times[-1]), False
     with record.opened() as opened:
@@ -117,12 +121,12 @@ def _all_at_once(
 
 
 def _one_by_one(
-    context: Context, keys: Keys, stem: str, place: Place, values: Floats, perform: Perform, reset: bool
+    context: Context, keys: Keys, stem: str, slot: ResultSlot, values: Floats, perform: Perform, reset: bool
 ) -> Iterator[tuple[Record, int]]:
     state, start = context.state, context.state.amounts
     for point, value in enumerate(values.tolist()):
         state.set_parameter(keys.text("parameter"), value, keys.location)
-        target = Target(_point_stem(stem, point), place._replace(point=point))
+        target = Target(_point_stem(stem, point), slot._replace(point=point))
         if keys.text("method", "") == "protocol":
             yield _protocol(context, keys, target, perform), 0
         else:
@@ -144,3 +148,47 @@ def _protocol(context: Context, keys: Keys, target: Target, perform: Perform) ->
     if record is None:
         raise keys.fault('method=>"protocol" needs a protocol block with a simulation in it.')
     return record
+
+
+def _warn_if_idle(context: Context, keys: Keys, *, reset: bool) -> None:
+    """Of a scan that can change nothing. Without `reset`, a point's amounts come from the one before."""
+    state, name = context.state, keys.text("parameter")
+    declared = state.network(keys.location)
+    protocol, stop = context.request.experiment(declared)
+    outputs = [*(context.request.observe or declared.observables), *_names_in_actions(context, keys)]
+    outputs += [function.name for function in declared.functions] * keys.flag("print_functions")
+    run = Run(
+        NetworkModel(declared), Sampling(np.zeros(1)), 0, outputs=tuple(outputs), stop=stop, protocol=protocol
+    )
+    reading = NamesRead(replace(run, model=NetworkModel(state.amounts.written_into(declared))))
+    if name in reading.during_run or (reset and not reading.unread([name])):
+        return
+    if not (species := NamesRead(run).seeded_species(name)):
+        warn_of_unread([name], declared, keys.location)
+    elif reset:
+        warn(
+            f"scanning '{name}' changes nothing, as it only gives the initial amount of {species}, which an "
+            f'earlier action has replaced. Put setConcentration("{species}", "...") before the scan, with '
+            "that amount's formula in the quotes.",
+            keys.location,
+        )
+    else:
+        warn(
+            f"scanning '{name}' changes nothing after the first point, as it only gives the initial amount "
+            f"of {species}, and each point goes on from the one before. "
+            "Use parameter_scan with reset_conc=>1.",
+            keys.location,
+        )
+
+
+def _names_in_actions(context: Context, keys: Keys) -> list[str]:
+    """Any key may be an expression, and so may the arguments of a protocol block."""
+    texts = [repr(keys.changed(parameter=None, prefix=None, suffix=None).values.values())]
+    if keys.text("method", "") == "protocol":
+        texts += [repr(action.arguments) for action in context.state.sections.protocol]
+        if any(
+            action.name.startswith("reset") or "print_functions" in repr(action.arguments)
+            for action in context.state.sections.protocol
+        ):
+            texts.append(keys.text("parameter"))  # which may bring back any use of it
+    return re.findall(r"\w+", " ".join(texts))

@@ -7,17 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochcli.actions.backends.record import Place, Record
-from stochcli.actions.context import Context, Series, Stems
-from stochcli.actions.keys import Keys
+from stochcli.actions.backends.record import Record, ResultSlot
+from stochcli.actions.context import Context, Series, TableNames
+from stochcli.actions.keys import NETWORK_FREE, Keys, named_method
 from stochcli.actions.networks import ensure_network, write_state
 from stochcli.actions.reading import with_named_files
-from stochcli.actions.simulate.choices import NETWORK_FREE, chosen_method, named_method
-from stochcli.actions.simulate.description import describe
-from stochcli.actions.simulate.stopping import own_species, with_earlier_condition
+from stochcli.actions.simulate.description import chosen_method, describe, own_species, with_earlier_condition
 from stochcli.actions.simulate.tables import write_tables
-from stochcli.actions.state.amounts import Amounts, Numbers, as_numbers
-from stochcli.actions.state.handover import from_counts, unit_of
+from stochcli.actions.state.amounts import Amounts, ReplicateAmounts, as_numbers
+from stochcli.actions.state.initial_amounts import molecules_per_count, with_whole_counts
 from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.outcome import check_outcome
@@ -28,7 +26,7 @@ class Target(NamedTuple):
     """Where a scan wants one point's simulations, in place of what their prefix and suffix say."""
 
     stem: str
-    place: Place
+    slot: ResultSlot
 
 
 def simulate(context: Context, keys: Keys, target: Target | None = None) -> Record:
@@ -42,12 +40,12 @@ def simulate(context: Context, keys: Keys, target: Target | None = None) -> Reco
     context.epoch += not continues
     run = describe(context, keys, state.scan, state.time if continues else None)
 
-    run, place, extends = _in_series(context, keys, run, stem, target)
+    run, slot, extends = _in_series(context, keys, run, stem, target)
 
     start = state.amounts
     if not target and named_method(keys) != NETWORK_FREE:
         write_state(context, keys, f"{stem}.net")
-    record = carry_out(context, keys, run, place)
+    record = run_simulation(context, keys, run, slot)
     write_tables(context, keys, record, 0, stem, extends=extends)
     check_record(context, keys, record)
     _take_state(context, keys, record)
@@ -61,8 +59,8 @@ def simulate(context: Context, keys: Keys, target: Target | None = None) -> Reco
 
 def _in_series(
     context: Context, keys: Keys, run: Run, stem: str, target: Target | None
-) -> tuple[Run, Place, Stems | None]:
-    """The run with the columns of the tables that it extends, its place, and those tables."""
+) -> tuple[Run, ResultSlot, TableNames | None]:
+    """The run with the columns of the tables that it extends, its slot, and those tables."""
     name = context.folder.path(f"{stem}.gdat", keys.location).resolve()
     context.series = {known: each for known, each in context.series.items() if each.epoch == context.epoch}
     series = context.series.get(name)
@@ -77,20 +75,22 @@ def _in_series(
             run = replace(run, outputs=earlier.observables)
         same_counter = len(run.model.species) == len(earlier.model.species)  # both count events, or none
         if same_species and same_outputs and same_counter:
-            place = target.place if target else Place(series.result)
-            return run, place._replace(extends=True), series.stems
-    place = target.place if target else Place(context.new_result(stem, keys.location))
-    stems = Stems(stem, stem)
+            slot = target.slot if target else ResultSlot(series.result)
+            return run, slot._replace(extends=True), series.stems
+    slot = target.slot if target else ResultSlot(context.new_result(stem, keys.location))
+    stems = TableNames(stem, stem)
     if series:
-        fresh = _numbered(context, keys, stem, place.result)
-        stems = Stems(
+        fresh = _numbered(context, keys, stem, slot.result)
+        stems = TableNames(
             series.stems.gdat if same_outputs else fresh, series.stems.cdat if same_species else fresh
         )
         names = [f"{fresh}.{kind}" for kind, each in stems._asdict().items() if each == fresh]
         if names and context.writes_tables:
-            context.backend.tell(f"This continuation has other columns, so it begins {' and '.join(names)}.")
-    context.series[name] = Series(place.result, context.epoch, run, stems)
-    return run, place, series and stems
+            context.backend.notice(
+                f"This continuation has other columns, so it begins {' and '.join(names)}."
+            )
+    context.series[name] = Series(slot.result, context.epoch, run, stems)
+    return run, slot, series and stems
 
 
 def _numbered(context: Context, keys: Keys, stem: str, result: Path) -> str:
@@ -99,13 +99,13 @@ def _numbered(context: Context, keys: Keys, stem: str, result: Path) -> str:
     number = int(numbered[1]) if numbered else 2
     while any(
         context.folder.has_written(context.folder.path(f"{stem}.{number}.{kind}", keys.location))
-        for kind in Stems._fields
+        for kind in TableNames._fields
     ):
         number += 1
     return f"{stem}.{number}"
 
 
-def carry_out(context: Context, keys: Keys, run: Run, place: Place) -> Record:
+def run_simulation(context: Context, keys: Keys, run: Run, slot: ResultSlot) -> Record:
     method, _ = chosen_method(keys, context.request)
     own_seed = keys.whole("seed", 0, 2**53) if "seed" in keys else None
     if method.stochastic and (own_seed is None or context.request.seed is not None):
@@ -113,13 +113,13 @@ def carry_out(context: Context, keys: Keys, run: Run, place: Place) -> Record:
     elif method.stochastic:
         run = replace(run, seed=own_seed or 0)
     if method.stochastic:
-        run = from_counts(run, context.state.amounts)
-    if named_method(keys) == NETWORK_FREE and not place.point:
+        run = with_whole_counts(run, context.state.amounts)
+    if named_method(keys) == NETWORK_FREE and not slot.point:
         by = "exact SSA" if run.method == "ssa" else run.method
-        context.backend.tell(f'The network is finite, so method=>"nf" is run on it by {by}.')
+        context.backend.notice(f'The network is finite, so method=>"nf" is run on it by {by}.')
     context.ended |= context.stage == context.last_stage
     context.stage += 1
-    return context.backend.simulate(run, place._replace(common_seed=method.stochastic and own_seed is None))
+    return context.backend.simulate(run, slot._replace(common_seed=method.stochastic and own_seed is None))
 
 
 def check_record(context: Context, keys: Keys, record: Record) -> None:
@@ -142,5 +142,5 @@ def _take_state(context: Context, keys: Keys, record: Record) -> None:
         state.amounts = as_numbers(species, record.final_amounts(0, range(1))[0])
     else:
         state.time, state.stopped = np.nan if run.may_stop else float(run.sampling.times[-1]), False
-        state.amounts = Amounts(numbers=Numbers(species, record.final_amounts, run.replicates > 1))
-    state.amounts = replace(state.amounts, unit=unit_of(run))
+        state.amounts = Amounts(numbers=ReplicateAmounts(species, record.final_amounts, run.replicates > 1))
+    state.amounts = replace(state.amounts, unit=molecules_per_count(run))

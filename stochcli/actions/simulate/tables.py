@@ -8,10 +8,9 @@ import numpy as np
 
 from stochcli import datasets
 from stochcli.actions.backends.record import Record, mean
-from stochcli.actions.context import Context, Stems
-from stochcli.actions.keys import Keys
-from stochcli.actions.simulate.choices import NETWORK_FREE, named_method
-from stochcli.actions.simulate.stopping import own_species
+from stochcli.actions.context import Context, TableNames
+from stochcli.actions.keys import NETWORK_FREE, Keys, named_method
+from stochcli.actions.simulate.description import own_species
 from stochcli.actions.state.amounts import Amounts
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import find_method
@@ -23,12 +22,12 @@ from stochcli.results.stats.means import mean_remark
 
 
 def write_tables(
-    context: Context, keys: Keys, record: Record, point: int, stem: str, *, extends: Stems | None = None
+    context: Context, keys: Keys, record: Record, point: int, stem: str, *, extends: TableNames | None = None
 ) -> None:
     """A continuation `extends` tables, or begins those of them that are not written yet."""
     if not context.writes_tables:
         return
-    run, stems = record.run, extends or Stems(stem, stem)
+    run, stems = record.run, extends or TableNames(stem, stem)
 
     def write(name: str, columns: Sequence[str], rows: Callable[[], Iterable[tuple[Floats, Floats]]]) -> None:
         def lines() -> Iterator[str]:

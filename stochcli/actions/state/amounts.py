@@ -13,11 +13,12 @@ from stochcli.model.expressions import Expression, number
 from stochcli.model.network import Network
 from stochcli.model.table import Floats
 
+EVENT_COUNTER = "_events"  # a last species, which every reaction makes one of
 _ZERO = number(0)
 
 
 @dataclass(frozen=True)
-class Numbers:
+class ReplicateAmounts:
     """Amounts that differ between points or replicates. They are read when they are wanted."""
 
     species: tuple[str, ...]
@@ -30,7 +31,7 @@ class Amounts:
     """Species go by name, which outlasts a network. One that is in neither part has its seed's amount."""
 
     expressions: Mapping[str, Expression] = field(default_factory=dict)
-    numbers: Numbers | None = None
+    numbers: ReplicateAmounts | None = None
     unit: float | None = None  # the molecules in a count of the simulation that left them; 0 under `ode`
 
     @property

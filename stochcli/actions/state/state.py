@@ -1,28 +1,81 @@
 """What one action hands on to the next: the model, its parameters, its amounts and the clock."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
-from stochcli.actions.state.amounts import Amounts, Numbers, observer
-from stochcli.actions.state.sources import Library, no_sections
+from stochcli.actions.state.amounts import Amounts, ReplicateAmounts, observer
 from stochcli.ensemble.scan import Scan
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.bngl.actions import Value
 from stochcli.formats.bngl.expressions import parse_expression
+from stochcli.formats.bngl.reader import build_model
+from stochcli.formats.bngl.sections import MODEL_BLOCKS, Sections, split_sections
 from stochcli.formats.bngl.species import find_species, listed_names
+from stochcli.formats.net.reader import read_net
 from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
 from stochcli.model.expressions import Expression, number
 from stochcli.model.network import Network
 from stochcli.model.table import Floats
-from stochcli.rules.expansion.limits import Limits
+from stochcli.rules.expansion.generation import expand
+from stochcli.rules.expansion.limits import DEFAULT_MAX_REACTIONS, Limits
 from stochcli.rules.model import Model
 
 
+@dataclass
+class ModelLoader:
+    """Reads and expands each model once, for the dry run and the run alike."""
+
+    ignore_total_rate: bool = False
+    max_reactions: int = DEFAULT_MAX_REACTIONS
+    as_bionetgen: bool = False
+    _sections: dict[tuple[str, Path], Sections] = field(default_factory=dict)
+    _nets: dict[tuple[str, Path], Network] = field(default_factory=dict)
+    _models: list[tuple[Sections, Model]] = field(default_factory=list)
+    _networks: list[tuple[Model, Limits | None, Network]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.ignore_total_rate |= self.as_bionetgen
+
+    def sections(self, text: str, path: Path) -> Sections:
+        if (text, path) not in self._sections:
+            self._sections[text, path] = split_sections(text, str(path))
+        return self._sections[text, path]
+
+    def net(self, text: str, path: Path) -> Network:
+        if (text, path) not in self._nets:
+            self._nets[text, path] = read_net(text, path)
+        return self._nets[text, path]
+
+    def model(self, sections: Sections) -> Model:
+        for known, model in self._models:
+            if known == sections:
+                return model
+        source = next(lines[0].file for lines in reversed(sections.blocks.values()) if lines)
+        self._models.append((sections, build_model(sections, source)))
+        return self._models[-1][1]
+
+    def network(self, model: Model, limits: Limits | None) -> Network:
+        """Without limits, no rule is applied: the network holds the seeds alone."""
+        for known, known_limits, network in self._networks:
+            if known == model and known_limits == limits:
+                return network
+        if limits is None:
+            network = expand(replace(model, rules=()))
+        elif not model.seeds and all(rule.reactants for rule in model.rules):
+            raise InputError("the model has no species. Add a seed species block.", Location(model.source))
+        else:
+            bounded = limits._replace(max_reactions=self.max_reactions)
+            network = expand(model, bounded, ignore_total_rate=self.ignore_total_rate)
+        self._networks.append((model, limits, network))
+        return network
+
+
 class State:
-    def __init__(self, library: Library, settings: Mapping[str, float], scan: Scan) -> None:
+    def __init__(self, loader: ModelLoader, settings: Mapping[str, float], scan: Scan) -> None:
         """`settings` replace declared values, and all the actions are run at each point of `scan`."""
-        self.library, self.settings, self.scan = library, settings, scan
-        self.sections = no_sections()
+        self.loader, self.settings, self.scan = loader, settings, scan
+        self.sections = _no_sections()
         self.volumes: dict[str, Expression] = {}
         self.limits: Limits | None = None  # of the last generation
         self.read_network: Network | None = None  # from a NET file, in place of the rules' own
@@ -48,13 +101,13 @@ class State:
     def model(self, location: Location) -> Model:
         if not any(self.sections.blocks.values()):
             raise InputError("there is no model to act on. Add its blocks, or a readFile before.", location)
-        model = self.library.model(self.sections)
+        model = self.loader.model(self.sections)
         sizes = {n: c._replace(size=self.volumes.get(n, c.size)) for n, c in model.compartments.items()}
         return replace(model, compartments=sizes) if self.volumes else model
 
     def network(self, location: Location) -> Network:
         """With the present parameters and the seeds' amounts. Until it is generated it has no reactions."""
-        declared = self.read_network or self.library.network(self.model(location), self.limits)
+        declared = self.read_network or self.loader.network(self.model(location), self.limits)
         if self._set is None or self._set[0] is not declared:
             self._set = declared, self._with_settings(declared)
         return with_parameters(self._set[1], self.parameters)
@@ -147,7 +200,9 @@ class State:
         symbolic = {s.name: s.amount for s in network.species if s.name not in numbered}
         symbolic |= {other: amount for other, amount in self.amounts.expressions.items() if other != name}
         names = tuple(species.name for species in network.species)
-        self.amounts = Amounts(symbolic, Numbers(names, after, self.amounts.by_replicate), self.amounts.unit)
+        self.amounts = Amounts(
+            symbolic, ReplicateAmounts(names, after, self.amounts.by_replicate), self.amounts.unit
+        )
 
     def _note_replacement(self, network: Network, name: str, new: Expression, location: Location) -> None:
         if unused := self.settings.keys() - self.used - {name}:
@@ -196,3 +251,16 @@ def with_parameters(network: Network, expressions: Mapping[str, Expression]) -> 
         return network
     changed = (p._replace(expression=expressions.get(p.name, p.expression)) for p in network.parameters)
     return replace(network, parameters=tuple(changed))
+
+
+def joined_sections(first: Sections, second: Sections, blocks: Iterable[str] = MODEL_BLOCKS) -> Sections:
+    """The first with those blocks of the second. Of the actions, it keeps what defines the model."""
+    return Sections(
+        {**first.blocks, **{name: first.blocks[name] + second.blocks[name] for name in blocks}},
+        [action for action in first.actions + second.actions if action.name == "setOption"],
+        first.protocol + second.protocol,
+    )
+
+
+def _no_sections() -> Sections:
+    return Sections({name: [] for name in MODEL_BLOCKS}, [], [])

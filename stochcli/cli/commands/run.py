@@ -46,10 +46,10 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
             return
         from stochcli.actions.backends.result_files import ResultFiles
         from stochcli.actions.script import Script, each_warning_once
-        from stochcli.actions.state.sources import Library
+        from stochcli.actions.state.state import ModelLoader
 
         script = Script(
-            path, text, outdir, Library(**reading), environment.if_exists is IfExists.OVERWRITE, output
+            path, text, outdir, ModelLoader(**reading), environment.if_exists is IfExists.OVERWRITE, output
         )
         origin, request = environment.origin(script.name, script.text), request_from(options)
         with each_warning_once():

@@ -1,5 +1,6 @@
 """Keeps this machine's folders and addresses out of results and pages, which are passed on to others."""
 
+import json
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
@@ -45,14 +46,11 @@ def public_text(text: str, paths: Iterable[str]) -> str:
 
 def public_places(data: Any) -> Any:
     """Of a protocol as JSON data, whose entries name the files that they stand in."""
-    if isinstance(data, list):
-        return list(map(public_places, data))
-    if isinstance(data, dict):
-        return {
-            key: public_name(value) if key == "file" and isinstance(value, str) else public_places(value)
-            for key, value in data.items()
-        }
-    return data
+
+    def public(entry: dict[str, Any]) -> dict[str, Any]:
+        return entry | {"file": public_name(entry["file"])} if "file" in entry else entry
+
+    return json.loads(json.dumps(data), object_hook=public)
 
 
 def _option_and_value(word: str) -> tuple[str, str]:

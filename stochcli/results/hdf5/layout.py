@@ -7,43 +7,38 @@ read first, and was not pending, are final.
 """
 
 FORMAT_VERSION = 1
+ATTRIBUTE_KINDS: dict[str, type] = {}  # `dict` and `list` stand for JSON text of that
+
+
+def _attribute(name: str, kind: type) -> str:
+    ATTRIBUTE_KINDS[name] = kind
+    return name
 
 
 class Attribute:
     """Attributes of the root group."""
 
-    FORMAT_VERSION = "format_version"
-    STREAM_VERSION = "stream_version"
-    STOCHSIM_VERSION = "stochsim_version"
-    NUMBA_VERSION = "numba_version"
-    MODEL = "model"  # the model's name
-    METHOD = "method"
-    OPTIONS = "options"  # the method's, as a JSON object
-    DEVICE = "device"  # "cpu" or "cuda"
-    SEED = "seed"
-    STAGE = "stage"
-    STAGES = "stages"  # JSON; only in a result that `stochsim run` joined from several simulations
-    T_START = "t_start"
-    REPLICATES = "replicates"  # of the whole run
-    SETTINGS = "settings"  # the values of --set, as a JSON object
-    SHARD = "shard"  # as in "2/8"; only in a shard
-    COMMAND = "command"
-    CREATED = "created"  # ISO 8601
-    WARNINGS = "warnings"  # a JSON list
-    IDENTIFIER = "identifier"  # ties checkpoints to their file
+    FORMAT_VERSION = _attribute("format_version", int)
+    STREAM_VERSION = _attribute("stream_version", int)
+    STOCHSIM_VERSION = _attribute("stochsim_version", str)
+    NUMBA_VERSION = _attribute("numba_version", str)
+    MODEL = _attribute("model", str)  # the model's name
+    METHOD = _attribute("method", str)
+    OPTIONS = _attribute("options", dict)  # the method's
+    DEVICE = _attribute("device", str)  # "cpu" or "cuda"
+    SEED = _attribute("seed", int)
+    STAGE = _attribute("stage", int)
+    STAGES = _attribute("stages", list)  # only in a result that is joined from several simulations
+    T_START = _attribute("t_start", float)
+    REPLICATES = _attribute("replicates", int)  # of the whole run
+    SETTINGS = _attribute("settings", dict)  # the values of --set
+    SHARD = _attribute("shard", str)  # as in "2/8"; only in a shard
+    COMMAND = _attribute("command", str)
+    CREATED = _attribute("created", str)  # ISO 8601
+    WARNINGS = _attribute("warnings", list)
+    IDENTIFIER = _attribute("identifier", str)  # ties checkpoints to their file
 
 
-# `dict` and `list` stand for JSON text of that.
-ATTRIBUTE_KINDS: dict[str, type] = {
-    **dict.fromkeys([Attribute.FORMAT_VERSION, Attribute.STREAM_VERSION], int),
-    **dict.fromkeys([Attribute.STOCHSIM_VERSION, Attribute.NUMBA_VERSION], str),
-    **dict.fromkeys([Attribute.MODEL, Attribute.METHOD, Attribute.DEVICE, Attribute.SHARD], str),
-    **dict.fromkeys([Attribute.COMMAND, Attribute.CREATED, Attribute.IDENTIFIER], str),
-    **dict.fromkeys([Attribute.SEED, Attribute.STAGE, Attribute.REPLICATES], int),
-    **dict.fromkeys([Attribute.OPTIONS, Attribute.SETTINGS], dict),
-    **dict.fromkeys([Attribute.STAGES, Attribute.WARNINGS], list),
-    Attribute.T_START: float,
-}
 OPTIONAL_ATTRIBUTES = (Attribute.SHARD, Attribute.STAGES)
 
 # A group of its own, which xarray passes over, holds the rest of what repeats the run.

@@ -1,1 +1,1 @@
-"""Figures of results. A kind of plot is a function that fills a `Sheet` for a `PlotRequest`."""
+"""Figures of results. A kind of plot is a function that fills a `PanelGrid` for a `PlotRequest`."""

@@ -10,14 +10,14 @@ from stochcli.model.table import Floats
 from stochcli.results.plots.curves import (
     MOST_BANDS,
     Curve,
-    Pen,
+    LineStyle,
     PlotRequest,
     curves,
     one_time,
     sample_words,
     time_words,
 )
-from stochcli.results.plots.sheet import Sheet
+from stochcli.results.plots.grid import PanelGrid
 from stochcli.results.stats.statistics import statistics
 
 _MOST_TIMES = 4001  # more than a panel has pixels
@@ -26,81 +26,81 @@ _MOST_DOTS = 5000
 _LEVELS = (0.05, 0.95, 0.25, 0.75)
 
 
-def bands(request: PlotRequest, sheet: Sheet) -> list[Curve]:
-    shown = _thinned(curves(request, sheet), sheet)
+def bands(request: PlotRequest, grid: PanelGrid) -> list[Curve]:
+    shown = _thinned(curves(request, grid), grid)
     alone = len(shown) == 1
     levels = _LEVELS if alone else _LEVELS[:2] if len(shown) <= MOST_BANDS else ()
-    panels = [sheet.panel(name, "time", log_y=request.log) for name in request.names]
+    panels = [grid.panel(name, "time", log_y=request.log) for name in request.names]
     sizes = []
-    for selection, pen in shown:
+    for selection, style in shown:
         times, found = selection.time_values, statistics(selection, levels)
         sizes.append(found.n)
         for column, axes in enumerate(panels):
             quantiles = found.quantiles[0, :, column].T
             for low, high in zip(quantiles[::2], quantiles[1::2]):
-                axes.fill_between(times, low, high, color=pen.colour, alpha=0.17, linewidth=0)
-            draw_line(axes, times, found.mean[0, :, column], pen)
+                axes.fill_between(times, low, high, color=style.colour, alpha=0.17, linewidth=0)
+            draw_line(axes, times, found.mean[0, :, column], style)
     several = max(n.max() for n in sizes) > 1
     band = ("", ", with the band from 5 to 95%", ", with bands from 5 to 95% and 25 to 75%")[len(levels) // 2]
-    sheet.caption.insert(0, f"Mean of {sample_words(sizes)}{band * bool(several)}.")
+    grid.caption.insert(0, f"Mean of {sample_words(sizes)}{band * bool(several)}.")
     count = request.paths if request.paths is not None else 5 if alone and several else 0
     if drawn := _draw_courses(shown, panels, count, grey=alone):
-        sheet.caption.insert(1, f"Thin lines: {_path_words(drawn, shown)}.")
+        grid.caption.insert(1, f"Thin lines: {_path_words(drawn, shown)}.")
     return shown
 
 
-def paths(request: PlotRequest, sheet: Sheet) -> None:
-    shown = curves(request, sheet)
+def paths(request: PlotRequest, grid: PanelGrid) -> None:
+    shown = curves(request, grid)
     count = request.paths or max(1, 20 // len(shown))
-    shown = _thinned(shown, sheet)
-    panels = [sheet.panel(name, "time", log_y=request.log) for name in request.names]
-    sheet.caption.insert(0, f"{_path_words(_draw_courses(shown, panels, count, grey=False), shown)}.")
+    shown = _thinned(shown, grid)
+    panels = [grid.panel(name, "time", log_y=request.log) for name in request.names]
+    grid.caption.insert(0, f"{_path_words(_draw_courses(shown, panels, count, grey=False), shown)}.")
 
 
-def phase(request: PlotRequest, sheet: Sheet) -> None:
+def phase(request: PlotRequest, grid: PanelGrid) -> None:
     if len(request.names) != 2:
         raise InputError("a phase plane shows two observables. Give --observable twice.")
-    shown = curves(request, sheet)
-    axes = sheet.panel("", request.names[0], request.names[1], log_x=request.log, log_y=request.log)
+    shown = curves(request, grid)
+    axes = grid.panel("", request.names[0], request.names[1], log_x=request.log, log_y=request.log)
     if request.at_time:
-        _phase_cloud(request, shown, axes, sheet)
+        _phase_cloud(request, shown, axes, grid)
         return
-    shown, sizes, drawn = _thinned(shown, sheet), [], 0
+    shown, sizes, drawn = _thinned(shown, grid), [], 0
     count = _affordable(request.paths if request.paths is not None else max(1, 5 // len(shown)), shown)
-    for selection, pen in shown:
+    for selection, style in shown:
         found, sample = statistics(selection, ()), selection.paths(count)
         sizes.append(found.n)
         drawn = max(drawn, len(sample))
-        _draw_paths(axes, sample[..., 0], sample[..., 1], pen, grey=len(shown) == 1)
+        _draw_paths(axes, sample[..., 0], sample[..., 1], style, grey=len(shown) == 1)
         x, y = found.mean[0].T
-        draw_line(axes, x, y, pen)
-        axes.plot(x[0], y[0], "o", color=pen.colour, zorder=4)
+        draw_line(axes, x, y, style)
+        axes.plot(x[0], y[0], "o", color=style.colour, zorder=4)
     thin = f" Thin lines: {_path_words(drawn, shown)}." if drawn else ""
-    sheet.caption.insert(0, f"Mean of {sample_words(sizes)}, starting from the dot.{thin}")
+    grid.caption.insert(0, f"Mean of {sample_words(sizes)}, starting from the dot.{thin}")
 
 
-def _phase_cloud(request: PlotRequest, shown: Sequence[Curve], axes: Axes, sheet: Sheet) -> None:
+def _phase_cloud(request: PlotRequest, shown: Sequence[Curve], axes: Axes, grid: PanelGrid) -> None:
     moments, sizes = [one_time(request, curve.selection) for curve in shown], []
-    for selection, (_, pen), marker in zip(moments, shown, "os^Dv" * len(shown)):
+    for selection, (_, style), marker in zip(moments, shown, "os^Dv" * len(shown)):
         dots = selection.paths(request.paths or _MOST_DOTS // len(shown))[:, 0]
         sizes.append(np.isfinite(dots).all(axis=1).sum(keepdims=True))
-        axes.plot(*dots.T, marker, color=pen.colour, markersize=3.5, markeredgewidth=0, alpha=0.5)
-    sheet.caption.insert(0, f"A dot for each of {sample_words(sizes)} {time_words(moments)}.")
+        axes.plot(*dots.T, marker, color=style.colour, markersize=3.5, markeredgewidth=0, alpha=0.5)
+    grid.caption.insert(0, f"A dot for each of {sample_words(sizes)} {time_words(moments)}.")
 
 
-def draw_line(axes: Axes, x: Floats, y: Floats, pen: Pen, dots: bool = False) -> None:
+def draw_line(axes: Axes, x: Floats, y: Floats, style: LineStyle, dots: bool = False) -> None:
     marker = "o" if dots or np.isfinite(y).sum() == 1 else ""
     axes.plot(
-        x, y, color=pen.colour, linestyle=pen.dash, linewidth=1.5, marker=marker, markersize=3.5, zorder=3
+        x, y, color=style.colour, linestyle=style.dash, linewidth=1.5, marker=marker, markersize=3.5, zorder=3
     )
 
 
-def _thinned(shown: list[Curve], sheet: Sheet) -> list[Curve]:
+def _thinned(shown: list[Curve], grid: PanelGrid) -> list[Curve]:
     most = min(_MOST_TIMES, _MOST_VERTICES // (len(shown) * len(shown[0].selection.columns)))
     longest = max(len(curve.selection.times) for curve in shown)
     if longest > most:
-        sheet.caption.append(f"Drawn through at most {most} of the {longest} output times.")
-    return [Curve(selection.with_most_times(most), pen) for selection, pen in shown]
+        grid.caption.append(f"Drawn through at most {most} of the {longest} output times.")
+    return [Curve(selection.with_most_times(most), style) for selection, style in shown]
 
 
 def _affordable(count: int, shown: Sequence[Curve]) -> int:
@@ -110,23 +110,25 @@ def _affordable(count: int, shown: Sequence[Curve]) -> int:
 def _draw_courses(shown: Sequence[Curve], panels: Sequence[Axes], count: int, grey: bool) -> int:
     """Returns how many paths a curve got, at most."""
     drawn, count = 0, _affordable(count, shown)
-    for selection, pen in shown if count else ():
+    for selection, style in shown if count else ():
         sample = selection.paths(count)
         times = np.broadcast_to(selection.time_values, sample.shape[:2])
         drawn = max(drawn, len(sample))
         for column, axes in enumerate(panels):
-            _draw_paths(axes, times, sample[..., column], pen, grey)
+            _draw_paths(axes, times, sample[..., column], style, grey)
     return drawn
 
 
-def _draw_paths(axes: Axes, x: Floats, y: Floats, pen: Pen, grey: bool) -> None:
+def _draw_paths(axes: Axes, x: Floats, y: Floats, style: LineStyle, grey: bool) -> None:
     """A row for each path. They are drawn as a few broken lines, since an artist for each is slow."""
     groups = min(len(x), 8)
     for group in range(groups):
         broken = [
             np.pad(side[group::groups], [(0, 0), (0, 1)], constant_values=np.nan).ravel() for side in (x, y)
         ]
-        axes.plot(*broken, color="0.3" if grey else pen.colour, linestyle=pen.dash, linewidth=0.5, alpha=0.5)
+        axes.plot(
+            *broken, color="0.3" if grey else style.colour, linestyle=style.dash, linewidth=0.5, alpha=0.5
+        )
 
 
 def _path_words(count: int, shown: Sequence[Curve]) -> str:

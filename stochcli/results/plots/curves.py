@@ -15,16 +15,16 @@ from matplotlib.typing import ColorType
 from stochcli.errors import InputError, warn
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5 import blocks
-from stochcli.results.plots.sheet import Sheet
+from stochcli.results.plots.grid import PanelGrid
 from stochcli.results.plots.style import COLOURS, DASHES, ORDERED, Dash, spans_decades
 from stochcli.results.selection import Selection
 from stochcli.results.tables.text import shortened
 
-MOST_PENS = len(COLOURS) * len(DASHES)
+MOST_STYLES = len(COLOURS) * len(DASHES)
 MOST_BANDS = 8  # more would hide each other
 
 _MOST_SHADES = 64
-_MOST_SHADES_IN_KEY = 10
+_MOST_SHADES_IN_LEGEND = 10
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class PlotRequest:
         return [str(path.relative_to(common)) for path in paths]
 
 
-class Pen(NamedTuple):
+class LineStyle(NamedTuple):
     label: str
     colour: ColorType
     dash: Dash
@@ -56,14 +56,14 @@ class Pen(NamedTuple):
 
 class Curve(NamedTuple):
     selection: Selection  # of one point
-    pen: Pen
+    style: LineStyle
 
 
-def curves(request: PlotRequest, sheet: Sheet | None, most: int = _MOST_SHADES) -> list[Curve]:
-    """One for each result and point. The sheet, if given, gets their key."""
+def curves(request: PlotRequest, grid: PanelGrid | None, most: int = _MOST_SHADES) -> list[Curve]:
+    """One for each result and point. The grid, if given, gets their legend."""
     results = len(request.selections)
-    most = most if results == 1 else max(1, min(most, MOST_PENS) // results)
-    selections = [fewer_points(selection, most, sheet) for selection in request.selections]
+    most = most if results == 1 else max(1, min(most, MOST_STYLES) // results)
+    selections = [fewer_points(selection, most, grid) for selection in request.selections]
     points: list[Selection] = []
     labels = []
     for selection, result in zip(selections, request.result_labels()):
@@ -72,21 +72,21 @@ def curves(request: PlotRequest, sheet: Sheet | None, most: int = _MOST_SHADES) 
     first = selections[0]
     shown = varying(first)
     if results == 1 and len(shown) == 1:
-        pens = shades(labels, first.store.parameters[shown[0]], first.parameter_values[:, shown[0]], sheet)
-    elif results == 1 and len(labels) > MOST_PENS:
-        pens = shades(labels, "point", first.point_numbers.astype(float), sheet)
+        styles = shades(labels, first.store.parameters[shown[0]], first.parameter_values[:, shown[0]], grid)
+    elif results == 1 and len(labels) > MOST_STYLES:
+        styles = shades(labels, "point", first.point_numbers.astype(float), grid)
     else:
-        pens = distinct_pens(labels, sheet)
-    return list(map(Curve, points, pens))
+        styles = distinct_styles(labels, grid)
+    return list(map(Curve, points, styles))
 
 
-def fewer_points(selection: Selection, most: int, sheet: Sheet | None) -> Selection:
+def fewer_points(selection: Selection, most: int, grid: PanelGrid | None) -> Selection:
     fewer = selection.with_most_points(most)
     if len(fewer.points) < len(selection.points):
         told = f"Showing {len(fewer.points)} of {len(selection.points)} points."
         warn(f"{told} Choose with --point.")
-        if sheet:
-            sheet.caption.append(told)
+        if grid:
+            grid.caption.append(told)
     return fewer
 
 
@@ -113,34 +113,35 @@ def joined(*labels: str) -> str:
     return ", ".join(filter(None, labels))
 
 
-def distinct_pens(labels: Sequence[str], sheet: Sheet | None) -> list[Pen]:
+def distinct_styles(labels: Sequence[str], grid: PanelGrid | None) -> list[LineStyle]:
     """Neighbours differ in both colour and dash, so that one curve cannot hide another."""
-    pens = [
-        Pen(label, COLOURS[at % len(COLOURS)], DASHES[at % len(DASHES)]) for at, label in enumerate(labels)
+    styles = [
+        LineStyle(label, COLOURS[at % len(COLOURS)], DASHES[at % len(DASHES)])
+        for at, label in enumerate(labels)
     ]
-    _add_key(pens, sheet)
-    return pens
+    _add_legend(styles, grid)
+    return styles
 
 
-def shades(labels: Sequence[str], name: str, values: Floats, sheet: Sheet | None) -> list[Pen]:
-    """Pens in the order of one quantity: with a key for a few, and a colour scale for many."""
-    if len(labels) <= _MOST_SHADES_IN_KEY:
+def shades(labels: Sequence[str], name: str, values: Floats, grid: PanelGrid | None) -> list[LineStyle]:
+    """Line styles in the order of one quantity: with a legend for a few, and a colour bar for many."""
+    if len(labels) <= _MOST_SHADES_IN_LEGEND:
         places = values.argsort().argsort() / max(1, len(values) - 1)
-        pens = [Pen(label, ORDERED(place), "-") for label, place in zip(labels, places)]
-        _add_key(pens, sheet)
-        return pens
+        styles = [LineStyle(label, ORDERED(place), "-") for label, place in zip(labels, places)]
+        _add_legend(styles, grid)
+        return styles
     norm = (LogNorm if spans_decades(values) else Normalize)(values.min(), values.max())
-    if sheet:
-        sheet.scale = ScalarMappable(norm, ORDERED), shortened(name, 50)
-    return [Pen(label, ORDERED(norm(value)), "-") for label, value in zip(labels, values)]
+    if grid:
+        grid.colour_bar = ScalarMappable(norm, ORDERED), shortened(name, 50)
+    return [LineStyle(label, ORDERED(norm(value)), "-") for label, value in zip(labels, values)]
 
 
-def _add_key(pens: Sequence[Pen], sheet: Sheet | None) -> None:
-    if sheet:
-        sheet.key += [
-            (shortened(pen.label, 70), Line2D([], [], color=pen.colour, linestyle=pen.dash))
-            for pen in pens
-            if pen.label
+def _add_legend(styles: Sequence[LineStyle], grid: PanelGrid | None) -> None:
+    if grid:
+        grid.legend += [
+            (shortened(style.label, 70), Line2D([], [], color=style.colour, linestyle=style.dash))
+            for style in styles
+            if style.label
         ]
 
 

@@ -14,7 +14,7 @@ from stochcli.errors import InputError, Location
 from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.plots.curves import PlotRequest, curves, joined
-from stochcli.results.plots.sheet import Sheet
+from stochcli.results.plots.grid import PanelGrid
 from stochcli.results.plots.style import HEAT, cell_edges
 from stochcli.results.selection import Selection
 
@@ -29,27 +29,27 @@ def has_diagnostics(selection: Selection) -> bool:
     return datasets.DIAGNOSTICS in selection.store.datasets
 
 
-def diagnostics(request: PlotRequest, sheet: Sheet) -> None:
+def diagnostics(request: PlotRequest, grid: PanelGrid) -> None:
     if not any(map(has_diagnostics, request.selections)):
         where = Location(request.selections[0].store.name)
         raise InputError("holds no scaling factors or classes. Simulate with --diagnostics.", where)
-    add_diagnostic_panels(request, sheet)
+    add_diagnostic_panels(request, grid)
 
 
-def add_diagnostic_panels(request: PlotRequest, sheet: Sheet) -> None:
+def add_diagnostic_panels(request: PlotRequest, grid: PanelGrid) -> None:
     """For the results that have any."""
     if not any(map(has_diagnostics, request.selections)):
         return
     shown = [curve for curve in curves(request, None, _MOST_PANELS) if has_diagnostics(curve.selection)]
-    kinds = sorted({_panel(selection, pen.label, sheet) for selection, pen in shown})
+    kinds = sorted({_panel(selection, style.label, grid) for selection, style in shown})
     if CLASS in kinds:
-        sheet.key += [
+        grid.legend += [
             (kind.name.capitalize(), Patch(color=_CLASS_COLOURS(kind - 1))) for kind in ReactionClass
         ]
-    sheet.caption.append(f"Each reaction's {' or '.join(kinds)} is that of the first finished replicate.")
+    grid.caption.append(f"Each reaction's {' or '.join(kinds)} is that of the first finished replicate.")
 
 
-def _panel(selection: Selection, label: str, sheet: Sheet) -> str:
+def _panel(selection: Selection, label: str, grid: PanelGrid) -> str:
     """Gives the kind of diagnostic that it shows."""
     store, selection = selection.store, selection.with_most_times(_MOST_TIMES)
     method = METHODS.get(store.attributes[Attribute.METHOD])
@@ -57,7 +57,7 @@ def _panel(selection: Selection, label: str, sheet: Sheet) -> str:
     dataset = store.datasets[datasets.DIAGNOSTICS]
     replicate = int(np.argmax(store.status[selection.points[0]] > 0))
     reactions = blocks.as_array(blocks.thinned(range(dataset.shape[-1]), _MOST_REACTIONS))
-    axes = sheet.panel(joined(kind, label), "time", "reaction")
+    axes = grid.panel(joined(kind, label), "time", "reaction")
     if not len(reactions):
         return kind
     leading = selection.points, range(replicate, replicate + 1), selection.times
@@ -68,7 +68,7 @@ def _panel(selection: Selection, label: str, sheet: Sheet) -> str:
         axes.pcolormesh(*edges, values, cmap=_CLASS_COLOURS, norm=norm, rasterized=True)
     else:
         least = min(values.filled(1).min(), 0.1)
-        sheet.own_scale(
+        grid.own_colour_bar(
             axes, axes.pcolormesh(*edges, values, cmap=HEAT, norm=LogNorm(least, 1), rasterized=True)
         )
     if len(reactions) <= _MOST_TICKED:

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from stochcli.errors import warn
 from stochcli.results.checksums import with_checksum
 from stochcli.results.output import MARK
-from stochcli.results.plots import courses, diagnostics, distributions, scans, survival
+from stochcli.results.plots import courses, diagnostics, distributions, scans
 from stochcli.results.plots.curves import PlotRequest, varying
-from stochcli.results.plots.sheet import MOST_PANELS, Sheet
+from stochcli.results.plots.grid import MOST_PANELS, PanelGrid
 from stochcli.results.plots.style import styled
 from stochcli.results.selection import Selection, with_shared_columns
 
-KINDS: dict[str, Callable[[PlotRequest, Sheet], object]] = {
+KINDS: dict[str, Callable[[PlotRequest, PanelGrid], object]] = {
     "bands": courses.bands,
     "paths": courses.paths,
     "histogram": distributions.histogram,
@@ -25,7 +25,7 @@ KINDS: dict[str, Callable[[PlotRequest, Sheet], object]] = {
     "phase": courses.phase,
     "dose": scans.dose,
     "heatmap": scans.heatmap,
-    "passage": survival.passage,
+    "passage": distributions.passage,
     "diagnostics": diagnostics.diagnostics,
 }
 
@@ -54,25 +54,25 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
     stores = [selection.store for selection in request.selections]
     for store in stores:
         store.require_finished()
-    sheet = Sheet()
+    grid = PanelGrid()
     if kind not in ("passage", "diagnostics"):
-        request = replace(request, selections=_shared_columns(request.selections, sheet))
+        request = replace(request, selections=_shared_columns(request.selections, grid))
     if (
         kind is None
         and _suited_kind(request) == "bands"
         and any(store.has_stop_condition for store in stores)
     ):
-        survival.add_passage_panel(courses.bands(request, sheet), sheet)
+        distributions.add_passage_panel(courses.bands(request, grid), grid)
     else:
-        KINDS[kind or _suited_kind(request)](request, sheet)
+        KINDS[kind or _suited_kind(request)](request, grid)
     if kind is None and _suited_kind(request) == "bands":
-        diagnostics.add_diagnostic_panels(request, sheet)
+        diagnostics.add_diagnostic_panels(request, grid)
     for store, label in zip(stores, request.result_labels()):
         if kind != "passage":
-            sheet.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]
+            grid.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]
     if kind not in ("passage", "paths") and any(s.cut_short and s.replicate_count > 1 for s in stores):
-        sheet.caption.append("So each time shows the survivors only, and not all replicates.")
-    return sheet.finish()
+        grid.caption.append("So each time shows the survivors only, and not all replicates.")
+    return grid.finish()
 
 
 def _suited_kind(request: PlotRequest) -> str:
@@ -87,10 +87,10 @@ def _suited_kind(request: PlotRequest) -> str:
     return "bands"
 
 
-def _shared_columns(selections: Sequence[Selection], sheet: Sheet) -> list[Selection]:
+def _shared_columns(selections: Sequence[Selection], grid: PanelGrid) -> list[Selection]:
     """The observables that every result has, as many as a figure can hold."""
     shared = with_shared_columns(selections)
     if (count := len(shared[0].columns)) > MOST_PANELS:
-        sheet.caption.append(f"Showing the first {MOST_PANELS} of {count} observables.")
-        warn(f"{sheet.caption[-1]} Choose with --observable.")
+        grid.caption.append(f"Showing the first {MOST_PANELS} of {count} observables.")
+        warn(f"{grid.caption[-1]} Choose with --observable.")
     return [replace(selection, columns=selection.columns[:MOST_PANELS]) for selection in shared]

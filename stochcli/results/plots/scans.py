@@ -12,9 +12,9 @@ from stochcli.model.table import Floats, Integers
 from stochcli.results.plots.courses import draw_line
 from stochcli.results.plots.curves import (
     MOST_BANDS,
-    MOST_PENS,
+    MOST_STYLES,
     PlotRequest,
-    distinct_pens,
+    distinct_styles,
     fewer_points,
     joined,
     one_time,
@@ -24,7 +24,7 @@ from stochcli.results.plots.curves import (
     time_words,
     varying,
 )
-from stochcli.results.plots.sheet import Sheet
+from stochcli.results.plots.grid import PanelGrid
 from stochcli.results.plots.style import HEAT, cell_edges, spans_decades
 from stochcli.results.selection import Selection, parameter_index
 from stochcli.results.stats.statistics import Statistics, statistics
@@ -45,9 +45,9 @@ class _Response(NamedTuple):
     joined: bool = True
 
 
-def dose(request: PlotRequest, sheet: Sheet) -> None:
+def dose(request: PlotRequest, grid: PanelGrid) -> None:
     most = min(_MOST_DOTS, _MOST_CELLS // (4 * len(request.names))) // len(request.selections)
-    moments = [fewer_points(one_time(request, selection), most, sheet) for selection in request.selections]
+    moments = [fewer_points(one_time(request, selection), most, grid) for selection in request.selections]
     name = request.parameter or _finest_parameter(moments[0])
     responses = [
         response
@@ -57,22 +57,22 @@ def dose(request: PlotRequest, sheet: Sheet) -> None:
     labels, settings = [response.label for response in responses], responses[0].settings
     if len(moments) == 1 and len(settings) == 1:
         (other,) = settings
-        pens = shades(labels, other, np.array([response.settings[other] for response in responses]), sheet)
+        styles = shades(labels, other, np.array([response.settings[other] for response in responses]), grid)
     else:
-        pens = distinct_pens(labels, sheet)
+        styles = distinct_styles(labels, grid)
     banded = len(responses) <= MOST_BANDS and all(response.joined for response in responses)
     log_x = spans_decades(np.concatenate([response.doses for response in responses]))
     for column, observable in enumerate(request.names):
-        axes = sheet.panel(observable, name, log_x=log_x, log_y=request.log)
-        for (_, _, doses, found, line), pen in zip(responses, pens):
+        axes = grid.panel(observable, name, log_x=log_x, log_y=request.log)
+        for (_, _, doses, found, line), style in zip(responses, styles):
             if banded:
                 axes.fill_between(
-                    doses, *found.quantiles[:, column].T, color=pen.colour, alpha=0.17, linewidth=0
+                    doses, *found.quantiles[:, column].T, color=style.colour, alpha=0.17, linewidth=0
                 )
             dots = len(doses) <= _MOST_MARKED or not line
-            draw_line(axes, doses, found.mean[:, column], pen if line else pen._replace(dash=""), dots)
+            draw_line(axes, doses, found.mean[:, column], style if line else style._replace(dash=""), dots)
     sample = sample_words([response.found.n for response in responses])
-    sheet.caption.insert(
+    grid.caption.insert(
         0, f"Mean of {sample} {time_words(moments)}{', with the band from 5 to 95%' * banded}."
     )
 
@@ -95,7 +95,7 @@ def _responses(selection: Selection, name: str, result: str) -> list[_Response]:
         return values[points, across], Statistics._make(array[points, 0] for array in found)
 
     settings, group = np.unique(values[:, others], axis=0, return_inverse=True)
-    if len(settings) > MOST_PENS or 1 < len(settings) == len(values):  # scattered points make no curves
+    if len(settings) > MOST_STYLES or 1 < len(settings) == len(values):  # scattered points make no curves
         return [_Response(result, {}, *along_dose(np.arange(len(values))), joined=False)]
     return [
         _Response(
@@ -107,9 +107,9 @@ def _responses(selection: Selection, name: str, result: str) -> list[_Response]:
     ]
 
 
-def heatmap(request: PlotRequest, sheet: Sheet) -> None:
+def heatmap(request: PlotRequest, grid: PanelGrid) -> None:
     most = _MOST_CELLS // (len(request.names) * len(request.selections))
-    moments = [fewer_points(one_time(request, selection), most, sheet) for selection in request.selections]
+    moments = [fewer_points(one_time(request, selection), most, grid) for selection in request.selections]
     planes = [_plane(selection, request.parameter) for selection in moments]
     found = [statistics(selection, ()) for selection in moments]
     for column, name in enumerate(request.names):
@@ -117,10 +117,10 @@ def heatmap(request: PlotRequest, sheet: Sheet) -> None:
         norm = _norm(np.concatenate(means), request.log)
         for plane, mean, label in zip(planes, means, request.result_labels()):
             (x_name, x), (y_name, y) = plane.items()
-            axes = sheet.panel(f"{name}\n{label}".strip(), x_name, y_name, spans_decades(x), spans_decades(y))
+            axes = grid.panel(f"{name}\n{label}".strip(), x_name, y_name, spans_decades(x), spans_decades(y))
             _draw_map(axes, x, y, mean, norm)
-            sheet.own_scale(axes, ScalarMappable(norm, HEAT))
-    sheet.caption.insert(0, f"Mean of {sample_words([each.n for each in found])} {time_words(moments)}.")
+            grid.own_colour_bar(axes, ScalarMappable(norm, HEAT))
+    grid.caption.insert(0, f"Mean of {sample_words([each.n for each in found])} {time_words(moments)}.")
 
 
 def _plane(selection: Selection, horizontal: str | None) -> dict[str, Floats]:

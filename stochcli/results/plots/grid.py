@@ -1,4 +1,4 @@
-"""A figure of equal panels, with a key and a caption below. Lengths are in inches.
+"""A figure of equal panels, with a legend and a caption below. Lengths are in inches.
 
 The layout is computed here because matplotlib's own takes many seconds for a hundred panels.
 """
@@ -17,18 +17,20 @@ from stochcli.results.tables.text import printable, shortened
 MOST_PANELS = 120
 
 _LEFT, _RIGHT, _ABOVE, _BELOW = 1.0, 0.25, 0.42, 0.48  # around each panel's axes
-_LINE = 0.19  # of the key and the caption
+_LINE = 0.19  # of the legend and the caption
 _CHARACTER = 0.072
-_SCALE_HEIGHT = 0.65
-_OWN_SCALE_WIDTH = 0.85
+_COLOUR_BAR_HEIGHT = 0.65
+_OWN_COLOUR_BAR_WIDTH = 0.85
 
 
-class Sheet:
+class PanelGrid:
     def __init__(self) -> None:
         self.figure = Figure()
         self.caption: list[str] = []
-        self.key: list[tuple[str, Artist]] = []
-        self.scale: tuple[ScalarMappable, str] | None = None  # one colour scale for all panels, and its label
+        self.legend: list[tuple[str, Artist]] = []
+        self.colour_bar: tuple[ScalarMappable, str] | None = (
+            None  # one colour bar for all panels, and its label
+        )
         self.columns: int | None = None  # of panels, if the grid is not to be square
         self._panels: list[tuple[Axes, str]] = []
         self._right = _RIGHT
@@ -45,9 +47,9 @@ class Sheet:
         self._panels.append((axes, title))
         return axes
 
-    def own_scale(self, axes: Axes, colours: ScalarMappable) -> None:
-        """A colour scale beside one panel."""
-        self._right = _RIGHT + _OWN_SCALE_WIDTH
+    def own_colour_bar(self, axes: Axes, colours: ScalarMappable) -> None:
+        """A colour bar beside one panel."""
+        self._right = _RIGHT + _OWN_COLOUR_BAR_WIDTH
         label_ticks(self.figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.04, 1))).ax.yaxis)
 
     def finish(self) -> Figure:
@@ -61,10 +63,12 @@ class Sheet:
 
         characters = int((width - 0.4) / _CHARACTER)
         caption = textwrap.wrap(printable(" ".join(self.caption)), min(characters, 160))
-        key_columns = max(1, characters // (max((len(label) for label, _ in self.key), default=0) + 9))
+        legend_columns = max(1, characters // (max((len(label) for label, _ in self.legend), default=0) + 9))
         caption_top = _LINE * (len(caption) + 0.5)
-        key_top = caption_top + _LINE * (math.ceil(len(self.key) / key_columns) + 0.5 * bool(self.key))
-        foot = key_top + _SCALE_HEIGHT * bool(self.scale)
+        legend_top = caption_top + _LINE * (
+            math.ceil(len(self.legend) / legend_columns) + 0.5 * bool(self.legend)
+        )
+        foot = legend_top + _COLOUR_BAR_HEIGHT * bool(self.colour_bar)
         height = foot + rows * cell_height
         self.figure.set_size_inches(width, height)
 
@@ -76,17 +80,19 @@ class Sheet:
             axes.set_position(box(left + _LEFT, bottom + _BELOW, inner_width, inner_height))
             axes.set_title(_title(title, int((inner_width + 0.3) / _CHARACTER)), y=1.0)
         self.figure.text(0.2 / width, caption_top / height, "\n".join(caption), va="top", color="0.25")
-        if self.key:
-            self._draw_key(key_top / height, key_columns)
-        if self.scale:
-            bar = self.figure.add_axes(box(width / 2 - 2, key_top + 0.45, 4, 0.12))
-            self.figure.colorbar(self.scale[0], cax=bar, orientation="horizontal", label=self.scale[1])
+        if self.legend:
+            self._draw_legend(legend_top / height, legend_columns)
+        if self.colour_bar:
+            bar = self.figure.add_axes(box(width / 2 - 2, legend_top + 0.45, 4, 0.12))
+            self.figure.colorbar(
+                self.colour_bar[0], cax=bar, orientation="horizontal", label=self.colour_bar[1]
+            )
             label_ticks(bar.xaxis)
         return self.figure
 
-    def _draw_key(self, top: float, columns: int) -> None:
-        labels = [f" {label}" for label, _ in self.key]  # matplotlib would drop one that begins with "_"
-        handles = [handle for _, handle in self.key]
+    def _draw_legend(self, top: float, columns: int) -> None:
+        labels = [f" {label}" for label, _ in self.legend]  # matplotlib would drop one that begins with "_"
+        handles = [handle for _, handle in self.legend]
         self.figure.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, top), ncols=columns)
 
 

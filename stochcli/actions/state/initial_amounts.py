@@ -1,4 +1,4 @@
-"""Hands the amounts that earlier actions left to the next simulation, and loses no molecule on the way."""
+"""A simulation's initial amounts, from those that earlier actions left. No molecule is lost on the way."""
 
 from dataclasses import replace
 from functools import cache, lru_cache
@@ -8,13 +8,11 @@ import numpy as np
 
 from stochcli.actions.context import Context
 from stochcli.actions.keys import Keys
-from stochcli.actions.simulate.stopping import EVENT_COUNTER
-from stochcli.actions.state.amounts import Amounts
+from stochcli.actions.state.amounts import EVENT_COUNTER, Amounts
 from stochcli.actions.state.rounding import Rounding, is_whole, kept_totals, random_numbers_needed
 from stochcli.engines.registry import find_method
 from stochcli.ensemble.description import InitialAmounts, Run
 from stochcli.ensemble.network_model import NetworkModel
-from stochcli.ensemble.shards import Shard
 from stochcli.errors import InputError
 from stochcli.model.binding import COUNT_LIMIT
 from stochcli.model.conservation import Weights, net_changes
@@ -25,7 +23,7 @@ from stochcli.model.table import Flags, Floats, Integers
 from stochcli.results.hdf5.blocks import in_tiles
 
 
-def unit_of(run: Run) -> float:
+def molecules_per_count(run: Run) -> float:
     """The molecules that one of its counts stands for; 0 where amounts are continuous."""
     return 1 / float(run.options.get("scale", 1)) if find_method(run.method).discrete else 0.0
 
@@ -49,32 +47,28 @@ def lost_species(context: Context, network: Network) -> set[str]:
     names = numbers.species if numbers else ()
     absent = [i for i, name in enumerate(names) if name not in known and name not in amounts.expressions]
     if numbers and absent:
-        count = context.request.replicates or 1
-        replicates = (context.request.shard or Shard(0, 1)).share_of_replicates(1, count).replicates
-        if context.only_replicate is not None:
-            replicates = range(context.only_replicate, context.only_replicate + 1)
         for point in range(scan.count):
-            for tile in in_tiles(replicates, len(names)):
+            for tile in in_tiles(context.replicates, len(names)):
                 left = (numbers.read(point, tile)[:, absent] > 0).any(axis=0)
                 lost.update(names[absent[column]] for column in np.flatnonzero(left))
     return lost
 
 
 def _is_some(terms: tuple[object, ...]) -> bool:
-    """A rehearsal's NaN is not."""
+    """A dry run's NaN is not."""
     return len(terms) > 1 or not isinstance(terms[0], float) or terms[0] > 0
 
 
-def from_counts(run: Run, left: Amounts) -> Run:
+def with_whole_counts(run: Run, left: Amounts) -> Run:
     """A stochastic run, in which each replicate rounds anew what a simulation left between its counts."""
-    if left.unit in (None, unit_of(run)):
+    if left.unit in (None, molecules_per_count(run)):
         return replace(run, initial=run.initial and _checked(run.initial, run))
     if run.initial:
         return replace(run, initial=_rounded(_checked(run.initial, run), run))
     values = constant_values(run.network)
     first = np.array([species.amount.evaluate(values) for species in run.network.species])
     if not run.scan.names and (
-        np.isnan(first).any() or (is_whole(first / unit_of(run)) & (first >= 0)).all()
+        np.isnan(first).any() or (is_whole(first / molecules_per_count(run)) & (first >= 0)).all()
     ):
         return run
     initial = _checked(Amounts().reader(run.network, run.scan), run)
@@ -104,7 +98,7 @@ def _checked(initial: InitialAmounts, run: Run) -> InitialAmounts:
 
 
 def _rounded(initial: InitialAmounts, run: Run) -> InitialAmounts:
-    unit = unit_of(run)
+    unit = molecules_per_count(run)
 
     @cache
     def structure() -> tuple[Integers, Flags]:
