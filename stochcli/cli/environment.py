@@ -36,7 +36,6 @@ class Environment:
     execution: "Execution"
     if_exists: "IfExists"
     warnings: list[str]
-    display: ProgressDisplay
 
     def origin(self, model: str, text: str) -> "Origin":
         from stochcli.ensemble.stored.provenance import Origin
@@ -55,10 +54,7 @@ class Environment:
         from stochcli.ensemble.outcome import check_outcome
 
         began = time.monotonic()
-        try:
-            tally = run_to_file(run, self.origin(model, text), path, self.if_exists, self.execution)
-        finally:
-            self.display.close()
+        tally = run_to_file(run, self.origin(model, text), path, self.if_exists, self.execution)
         notice(
             f"Wrote {path}: {counted(tally.finished, 'replicate')}, "
             f"{counted(tally.steps, 'step')}, in {duration(time.monotonic() - began)}."
@@ -78,9 +74,10 @@ def open_environment(options: dict[str, Any]) -> Iterator[Environment]:
 
         if_exists = chosen_if_exists(overwrite, resume)
         display = ProgressDisplay()
-        execution = Execution(executor, control, display if LOGGER.isEnabledFor(logging.INFO) else None)
+        show = display if LOGGER.isEnabledFor(logging.INFO) else None
+        execution = Execution(executor, control, show, display.close)
         with recording_warnings() as warnings, own_inputs(paths_in(_words())):
-            yield Environment(execution, if_exists, warnings, display)
+            yield Environment(execution, if_exists, warnings)
 
 
 def _words() -> list[str]:

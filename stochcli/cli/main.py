@@ -1,8 +1,10 @@
 """The `stochsim` command, which finds the subcommand."""
 
+import importlib
+import logging
 import os
-import pkgutil
 import sys
+from functools import cache
 from typing import NoReturn
 
 import click
@@ -12,8 +14,9 @@ from stochcli.cli.messages import MessageStyle, Program, run_and_exit
 from stochcli.cli.options import refuse_repeats
 from stochcli.errors import suggestion
 from stochcli.formats.typography import plain_argument
+from stochcli.notices import LOGGER
 
-# Where each is in the package `commands`.
+# The function of each, by its module in `commands`. `_load` gives every one --quiet.
 COMMANDS = {
     "simulate": "simulate:command",
     "run": "run:command",
@@ -34,6 +37,20 @@ COMMANDS = {
 }
 
 
+def _set_quiet(_: click.Context, __: click.Parameter, quiet: bool) -> None:
+    if quiet:
+        LOGGER.setLevel(logging.WARNING)
+
+
+@cache
+def _load(name: str) -> click.Command:
+    module, function = COMMANDS[name].split(":")
+    command: click.Command = getattr(importlib.import_module(f"stochcli.cli.commands.{module}"), function)
+    text = "Show no progress or remarks."
+    quiet = click.option("-q", "--quiet", is_flag=True, expose_value=False, callback=_set_quiet, help=text)
+    return quiet(command)
+
+
 class _Commands(Program, click.Group):
     """Imports only the command that is asked for."""
 
@@ -50,8 +67,7 @@ class _Commands(Program, click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            command: click.Command = pkgutil.resolve_name(f"stochcli.cli.commands.{COMMANDS[cmd_name]}")
-            return command
+            return _load(cmd_name)
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):
             ctx.fail(f"No such command '{cmd_name}'.{suggestion(cmd_name, COMMANDS)}")
         return None

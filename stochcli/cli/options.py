@@ -1,7 +1,6 @@
 """Options that mean the same in every command that has them."""
 
 import copy
-import logging
 from collections.abc import Callable, MutableMapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +9,6 @@ from typing import Any, TypeVar
 import click
 
 from stochcli.errors import InputError
-from stochcli.notices import LOGGER
 from stochcli.rules.expansion.limits import DEFAULT_MAX_REACTIONS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -66,21 +64,6 @@ def _is_numeric_setting(option: click.Option) -> bool:
     return (
         option.type.name in ("float", "integer range", whole_number.__name__) and option.name != "replicate"
     )
-
-
-def _set_quiet(_: click.Context, __: click.Parameter, quiet: bool) -> None:
-    if quiet:
-        LOGGER.setLevel(logging.WARNING)
-
-
-quiet_option = click.option(
-    "-q",
-    "--quiet",
-    is_flag=True,
-    expose_value=False,
-    callback=_set_quiet,
-    help="Show no progress or remarks.",
-)
 
 
 def form_options(rows: str) -> Callable[[Command], Command]:

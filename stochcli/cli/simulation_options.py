@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import PATH, quiet_option, together, whole_number
+from stochcli.cli.options import PATH, together, whole_number
 from stochcli.engines.registry import DEVICES, METHODS, OPTIONS, Option
 from stochcli.ensemble.executors import EXECUTORS
 from stochcli.formats.lists import any_of
@@ -118,5 +118,4 @@ environment_options = together(
         "--executor", type=click.Choice(EXECUTORS), default="local", help="Where to run. [default: local]"
     ),
     click.option("--scheduler", metavar="ADDRESS", help="The Dask cluster to join. [default: a local one]"),
-    quiet_option,
 )

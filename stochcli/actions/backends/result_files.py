@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -51,7 +51,6 @@ class ResultFiles:
     origin: Origin
     if_exists: IfExists
     execution: Execution
-    end_progress: Callable[[], None]
 
     def __post_init__(self) -> None:
         self.plan = self.script.dry_run(self.request).results
@@ -128,8 +127,6 @@ class ResultFiles:
         except Interrupted:
             self._remove_replaced(run)
             raise
-        finally:
-            self.end_progress()
         self._remove_replaced(run)
         points = self._parts[slot.result]
         points[slot.point] = [*(points.get(slot.point, []) if slot.extends else []), record]
@@ -199,7 +196,6 @@ def repeat_joined(
     save_species: bool,
     origin: Origin,
     execution: Execution,
-    end_progress: Callable[[], None],
 ) -> list[RunError]:
     """Carry out the actions of the joined result `source` in a scratch folder, and keep that one result."""
     header = read_header(source)
@@ -210,7 +206,7 @@ def repeat_joined(
         if replicate is not None:
             script.only_replicate = chosen_indices(header.replicates, replicate, "replicate", source)[0]
             request = replace(request, shard=None)
-        files = ResultFiles(script, request, origin, IfExists.REFUSE, execution, end_progress)
+        files = ResultFiles(script, request, origin, IfExists.REFUSE, execution)
         try:
             failures = files.run()
         except Interrupted as error:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stochcli.cli.options import model_options, quiet_option, take_model_options
+from stochcli.cli.options import model_options, take_model_options
 from stochcli.cli.simulation_options import observe_option, seed_option, set_option, time_options
 from stochcli.errors import InputError
 from stochcli.notices import notice
@@ -42,7 +42,6 @@ _OWN_OPTIONS = ("tolerance", "budget", "means_only", "seed", "quiet")  # not for
 @observe_option
 @seed_option
 @model_options
-@quiet_option
 def command(model: str, tolerance: float, budget: float, means_only: bool, **options: Any) -> None:
     """Find the fastest method for MODEL within a tolerance.
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import click
 
 from stochcli.cache_folders import drafting, is_private, own_folders
-from stochcli.cli.options import quiet_option
 from stochcli.errors import RunError
 
 # Perl hands a script over to the program on its first line, so `perl BNG2.pl` works too.
@@ -22,7 +21,6 @@ _PROGRAM = "import sys; sys.path.insert(0, {!r}); from stochcli.cli.stand_in imp
 
 
 @click.command()
-@quiet_option
 def command() -> None:
     """Print a folder with a BNG2.pl that is backed by stochsim.
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import model_options, quiet_option
+from stochcli.cli.options import model_options
 from stochcli.errors import InputError, recording_warnings
 
 
@@ -18,7 +18,6 @@ from stochcli.errors import InputError, recording_warnings
     help="Estimate the events up to here. [default: the model's own]",
 )
 @model_options
-@quiet_option
 def command(model: str, t_end: float | None, **options: Any) -> None:
     """Print the size of MODEL, and what to know before a long run."""
     if t_end is not None and not 0 < t_end < math.inf:

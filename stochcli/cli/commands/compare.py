@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stochcli.cli.choices import choice_options, chosen
-from stochcli.cli.options import PATH, chosen_form, form_options, quiet_option
+from stochcli.cli.options import PATH, chosen_form, form_options
 from stochcli.engines.registry import METHODS
 from stochcli.errors import Location, warn
 
@@ -32,7 +32,6 @@ _LEGEND = (
 @choice_options
 @click.option("--timing", is_flag=True, help="Simulate each briefly, to give its cost in time too.")
 @form_options("every figure of every observable")
-@quiet_option
 def command(results: tuple[Path, Path], timing: bool, csv: bool, json: bool, **choices: Any) -> None:
     """Print how two results differ, and the cost of each.
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from stochcli.cli.choices import choice_options, chosen, replicate_option
-from stochcli.cli.options import PATH, quiet_option
+from stochcli.cli.options import PATH
 from stochcli.cli.outputs import (
     STANDARD_OUTPUT,
     TABLE_SUFFIXES,
@@ -31,7 +31,6 @@ from stochcli.results.output import save_table, sync_files
     "a CSV file, or a table that is not as stochsim wrote it",
     default=STANDARD_OUTPUT,
 )
-@quiet_option
 def command(
     result: Path, output: Path, spans: list[range], mean: bool, overwrite: bool, **choices: Any
 ) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import PATH, quiet_option
+from stochcli.cli.options import PATH
 from stochcli.notices import counted, some
 
 _MOST_NAMED = 8
@@ -16,7 +16,6 @@ _MOST_NAMED = 8
 @click.command()
 @click.argument("result", type=PATH, metavar="RESULT.h5")
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON object.")
-@quiet_option
 def command(result: Path, as_json: bool) -> None:
     """Print how a result was made, and how far it is."""
     from stochcli.ensemble.stored.facts import facts_of

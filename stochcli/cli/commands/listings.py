@@ -2,7 +2,6 @@
 
 import click
 
-from stochcli.cli.options import quiet_option
 from stochcli.engines.registry import METHODS, Method, find_method
 from stochcli.errors import InputError, suggestion
 from stochcli.resources import MODELS
@@ -10,7 +9,6 @@ from stochcli.resources import MODELS
 
 @click.command()
 @click.argument("name", required=False)
-@quiet_option
 def models(name: str | None) -> None:
     """List the shipped example models, or print the one called NAME.
 
@@ -38,7 +36,6 @@ def models(name: str | None) -> None:
 @click.option(
     "--compile", "compiles", is_flag=True, help="Instead, compile every method now, not on first use."
 )
-@quiet_option
 def methods(name: str | None, compiles: bool) -> None:
     """List the simulation methods, or only the one called NAME."""
     if compiles and name is not None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from stochcli.cli.options import PATH, quiet_option
+from stochcli.cli.options import PATH
 from stochcli.cli.outputs import result_options
 from stochcli.ensemble.execution.signals import watch_signals
 from stochcli.errors import RunError, warn
@@ -15,7 +15,6 @@ from stochcli.notices import counted, notice
 @click.command()
 @click.argument("parts", nargs=-1, required=True, type=PATH, metavar="PART.h5...")
 @result_options("The whole result.", required=True)
-@quiet_option
 def command(parts: tuple[Path, ...], output: Path, overwrite: bool) -> None:
     """Join the shards of a run, in any order, into one result."""
     with watch_signals() as control, own_inputs():

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import model_options, quiet_option
+from stochcli.cli.options import model_options
 from stochcli.cli.outputs import CHANGED_FILE, check_target, output_options, write
 from stochcli.inputs import note_input, own_inputs
 from stochcli.notices import counted
@@ -20,7 +20,6 @@ from stochcli.results.checksums import with_checksum
     "NET, SBML if it ends in .xml, or - for standard output. [default: the model's name, with .net]",
     CHANGED_FILE,
 )
-@quiet_option
 def command(model: str, output: Path | None, overwrite: bool, **options: Any) -> None:
     """Write the reaction network of MODEL as a NET file, or as SBML."""
     from stochcli.analysis.values import warn_of_bad_values

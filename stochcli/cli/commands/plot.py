@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from stochcli.cli.choices import choice_options, chosen
-from stochcli.cli.options import PATH, quiet_option
+from stochcli.cli.options import PATH
 from stochcli.cli.outputs import (
     CHANGED_FILE,
     FIGURE_SUFFIXES,
@@ -48,7 +48,6 @@ _EPILOG = "\b\nKinds:\n" + "\n".join(f"  {kind:12} {shows}" for kind, shows in K
     "A .png, .svg or .pdf file. [default: RESULT's name, with .png]",
     CHANGED_FILE,
 )
-@quiet_option
 def command(
     results: tuple[Path, ...],
     output: Path | None,

@@ -8,7 +8,7 @@ import click
 
 from stochcli.cli.choices import choice_options, chosen
 from stochcli.cli.commands.info import fact_lines
-from stochcli.cli.options import PATH, quiet_option
+from stochcli.cli.options import PATH
 from stochcli.cli.outputs import (
     CHANGED_FILE,
     PAGE_SUFFIXES,
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     "The page, or - for standard output. [default: RESULT's name, with .html]",
     CHANGED_FILE,
 )
-@quiet_option
 def command(result: Path, output: Path | None, overwrite: bool, **choices: Any) -> None:
     """Write one HTML page about a result, with plots to explore. It works offline."""
     output = output or Path(f"{result.stem}.html")

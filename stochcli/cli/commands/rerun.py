@@ -7,11 +7,10 @@ from typing import Any
 import click
 
 from stochcli.cli.choices import point_option
-from stochcli.cli.environment import Environment, open_environment
+from stochcli.cli.environment import open_environment
 from stochcli.cli.options import PATH, whole_number
 from stochcli.cli.outputs import result_options
 from stochcli.cli.simulation_options import environment_options, save_species_option
-from stochcli.datasets import AMOUNTS
 from stochcli.errors import InputError, Location
 from stochcli.notices import notice
 
@@ -33,16 +32,29 @@ def command(
 ) -> None:
     """Repeat the run that made a result, from the file alone."""
     with open_environment(options) as environment:
+        from stochcli.datasets import AMOUNTS
+        from stochcli.ensemble.stored.provenance import origin_of
         from stochcli.ensemble.stored.repeat import repeated
-        from stochcli.results.hdf5.destination import check_destination
+        from stochcli.results.hdf5.destination import IfExists, check_destination
         from stochcli.results.hdf5.header import read_header
 
-        is_joined = bool(read_header(result).stages)
-        path = output or Path(f"{result.stem}.rerun.h5")
-        check_destination(path, environment.if_exists, [result], resumable=not is_joined)
+        header, path = read_header(result), output or Path(f"{result.stem}.rerun.h5")
+        check_destination(path, environment.if_exists, [result], resumable=not header.stages)
         point = _only_point(result, points) if points else None
-        if is_joined:
-            _repeat_joined(environment, result, path, point, replicate, save_species)
+        if header.stages:
+            from stochcli.actions.backends.result_files import repeat_joined
+
+            joins, location = "joins several simulations, which are repeated", Location(str(result))
+            if point is not None:
+                raise InputError(f"{joins} at all their points. Drop --point.", location)
+            if environment.if_exists is IfExists.RESUME and path.exists():
+                raise InputError(f"{joins} from the start. Use --overwrite, not --resume.", location)
+            earlier = origin_of(header)
+            origin = environment.origin(earlier.model, earlier.text)
+            failures = repeat_joined(result, path, replicate, save_species, origin, environment.execution)
+            notice(f"Wrote {path}.")
+            if failures:
+                raise failures[0]
             return
         with repeated(result, point, replicate) as (run, origin):
             if save_species:
@@ -60,31 +72,3 @@ def _only_point(result: Path, wanted: list[str]) -> int:
         message = f"has {len(numbers):,} such points, and one is repeated. Give its index, or more values."
         raise InputError(message, Location(str(result)))
     return int(numbers[0])
-
-
-def _repeat_joined(
-    environment: Environment,
-    result: Path,
-    path: Path,
-    point: int | None,
-    replicate: int | None,
-    save_species: bool,
-) -> None:
-    from stochcli.actions.backends.result_files import repeat_joined
-    from stochcli.ensemble.stored.provenance import origin_of
-    from stochcli.results.hdf5.destination import IfExists
-    from stochcli.results.hdf5.header import read_header
-
-    joins = "joins several simulations, which are repeated"
-    if point is not None:
-        raise InputError(f"{joins} at all their points. Drop --point.", Location(str(result)))
-    if environment.if_exists is IfExists.RESUME and path.exists():
-        raise InputError(f"{joins} from the start. Use --overwrite, not --resume.", Location(str(result)))
-    earlier = origin_of(read_header(result))
-    origin = environment.origin(earlier.model, earlier.text)
-    failures = repeat_joined(
-        result, path, replicate, save_species, origin, environment.execution, environment.display.close
-    )
-    notice(f"Wrote {path}.")
-    if failures:
-        raise failures[0]

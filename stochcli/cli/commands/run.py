@@ -53,14 +53,7 @@ def command(model: str, outdir: Path, output: Path | None, **options: Any) -> No
         )
         origin, request = environment.origin(script.name, script.text), request_from(options)
         with each_warning_once():
-            files = ResultFiles(
-                script,
-                request,
-                origin,
-                environment.if_exists,
-                environment.execution,
-                environment.display.close,
-            )
+            files = ResultFiles(script, request, origin, environment.if_exists, environment.execution)
             failures = files.run()
         if not files.plan:
             notice("No action simulates the model. Give --t-end, as in --t-end 100, to simulate it.")

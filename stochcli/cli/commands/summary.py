@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from stochcli.cli.choices import choice_options, chosen
-from stochcli.cli.options import PATH, chosen_form, form_options, quiet_option
+from stochcli.cli.options import PATH, chosen_form, form_options
 
 _MOST_QUANTILES = 101
 
@@ -35,7 +35,6 @@ def _levels(_: click.Context, __: click.Parameter, text: str) -> list[float]:
 )
 @click.option("--first-passage", is_flag=True, help="Only the times at which replicates met --stop-when.")
 @form_options("every output time")
-@quiet_option
 def command(
     result: Path, quantiles: list[float], first_passage: bool, csv: bool, json: bool, **choices: Any
 ) -> None:

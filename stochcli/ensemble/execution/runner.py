@@ -14,7 +14,7 @@ from stochcli.ensemble.execution.file_sink import FileSink
 from stochcli.ensemble.execution.job import Job, make_job
 from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.execution.sink import Sink
-from stochcli.ensemble.executors import Executor
+from stochcli.ensemble.executors import Executor, Work
 from stochcli.ensemble.executors.local import LocalExecutor
 from stochcli.ensemble.stored.differences import check_resumable
 from stochcli.ensemble.stored.provenance import Origin, header_of, with_warnings
@@ -37,11 +37,18 @@ class Execution:
     executor: Executor = field(default_factory=LocalExecutor)
     control: Control = field(default_factory=Control)
     show: Callable[[Progress], None] | None = None
+    end_progress: Callable[[], None] = lambda: None  # after each run's last `show`
+
+    def dispatch(self, work: Work, run: Run, sink: Sink) -> None:
+        try:
+            work(Dispatcher(run, sink, self.control, self.show))
+        finally:
+            self.end_progress()
 
 
 def run_into(run: Run, job: Job, sink: Sink, execution: Execution) -> None:
     """`job` comes from `make_job`."""
-    execution.executor.prepare(job)(Dispatcher(run, sink, execution.control, execution.show))
+    execution.dispatch(execution.executor.prepare(job), run, sink)
     execution.control.check_stop()
 
 
@@ -60,7 +67,7 @@ def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, execu
         )
         try:
             with reopen(path, header) as writer, FileSink(run, writer) as sink:
-                work(Dispatcher(run, sink, execution.control, execution.show))
+                execution.dispatch(work, run, sink)
         except OSError as error:
             message = f"{error.strerror}. The finished replicates are kept: mend that, then use --resume."
             raise RunError(message, Location(str(path))) from None
