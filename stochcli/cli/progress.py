@@ -65,7 +65,7 @@ def _describe(progress: "Progress", first: "Progress", seconds: float, form: str
             prefix=f"{progress.finished:,}/{progress.total:,} replicates  {steps} steps/s",
             bar_format=form,
             ncols=shutil.get_terminal_size().columns - 1 if form is _BAR else None,
-            ascii=True,
+            ascii=" #",
         )
     )
 

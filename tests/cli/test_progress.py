@@ -17,5 +17,5 @@ def test_rate_and_time_left_count_only_this_process(monkeypatch, capsys, termina
             display(Progress(finished, finished + (now == 10), 1000, steps))
     display.close()
     words = "549/1,000 replicates  2.50M steps/s  01:30 left"
-    expected = f"\r\x1b[K 55% |########2      | {words}\r\x1b[K" if terminal else f" 55%  {words}\n"
+    expected = f"\r\x1b[K 55% |########       | {words}\r\x1b[K" if terminal else f" 55%  {words}\n"
     assert capsys.readouterr().err == expected

@@ -7,6 +7,6 @@ from tests.ensembles import describe
 
 @pytest.fixture
 def long_run(monkeypatch):
-    """One replicate, which takes several turns."""
-    monkeypatch.setattr(local, "_TURN_SECONDS", 1e-6)
+    """One replicate, which takes several tasks."""
+    monkeypatch.setattr(local, "_TASK_SECONDS", 1e-6)
     return describe(method="direct", settings={"k": 1.5e6}, times=np.linspace(0, 1, 1001))

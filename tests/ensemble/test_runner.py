@@ -52,7 +52,7 @@ def test_a_checkpoint_is_used_only_if_it_is_sound(tmp_path, long_run, harm):
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_every_method_resumes_to_the_same_numbers(tmp_path, monkeypatch, method):
     """So many rows take several blocks, however fast the method, and the first ends within a replicate."""
-    monkeypatch.setattr(local, "_TURN_SECONDS", 1e-6)
+    monkeypatch.setattr(local, "_TASK_SECONDS", 1e-6)
     options = method.resolve({option.name: 0.5 for option in method.options if option.required})
     run = describe(
         method=method.name,

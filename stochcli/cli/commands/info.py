@@ -11,6 +11,7 @@ from stochcli.cli.options import PATH
 from stochcli.notices import counted, some
 
 _MOST_NAMED = 8
+_ENGINES = {"rejection": "RSSA", "pivots": "partial RSSA", "spdm": "SPDM"}  # by their keys in the JSON
 
 
 @click.command()
@@ -43,8 +44,8 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     )
     yield "method", " ".join([facts["method"], *_pairs(facts["options"])])
     yield "stages", ", ".join(f"{stage['method']} from {stage['t_start']:g}" for stage in facts["stages"])
-    engines = {name.replace("_", " "): count for name, count in facts["engines"].items()}
-    yield "last engine", ", ".join(f"{name} in {counted(n, 'replicate')}" for name, n in engines.items())
+    engines = (f"{_ENGINES[key]} in {counted(count, 'replicate')}" for key, count in facts["engines"].items())
+    yield "last engine", ", ".join(engines)
     yield "device", facts["device"]
     yield "seed", str(facts["seed"])
     yield "set", " ".join(_pairs(facts["settings"]))

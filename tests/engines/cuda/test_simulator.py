@@ -81,7 +81,7 @@ def test_rows_that_leave_the_gpu_in_parts_after_short_launches_are_the_same(cli,
     for name, value in {"_BLOCK_BYTES": 100, "_FIRST_BUDGET": 1, "_LARGEST_BUDGET": 1}.items():
         monkeypatch.setattr(f"stochcli.engines.cuda.batch.{name}", value)
     monkeypatch.setattr("stochcli.ensemble.execution.device_worker._SECONDS_BETWEEN_FETCHES", 0)
-    monkeypatch.setattr("stochcli.ensemble.execution.device_worker._REPORT_BYTES", 1)
+    monkeypatch.setattr("stochcli.ensemble.execution.device_worker._RESULT_BYTES", 1)
     assert cli("simulate", *options).status == 0
     assert_same("whole.h5", RESULT)
 

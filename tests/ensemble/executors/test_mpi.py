@@ -37,7 +37,7 @@ main()
 IMPATIENT = """
 from stochcli.cli.main import main
 from stochcli.ensemble.executors import mpi
-mpi._SILENCE_SECONDS, mpi._PARTING_SECONDS = 1.5, 0.1
+mpi._SILENCE_SECONDS, mpi._SHUTDOWN_SECONDS = 1.5, 0.1
 main()
 """
 
