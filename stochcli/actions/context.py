@@ -29,7 +29,7 @@ class Series(NamedTuple):
     result: Path
     epoch: int
     run: Run  # the first in the result
-    stems: TableNames
+    tables: TableNames
 
 
 @dataclass

@@ -126,6 +126,14 @@ def test_rerun_repeats_a_joined_result_or_one_replicate_from_the_file_alone(cli)
     assert files() == sorted([*before, "m.rerun.h5", "one.h5", "one.rerun.h5"])
 
 
+def test_parts_are_joined_alike_in_any_tiles(cli, monkeypatch):
+    run(cli, *PROTOCOL, options=["--replicates", 3, "--seed", 1, "-o", "whole.h5"])
+    monkeypatch.setattr("stochcli.results.hdf5.writer._COPIED_AT_ONCE", 2)
+    monkeypatch.setattr("stochcli.results.hdf5.writer._MOST_OPEN", 1)
+    run(cli, *PROTOCOL, options=["--replicates", 3, "--seed", 1])
+    assert_same("m.h5", "whole.h5")
+
+
 @pytest.mark.parametrize("is_the_same", [True, False])
 def test_rerun_takes_a_network_that_was_generated_in_another_order(cli, is_the_same):
     run(cli, *PROTOCOL, options=["--seed", 1])

@@ -3,7 +3,7 @@ import pytest
 
 from stochcli.ensemble.stored.provenance import Origin, header_of
 from stochcli.errors import Interrupted
-from stochcli.results.hdf5.creation import create
+from stochcli.results.hdf5.writer import create
 from tests.ensembles import arrays, describe
 
 

@@ -63,13 +63,9 @@ class ResultFiles:
         self._common_seed: int | None = None
         # The names, less their endings, of the tables that go with the results that this run replaces.
         self._stale = [result.with_suffix("") for result in self.plan if not self._is_resumed(result)]
-        named_after_model = self.script.outdir / self.script.name  # as tables are, whatever -o says
-        if (
-            self.script.output
-            and any(map(Path.exists, self.plan))
-            and not Path(f"{named_after_model}.h5").exists()
-        ):
-            self._stale += [named_after_model] * len(self._stale)
+        script, replaces_one = self.script, any(map(Path.exists, self.plan))
+        if script.output and replaces_one and not (script.outdir / f"{script.name}.h5").exists():
+            self._stale += [script.outdir / script.name] * len(self._stale)  # tables do not follow -o
 
     def run(self) -> list[RunError]:
         """Carry out the actions. Returns the failures of some replicates, for the caller to raise."""
@@ -173,10 +169,8 @@ class ResultFiles:
                 stages=[stage_of(record.run) for record in points[0]],
                 actions=actions_to_data(self.script, self.request, self._common_seed, planned[-1].stage),
             )
-            header, sources = (
-                with_warnings(header_of(run, origin), origin.warnings),
-                sources_of(run, points, slot),
-            )
+            header = with_warnings(header_of(run, origin), origin.warnings)
+            sources = sources_of(run, points, slot)
             assemble(run, header, sources, slot.result, self.if_exists, self.execution.control)
         steps = sum(record.tally.steps for records in points for record in records)
         count = sum(max(record.tally.finished for record in records) for records in points)
@@ -190,12 +184,7 @@ class ResultFiles:
 
 
 def repeat_joined(
-    source: Path,
-    path: Path,
-    replicate: int | None,
-    save_species: bool,
-    origin: Origin,
-    execution: Execution,
+    source: Path, path: Path, replicate: int | None, save_species: bool, origin: Origin, execution: Execution
 ) -> list[RunError]:
     """Carry out the actions of the joined result `source` in a scratch folder, and keep that one result."""
     header = read_header(source)

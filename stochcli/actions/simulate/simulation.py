@@ -76,21 +76,21 @@ def _in_series(
         same_counter = len(run.model.species) == len(earlier.model.species)  # both count events, or none
         if same_species and same_outputs and same_counter:
             slot = target.slot if target else ResultSlot(series.result)
-            return run, slot._replace(extends=True), series.stems
+            return run, slot._replace(extends=True), series.tables
     slot = target.slot if target else ResultSlot(context.new_result(stem, keys.location))
-    stems = TableNames(stem, stem)
+    tables = TableNames(stem, stem)
     if series:
         fresh = _numbered(context, keys, stem, slot.result)
-        stems = TableNames(
-            series.stems.gdat if same_outputs else fresh, series.stems.cdat if same_species else fresh
+        tables = TableNames(
+            series.tables.gdat if same_outputs else fresh, series.tables.cdat if same_species else fresh
         )
-        names = [f"{fresh}.{kind}" for kind, each in stems._asdict().items() if each == fresh]
+        names = [f"{fresh}.{kind}" for kind, each in tables._asdict().items() if each == fresh]
         if names and context.writes_tables:
             context.backend.notice(
                 f"This continuation has other columns, so it begins {' and '.join(names)}."
             )
-    context.series[name] = Series(slot.result, context.epoch, run, stems)
-    return run, slot, series and stems
+    context.series[name] = Series(slot.result, context.epoch, run, tables)
+    return run, slot, series and tables
 
 
 def _numbered(context: Context, keys: Keys, stem: str, result: Path) -> str:

@@ -27,7 +27,7 @@ def write_tables(
     """A continuation `extends` tables, or begins those of them that are not written yet."""
     if not context.writes_tables:
         return
-    run, stems = record.run, extends or TableNames(stem, stem)
+    run, tables = record.run, extends or TableNames(stem, stem)
 
     def write(name: str, columns: Sequence[str], rows: Callable[[], Iterable[tuple[Floats, Floats]]]) -> None:
         def lines() -> Iterator[str]:
@@ -51,11 +51,11 @@ def write_tables(
             )
 
     if run.observables:
-        write(f"{stems.gdat}.gdat", run.observables, lambda: _rows(record, point, keys, datasets.OBSERVABLES))
+        write(f"{tables.gdat}.gdat", run.observables, lambda: _rows(record, point, keys, datasets.OBSERVABLES))
     if named_method(keys) != NETWORK_FREE:  # NFsim writes none, and its callers count on that
         every_row = keys.flag("print_CDAT", default=True)
         write(
-            f"{stems.cdat}.cdat",
+            f"{tables.cdat}.cdat",
             species_columns(len(own_species(run))),
             lambda: (
                 _rows(record, point, keys, datasets.AMOUNTS) if every_row else _first_and_last(record, point)

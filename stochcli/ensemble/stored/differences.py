@@ -12,6 +12,7 @@ import numpy as np
 from stochcli import datasets
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.description import Run
+from stochcli.ensemble.shards import parse_shard
 from stochcli.ensemble.stored.provenance import (
     Origin,
     header_of,
@@ -25,6 +26,7 @@ from stochcli.errors import InputError, Location
 from stochcli.formats.network_json import network_from_json, protocol_from_data
 from stochcli.model.network import Law, Network
 from stochcli.model.protocol.description import Protocol, without_locations
+from stochcli.notices import some
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.layout import Attribute
@@ -56,7 +58,9 @@ def differences(one: Header, other: Header) -> list[str]:
         found.append(_against(label, _span(one), _span(other)) or label)
     if one.observables != other.observables:
         label = "the observables saved (--observe)"
-        found.append(_against(label, _some(one.observables), _some(other.observables)) or label)
+        found.append(
+            _against(label, some(one.observables, _MOST_NAMED), some(other.observables, _MOST_NAMED)) or label
+        )
     for name in datasets.DATASETS:
         if name in datasets.AT_STOP.values() and not made_by_actions(one):
             continue  # only the tables of actions cannot do without them
@@ -65,7 +69,9 @@ def differences(one: Header, other: Header) -> list[str]:
     first, second = one.design, other.design
     if first["scan"] != second["scan"] or not np.array_equal(one.scan_values, other.scan_values):
         label = "the points (--scan, --points)"
-        found.append(_against(label, _some(one.parameters), _some(other.parameters)) or label)
+        found.append(
+            _against(label, some(one.parameters, _MOST_NAMED), some(other.parameters, _MOST_NAMED)) or label
+        )
     if first["stop"] != second["stop"]:
         found.append("the stop condition")
     if _protocol(one) != _protocol(other):
@@ -75,12 +81,19 @@ def differences(one: Header, other: Header) -> list[str]:
     return list(filter(None, found)) or ["the room for division times"] * (one.divisions != other.divisions)
 
 
-def action_differences(one: Header, other: Header) -> Iterator[str]:
-    """A header describes one simulation. What the actions before and after it did shows only in these."""
+def shard_differences(one: Header, other: Header) -> list[str]:
+    pair = one.attributes, other.attributes
+    found = [
+        *differences(one, other),
+        _against("--replicates", *(each[Attribute.REPLICATES] for each in pair)),
+        _against("the number of shards", *(parse_shard(each[Attribute.SHARD]).total for each in pair)),
+    ]
+    # A header describes one simulation. What the actions before and after it did shows only in these.
     if made_by_actions(one) and one.texts[layout.MODEL_TEXT] != other.texts[layout.MODEL_TEXT]:
-        yield "the model's text"
+        found.append("the model's text")
     if one.design.get("actions") != other.design.get("actions"):
-        yield "the options that the actions ran with"
+        found.append("the options that the actions ran with")
+    return list(filter(None, found))
 
 
 def check_resumable(old: Header, new: Header, path: Path) -> None:
@@ -152,7 +165,7 @@ def stream_change(header: Header, path: Path) -> str:
 
 
 def _against(label: str, one: object, other: object) -> str:
-    first, second = ("none" if value is None else value for value in (one, other))
+    first, second = ("none" if value in (None, "") else value for value in (one, other))
     return "" if one == other else f"{label}: {first} against {second}"
 
 
@@ -175,10 +188,6 @@ def _protocol(header: Header) -> Protocol:
 
 def _span(header: Header) -> str:
     return f"{len(header.times)} from {header.times[0]:.15g} to {header.times[-1]:.15g}"
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join([*names[:_MOST_NAMED], *["..."] * (len(names) > _MOST_NAMED)]) or "none"
 
 
 def model_differences(one: Header, other: Header, *, any_order: bool = False) -> Iterator[str]:

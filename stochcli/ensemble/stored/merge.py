@@ -9,16 +9,16 @@ from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.shards import parse_shard
-from stochcli.ensemble.stored.differences import action_differences, check_resumable, differences
+from stochcli.ensemble.stored.differences import check_resumable, shard_differences
 from stochcli.ensemble.stored.privacy import public_words
 from stochcli.ensemble.stored.provenance import made_by_actions, origin_of, run_of, storable, with_warnings
 from stochcli.errors import InputError, Location
-from stochcli.results.hdf5.creation import Source, create, stored_source
 from stochcli.results.hdf5.destination import IfExists, check_destination, check_space
 from stochcli.results.hdf5.header import Header, read_header
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.lock import locked
 from stochcli.results.hdf5.opening import interpreting
+from stochcli.results.hdf5.writer import Source, create, stored_source
 from stochcli.results.tally import tally_result
 
 _SHARD_OPTIONS = ("--shard", "-o", "--output")
@@ -71,7 +71,14 @@ def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source
         header = read_header(part)
         if Attribute.SHARD not in header.attributes:
             raise InputError("is not a shard. Only the results of --shard can be merged.", location)
-        _check_same_run(header, part, first, parts[0])
+        with interpreting(part):
+            found = shard_differences(header, first)
+        if found:
+            raise InputError(
+                f"{part} and {parts[0]} are parts of different runs. What differs:"
+                + "".join(f"\n  {difference}" for difference in found)
+                + "\nMerge only shards that were made by one command."
+            )
         shard = parse_shard(header.attributes[Attribute.SHARD])
         if shard.number in paths:
             message = f"is a duplicate: {paths[shard.number]} is shard {shard} too. Give each shard once."
@@ -89,23 +96,6 @@ def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source
             unfinished.append(shard.number)
     _check_complete(paths, shard.total, unfinished)
     return sources, list(warnings)
-
-
-def _check_same_run(header: Header, part: Path, first: Header, first_part: Path) -> None:
-    with interpreting(part):
-        found = [*differences(header, first), *action_differences(header, first)]
-    pair = header.attributes, first.attributes
-    counts = [attributes[Attribute.REPLICATES] for attributes in pair]
-    totals = [parse_shard(attributes[Attribute.SHARD]).total for attributes in pair]
-    for label, (one, other) in (("--replicates", counts), ("the number of shards", totals)):
-        if one != other:
-            found.append(f"{label}: {one} against {other}")
-    if found:
-        raise InputError(
-            f"{part} and {first_part} are parts of different runs. What differs:"
-            + "".join(f"\n  {difference}" for difference in found)
-            + "\nMerge only shards that were made by one command."
-        )
 
 
 def _check_complete(paths: dict[int, Path], total: int, unfinished: list[int]) -> None:

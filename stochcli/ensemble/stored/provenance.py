@@ -97,7 +97,7 @@ def outline_of(run: Run, origin: Origin) -> Header:
         scan_values=np.concatenate([np.empty(0), *(table.values.ravel() for table in run.scan.tables)]),
         divisions=run.division_room,
         reactions=tuple(map(run.network.describe_reaction, range(len(run.network.reactions))))
-        if datasets.DIAGNOSTICS in run.datasets
+        if any(datasets.REACTION in DATASETS[name].axes for name in run.datasets)
         else (),
     )
 

@@ -37,11 +37,8 @@ def repeated(path: Path, point: int | None, replicate: int | None) -> Iterator[t
     warn_of_other_streams(header, path)
     if (point, replicate) != (None, None):
         points = chosen_indices(header.points, point, "point", path)
-        run = replace(
-            run,
-            shard=None,
-            only=Share(points, chosen_indices(header.replicates, replicate, "replicate", path)),
-        )
+        replicates = chosen_indices(header.replicates, replicate, "replicate", path)
+        run = replace(run, shard=None, only=Share(points, replicates))
     if datasets.INITIAL_AMOUNTS not in header.names:
         yield run, origin_of(header)
         return

@@ -14,7 +14,7 @@ TILE = 2**18  # the same, for numbers that are only passed on or added up
 Indices: TypeAlias = range | Integers  # along one axis; a range costs no memory however long the axis is
 
 
-class Dataset(Protocol):
+class Sliceable(Protocol):
     """An HDF5 dataset, or a numpy array in its place."""
 
     @property
@@ -71,7 +71,7 @@ def thinned(indices: Indices, most: int) -> Indices:
     return np.append(as_array(indices[:-1:step]), indices[-1])
 
 
-def read(dataset: Dataset, *leading: Indices) -> Floats:
+def read(dataset: Sliceable, *leading: Indices) -> Floats:
     """The given indices of the first axes, and the whole of the others."""
     values = np.empty([len(indices) for indices in leading] + list(dataset.shape[len(leading) :]))
     if values.size:
@@ -81,7 +81,7 @@ def read(dataset: Dataset, *leading: Indices) -> Floats:
     return values
 
 
-def read_columns(dataset: Dataset, leading: Sequence[Indices], columns: Integers) -> Floats:
+def read_columns(dataset: Sliceable, leading: Sequence[Indices], columns: Integers) -> Floats:
     """As `read`, with any columns of the last axis: one sweep over their span, not one for each."""
     span = range(int(columns.min()), int(columns.max()) + 1)
     if np.array_equal(columns, as_array(span)):

@@ -34,7 +34,7 @@ class Header:
     attributes: Mapping[str, Any]
     texts: Mapping[str, str]  # the provenance group's
     scan_values: Floats
-    reactions: tuple[str, ...] = ()  # only beside the diagnostics
+    reactions: tuple[str, ...] = ()  # only beside a dataset with that axis
     divisions: int = 0  # the room for each replicate's division times
 
     @cached_property

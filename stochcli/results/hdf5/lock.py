@@ -25,10 +25,10 @@ _RECORD_BYTES = 320
 
 
 @contextmanager
-def locked(path: Path, pause: Callable[[], None]) -> Iterator[None]:
-    """`pause` is called during a wait, and may raise to give up. Makes the folder if there is none."""
+def locked(path: Path, check_stop: Callable[[], None]) -> Iterator[None]:
+    """`check_stop` is called during a wait, and may raise to give up. Makes the folder if there is none."""
     lock_path = Path(f"{path.resolve()}.stochsim-lock")
-    descriptor = _acquire(lock_path, path, pause)
+    descriptor = _acquire(lock_path, path, check_stop)
     released = threading.Event()
     heart = threading.Thread(target=_keep_beating, args=(descriptor, released), daemon=True)
     heart.start()
@@ -42,7 +42,7 @@ def locked(path: Path, pause: Callable[[], None]) -> Iterator[None]:
         os.close(descriptor)
 
 
-def _acquire(lock_path: Path, path: Path, pause: Callable[[], None]) -> int:
+def _acquire(lock_path: Path, path: Path, check_stop: Callable[[], None]) -> int:
     while True:
         try:
             make_folder(lock_path.parent, durable=True)
@@ -51,7 +51,7 @@ def _acquire(lock_path: Path, path: Path, pause: Callable[[], None]) -> int:
             message = f"cannot be written: {error.strerror}. Check the folder, or choose another with -o."
             raise InputError(message, Location(str(path))) from None
         try:
-            _claim(descriptor, lock_path, path, pause)
+            _claim(descriptor, lock_path, path, check_stop)
             with suppress(FileNotFoundError):  # its last holder may have removed it meanwhile
                 if os.path.samestat(os.fstat(descriptor), lock_path.stat()):
                     return descriptor
@@ -61,7 +61,7 @@ def _acquire(lock_path: Path, path: Path, pause: Callable[[], None]) -> int:
         os.close(descriptor)
 
 
-def _claim(descriptor: int, lock_path: Path, path: Path, pause: Callable[[], None]) -> None:
+def _claim(descriptor: int, lock_path: Path, path: Path, check_stop: Callable[[], None]) -> None:
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         has_lock = True
@@ -74,7 +74,7 @@ def _claim(descriptor: int, lock_path: Path, path: Path, pause: Callable[[], Non
         notice(f"Checking whether the run on {record[0]} still writes {path}.")
         for _ in range(4 * _BEATS_UNTIL_DEAD):
             time.sleep(BEAT_SECONDS / 4)
-            pause()
+            check_stop()
             if _record(lock_path) not in (record, []):
                 raise _taken(lock_path, path)
     _beat(descriptor, 0)

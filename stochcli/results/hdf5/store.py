@@ -16,7 +16,7 @@ from stochcli.engines.interface import Status
 from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5 import blocks, layout
-from stochcli.results.hdf5.blocks import Dataset, Indices
+from stochcli.results.hdf5.blocks import Indices, Sliceable
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.opening import check_datasets, checked_attributes, damaged, interpreting, open_file
 
@@ -33,7 +33,7 @@ class Store:
     those, a saved species.
     """
 
-    def __init__(self, name: str, arrays: Mapping[str, Dataset], attributes: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, arrays: Mapping[str, Sliceable], attributes: Mapping[str, Any]) -> None:
         self.name = name
         self.datasets = arrays
         self.attributes = attributes

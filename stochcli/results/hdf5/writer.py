@@ -1,18 +1,29 @@
-"""Writes numbers into a result file as raw bytes, past the HDF5 library."""
+"""Makes result files, and writes numbers into them as raw bytes, past the HDF5 library."""
 
+import math
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stochcli.datasets import blank
-from stochcli.errors import InputError, Location
+from stochcli import datasets
+from stochcli.datasets import DATASETS, blank
+from stochcli.drafts import drafting
+from stochcli.engines.interface import Status
+from stochcli.errors import InputError, Location, RunError
+from stochcli.model.table import Floats, Integers
+from stochcli.results.hdf5.blocks import TILE, Sliceable, as_array, boxes, slices
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.opening import open_file
+
+_COPIED_AT_ONCE = 2**20  # numbers
+_MOST_OPEN = 64
 
 
 class ResultWriter:
@@ -62,3 +73,129 @@ def reopen(path: Path, header: Header) -> Iterator[ResultWriter]:
 
 def draft_of(path: Path) -> Path:
     return Path(f"{path.resolve()}.stochsim-draft")
+
+
+class Source(NamedTuple):
+    """Finished replicates for a new result. Of two sources for one replicate, the later continues it."""
+
+    open: Callable[[], AbstractContextManager[Mapping[str, Any]]]
+    points: range  # the indices that they get; all of these are in the new result
+    replicates: range  # if it holds only one, as a deterministic simulation does, that stands for all
+    rows: Integers | None = None  # where its first output times lie among the new ones, if they differ
+
+
+def stored_source(path: Path, header: Header) -> Source:
+    return Source(partial(open_file, path), header.points, header.replicates)
+
+
+def create(
+    path: Path,
+    header: Header,
+    point_values: Callable[[range], Floats],
+    check_stop: Callable[[], None],
+    sources: Sequence[Source] = (),
+    *,
+    extends: bool = False,
+) -> None:
+    """A result that is blank but for what the `sources` hold. The caller holds its lock.
+
+    It takes the name `path` only when it is whole. Every byte is written, so a disk that fills up later
+    leaves the run its room. `check_stop` is called often, and may raise to give up. If it `extends` the
+    result there, it keeps what was added to that.
+    """
+    from stochcli.results.hdf5.additions import copy_additions
+    from stochcli.results.hdf5.image import build_image
+
+    image = build_image(header)
+    try:
+        with drafting(path, durable=True, draft=draft_of(path)) as draft:
+            with draft.open("r+b", buffering=0) as stream:
+                writer = ResultWriter(path, header, stream.fileno(), image.offsets)
+                stream.truncate(image.size)
+                for offset, content in image.pieces:
+                    writer.write_bytes(offset, content)
+                _fill(writer, point_values, check_stop)
+                for first in range(0, len(sources), _MOST_OPEN):
+                    _copy(sources[first : first + _MOST_OPEN], writer, check_stop)
+            if extends:
+                copy_additions(path, draft)
+    except OSError as error:
+        message = f"cannot be written: {error.strerror or error}. Free some space, or write it elsewhere."
+        raise RunError(message, Location(str(path))) from None
+
+
+def _fill(writer: ResultWriter, point_values: Callable[[range], Floats], check_stop: Callable[[], None]) -> None:
+    header = writer.header
+    shapes = dict(header.shapes)
+    for name, indices in ((datasets.POINT, header.points), (datasets.REPLICATE, header.replicates)):
+        for tile in slices(*shapes.pop(name)):
+            check_stop()
+            writer.write(name, tile.start, as_array(indices[tile]))
+    count, width = shapes.pop(datasets.POINTS)
+    for tile in slices(count, width):
+        writer.write(datasets.POINTS, tile.start * width, point_values(header.points[tile]))
+    for name, shape in shapes.items():
+        blanks = np.full(min(TILE, math.prod(shape)), blank(name))
+        for tile in slices(math.prod(shape)):
+            check_stop()
+            writer.write(name, tile.start, blanks[: tile.stop - tile.start])
+
+
+def _copy(sources: Sequence[Source], writer: ResultWriter, check_stop: Callable[[], None]) -> None:
+    """Each tile of the new result is read and written once, however finely the sources interleave."""
+    header = writer.header
+    ends = [
+        header.points.index(end) for source in sources for end in (*source.points[:1], *source.points[-1:])
+    ]
+    first, stop = min(ends, default=0), max(ends, default=-1) + 1
+    with ExitStack() as stack:
+        opened = [(source, stack.enter_context(source.open())) for source in sources]
+        for name in header.by_replicate:
+            holders = [(source, file[name], file) for source, file in opened if name in file]
+            for points, *rest in boxes((stop - first, *header.shapes[name][1:]), _COPIED_AT_ONCE):
+                tile = slice(first + points.start, first + points.stop), *rest
+                _copy_tile(name, tile, holders, writer, check_stop)
+
+
+def _copy_tile(
+    name: str,
+    tile: tuple[slice, ...],
+    sources: Sequence[tuple[Source, Sliceable, Mapping[str, Any]]],  # each with this dataset, and with all
+    writer: ResultWriter,
+    check_stop: Callable[[], None],
+) -> None:
+    header, dataset = writer.header, DATASETS[name]
+    start = int(np.ravel_multi_index([side.start for side in tile], header.shapes[name]))
+    extent = [side.stop - side.start for side in tile]
+    values = writer.read(name, start, math.prod(extent)).reshape(extent).copy()
+    is_ending = len(tile) == 2
+    if is_ending:
+        failed = writer.read(datasets.STATUS, start, values.size).reshape(extent) == Status.FAILED
+    for source, held, file in sources:
+        check_stop()
+        old_points, new_points = _overlap(source.points, header.points[tile[0]])
+        old_replicates, new_replicates = _overlap(source.replicates, header.replicates[tile[1]])
+        old = old_points, old_replicates if held.shape[1] > 1 else slice(1), *tile[2:]
+        new: Any = new_points, new_replicates
+        if source.rows is not None and datasets.TIME in dataset.axes:
+            own = slice(*np.searchsorted(source.rows, [tile[2].start, tile[2].stop]))
+            old, new = (*old[:2], own, *tile[3:]), (*new, source.rows[own] - tile[2].start)
+        if not values[new].size:
+            continue
+        if dataset.combine:
+            values[new] = dataset.combine(values[new], held[old])
+        elif is_ending:  # a replicate ends as in its last part, or as in the one that failed
+            values[new] = np.where(failed[new], values[new], held[old])
+            failed[new] |= file[datasets.STATUS][old] == Status.FAILED
+        else:
+            values[new] = held[old]
+    writer.write(name, start, values)
+
+
+def _overlap(held: range, wanted: range) -> tuple[slice, slice]:
+    """Where the indices that both have lie in each."""
+    old = slice(bisect_left(held, wanted[0]), bisect_left(held, wanted[-1] + 1))
+    shared = held[old]
+    if not shared:
+        return old, slice(0)
+    return old, slice(wanted.index(shared[0]), wanted.index(shared[-1]) + 1, shared.step // wanted.step or 1)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from stochcli.errors import warn
 from stochcli.results.checksums import with_checksum
 from stochcli.results.output import MARK
-from stochcli.results.plots import courses, diagnostics, distributions, scans
+from stochcli.results.plots import courses, distributions, scans
 from stochcli.results.plots.curves import PlotRequest, varying
 from stochcli.results.plots.grid import MOST_PANELS, PanelGrid
 from stochcli.results.plots.style import styled
@@ -26,7 +26,7 @@ KINDS: dict[str, Callable[[PlotRequest, PanelGrid], object]] = {
     "dose": scans.dose,
     "heatmap": scans.heatmap,
     "passage": distributions.passage,
-    "diagnostics": diagnostics.diagnostics,
+    "diagnostics": courses.diagnostics,
 }
 
 _MOST_CURVES_OF_A_GRID = 12
@@ -66,7 +66,7 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
     else:
         KINDS[kind or _suited_kind(request)](request, grid)
     if kind is None and _suited_kind(request) == "bands":
-        diagnostics.add_diagnostic_panels(request, grid)
+        courses.add_diagnostic_panels(request, grid)
     for store, label in zip(stores, request.result_labels()):
         if kind != "passage":
             grid.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]

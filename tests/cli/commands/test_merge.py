@@ -3,7 +3,7 @@ import shutil
 import h5py
 import pytest
 
-from stochcli.results.hdf5 import creation
+from stochcli.results.hdf5 import writer
 from tests.ensembles import SCAN, SMALL, arrays, assert_same
 
 pytestmark = pytest.mark.usefixtures("small_model")
@@ -26,8 +26,8 @@ def run_shards(cli, options, total):
     ],
 )
 def test_shards_merge_into_the_whole_run(cli, monkeypatch, options, total, tile):
-    monkeypatch.setattr(creation, "_COPIED_AT_ONCE", tile)
-    monkeypatch.setattr(creation, "_MOST_OPEN", 3)
+    monkeypatch.setattr(writer, "_COPIED_AT_ONCE", tile)
+    monkeypatch.setattr(writer, "_MOST_OPEN", 3)
     cli("simulate", *options)
     assert cli("merge", *reversed(run_shards(cli, options, total)), "-o", "all.h5").status == 0
     assert_same("m.h5", "all.h5")
