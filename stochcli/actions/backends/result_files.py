@@ -208,7 +208,7 @@ def repeat_joined(
             check_same_model(header, read_header(made), source)
         with locked(path, execution.control.check_stop), drafts.drafting(path, durable=True) as draft:
             made.replace(draft)
-    return failures
+    return [RunError(str(failure).replace(str(made), str(path))) for failure in failures]
 
 
 @contextmanager

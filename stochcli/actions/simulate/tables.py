@@ -51,7 +51,9 @@ def write_tables(
             )
 
     if run.observables:
-        write(f"{tables.gdat}.gdat", run.observables, lambda: _rows(record, point, keys, datasets.OBSERVABLES))
+        write(
+            f"{tables.gdat}.gdat", run.observables, lambda: _rows(record, point, keys, datasets.OBSERVABLES)
+        )
     if named_method(keys) != NETWORK_FREE:  # NFsim writes none, and its callers count on that
         every_row = keys.flag("print_CDAT", default=True)
         write(

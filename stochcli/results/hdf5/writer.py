@@ -124,7 +124,9 @@ def create(
         raise RunError(message, Location(str(path))) from None
 
 
-def _fill(writer: ResultWriter, point_values: Callable[[range], Floats], check_stop: Callable[[], None]) -> None:
+def _fill(
+    writer: ResultWriter, point_values: Callable[[range], Floats], check_stop: Callable[[], None]
+) -> None:
     header = writer.header
     shapes = dict(header.shapes)
     for name, indices in ((datasets.POINT, header.points), (datasets.REPLICATE, header.replicates)):
