@@ -127,11 +127,11 @@ def test_rerun_repeats_a_joined_result_or_one_replicate_from_the_file_alone(cli)
 
 
 def test_parts_are_joined_alike_in_any_tiles(cli, monkeypatch):
-    run(cli, *PROTOCOL, options=["--replicates", 3, "--seed", 1, "-o", "whole.h5"])
+    run(cli, *PROTOCOL, options=["--replicates", 3, "--seed", 1, "--outdir", "whole"])
     monkeypatch.setattr("stochcli.results.hdf5.writer._COPIED_AT_ONCE", 2)
     monkeypatch.setattr("stochcli.results.hdf5.writer._MOST_OPEN", 1)
     run(cli, *PROTOCOL, options=["--replicates", 3, "--seed", 1])
-    assert_same("m.h5", "whole.h5")
+    assert_same("m.h5", "whole/m.h5")
 
 
 @pytest.mark.parametrize("is_the_same", [True, False])

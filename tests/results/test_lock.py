@@ -8,7 +8,7 @@ from stochcli.results.hdf5 import lock
 
 
 def hold(path):
-    return lock.locked(path, pause=lambda: None)
+    return lock.locked(path, check_stop=lambda: None)
 
 
 @pytest.fixture(params=["locks", "no locks"])
@@ -41,6 +41,6 @@ def test_a_live_run_is_seen_where_locks_do_not_cross_nodes(tmp_path, monkeypatch
     monkeypatch.setattr(lock, "BEAT_SECONDS", 0.03)
     record = tmp_path / "a.h5.stochsim-lock"
     record.write_text("elsewhere 123 45")
-    beating = lock.locked(tmp_path / "a.h5", pause=lambda: record.write_text("elsewhere 123 46"))
+    beating = lock.locked(tmp_path / "a.h5", check_stop=lambda: record.write_text("elsewhere 123 46"))
     with pytest.raises(InputError, match="process 123 on elsewhere"), beating:
         pass

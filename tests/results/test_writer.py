@@ -20,11 +20,11 @@ def test_a_new_file_is_blank_and_owns_its_space(tmp_path):
 
 
 def test_giving_up_while_filling_leaves_the_old_file(tmp_path):
-    def pause():
+    def check_stop():
         raise Interrupted("", 2)
 
     run, path = describe(), tmp_path / "a.h5"
     path.write_text("old")
     with pytest.raises(Interrupted):
-        create(path, header_of(run, Origin()), run.scan.values, pause)
+        create(path, header_of(run, Origin()), run.scan.values, check_stop)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
