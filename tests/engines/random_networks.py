@@ -151,15 +151,16 @@ def _solve(network, family):
     simulator.begin(Batch(table, 0, 0, range(_PILOTS)))
     simulator.budget = 50 * _PILOTS * family.events[1]
     pilot = simulator.advance()
-    if not pilot.last or pilot.steps < _PILOTS * family.events[0] / 2 or np.isnan(pilot.amounts).any():
+    amounts = pilot.arrays["amounts"]
+    if not pilot.last or pilot.steps < _PILOTS * family.events[0] / 2 or np.isnan(amounts).any():
         return None
-    paths = pilot.amounts.reshape(_PILOTS, 30, -1)
+    paths = amounts.reshape(_PILOTS, 30, -1)
     if len(np.unique(paths[:, 9], axis=0)) < 8:
         return None
     spread = paths.std(axis=0).max(axis=0)
     channels = [(reaction.propensity, reaction.change) for reaction in network.reactions]
     for margin in (4 + 5 * spread, 10 + 12 * spread):
-        box = np.maximum(pilot.amounts.min(axis=0) - margin, 0), pilot.amounts.max(axis=0) + margin
+        box = np.maximum(amounts.min(axis=0) - margin, 0), amounts.max(axis=0) + margin
         try:
             solution = master_equation.solve_in_box(
                 list(network.amounts.values()), channels, network.times, box, network.timed
