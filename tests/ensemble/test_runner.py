@@ -15,6 +15,7 @@ from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.outcome import check_outcome
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.ensemble.shards import Shard
+from stochcli.ensemble.stored import checkpoints
 from stochcli.ensemble.stored.repeat import repeated
 from stochcli.errors import Interrupted, RunError, StochsimWarning
 from stochcli.model.expressions import apply, number, symbol
@@ -35,12 +36,20 @@ def steps_to_finish(run, path):
     return shown[-1].steps / tally.steps
 
 
-@pytest.mark.parametrize("harm", [None, "truncated checkpoint", "older result"])
-def test_a_checkpoint_is_used_only_if_it_is_sound(tmp_path, long_run, harm):
+@pytest.mark.parametrize(
+    "harm", [None, "truncated checkpoint", "older result", "other engines", "renamed field"]
+)
+def test_a_checkpoint_is_used_only_if_it_is_sound(tmp_path, long_run, harm, monkeypatch):
     path, checkpoint = tmp_path / "a.h5", tmp_path / "a.h5.checkpoints/0-0.npz"
     interrupt(long_run, path)
     if harm == "truncated checkpoint":
         checkpoint.write_bytes(checkpoint.read_bytes()[:-30])
+    if harm == "other engines":
+        monkeypatch.setattr(checkpoints, "_engine_sources", lambda: "those of another build")
+    if harm == "renamed field":
+        with np.load(checkpoint) as saved:
+            renamed = {name.replace("path.steps", "path.events"): saved[name] for name in saved}
+        np.savez(checkpoint, **renamed)
     if harm == "older result":
         row = arrays(path)["observables"][0, 0, 1].tobytes()
         path.write_bytes(path.read_bytes().replace(row, np.full(2, np.nan).tobytes()))
