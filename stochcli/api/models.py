@@ -41,7 +41,7 @@ class ModelCache:
 
     def simulators(self, job: Job) -> SimulatorPool:
         sampling = {**vars(job.sampling), "times": job.sampling.times.tobytes()}
-        key = job.compiled, job.method, job.division_room, *job.options.items(), *sampling.values()
+        key = job.compiled, job.method, *job.options.items(), *sampling.values()
         with _PREPARING:
             return _cached(self._simulators, key, lambda: SimulatorPool(job))
 

@@ -1,14 +1,15 @@
 """What goes into a simulator and what comes out. Importing this compiles nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stochcli.datasets import OBSERVABLES
+from stochcli.jit.struct import Arrays
 from stochcli.model.table import Floats, ReactionTable
 
 
@@ -134,7 +135,21 @@ class Sampling:
     times: Floats  # increasing, and none before `start`
     start: float = 0.0
     arrays: frozenset[str] = frozenset()  # those to record beside the observables, as named in `datasets`
+    division_room: int = 0  # how many division times to record of each replicate, at most
     allow_growth: bool = False  # go on with a population that explodes
+    final_states: bool = False  # export each replicate's `CarriedState` as it ends
+
+
+@dataclass(frozen=True, eq=False)
+class CarriedState:
+    """Where a replicate ended, for others of the same model to start from.
+
+    Unlike a checkpoint it holds no random draw that has yet to show, so two that start from it part at once.
+    """
+
+    time: float
+    amounts: Floats  # by species, with pending products
+    protocol: Arrays  # changed parameters, events, the cell cycle, molecules in delay
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +165,9 @@ class Batch:
     replicates: range
     stage: int = 0  # tells apart the successive simulations of one protocol
     initial: Floats | None = None  # (replicate, species), in place of the table's amounts
+    # By name, a value for each replicate in place of the table's. Like those, they must have been checked.
+    parameters: Mapping[str, Floats] | None = None
+    states: Sequence[CarriedState] | None = None  # by replicate, to start from; none later than a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,13 +186,14 @@ class Block:
     progress: float  # replicates' worth of simulated time that this block adds
     steps: int  # events or leaps that this block adds
     last: bool  # the batch is complete
+    states: Sequence[CarriedState | None] = ()  # by ending, if asked for; None after a failure
 
     @property
     def observables(self) -> Floats:
         return self.arrays[OBSERVABLES]
 
 
-Checkpoint = Mapping[str, NDArray[Any]]
+Checkpoint = Arrays
 
 
 class Simulator(Protocol):

@@ -61,7 +61,7 @@ class CompiledModel(typing.Protocol):
     def bind(self, settings: Mapping[str, float]) -> typing.Any:
         """Its numbers at one point. Only its own simulators read them, as `Batch.table`."""
 
-    def prepare(self, method: str, options: Options, division_room: int) -> SimulatorFactory:
+    def prepare(self, method: str, options: Options) -> SimulatorFactory:
         """Compiles or loads the kernels for the CPU."""
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import islice
 
 from stochcli.engines.interface import Failure
+from stochcli.engines.protocol.pending_products import HidingPending
 from stochcli.engines.registry import CPU, Options, SimulatorFactory, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.no_effect import warn_of_no_effect
@@ -92,17 +93,11 @@ class CompiledNetworkModel:
     def bind(self, settings: Mapping[str, float]) -> ReactionTable:
         return bind(self.network, settings)
 
-    def prepare(self, method: str, options: Options, division_room: int) -> SimulatorFactory:
+    def prepare(self, method: str, options: Options) -> SimulatorFactory:
         factory = find_method(method).prepare(self.network, options)
-        if self.network.initiations:
-            from stochcli.engines.protocol.wrapping import hiding_pending
-
-            factory = hiding_pending(factory, self.network)
-        if not division_room:
+        if not self.network.initiations:
             return factory
-        from stochcli.engines.protocol.division_times import listing_divisions
-
-        return listing_divisions(factory, self.network, division_room, find_method(method).stochastic)
+        return lambda sampling: HidingPending(factory(sampling), self.network)
 
 
 def _check_device(run: Run, compiled: CompiledNetwork) -> None:

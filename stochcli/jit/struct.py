@@ -1,6 +1,6 @@
 """Mutable records that Python builds and kernels take by pointer."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from typing import Annotated, Any, NamedTuple, NewType, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 # Where a kernel or a struct lies in this process. Snapshots leave it out.
 Address = NewType("Address", int)
+Arrays = dict[str, NDArray[Any]]
 
 _LINE_BYTES = 64
 _PADDING = 16  # cells on either side of a struct, so that two threads' structs share no cache line
@@ -70,21 +71,22 @@ class Struct:
         kind, cell = fields(type(self))[name]
         return float(self._cells.view(np.float64)[cell]) if kind is float else int(self._cells[cell])
 
-    def snapshot(self) -> dict[str, NDArray[Any]]:
-        """A copy of every number and every writable array, here and in the structs within."""
-        return {name: view.copy() for name, view in self._state("", set())}
+    def snapshot(self, only: Collection[str] = (), prefix: str = "") -> Arrays:
+        """A copy of every number and writable array, here and in the structs within, or of `only` these."""
+        return {name: view.copy() for name, view in self._state(prefix, set(), only)}
 
-    def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
-        for name, view in self._state("", set()):
+    def restore(self, snapshot: Arrays, only: Collection[str] = (), prefix: str = "") -> None:
+        for name, view in self._state(prefix, set(), only):
             view[:] = snapshot[name]
 
-    def _state(self, prefix: str, seen: set[int]) -> Iterator[tuple[str, NDArray[Any]]]:
+    def _state(self, prefix: str, seen: set[int], only: Collection[str]) -> Iterator[tuple[str, Any]]:
         seen.add(id(self))
-        for name, (kind, cell) in fields(type(self)).items():
-            value = self.__dict__.get(name)
+        layout = fields(type(self))
+        for name in only or layout:
+            (kind, cell), value = layout[name], self.__dict__.get(name)
             if isinstance(value, Struct):
                 if id(value) not in seen:
-                    yield from value._state(f"{prefix}{name}.", seen)
+                    yield from value._state(f"{prefix}{name}.", seen, ())
             elif value is not None:
                 if value.flags.writeable:
                     yield prefix + name, value.view(np.uint8)

@@ -1,4 +1,7 @@
-"""Gives a compiled network its numbers."""
+"""Gives a compiled network its numbers, with no kernel to compile.
+
+`engines/core/binding.py` does the same for each replicate that has parameters of its own.
+"""
 
 from collections.abc import Mapping
 
@@ -34,7 +37,7 @@ def bind(compiled: CompiledNetwork, settings: Mapping[str, float] | None = None)
     initial[list(amounts)] = list(amounts.values())
     with np.errstate(all="ignore"):
         rate = compiled.factor * registers[compiled.rate_register]
-    return ReactionTable(compiled.structure, rate, registers, initial, tuple(parameters))
+    return ReactionTable(compiled.structure, rate, registers, initial, tuple(parameters), tuple(amounts))
 
 
 def whole_counts(amounts: Floats) -> Integers:

@@ -67,6 +67,7 @@ class ReactionTable:
     registers: Floats  # as the set-up leaves them
     initial: Floats  # by species
     given: tuple[int, ...] = ()  # the registers of parameters that were set, and so follow no others
+    given_amounts: tuple[int, ...] = ()  # the species whose amounts were
 
 
 def ragged(

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from stochcli.engines.core import explosion as growth
-from stochcli.engines.core import simulator
+from stochcli.engines.core import explosion, simulator
 from stochcli.engines.interface import Batch, Failure, Status
 from stochcli.engines.registry import METHODS
 from tests.engines import running
@@ -19,8 +18,8 @@ STOCHASTIC = [name for name, method in METHODS.items() if method.stochastic]
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(simulator, "PATIENCE", growth.PATIENCE // 1000)
+def low_work_limit(monkeypatch):
+    monkeypatch.setattr(simulator, "WORK_LIMIT", explosion.WORK_LIMIT // 1000)
 
 
 def prepare(model, method, times, **options):
@@ -43,7 +42,7 @@ def check_explodes(model, method, times):
 
 
 @pytest.mark.parametrize("method", STOCHASTIC)
-def test_exponential_growth_fails_at_one_moment_whatever_the_pauses(impatient, method):
+def test_exponential_growth_fails_at_one_moment_whatever_the_pauses(low_work_limit, method):
     model, times = network({"Idle": 1e12, "X": 50}, f"X -> {BURST} @ 0.005"), [1, 1000]
     check_explodes(model, method, times)
     blocks, checkpoint = [], None
@@ -66,7 +65,7 @@ def test_exponential_growth_fails_at_one_moment_whatever_the_pauses(impatient, m
         [f"0 -> {BURST} @ exp(time())"],
     ],
 )
-def test_other_explosions(impatient, method, reactions):
+def test_other_explosions(low_work_limit, method, reactions):
     check_explodes(network({"Idle": 0, "X": 50}, *reactions), method, [0.01, 500])
 
 
@@ -82,12 +81,12 @@ def test_other_explosions(impatient, method, reactions):
     ids=["linear", "cubic", "switched on", "logistic", "exponential but ending"],
 )
 def test_growth_that_goes_on(monkeypatch, reactions, end):
-    monkeypatch.setattr(simulator, "PATIENCE", 10**5)
+    monkeypatch.setattr(simulator, "WORK_LIMIT", 10**5)
     paths = simulate(network({"X": 50, "Y": 0}, *reactions), "direct", [end])
     assert paths.endings["status"] == Status.DONE and paths.amounts[0, 0, 0] > 1.9e7
 
 
-def test_an_explosion_ends_its_point_alone(cli, tmp_path, impatient):
+def test_an_explosion_ends_its_point_alone(cli, tmp_path, low_work_limit):
     (tmp_path / "m.net").write_text(EXPLODING)
     status, _, errors = cli(
         "simulate", "m.net", "--t-end", 1, "--replicates", 5000, "--scan", "k=100,0", "-j", 1
@@ -100,7 +99,7 @@ def test_an_explosion_ends_its_point_alone(cli, tmp_path, impatient):
     assert np.isfinite(result["observables"][0, 0, :10]).all()
 
 
-def test_shards_that_gave_up_a_point_can_be_merged(cli, tmp_path, impatient):
+def test_shards_that_gave_up_a_point_can_be_merged(cli, tmp_path, low_work_limit):
     (tmp_path / "m.net").write_text(EXPLODING)
     command = (
         "simulate",
@@ -122,7 +121,7 @@ def test_shards_that_gave_up_a_point_can_be_merged(cli, tmp_path, impatient):
     assert (arrays(tmp_path / "m.h5")["status"][1] == 1).all()
 
 
-def test_the_limit_can_be_lifted(cli, tmp_path, impatient):
+def test_the_limit_can_be_lifted(cli, tmp_path, low_work_limit):
     (tmp_path / "m.net").write_text(EXPLODING.replace("1 1 1,1 k", "1 1 1,1 if(Made<3e9,k,0)"))
     command = ("simulate", "m.net", "--t-end", 1, "--seed", 1, "--overwrite")
     assert cli(*command).status == 1

@@ -54,7 +54,7 @@ class Arrivals:
     def bind(self, settings):
         return settings["k"]
 
-    def prepare(self, method, options, division_room):
+    def prepare(self, method, options):
         return ArrivalSimulator
 
 

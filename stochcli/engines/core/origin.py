@@ -2,13 +2,15 @@
 
 At t = 1.7e9 a double resolves 2e-7, and would round a shorter waiting time away. So the origin moves to the
 present whenever an engine starts: at the start of the run, after an event, and where a rate that reads the
-clock turns sharply (see `horizon.py`). Fast reactions that set in at any other moment wait for a random one,
-which makes the clock's last digits immaterial.
+clock turns sharply (see `rates/time_dependent.py`). Fast reactions that set in at any other moment wait for
+a random one, which makes the clock's last digits immaterial.
 
 The path's times are absolute outside these two functions, and relative within the engine. Formulas are given
-the relative time, and add the table's `origin` to it.
+the relative time, and add the table's `origin` to it. For real amounts it stays at 0, as their solver
+keeps an origin of its own.
 """
 
+from stochcli.engines.core.state import is_continuous
 from stochcli.engines.core.trajectory import AdvanceStatus, Trajectory
 from stochcli.jit.markers import helper
 from stochcli.jit.primitives import call
@@ -17,14 +19,15 @@ from stochcli.jit.struct import Address
 
 @helper
 def set_time(path: Trajectory, time: float) -> None:
-    path.time, path.origin, path.elapsed = time, time, 0.0
+    path.time, path.origin, path.elapsed = time, 0.0, time
 
 
 @helper
 def start_engine(path: Trajectory, start: Address, engine: Address) -> None:
     """What rounding took from the absolute time is carried over, so that quick restarts still add up."""
-    path.elapsed += path.origin - path.time
-    path.origin, path.wants_new_origin = path.time, 0
+    if not is_continuous(path):
+        path.elapsed += path.origin - path.time
+        path.origin, path.wants_new_origin = path.time, 0
     _call_relative(path, start, engine)
 
 

@@ -1,4 +1,4 @@
-"""The `Simulator` of every compiled engine: it feeds the driver and hands on what that records."""
+"""The `Simulator` of every method: it feeds the driver and hands on what that records."""
 
 from collections.abc import Callable
 from time import perf_counter
@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from stochcli.datasets import AMOUNTS, DIAGNOSTICS, FINAL_AMOUNTS, FINAL_OBSERVABLES, OBSERVABLES
+from stochcli.datasets import DIAGNOSTICS, OBSERVABLES
 from stochcli.engines.core.driver import Driver, Output, drive
-from stochcli.engines.core.explosion import PATIENCE, Growth, make_growth
+from stochcli.engines.core.explosion import WORK_LIMIT, ExplosionCheck
+from stochcli.engines.core.state import is_continuous, make_state
 from stochcli.engines.core.table import make_table, set_values
-from stochcli.engines.core.trajectory import Engine, Trajectory
-from stochcli.engines.interface import ENDING, Batch, Block, Checkpoint, Sampling
+from stochcli.engines.core.trajectory import AdvanceStatus, Engine, Trajectory
+from stochcli.engines.interface import ENDING, Batch, Block, CarriedState, Checkpoint, Sampling, Status
 from stochcli.engines.rates.dependencies import watched_reactions
 from stochcli.engines.registry import SimulatorFactory
 from stochcli.engines.rng.stream import Stream
 from stochcli.jit.cache import load_modules
-from stochcli.jit.markers import kernel
+from stochcli.jit.markers import callback, kernel
 from stochcli.jit.struct import Address, constant, fields
-from stochcli.model.binding import whole_counts
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Floats, Structure
 
 if TYPE_CHECKING:
-    from stochcli.engines.protocol.stepper import Conducting
+    from stochcli.engines.protocol.stepper import ProtocolStepper
 
 E = TypeVar("E", bound=Engine)
 
@@ -32,9 +32,15 @@ _MOST_ENDINGS = 2**15
 _SECONDS_PER_BLOCK = 0.05
 _FIRST_BUDGET = 300_000
 _LARGEST_BUDGET = 50_000_000
+_NO_KERNEL = Address(0)
+_CHECKPOINTED = "explosion", "row", "status", "work", "furthest"  # of the driver's fields
 
 
 class KernelSimulator:
+    # From the model's amounts and rate constants to the engine's.
+    scale = 1.0
+    rate_scale: Floats | float = 1.0
+
     def __init__(
         self,
         compiled: CompiledNetwork,
@@ -42,95 +48,113 @@ class KernelSimulator:
         make_engine: Callable[[Trajectory], Engine],
         start: Address,
         advance: Address,
-        diagnose: Address,
+        diagnose: Address = _NO_KERNEL,
     ) -> None:
-        structure = compiled.structure
-        self.compiled = compiled
-        self.path = Trajectory(
-            table=make_table(compiled),
-            stream=Stream(),
-            counts=np.zeros(structure.species_count, np.int64),
-            watched=watched_reactions(compiled),
-            diagnostics=np.zeros(structure.reaction_count * (DIAGNOSTICS in sampling.arrays)),
-        )
+        self.compiled, self._sampling = compiled, sampling
+        self.path = make_trajectory(compiled, sampling)
         self.engine = make_engine(self.path)
-        self.conducting: Conducting | None = None
-        self._stepper = self.engine
+        self.protocol: ProtocolStepper | None = None
         if compiled.schedule:
-            from stochcli.engines.protocol import stepper as conductor
+            from stochcli.engines.protocol import stepper
 
-            self.conducting = conductor.Conducting(
-                compiled, self.engine, (start, advance), sampling.times[-1]
-            )
-            self._stepper, start, advance = (
-                self.conducting.state,
-                conductor.start.address,
-                conductor.advance.address,
-            )
-        self._row_widths, self._ending_widths = output_widths(structure, sampling)
-        self._driver = Driver(
-            path=self.path,
-            engine=self.engine.address,
-            stepper=self._stepper.address,
-            start_engine=start,
-            advance_engine=advance,
-            diagnose_engine=diagnose,
-            output=_make_output(self._row_widths, self._ending_widths),
-            growth=make_growth(sampling, PATIENCE),
-            times=constant(np.asarray(sampling.times, np.float64)),
-            start_time=sampling.start,
-            initial=np.zeros(0, np.int64),
-        )
+            self.protocol = stepper.make_stepper(compiled, sampling, self.engine, start, advance)
+            start, advance = stepper.start.address, stepper.advance.address
+        self._stepper = self.protocol or self.engine
+        self._widths = widths = output_widths(compiled.structure, sampling)
+        rows, endings = (max(1, _BLOCK_BYTES // (8 * max(1, sum(each.values())))) for each in widths)
+        output = make_output(*widths, rows, min(rows, endings, _MOST_ENDINGS))
+        kernels = start, advance, diagnose
+        self.driver = make_driver(sampling, self.engine, self._stepper, kernels, output, WORK_LIMIT)
         self.budget = _FIRST_BUDGET
 
-    def load(self, rate: Floats, registers: Floats, initial: Floats) -> Floats:
-        """Take on a batch's numbers, and give the initial amounts in the engine's units."""
-        set_values(self.path.table, rate, registers)
-        return initial
-
     def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
-        driver, table = self._driver, batch.table
-        initial = self.load(
-            table.rate, table.registers, table.initial if batch.initial is None else batch.initial
-        )
-        driver.initial = whole_counts(initial).ravel()
-        driver.initial_step = 0 if batch.initial is None else len(table.initial)
+        driver, table = self.driver, batch.table
+        self._batch, initial = batch, batch.initial
+        if batch.states:
+            if max(state.time for state in batch.states) > driver.times[0]:
+                raise ValueError("a replicate cannot start after the first output time")
+            initial = np.array([state.amounts for state in batch.states])
+        driver.initial = np.ravel((table.initial if initial is None else initial) * self.scale)
+        driver.initial_step = 0 if initial is None else len(table.initial)
         driver.seed, driver.stage, driver.point = batch.seed, batch.stage, batch.point
         driver.first_replicate, driver.replicate_step = batch.replicates.start, batch.replicates.step
         driver.replicate_count = len(batch.replicates)
         driver.position = driver.under_way = driver.row = 0
-        if self.conducting:
-            self.conducting.load(table, checkpoint)
+        driver.one_by_one = bool(batch.states) or self._sampling.final_states
+        set_values(self.path.table, table.rate * self.rate_scale, table.registers)
+        if self.protocol:
+            own = (self.compiled.program.named[name] for name in batch.parameters or ())
+            self.protocol.events.load(table.registers, [*table.given, *own])
+        self._bind(batch)
+        self._choose_start()
         if checkpoint is not None:
-            self._stepper.restore(checkpoint)
-            driver.growth.restore({name: checkpoint[f"driver.{name}"] for name in fields(Growth)})
-            driver.under_way = 1
-            driver.row, driver.status = map(int, checkpoint["driver"])
+            self.restore(checkpoint)
+
+    def _bind(self, batch: Batch) -> None:
+        self.driver.bind = _NO_KERNEL
+        if batch.parameters:
+            from stochcli.engines.core.binding import bind_replicate, make_binding
+
+            self._binding = make_binding(self, batch)
+            self.driver.bind, self.driver.binding = bind_replicate.address, self._binding.address
+            bind_replicate(self._binding)  # a checkpoint lacks the initial amounts
+
+    def _choose_start(self) -> None:
+        """That of the next replicate."""
+        states, position = self._batch.states or (), self.driver.position
+        state = states[position] if position < len(states) else None
+        self.driver.start_time = state.time if state else self._sampling.start
+        if self.protocol:
+            self.protocol.start_from(state.protocol if state else {})
 
     def checkpoint(self) -> Checkpoint | None:
-        driver = self._driver
-        if not driver.under_way:
+        if not self.driver.under_way:
             return None
-        growth = {f"driver.{name}": value for name, value in driver.growth.snapshot().items()}
-        return {**self._stepper.snapshot(), **growth, "driver": np.array([driver.row, driver.status])}
+        return self._stepper.snapshot() | self.driver.snapshot(_CHECKPOINTED, "driver.")
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        if self.protocol:
+            self.protocol.delays.molecules = np.zeros(checkpoint["delays.molecules"].nbytes // 8)
+        self._stepper.restore(checkpoint)
+        self.driver.restore(checkpoint, _CHECKPOINTED, "driver.")
+        self.driver.under_way = 1
+
+    def serve(self) -> None:
+        self._stepper.serve()
+
+    def run(self, budget: int) -> list[CarriedState | None]:
+        """Fill the output afresh, until the driver pauses. Gives the final states, if they are wanted."""
+        driver, states = self.driver, []
+        driver.output.rows = driver.output.ended = driver.output.steps = 0
+        self.path.budget = budget
+        while (outcome := drive(driver)) != AdvanceStatus.PAUSED:
+            if outcome == AdvanceStatus.NEEDS_PYTHON:
+                self.serve()
+                continue
+            if self._sampling.final_states:
+                states.append(None if driver.status == Status.FAILED else self._export())
+            self._choose_start()
+        return states
+
+    def _export(self) -> CarriedState:
+        path = self.path
+        counts = path.counts[: path.table.species_count]  # an engine may have added some of its own
+        amounts = np.array(path.state.reported if is_continuous(path) else counts * path.table.unit, float)
+        return CarriedState(path.time, amounts, self.protocol.export() if self.protocol else {})
 
     def advance(self) -> Block:
-        driver, output = self._driver, self._driver.output
+        driver, output = self.driver, self.driver.output
         first, row, progress = driver.position, driver.row, self._progress()
-        output.rows = output.ended = output.steps = 0
-        self.path.budget = self.budget
-        if self.conducting:
-            self.conducting.make_room()
         self.engine.between_blocks()
         began = perf_counter()
-        drive(driver)
+        states = self.run(self.budget)
         if self.path.budget <= 0:  # the clock decides only where a path pauses, and never where it goes
             pace = _SECONDS_PER_BLOCK / max(perf_counter() - began, _SECONDS_PER_BLOCK / 2)
             self.budget = int(min(max(self.budget * pace, 1000), _LARGEST_BUDGET))
 
         arrays = {
             name: getattr(output, name)[: count * width].reshape(count, width).copy()
-            for widths, count in ((self._row_widths, output.rows), (self._ending_widths, output.ended))
+            for widths, count in zip(self._widths, (output.rows, output.ended))
             for name, width in widths.items()
         }
         return Block(
@@ -141,21 +165,64 @@ class KernelSimulator:
             progress=self._progress() - progress,
             steps=output.steps,
             last=driver.position == driver.replicate_count,
+            states=states,
         )
 
     def _progress(self) -> float:
-        driver = self._driver
+        driver = self.driver
         duration = float(driver.times[-1]) - driver.start_time
         if not driver.under_way or duration <= 0:
             return driver.position
-        return driver.position + min((self.path.time - driver.start_time) / duration, 1.0)
+        reached = max(self.path.time, driver.furthest)
+        return driver.position + min((reached - driver.start_time) / duration, 1.0)
+
+
+def make_trajectory(compiled: CompiledNetwork, sampling: Sampling) -> Trajectory:
+    structure = compiled.structure
+    return Trajectory(
+        table=make_table(compiled),
+        stream=Stream(),
+        counts=np.zeros(structure.species_count, np.int64),
+        state=make_state(compiled.schedule),
+        watched=watched_reactions(compiled),
+        diagnostics=np.zeros(structure.reaction_count * (DIAGNOSTICS in sampling.arrays)),
+        division_times=np.zeros(sampling.division_room),
+    )
+
+
+def make_driver(
+    sampling: Sampling,
+    engine: Engine,
+    stepper: Engine,
+    kernels: tuple[Address, Address, Address],
+    output: Output,
+    work_limit: int,
+) -> Driver:
+    """`kernels` are the stepper's `start` and `advance`, and the engine's `diagnose`."""
+    path = engine.path
+    may_explode = not (sampling.allow_growth or is_continuous(path))
+    return Driver(
+        path=path,
+        engine=engine.address,
+        stepper=stepper.address,
+        start_engine=kernels[0],
+        advance_engine=kernels[1],
+        diagnose_engine=kernels[2],
+        output=output,
+        explosion=ExplosionCheck(work_limit=work_limit if may_explode else 0),
+        times=constant(np.asarray(sampling.times, np.float64)),
+        start_time=sampling.start,
+        replicate_count=1,
+        initial=np.zeros(path.table.species_count),
+    )
 
 
 def output_widths(structure: Structure, sampling: Sampling) -> tuple[dict[str, int], dict[str, int]]:
     """The columns of each array of `Output` that is wanted: those for each row, and those for each ending."""
     outputs, species = len(structure.output_formula), structure.species_count
-    of_rows = {OBSERVABLES: outputs, AMOUNTS: species, DIAGNOSTICS: structure.reaction_count}
-    of_endings = {FINAL_OBSERVABLES: outputs, FINAL_AMOUNTS: species}
+    of_rows = {"observables": outputs, "amounts": species, "diagnostics": structure.reaction_count}
+    of_endings = {"final_observables": outputs, "final_amounts": species}
+    of_endings["division_times"] = sampling.division_room
     wanted = sampling.arrays | {OBSERVABLES}
     return (
         {name: width for name, width in of_rows.items() if name in wanted},
@@ -164,16 +231,11 @@ def output_widths(structure: Structure, sampling: Sampling) -> tuple[dict[str, i
 
 
 def make_output(of_rows: dict[str, int], of_endings: dict[str, int], rows: int, endings: int) -> Output:
-    sizes = dict.fromkeys([AMOUNTS, DIAGNOSTICS, FINAL_OBSERVABLES, FINAL_AMOUNTS], 0)
+    sizes = {name: 0 for name, field in fields(Output).items() if field.kind is np.dtype(np.float64)}
     sizes |= {name: rows * width for name, width in of_rows.items()}
     sizes |= {name: endings * width for name, width in of_endings.items()}
     arrays = {name: np.zeros(size) for name, size in sizes.items()}
     return Output(capacity=rows, endings=np.zeros(endings, ENDING), **arrays)
-
-
-def _make_output(of_rows: dict[str, int], of_endings: dict[str, int]) -> Output:
-    rows, endings = (max(1, _BLOCK_BYTES // (8 * max(1, sum(w.values())))) for w in (of_rows, of_endings))
-    return make_output(of_rows, of_endings, rows, min(rows, endings, _MOST_ENDINGS))
 
 
 def simulators(
@@ -184,24 +246,24 @@ def simulators(
     simulator: Callable[..., KernelSimulator] = KernelSimulator,
     diagnose: kernel[E] | None = None,
 ) -> SimulatorFactory:
-    """What a compiled method's `prepare` returns. It loads the kernels, before any thread needs them.
+    """What a method's `prepare` returns. It loads the kernels, before any thread needs them.
 
     `diagnose` fills the path's diagnostics at an output time. Only a run that wants those loads it.
     """
-    if compiled.schedule:
-        from stochcli.engines.protocol import stepper as conductor
-
-        load_together(start, conductor.start)
-    load_together(start)
+    load_together(compiled, start)
     addresses = start.address, advance.address
 
     def make_simulator(sampling: Sampling) -> KernelSimulator:
-        diagnosis = diagnose.address if diagnose and DIAGNOSTICS in sampling.arrays else Address(0)
+        diagnosis = diagnose.address if diagnose and DIAGNOSTICS in sampling.arrays else _NO_KERNEL
         return simulator(compiled, sampling, make_engine, *addresses, diagnosis)
 
     return make_simulator
 
 
-def load_together(*kernels: kernel[Any]) -> None:
-    """Load these and the driver. Those that are not compiled yet compile side by side."""
+def load_together(compiled: CompiledNetwork, *kernels: kernel[Any] | callback) -> None:
+    """Load these, the driver and a protocol's stepper. Those not yet compiled compile side by side."""
+    if compiled.schedule:
+        from stochcli.engines.protocol import stepper
+
+        kernels += (stepper.start,)
     load_modules([entry.function.__module__ for entry in (*kernels, drive)])

@@ -8,8 +8,8 @@ from stochcli.engines.interface import Failure
 from stochcli.engines.rng.stream import Stream
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.primitives import unlikely, wrapping_add
-from stochcli.jit.struct import Struct
-from stochcli.model.table import Flags, Floats, Integers
+from stochcli.jit.struct import Address, Struct
+from stochcli.model.table import Flags, Floats, Indices, Integers
 
 NO_REACTION = -1
 
@@ -19,26 +19,55 @@ class AdvanceStatus(IntEnum):
 
     REACHED = 0  # `time` is `target`, and `counts` holds the amounts then
     PAUSED = 1  # the budget is spent; `time` is good for showing progress, and `counts` for nothing
-    FIRED = 2  # the watched `reaction` fired at `time`, or a leap with watched reactions ended then
+    FIRED = 2  # a condition may have turned at `time`, as where the watched `reaction` fired or a leap ended
     FAILED = 3  # at `time`; see `failure` and `reaction`
-    YIELDED = 4  # to another engine, at `time` and with true counts; only where the path is `relayed`
+    YIELDED = 4  # to another engine, at `time` and with true counts; only if the path `may_yield`
+    NEEDS_PYTHON = 5  # as for more room: its `serve` is called, and then `advance` again
+    REWIND = 6  # take the replicate from its start again; the rows that are recorded stand
+
+
+class State(Struct):
+    """What `state.py` needs, beside the counts, to work on a trajectory's amounts."""
+
+    split: Indices  # the species that a division shares out
+    binomial: int  # or else it halves them
+
+    # Real amounts, which formulas then read in place of the counts.
+    values: Floats
+    reported: Floats  # the same, without the solver's round-off
+    negligible: float
+
+    # An engine that keeps the amounts in a form of its own gives kernels, which take `owner`; or else 0.
+    owner: Address
+    load: Address  # the initial amounts have been put in
+    assign: Address  # takes the three fields below, and gives 0 for a bad result
+    divide: Address
+    leave_threshold: Address
+    finish: Address  # gives a `Status`
+    species: int
+    amount: float
+    adds: int
 
 
 class Trajectory(Struct):
     table: Table
     stream: Stream
     counts: Integers
+    state: State
     time: float
     steps: int  # events fired, or leaps taken
     target: float  # the time to advance to
+    next_halt: float  # until then, a protocol changes nothing unless a condition turns
     budget: int  # the work left before a pause, which must never change the path; 1 is about 10 ns
     watched: Flags  # by reaction
     reaction: int
     failure: int
     remarks: int  # `Remark` bits
     diagnostics: Floats  # by reaction, as the method's `diagnose` kernel leaves them; empty unless wanted
-    # `ssa` relays a path among engines. One yields at its first good moment with the budget under this.
-    relayed: int
+    divisions: int  # so far
+    division_times: Floats  # theirs and the next one's, as far as there is room
+    # `ssa` passes a path between engines. One yields at its first good moment with the budget under this.
+    may_yield: int
     yield_below: int
     yielding: int
     exact_engine: int
@@ -46,7 +75,7 @@ class Trajectory(Struct):
     origin: float
     elapsed: float
     wants_new_origin: int
-    # Bounds on rates that read the clock hold until the horizon. See `horizon.py`.
+    # Bounds on rates that read the clock hold until the horizon. See `rates/time_dependent.py`.
     horizon: float
     window: float
     blind_windows: int
@@ -65,10 +94,13 @@ class Engine(Struct):
     def between_blocks(self) -> None:
         """A chance for work in Python that speeds the kernels up. It must not change any path."""
 
+    def serve(self) -> None:
+        """Do what `advance` returned NEEDS_PYTHON for."""
+
 
 @helper
 def should_yield(path: Trajectory) -> bool:
-    return path.relayed != 0 and path.budget < path.yield_below
+    return path.may_yield != 0 and path.budget < path.yield_below
 
 
 @routine

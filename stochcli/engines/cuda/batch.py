@@ -7,22 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.datasets import DIAGNOSTICS
-from stochcli.engines.core.driver import Driver
-from stochcli.engines.core.explosion import make_growth
-from stochcli.engines.core.simulator import make_output, output_widths
-from stochcli.engines.core.table import make_table, set_values
-from stochcli.engines.core.trajectory import Trajectory
+from stochcli.engines.core.simulator import make_driver, make_output, make_trajectory, output_widths
+from stochcli.engines.core.table import set_values
 from stochcli.engines.cuda.device import Device, kernel_for
 from stochcli.engines.cuda.fluctuation_intervals import rounds_maker
 from stochcli.engines.cuda.launch import ADVANCE, DIAGNOSE, ENDED, ROWS, START, STEPS
 from stochcli.engines.cuda.memory import WARP, WORD, Layout
 from stochcli.engines.interface import Batch, Block, Sampling
-from stochcli.engines.protocol.stepper import Conducting
-from stochcli.engines.rates.dependencies import watched_reactions
-from stochcli.engines.rng.stream import Stream
+from stochcli.engines.protocol.stepper import make_stepper
 from stochcli.errors import InputError
-from stochcli.jit.struct import constant
 from stochcli.model.binding import whole_counts
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.table import Flags, Integers
@@ -31,7 +24,7 @@ _BLOCK_BYTES = 4 * 2**20
 _HOST_BYTES = 2**28  # for a device batch's first columns
 _FIRST_BUDGET = 2000
 _LARGEST_BUDGET = 10**6
-_PATIENCE = 150_000_000  # with growth, in trials, each of which takes a thread far longer than a core
+_WORK_LIMIT = 150_000_000  # before an explosion fails; in trials, which take a thread far longer than a core
 
 
 class Prototype:
@@ -39,35 +32,14 @@ class Prototype:
 
     def __init__(self, compiled: CompiledNetwork, sampling: Sampling, poplevel: int, row_bytes: int) -> None:
         """A thread holds about `row_bytes` of rows, and waits when it has that many."""
-        structure = compiled.structure
-        path = Trajectory(
-            table=make_table(compiled),
-            stream=Stream(),
-            counts=np.zeros(structure.species_count, np.int64),
-            watched=watched_reactions(compiled),
-            diagnostics=np.zeros(structure.reaction_count * (DIAGNOSTICS in sampling.arrays)),
-        )
+        structure, path = compiled.structure, make_trajectory(compiled, sampling)
         engine = rounds_maker(structure, poplevel)(path)
-        self.conducting = compiled.schedule and Conducting(
-            compiled, engine, (START, ADVANCE), sampling.times[-1]
-        )
-        stepper = self.conducting.state if self.conducting else engine
+        self.protocol = compiled.schedule and make_stepper(compiled, sampling, engine, START, ADVANCE)
+        stepper = self.protocol or engine
         self.widths, self.ending_widths = output_widths(structure, sampling)
         rows = min(len(sampling.times), max(1, row_bytes // (WORD * max(1, sum(self.widths.values())))))
-        self.driver = Driver(
-            path=path,
-            engine=engine.address,
-            stepper=stepper.address,
-            start_engine=START,
-            advance_engine=ADVANCE,
-            diagnose_engine=DIAGNOSE,
-            output=make_output(self.widths, self.ending_widths, rows, 1),
-            growth=make_growth(sampling, _PATIENCE),
-            times=constant(np.asarray(sampling.times, np.float64)),
-            start_time=sampling.start,
-            replicate_count=1,
-            initial=np.zeros(structure.species_count, np.int64),
-        )
+        output = make_output(self.widths, self.ending_widths, rows, 1)
+        self.driver = make_driver(sampling, engine, stepper, (START, ADVANCE, DIAGNOSE), output, _WORK_LIMIT)
         hottest: list[NDArray[Any]] = [
             path.counts,
             engine.upper,
@@ -75,17 +47,16 @@ class Prototype:
             engine.slots,
             engine.owned,
         ]
-        outputs = [
-            getattr(self.driver.output, name) for name in (*self.widths, "endings", *self.ending_widths)
-        ]
+        outputs = [getattr(output, name) for name in (*self.widths, "endings", *self.ending_widths)]
         self.layout = Layout([self.driver, stepper], hottest, outputs)
 
     def column(self, batch: Batch) -> Integers:
+        assert not (batch.parameters or batch.states), "only a core takes these"
         driver = self.driver
         set_values(driver.path.table, batch.table.rate, batch.table.registers)
         driver.seed, driver.stage, driver.point = batch.seed, batch.stage, batch.point
-        if self.conducting:
-            self.conducting.load(batch.table, None)
+        if self.protocol:
+            self.protocol.events.load(batch.table.registers, batch.table.given)
         return self.layout.column()
 
 

@@ -95,9 +95,7 @@ def _reactants(structure: Structure) -> NDArray[np.void]:
     plain = (structure.rate_formula == NO_FORMULA) & (molecules <= 2)
     plain[owner[copies != structure.reactant_order]] = False
     species = np.append(structure.reactant_species.astype(np.int64), _NO_SPECIES)
-    start, end = (
-        part.astype(np.int64) for part in (structure.reactant_start[:-1], structure.reactant_start[1:])
-    )
+    start, end = structure.reactant_start[:-1].astype(np.int64), structure.reactant_start[1:].astype(np.int64)
     records = np.zeros(structure.reaction_count, REACTANTS)
     records["plain"] = plain
     records["first"] = np.where(molecules >= 1, species[start], _NO_SPECIES)
@@ -157,12 +155,8 @@ def _centre_intervals(engine: Rounds) -> None:
 @helper
 def _bound_all(engine: Rounds) -> tuple[float, int]:
     """The sum of the bounds, and how many are above 0."""
-    reactants, rates, upper, bounds = (
-        engine.reactants,
-        engine.path.table.rate,
-        engine.upper,
-        engine.bounds,
-    )
+    reactants, rates = engine.reactants, engine.path.table.rate
+    upper, bounds = engine.upper, engine.bounds
     scaled = engine.reciprocal != 0
     total, live = 0.0, 0
     for reaction in range(len(bounds)):

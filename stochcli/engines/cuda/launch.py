@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import cuda
 
-from stochcli.engines.core import driver, origin
+from stochcli.engines.core import driver, origin, state
 from stochcli.engines.cuda import rounds
 from stochcli.engines.cuda.fluctuation_intervals import Rounds
 from stochcli.engines.cuda.memory import WARP, WORD, Region
@@ -75,16 +75,16 @@ def kernel_function(target: ModuleType, has_protocol: bool) -> Callable[..., Non
                 base = address_of(outputs) + WORD * thread * outputs.shape[1]
             tiles[tile, links[link, 0], lane] = base + links[link, 2]
 
-        state = driver_at(own + WORD * WARP * root_word)
+        own_driver = driver_at(own + WORD * WARP * root_word)
         if not status[thread, BEGUN]:
-            state.first_replicate = tasks[thread, REPLICATE]
-            for species in range(len(state.initial)):
-                state.initial[species] = initials[tasks[thread, INITIAL], species]
-        state.path.budget, state.output.rows = budget, status[thread, ROWS]
-        drive(state)
-        status[thread, BEGUN], status[thread, ENDED] = 1, state.output.ended
-        status[thread, ROWS], status[thread, STEPS] = state.output.rows, state.path.steps
-        clocks[thread] = state.path.time
+            own_driver.first_replicate = tasks[thread, REPLICATE]
+            for species in range(len(own_driver.initial)):
+                own_driver.initial[species] = initials[tasks[thread, INITIAL], species]
+        own_driver.path.budget, own_driver.output.rows = budget, status[thread, ROWS]
+        drive(own_driver)
+        status[thread, BEGUN], status[thread, ENDED] = 1, own_driver.output.ended
+        status[thread, ROWS], status[thread, STEPS] = own_driver.output.rows, own_driver.path.steps
+        clocks[thread] = own_driver.path.time
 
         for word in range(near_words):
             tiles[tile, word, lane] = near[word * WARP + lane]
@@ -96,6 +96,7 @@ def _translate_driver(target: ModuleType, has_protocol: bool) -> Any:
     translate = Translator(target)
     call = _caller(target, Rounds, translate(rounds.start), translate(rounds.advance))
     translate.redirect(origin, call=call)
+    translate.redirect(state, call=target.device_function(_no_call, True))
     if has_protocol:
         call = _caller(target, stepper.ProtocolStepper, translate(stepper.start), translate(stepper.advance))
     diagnose, engine_at = translate(psa.diagnose), target.struct_reader(Rounds)
@@ -105,6 +106,11 @@ def _translate_driver(target: ModuleType, has_protocol: bool) -> Any:
 
     translate.redirect(driver, call=target.device_function(call_from_driver, True))
     return translate(driver.drive)
+
+
+def _no_call(function: int, argument: int) -> int:
+    """The state is whole counts, which has no kernels of its own."""
+    return 0
 
 
 def _caller(target: ModuleType, engine: type, start: Any, advance: Any) -> Any:

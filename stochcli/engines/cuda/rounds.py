@@ -64,25 +64,12 @@ def _run_trials(engine: Rounds) -> int:
     path, table = engine.path, engine.path.table
     counts, lower, upper, watched = path.counts, engine.lower, engine.upper, path.watched
     slots, owned, reactants, rates = engine.slots, engine.owned, engine.reactants, table.rate
-    change_start, change_species, change_amount = (
-        table.change_start,
-        table.change_species,
-        table.change_amount,
-    )
-    slot_count, quantum, scaled, any_lower = (
-        engine.slot_count,
-        engine.quantum,
-        engine.reciprocal,
-        engine.any_lower,
-    )
+    change_start, change_species = table.change_start, table.change_species
+    change_amount, scaled, any_lower = table.change_amount, engine.reciprocal, engine.any_lower
+    slot_count, quantum = engine.slot_count, engine.quantum
     mean_wait = 1 / (slot_count * quantum) if slot_count else math.inf
-    state, time, due, target, horizon = (
-        state_of(path.stream),
-        path.time,
-        engine.due,
-        path.target,
-        path.horizon,
-    )
+    state, time, due = state_of(path.stream), path.time, engine.due
+    target, horizon = path.target, path.horizon
     left, rejections, steps, halted_by = engine.trials_left, engine.rejections, path.steps, NO_REACTION
 
     while left and halted_by == NO_REACTION:

@@ -37,7 +37,7 @@ class Ahead(IntEnum):
     EARLY_JUMP = 2  # at the horizon itself, as for `time() > 5`
 
 
-class Lookout(Struct):
+class Breakpoints(Struct):
     """A timer is a species that changes at a constant rate. Models use one in place of `time()`."""
 
     formulas: Indices  # the rates and the conditions that read the clock or a timer
@@ -49,8 +49,8 @@ class Lookout(Struct):
 
     limit: float  # where to stop looking
     horizon: float  # where the search begins, and then where it ended
-    floors: Floats
-    ceilings: Floats
+    lower: Floats
+    upper: Floats
     # By register.
     before: Floats
     largest: Floats
@@ -58,7 +58,7 @@ class Lookout(Struct):
     trend: Floats
 
 
-def make_lookout(compiled: CompiledNetwork) -> Lookout:
+def make_breakpoints(compiled: CompiledNetwork) -> Breakpoints:
     structure, registers = compiled.structure, len(compiled.program.literals)
     used = np.zeros(len(structure.reads_time) + 1, np.bool_)  # the last place takes NO_FORMULA
     used[structure.rate_formula] = used[compiled.conditions] = True
@@ -70,12 +70,12 @@ def make_lookout(compiled: CompiledNetwork) -> Lookout:
     formulas = np.flatnonzero(timed)
     _, positions = gathered(structure.formula_start, np.arange(len(structure.code)), formulas)
     _, firsts = np.unique(structure.target[positions], return_index=True)
-    return Lookout(
+    return Breakpoints(
         formulas=constant(formulas.astype(np.uint32)),
         parts=constant(positions[firsts].astype(np.uint32)),
         timers=constant(timers.astype(np.uint32)),
         **{name: np.zeros(len(timers)) for name in ("pace", "origin")},
-        **{name: np.zeros(structure.species_count) for name in ("floors", "ceilings")},
+        **{name: np.zeros(structure.species_count) for name in ("lower", "upper")},
         **{name: np.zeros(registers) for name in ("before", "largest", "cancelled", "trend")},
     )
 
@@ -90,17 +90,17 @@ def timer_species(structure: Structure) -> Flags:
 
 
 @helper
-def set_timers(lookout: Lookout, amounts: Floats, time: float) -> None:
-    for index in range(len(lookout.timers)):
-        amounts[lookout.timers[index]] = read_timer(lookout, index, time, 0.0)
+def set_timers(breakpoints: Breakpoints, amounts: Floats, time: float, residue: float) -> None:
+    for index in range(len(breakpoints.timers)):
+        amounts[breakpoints.timers[index]] = read_timer(breakpoints, index, time, residue)
 
 
 @routine
-def read_timer(lookout: Lookout, index: int, time: float, residue: float) -> float:
+def read_timer(breakpoints: Breakpoints, index: int, time: float, residue: float) -> float:
     """`residue` is the time that rounding took from `time`. A reading within round-off of a short decimal is
     that decimal, so that 49 days of 1/49 make 1."""
-    pace: float = lookout.pace[index]
-    value: float = lookout.origin[index] + pace * (time - lookout.epoch)
+    pace: float = breakpoints.pace[index]
+    value: float = breakpoints.origin[index] + pace * (time - breakpoints.epoch)
     if abs(pace * residue) > 8 * _ROUND_OFF * abs(value):
         return value + pace * residue
     if value == time or not 1e-10 < abs(value) < 1e11:
@@ -118,40 +118,40 @@ def just_after(time: float) -> float:
 
 
 @routine
-def look_ahead(table: Table, lookout: Lookout, amounts: Floats) -> int:
+def find_horizon(table: Table, breakpoints: Breakpoints, amounts: Floats) -> int:
     """Move the horizon on, taking all amounts but the timers' as they are now. Returns an `Ahead`."""
     for species in range(table.species_count):
-        lookout.floors[species] = lookout.ceilings[species] = amounts[species]
-    _evaluate_all(table, lookout, lookout.horizon)
-    for part in range(len(lookout.parts)):
-        register = table.target[lookout.parts[part]]
-        lookout.largest[register] = lookout.trend[register] = 0.0
-    _keep_values(table, lookout)
+        breakpoints.lower[species] = breakpoints.upper[species] = amounts[species]
+    _evaluate_all(table, breakpoints, breakpoints.horizon)
+    for part in range(len(breakpoints.parts)):
+        register = table.target[breakpoints.parts[part]]
+        breakpoints.largest[register] = breakpoints.trend[register] = 0.0
+    _keep_values(table, breakpoints)
 
-    width = lookout.limit - lookout.horizon
-    for _ in range(_MOST_WORK // len(lookout.parts) + 2000):
-        now = lookout.horizon
-        end = min(max(now + width, just_after(now)), lookout.limit)
-        if _is_plain(table, lookout, now, end):
-            if _turns(table, lookout):
+    width = breakpoints.limit - breakpoints.horizon
+    for _ in range(_MOST_WORK // len(breakpoints.parts) + 2000):
+        now = breakpoints.horizon
+        end = min(max(now + width, just_after(now)), breakpoints.limit)
+        if _is_plain(table, breakpoints, now, end):
+            if _turns(table, breakpoints):
                 break
-            _keep_values(table, lookout)
-            lookout.horizon, width = end, 1.5 * (end - now)
-            if end == lookout.limit:
+            _keep_values(table, breakpoints)
+            breakpoints.horizon, width = end, 1.5 * (end - now)
+            if end == breakpoints.limit:
                 break
         elif end <= just_after(now):
-            return Ahead.EARLY_JUMP if _is_on_threshold(table, lookout, now) else Ahead.JUMP
+            return Ahead.EARLY_JUMP if _is_on_threshold(table, breakpoints, now) else Ahead.JUMP
         else:
             width = (end - now) / 3
     return Ahead.SMOOTH
 
 
 @helper
-def _is_on_threshold(table: Table, lookout: Lookout, time: float) -> bool:
+def _is_on_threshold(table: Table, breakpoints: Breakpoints, time: float) -> bool:
     """Whether a comparison that the last cell left open has equal sides at that time."""
-    _evaluate_all(table, lookout, time)
-    for part in range(len(lookout.parts)):
-        position = lookout.parts[part]
+    _evaluate_all(table, breakpoints, time)
+    for part in range(len(breakpoints.parts)):
+        position = breakpoints.parts[part]
         register = table.target[position]
         if (
             Code.LESS <= table.code[position] <= Code.UNEQUAL
@@ -163,14 +163,14 @@ def _is_on_threshold(table: Table, lookout: Lookout, time: float) -> bool:
 
 
 @helper
-def _evaluate_all(table: Table, lookout: Lookout, time: float) -> None:
-    set_timers(lookout, lookout.ceilings, time)
-    for index in range(len(lookout.formulas)):
-        evaluate(table, lookout.formulas[index], lookout.ceilings, time)
+def _evaluate_all(table: Table, breakpoints: Breakpoints, time: float) -> None:
+    set_timers(breakpoints, breakpoints.upper, time, 0.0)
+    for index in range(len(breakpoints.formulas)):
+        evaluate(table, breakpoints.formulas[index], breakpoints.upper, time)
     # What is made of an undefined value is undefined too, and lies in a branch that is not taken.
     registers = table.registers
-    for part in range(len(lookout.parts)):
-        position = lookout.parts[part]
+    for part in range(len(breakpoints.parts)):
+        position = breakpoints.parts[part]
         code, first, second = table.code[position], table.first[position], table.second[position]
         if code == Code.IF:
             second = second if registers[first] != 0 else table.third[position]
@@ -179,64 +179,68 @@ def _evaluate_all(table: Table, lookout: Lookout, time: float) -> None:
 
 
 @helper
-def _keep_values(table: Table, lookout: Lookout) -> None:
-    for part in range(len(lookout.parts)):
-        register = table.target[lookout.parts[part]]
-        lookout.before[register] = value = table.registers[register]
+def _keep_values(table: Table, breakpoints: Breakpoints) -> None:
+    for part in range(len(breakpoints.parts)):
+        register = table.target[breakpoints.parts[part]]
+        breakpoints.before[register] = value = table.registers[register]
         if math.isfinite(value):
-            lookout.largest[register] = max(lookout.largest[register], abs(value))
+            breakpoints.largest[register] = max(breakpoints.largest[register], abs(value))
 
 
 @helper
-def _is_plain(table: Table, lookout: Lookout, now: float, end: float) -> bool:
+def _is_plain(table: Table, breakpoints: Breakpoints, now: float, end: float) -> bool:
     """Whether the values at the ends of a cell tell all about it. This leaves those at `end` in the table."""
-    floors, ceilings = lookout.floors, lookout.ceilings
-    _evaluate_all(table, lookout, end)
-    set_timers(lookout, floors, now)
-    for index in range(len(lookout.timers)):
-        timer = lookout.timers[index]
-        if lookout.pace[index] < 0:
-            floors[timer], ceilings[timer] = ceilings[timer], floors[timer]
-    for index in range(len(lookout.formulas)):
-        enclose_defined(table, lookout.formulas[index], floors, ceilings, (now, end))
-    for part in range(len(lookout.parts)):
-        if not _stays_in_range(table, lookout, lookout.parts[part]):
+    lower, upper = breakpoints.lower, breakpoints.upper
+    _evaluate_all(table, breakpoints, end)
+    set_timers(breakpoints, lower, now, 0.0)
+    for index in range(len(breakpoints.timers)):
+        timer = breakpoints.timers[index]
+        if breakpoints.pace[index] < 0:
+            lower[timer], upper[timer] = upper[timer], lower[timer]
+    for index in range(len(breakpoints.formulas)):
+        enclose_defined(table, breakpoints.formulas[index], lower, upper, (now, end))
+    for part in range(len(breakpoints.parts)):
+        if not _stays_in_range(table, breakpoints, breakpoints.parts[part]):
             return False
     return True
 
 
 @helper
-def _stays_in_range(table: Table, lookout: Lookout, position: int) -> bool:
+def _stays_in_range(table: Table, breakpoints: Breakpoints, position: int) -> bool:
     code, register = table.code[position], table.target[position]
-    before, after = lookout.before[register], table.registers[register]
+    before, after = breakpoints.before[register], table.registers[register]
     low, high = table.lower[register], table.upper[register]
-    lookout.cancelled[register] = _cancelled(table, lookout, position)
+    breakpoints.cancelled[register] = _cancelled(table, breakpoints, position)
     if math.isnan(before) or math.isnan(after):
         return math.isnan(before) and math.isnan(after)
     if Code.LESS <= code <= Code.NOT or code == Code.RINT or code == Code.STEP_TABLE:
         return bool(low == high)
     if before == after and math.isinf(after):
         return True
-    slack = _HIDDEN * _scale(table, lookout, register)
+    slack = _HIDDEN * _scale(table, breakpoints, register)
     return bool(low >= min(before, after) - slack and high <= max(before, after) + slack)
 
 
 @helper
-def _scale(table: Table, lookout: Lookout, register: int) -> float:
-    scale: float = max(lookout.largest[register], abs(table.registers[register]), lookout.cancelled[register])
+def _scale(table: Table, breakpoints: Breakpoints, register: int) -> float:
+    scale: float = max(
+        breakpoints.largest[register], abs(table.registers[register]), breakpoints.cancelled[register]
+    )
     return max(scale, _SMALLEST_SCALE) if math.isfinite(scale) else _SMALLEST_SCALE
 
 
 @helper
-def _cancelled(table: Table, lookout: Lookout, position: int) -> float:
+def _cancelled(table: Table, breakpoints: Breakpoints, position: int) -> float:
     """The size of the terms that may cancel in a sum. Its multiples, roots and further sums inherit that."""
     code, first, second = table.code[position], table.first[position], table.second[position]
     if code <= Code.TIME:
         return 0.0
-    in_first: float = lookout.cancelled[first]
-    in_second: float = lookout.cancelled[second]
+    in_first: float = breakpoints.cancelled[first]
+    in_second: float = breakpoints.cancelled[second]
     if code == Code.ADD or code == Code.SUBTRACT:
-        return max(min(_scale(table, lookout, first), _scale(table, lookout, second)), in_first, in_second)
+        return max(
+            min(_scale(table, breakpoints, first), _scale(table, breakpoints, second)), in_first, in_second
+        )
     if code == Code.MULTIPLY:
         return max(in_first * _least(table, second), in_second * _least(table, first))
     if code == Code.DIVIDE:
@@ -255,13 +259,13 @@ def _least(table: Table, register: int) -> float:
 
 
 @helper
-def _turns(table: Table, lookout: Lookout) -> bool:
+def _turns(table: Table, breakpoints: Breakpoints) -> bool:
     """Whether some part that rose now falls, or the reverse."""
-    for part in range(len(lookout.parts)):
-        register = table.target[lookout.parts[part]]
-        change = table.registers[register] - lookout.before[register]
-        if abs(change) > _NOISE * _scale(table, lookout, register):
-            if lookout.trend[register] == (-1.0 if change > 0 else 1.0):
+    for part in range(len(breakpoints.parts)):
+        register = table.target[breakpoints.parts[part]]
+        change = table.registers[register] - breakpoints.before[register]
+        if abs(change) > _NOISE * _scale(table, breakpoints, register):
+            if breakpoints.trend[register] == (-1.0 if change > 0 else 1.0):
                 return True
-            lookout.trend[register] = 1.0 if change > 0 else -1.0
+            breakpoints.trend[register] = 1.0 if change > 0 else -1.0
     return False

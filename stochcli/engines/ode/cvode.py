@@ -6,7 +6,7 @@ call of the right-hand side.
 
 import ctypes
 import weakref
-from ctypes import byref, c_double, c_int, c_int64, c_long, c_void_p
+from ctypes import byref, c_double, c_int, c_int64, c_void_p
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
@@ -44,6 +44,8 @@ class Handles(Struct):
 
     step: Address  # CVode
     interpolate: Address  # CVodeGetDky
+    restart: Address  # CVodeReInit
+    set_limit: Address  # CVodeSetStopTime
     memory: Address
     state: Address
     slopes: Address
@@ -106,30 +108,18 @@ class Cvode:
         self._call("SetMaxErrTestFails", _MOST_RETRIES)
         self._call("SetMaxConvFails", _MOST_RETRIES)
         self._call("SetMaxHnilWarns", -1)
-        self._steps, reached = c_long(), np.zeros(1)
+        reached = np.zeros(1)
         self.handles = Handles(
             step=address_of("CVode"),
             interpolate=address_of("CVodeGetDky"),
+            restart=address_of("CVodeReInit"),
+            set_limit=address_of("CVodeSetStopTime"),
             memory=self._memory.value,
             state=vectors[0].value,
             slopes=vectors[1].value,
             reached=reached,
             reached_at=reached.ctypes.data,
         )
-
-    def restart(self) -> None:
-        """Forget all earlier steps, and go on from `state` at the time 0."""
-        self._call("ReInit", c_double(0.0), self._vector)
-
-    def set_limit(self, time: float) -> None:
-        """No step passes this time, and nothing is evaluated beyond it."""
-        self._call("SetStopTime", c_double(time))
-
-    @property
-    def steps(self) -> int:
-        """Since the last restart."""
-        self._c.CVodeGetNumSteps(self._memory, byref(self._steps))
-        return self._steps.value
 
     def _call(self, name: str, *arguments: Any) -> None:
         _check(getattr(self._c, f"CVode{name}")(self._memory, *arguments))

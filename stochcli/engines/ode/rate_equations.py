@@ -9,7 +9,7 @@ import numpy as np
 
 from stochcli.engines.core.table import Table, row
 from stochcli.engines.interface import Failure
-from stochcli.engines.ode.breakpoints import Lookout, make_lookout, read_timer, timer_species
+from stochcli.engines.ode.breakpoints import Breakpoints, make_breakpoints, set_timers, timer_species
 from stochcli.engines.ode.cvode import Callbacks, address_of
 from stochcli.engines.ode.jacobian import (
     Jacobian,
@@ -37,7 +37,7 @@ class Equations(Struct):
     table: Table
     switches: Switches
     jacobian: Jacobian
-    lookout: Lookout
+    breakpoints: Breakpoints
     tolerances: Tolerances
     vector_data: Address  # N_VGetArrayPointer
     matrix_data: Address  # SUNDenseMatrix_Data
@@ -61,16 +61,16 @@ class Equations(Struct):
     response: Floats
 
 
-def make_equations(compiled: CompiledNetwork, rtol: float) -> Equations:
+def make_equations(compiled: CompiledNetwork, table: Table, rtol: float, atol: float | None) -> Equations:
     species = compiled.structure.species_count
-    switches = make_switches(compiled, timer_species(compiled.structure))
+    switches = make_switches(compiled, table, timer_species(compiled.structure))
     arrays = "amounts", "change", "timed", "lifted", "probe", "response"
     return Equations(
-        table=switches.table,
+        table=table,
         switches=switches,
-        jacobian=make_jacobian(compiled, len(switches.table.registers)),
-        lookout=make_lookout(compiled),
-        tolerances=make_tolerances(species, rtol),
+        jacobian=make_jacobian(compiled, len(table.registers)),
+        breakpoints=make_breakpoints(compiled),
+        tolerances=make_tolerances(species, rtol, atol),
         vector_data=address_of("N_VGetArrayPointer"),
         matrix_data=address_of("SUNDenseMatrix_Data"),
         **{name: np.zeros(species) for name in arrays},
@@ -180,16 +180,15 @@ def _vector(equations: Equations, vector: Address) -> Floats:
 
 @helper
 def _amounts_at(equations: Equations, state: Address, elapsed: float) -> Floats:
-    """The solver's amounts, with the timers where the lookout takes them to be."""
-    amounts, lookout = _vector(equations, state), equations.lookout
-    if len(lookout.timers) == 0:
+    """The solver's amounts, with the timers where `breakpoints.py` takes them to be."""
+    amounts, breakpoints = _vector(equations, state), equations.breakpoints
+    if len(breakpoints.timers) == 0:
         return amounts
     for species in range(len(amounts)):
         equations.timed[species] = amounts[species]
     time = clock(equations, elapsed)
     rest = residue(equations, elapsed, time) if equations.origin < time < equations.latest else 0.0
-    for index in range(len(lookout.timers)):
-        equations.timed[lookout.timers[index]] = read_timer(lookout, index, time, rest)
+    set_timers(breakpoints, equations.timed, time, rest)
     return equations.timed
 
 

@@ -34,9 +34,9 @@ class SteadyState(Struct):
     highest: Floats
 
 
-def make_steady_state(species: int, start: float, slow: float, *, sought: bool) -> SteadyState:
+def make_steady_state(species: int, slow: float, *, sought: bool) -> SteadyState:
     arrays = {name: np.zeros(species * sought) for name in ("amounts", "lowest", "highest")}
-    return SteadyState(sought=sought, slow=slow, start=start, since=NOT_YET, **arrays)
+    return SteadyState(sought=sought, slow=slow, **arrays)
 
 
 @helper
@@ -47,7 +47,9 @@ def widen_ranges(steady: SteadyState, amounts: Floats) -> None:
 
 
 @routine
-def look(steady: SteadyState, equations: Equations, amounts: Floats, slopes: Floats, is_last: bool) -> None:
+def check_steady(
+    steady: SteadyState, equations: Equations, amounts: Floats, slopes: Floats, is_last: bool
+) -> None:
     """At an output time. The slopes are the solver's own, which stiffness does not magnify."""
     tolerances = equations.tolerances
     for species in range(len(amounts)):

@@ -43,7 +43,7 @@ class Switches(Struct):
     places: Indices  # the instructions that compute it
     code: Indices
     first: Indices
-    in_rate: Flags  # and follows the amounts; the lookout sees to the others
+    in_rate: Flags  # and follows the amounts; `breakpoints.py` sees to the others
     in_condition: Flags
     follows_amounts: Flags
     side: Floats
@@ -54,7 +54,7 @@ class Switches(Struct):
     released: Flags
 
 
-def make_switches(compiled: CompiledNetwork, timers: Flags) -> Switches:
+def make_switches(compiled: CompiledNetwork, table: Table, timers: Flags) -> Switches:
     structure, formulas = compiled.structure, compiled.program.formulas
     rates, conditions = set(np.unique(structure.rate_formula).tolist()), set(compiled.conditions)
     abrupt = set(owners(structure.formula_start)[np.isin(structure.code, list(_ABRUPT))].tolist())
@@ -86,10 +86,9 @@ def make_switches(compiled: CompiledNetwork, timers: Flags) -> Switches:
     place_start, places = grouped(
         np.searchsorted(registers, structure.target[positions]), positions, len(found)
     )
-    table, held = _tables(compiled, 2 * len(found))
     return Switches(
         table=table,
-        held=held,
+        held=_held_copy(compiled, table, 2 * len(found)),
         formulas=constant(np.array(sorted(set(found.values())), np.uint32)),
         first_spare=len(compiled.program.literals),
         searches=not following.isdisjoint(found),
@@ -110,8 +109,9 @@ def make_switches(compiled: CompiledNetwork, timers: Flags) -> Switches:
     )
 
 
-def _tables(compiled: CompiledNetwork, spare: int) -> tuple[Table, Table]:
-    table, held = make_table(compiled), make_table(compiled)
+def _held_copy(compiled: CompiledNetwork, table: Table, spare: int) -> Table:
+    """Both tables get the spare registers, and code that can be rewritten."""
+    held = make_table(compiled)
     for name in ("registers", "lower", "upper"):
         registers = np.zeros(len(compiled.program.literals) + spare)
         setattr(table, name, registers)
@@ -119,7 +119,7 @@ def _tables(compiled: CompiledNetwork, spare: int) -> tuple[Table, Table]:
     held.rate = table.rate
     for each in (table, held) if spare else ():
         each.code, each.first = each.code.copy(), each.first.copy()
-    return table, held
+    return held
 
 
 def chattering_reaction(switches: Switches) -> int:
@@ -132,8 +132,10 @@ def chattering_reaction(switches: Switches) -> int:
     return NO_REACTION
 
 
+@helper
 def forget_flips(switches: Switches) -> None:
-    switches.flips[:] = switches.jumps[:] = switches.released[:] = 0
+    for switch in range(len(switches.side)):
+        switches.flips[switch], switches.jumps[switch], switches.released[switch] = 0.0, 0.0, False
 
 
 @helper
@@ -213,9 +215,9 @@ def has_drawn_level(switches: Switches, amounts: Floats, time: float) -> bool:
 
 
 @helper
-def _enclose_all(switches: Switches, floors: Floats, ceilings: Floats, times: Interval) -> None:
+def _enclose_all(switches: Switches, lower: Floats, upper: Floats, times: Interval) -> None:
     for index in range(len(switches.formulas)):
-        enclose_defined(switches.table, switches.formulas[index], floors, ceilings, times)
+        enclose_defined(switches.table, switches.formulas[index], lower, upper, times)
 
 
 @routine
@@ -238,8 +240,8 @@ def _is_settled(switches: Switches, switch: int) -> bool:
 
 
 @routine
-def cannot_flip(switches: Switches, floors: Floats, ceilings: Floats, times: Interval) -> bool:
-    _enclose_all(switches, floors, ceilings, times)
+def cannot_flip(switches: Switches, lower: Floats, upper: Floats, times: Interval) -> bool:
+    _enclose_all(switches, lower, upper, times)
     for switch in range(len(switches.side)):
         is_searched = switches.follows_amounts[switch] and _is_watched(switches, switch)
         if is_searched and not _is_settled(switches, switch):
@@ -256,9 +258,9 @@ def any_at_threshold(switches: Switches) -> bool:
 
 
 @routine
-def note_distance(switches: Switches, floors: Floats, ceilings: Floats, time: float) -> bool:
+def note_distance(switches: Switches, lower: Floats, upper: Floats, time: float) -> bool:
     """The box is what the solver's error leaves open. True if a released switch must be held again."""
-    _enclose_all(switches, floors, ceilings, (time, time))
+    _enclose_all(switches, lower, upper, (time, time))
     again = False
     for switch in range(len(switches.side)):
         if switches.flips[switch] and _is_settled(switches, switch):

@@ -28,6 +28,7 @@ _MOST_JUDGED_ALONE = 100  # species. In a larger network, the observables are ju
 
 class Tolerances(Struct):
     rtol: float
+    given_atol: float  # or 0
     atol: float  # the loosest, if they are scaled
     scaled: int
     largest: float  # of the amounts
@@ -48,25 +49,31 @@ class Tolerances(Struct):
     undershoot: Floats  # the most that error may take it below 0
 
 
-def make_tolerances(species: int, rtol: float) -> Tolerances:
+def make_tolerances(species: int, rtol: float, atol: float | None) -> Tolerances:
     numbers = "share", "scale_limit", "noise", "peak", "scale", "absolute", "undershoot"
     return Tolerances(
         rtol=rtol,
+        given_atol=atol or 0.0,
         **{name: np.zeros(species) for name in numbers},
         **{name: np.zeros(species, np.bool_) for name in ("fed", "signed", "sunk")},
     )
 
 
-def reset(tolerances: Tolerances, atol: float | None) -> None:
+@helper
+def reset(tolerances: Tolerances) -> None:
     """For a new replicate."""
-    tolerances.atol, tolerances.scaled = atol or LOOSEST, atol is None
-    tolerances.share[:], tolerances.scale_limit[:] = _SHARE, math.inf
+    tolerances.scaled = tolerances.given_atol == 0
+    tolerances.atol = LOOSEST if tolerances.scaled else tolerances.given_atol
+    for species in range(len(tolerances.share)):
+        tolerances.share[species], tolerances.scale_limit[species] = _SHARE, math.inf
 
 
+@helper
 def forget_amounts(tolerances: Tolerances, duration: float) -> None:
     tolerances.largest, tolerances.between_probes = 0.0, duration / _PROBES
-    tolerances.peak[:] = tolerances.scale[:] = tolerances.fed[:] = tolerances.signed[:] = 0
-    tolerances.sunk[:] = tolerances.noise[:] = 0
+    for species in range(len(tolerances.share)):
+        tolerances.peak[species] = tolerances.scale[species] = tolerances.noise[species] = 0.0
+        tolerances.fed[species] = tolerances.signed[species] = tolerances.sunk[species] = False
 
 
 @helper

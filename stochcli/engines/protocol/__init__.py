@@ -1,9 +1,8 @@
 """Protocols, written once for every method.
 
-agenda.py          events: which fires next, and the parameters that follow
-cell.py            cycle lengths, and the splitting of counts
-waiting.py         the molecules that wait for delayed reactions
-conductor.py       leads any compiled engine from one happening to the next
-division_times.py  lists a replicate's divisions for the result
-wrapping.py        amends a simulator's blocks, and hides pending products from the result
+event_queue.py       events: which fires next, and the parameters that follow
+cell.py              the lengths of cell cycles
+delay_queue.py       the molecules that wait for delayed reactions
+stepper.py           takes any engine from one event, division or delayed reaction to the next
+pending_products.py  hides the species that stand for delayed products from the result
 """

@@ -1,133 +1,96 @@
 """The cycles of a growing cell (Salis, Sotiropoulos and Kaznessis 2006).
 
-Their lengths come from a random stream of their own. So they are the same under every stochastic method, and
-`division_times.py` can list them from a replicate's key alone.
+Their lengths come from a random stream of their own. So they are the same under every stochastic method.
 """
 
 import math
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from stochcli.engines.core.trajectory import Trajectory
-from stochcli.engines.protocol.event_queue import (
-    EventQueue,
-    follow_parameters,
-    needs_growth,
-    next_event_of_cycle,
-    nth_time,
-    pin,
-)
-from stochcli.engines.rates.formulas import evaluate
-from stochcli.engines.rng.distributions import binomial, normal
-from stochcli.engines.rng.stream import State, Stream, next_word, seed_stream
+from stochcli.engines.core.state import is_continuous, must_stop
+from stochcli.engines.protocol.event_queue import EventQueue, follow_parameters, needs_growth, nth_time, pin
+from stochcli.engines.rng.distributions import normal
+from stochcli.engines.rng.stream import Stream, seed_stream, state_of
 from stochcli.jit.markers import helper, routine
-from stochcli.jit.struct import Struct, constant
-from stochcli.model.protocol.schedule import Cycle, Schedule
-from stochcli.model.table import NO_FORMULA, Indices, ReactionTable
+from stochcli.jit.struct import Struct
+from stochcli.model.protocol.schedule import Cycle
+
+CARRIED_CYCLE = "origin", "count", "birth", "due"
 
 
-class Cycles(Struct):
+class Cell(Struct):
+    divides: int
+    # Registers.
+    period_register: int
+    sd_register: int
+    growth_register: int
+    birth_register: int
+    length_register: int
+
     stream: Stream
-    period: float  # infinite for a cell that never divides
+    period: float
     sd: float
     origin: float
-    count: int
+    count: int  # of the cycles since then
     birth: float
     due: float  # the next division
 
 
-class Cell(Struct):
-    cycles: Cycles
-    birth_register: int
-    length_register: int
-    split: Indices  # species
-    binomial: int
-
-
-def make_cell(schedule: Schedule) -> Cell:
-    cycle, division = schedule.cycle, schedule.protocol.division
-    cycles = Cycles(stream=Stream(), period=math.inf)
-    if not (cycle and division):
-        return Cell(cycles=cycles, split=np.zeros(0, np.uint32))
-    return Cell(
-        cycles=cycles,
-        birth_register=cycle.birth,
-        length_register=cycle.length,
-        split=constant(cycle.split),
-        binomial=division.binomial,
-    )
-
-
-def load_cycles(cycles: Cycles, cycle: Cycle, table: ReactionTable, *, stochastic: bool = True) -> None:
-    cycles.period, cycles.sd = table.registers[cycle.period], table.registers[cycle.sd] * stochastic
+def make_cell(cycle: Cycle | None) -> Cell:
+    names = ("period", "sd", "growth", "birth", "length") if cycle else ()
+    registers = {f"{name}_register": getattr(cycle, name) for name in names}
+    return Cell(stream=Stream(), divides=bool(cycle), **registers)
 
 
 @helper
-def begin_life(cell: Cell, agenda: EventQueue, key: State, time: float) -> None:
-    """`key` is the state of the replicate's own stream, just seeded."""
-    cell.cycles.due = math.inf
-    if cell.cycles.period < math.inf:
-        first_cycle(cell.cycles, key, time)
-        _reset_volume(cell, agenda)
-
-
-@helper
-def event_before_division(cell: Cell, agenda: EventQueue, amounts: NDArray[Any], time: float) -> int:
-    """One that the full-grown cell sets off, as with `volume >= 2`; or NO_EVENT."""
-    return next_event_of_cycle(agenda, amounts, time, cell.length_register)
+def begin_life(cell: Cell, queue: EventQueue) -> None:
+    """The path's own stream must just have been seeded. Real amounts divide with no jitter."""
+    path, registers = queue.path, queue.table.registers
+    cell.due = math.inf
+    if cell.divides:
+        seed_stream(cell.stream, state_of(path.stream))
+        cell.period = registers[cell.period_register]
+        cell.sd = 0.0 if is_continuous(path) else registers[cell.sd_register]
+        cell.origin, cell.due, cell.count, path.divisions = path.time, path.time, 0, -1
+        begin_next_cycle(cell, queue)
 
 
 @routine
-def stops_before_division(cell: Cell, agenda: EventQueue, amounts: NDArray[Any], time: float) -> bool:
+def begin_next_cycle(cell: Cell, queue: EventQueue) -> None:
+    queue.path.divisions += 1
+    cell.birth, cell.count = cell.due, cell.count + 1
+    if cell.sd == 0:
+        cell.due = nth_time(cell.origin, cell.period, cell.count)
+    else:
+        _draw_division(cell, cell.birth)
+    _enter_cycle(cell, queue)
+
+
+@helper
+def redraw_cycle(cell: Cell, queue: EventQueue) -> None:
+    """Draw a carried cycle's length again, given its age; unless the cell grows, so that its volume tells."""
+    if cell.divides:
+        if cell.sd > 0 and cell.due > queue.path.time and queue.table.registers[cell.growth_register] == 1:
+            _draw_division(cell, queue.path.time)
+        _enter_cycle(cell, queue)
+
+
+@routine
+def stops_before_division(cell: Cell, queue: EventQueue) -> bool:
     """Whether the full-grown cell meets the stop condition, where a newborn one would not."""
-    table, stop = agenda.table, agenda.table.stop_formula
-    if stop == NO_FORMULA or not abs(evaluate(table, stop, amounts, time)) > 0:
-        return False
-    return not table.reads_time[stop] or needs_growth(table, stop, amounts, time, cell.length_register)
+    path, stop, length = queue.path, queue.table.stop_formula, cell.length_register
+    return must_stop(path) and (not path.table.reads_time[stop] or needs_growth(path, stop, length))
 
 
 @helper
-def begin_next_cycle(cell: Cell, agenda: EventQueue) -> None:
-    next_cycle(cell.cycles)
-    _reset_volume(cell, agenda)
-
-
-@routine
-def split_counts(cell: Cell, path: Trajectory) -> None:
-    """Halving rounds down. Where a count stands for many molecules that would bias it, so a coin decides."""
-    for position in range(len(cell.split)):
-        species = cell.split[position]
-        count = path.counts[species]
-        if cell.binomial:
-            path.counts[species] = binomial(path.stream, count, 0.5)
-        else:
-            odd_one = count & next_word(path.stream) & 1 if path.table.unit != 1 else 0
-            path.counts[species] = (count >> 1) + odd_one
+def _draw_division(cell: Cell, after: float) -> None:
+    cell.due = after
+    while not cell.due > after:
+        cell.due = cell.birth + cell.period + cell.sd * normal(cell.stream)
 
 
 @helper
-def first_cycle(cycles: Cycles, key: State, time: float) -> None:
-    seed_stream(cycles.stream, key)
-    cycles.origin, cycles.due, cycles.count = time, time, 0
-    next_cycle(cycles)
-
-
-@routine
-def next_cycle(cycles: Cycles) -> None:
-    """A length that is not positive is drawn again."""
-    cycles.birth = cycles.due
-    cycles.count += 1
-    if cycles.sd == 0:
-        cycles.due = nth_time(cycles.origin, cycles.period, cycles.count)
-        return
-    while not cycles.due > cycles.birth:
-        cycles.due = cycles.birth + cycles.period + cycles.sd * normal(cycles.stream)
-
-
-@helper
-def _reset_volume(cell: Cell, agenda: EventQueue) -> None:
-    pin(agenda, cell.birth_register, cell.cycles.birth)
-    pin(agenda, cell.length_register, cell.cycles.due - cell.cycles.birth)
-    follow_parameters(agenda)
+def _enter_cycle(cell: Cell, queue: EventQueue) -> None:
+    if queue.path.divisions < len(queue.path.division_times):
+        queue.path.division_times[queue.path.divisions] = cell.due
+    pin(queue, cell.birth_register, cell.birth)
+    pin(queue, cell.length_register, cell.due - cell.birth)
+    follow_parameters(queue)

@@ -1,27 +1,32 @@
-"""Which event fires next, and what it does to the parameters. `amounts` holds counts or real numbers."""
+"""Which event fires next, and what it does to the parameters."""
 
 import math
-from typing import Annotated, Any
+from collections.abc import Iterable
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stochcli.engines.core.priority_queue import Queue, clear, key_of, make_queue, set_key
+from stochcli.engines.core.state import holds, observe
 from stochcli.engines.core.table import Table, row
+from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.rates.formulas import evaluate
 from stochcli.jit.markers import helper, routine
-from stochcli.jit.struct import Struct, constant
+from stochcli.jit.struct import Arrays, Struct, constant
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.protocol.schedule import ASSIGNMENT, EVENT, NONE, Schedule
-from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, ReactionTable
+from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers
 
 NO_EVENT = -1
 _LONGEST_CHAIN = 10_000  # firings in one instant, beyond one of each event
 _INSTANT = 2.0**-34  # of the clock's value: a chain may creep along the clock's last digits
 _EXACT_INTEGERS = 2.0**53
+_CARRIED = "timetable", "pending", "held", "spent", "origins", "repeats", "values", "instant", "chain"
 
 
 class EventQueue(Struct):
+    path: Trajectory
     table: Table
     events: Annotated[NDArray[np.void], EVENT]
     assignment_start: Indices
@@ -46,20 +51,40 @@ class EventQueue(Struct):
     instant: float
     chain: int  # the firings since then
 
+    def load(self, registers: Floats, given: Iterable[int]) -> None:
+        """Take on the values from which each replicate of a batch starts."""
+        self.first_values[:] = registers[self.changeable]
+        self.given[:] = False
+        self.given[list(given)] = True
 
-def make_agenda(compiled: CompiledNetwork, schedule: Schedule, table: Table) -> EventQueue:
+    def export(self) -> Arrays:
+        """What is still to fire, and the parameters that the run has set."""
+        registers = self.changeable
+        values = self.table.registers[registers]
+        was_set = self.pinned[registers] & ~(self.given[registers] & (values == self.first_values))
+        return {**self.snapshot(_CARRIED), "set_registers": registers[was_set], "set_values": values[was_set]}
+
+    def take_over(self, carried: Arrays) -> None:
+        """Into a queue that has just been opened. `follow_parameters` must come next."""
+        self.restore(carried, _CARRIED)
+        for register, value in zip(carried["set_registers"], carried["set_values"]):
+            pin(self, register, value)
+
+
+def make_event_queue(compiled: CompiledNetwork, schedule: Schedule, path: Trajectory) -> EventQueue:
     count = len(schedule.events)
     reactions = np.flatnonzero(np.isin(compiled.rate_register, schedule.changeable)).astype(np.uint32)
     shared = ("events", "assignment_start", "assignments", "changeable", "dependents")
     return EventQueue(
-        table=table,
+        path=path,
+        table=path.table,
         **{name: constant(getattr(schedule, name)) for name in shared},
         triggered=constant(np.flatnonzero(schedule.events["trigger"] != NO_FORMULA).astype(np.uint32)),
         reactions=constant(reactions),
         factors=compiled.factor[reactions],
         rate_registers=constant(compiled.rate_register[reactions]),
         first_values=np.zeros(len(schedule.changeable)),
-        **{name: np.zeros(len(table.registers), np.bool_) for name in ("given", "pinned")},
+        **{name: np.zeros(len(path.table.registers), np.bool_) for name in ("given", "pinned")},
         **{name: make_queue(count) for name in ("timetable", "pending")},
         **{name: np.zeros(count, np.bool_) for name in ("held", "spent")},
         origins=np.zeros(count),
@@ -68,132 +93,130 @@ def make_agenda(compiled: CompiledNetwork, schedule: Schedule, table: Table) -> 
     )
 
 
-def load_agenda(agenda: EventQueue, table: ReactionTable) -> None:
-    """Take on the values from which each replicate of a batch starts."""
-    agenda.first_values[:] = table.registers[agenda.changeable]
-    agenda.given[:] = False
-    agenda.given[list(table.given)] = True
-
-
 @routine
-def open_agenda(agenda: EventQueue, time: float) -> None:
+def open_event_queue(queue: EventQueue, time: float) -> None:
     """Undo the last replicate's changes, and enter each timed event's first firing from that time on."""
-    registers = agenda.table.registers
-    for position in range(len(agenda.changeable)):
-        register = agenda.changeable[position]
-        _store(agenda.table, register, agenda.first_values[position])
-        agenda.pinned[register] = agenda.given[register]
-    _renew_rates(agenda)
-    clear(agenda.timetable)
-    clear(agenda.pending)
-    agenda.instant, agenda.chain = time, 0
-    for index in range(len(agenda.events)):
-        event = agenda.events[index]
-        agenda.held[index], agenda.spent[index] = not event["at_start"], False
+    registers = queue.table.registers
+    for position in range(len(queue.changeable)):
+        register = queue.changeable[position]
+        _store(queue.table, register, queue.first_values[position])
+        queue.pinned[register] = queue.given[register]
+    _renew_rates(queue)
+    clear(queue.timetable)
+    clear(queue.pending)
+    queue.instant, queue.chain = time, 0
+    for index in range(len(queue.events)):
+        event = queue.events[index]
+        queue.held[index], queue.spent[index] = not event["at_start"], False
         if event["time"] != NONE:
-            agenda.origins[index], agenda.repeats[index] = registers[event["time"]], 0
-            if event["every"] != NONE and agenda.origins[index] < time:
-                agenda.repeats[index] = int((time - agenda.origins[index]) / registers[event["every"]])
-            _enter(agenda, index)
-            if key_of(agenda.timetable, index) < time:
-                _enter_repeat(agenda, index)
+            queue.origins[index], queue.repeats[index] = registers[event["time"]], 0
+            if event["every"] != NONE and queue.origins[index] < time:
+                queue.repeats[index] = int((time - queue.origins[index]) / registers[event["every"]])
+            _schedule(queue, index)
+            if key_of(queue.timetable, index) < time:
+                _schedule_repeat(queue, index)
 
 
 @helper
-def next_due(agenda: EventQueue) -> float:
-    return float(agenda.timetable.keys[0])
+def next_due(queue: EventQueue) -> float:
+    return float(queue.timetable.keys[0])
 
 
 @routine
-def next_event(agenda: EventQueue, amounts: NDArray[Any], time: float) -> int:
+def next_event(queue: EventQueue) -> int:
     """The next event to fire now, with its values worked out; or NO_EVENT."""
-    for position in range(len(agenda.triggered)):
-        _look_at_trigger(agenda, agenda.triggered[position], amounts, time)
-    while next_due(agenda) <= time:
-        index = agenda.timetable.items[0]
-        _call_up(agenda, index, amounts, time)
-        _enter_repeat(agenda, index)
-    return _take_pending(agenda, amounts, time)
+    for position in range(len(queue.triggered)):
+        _check_trigger(queue, queue.triggered[position])
+    while next_due(queue) <= queue.path.time:
+        index = queue.timetable.items[0]
+        _make_pending(queue, index)
+        _schedule_repeat(queue, index)
+    return _take_pending(queue)
 
 
 @routine
-def next_event_of_cycle(agenda: EventQueue, amounts: NDArray[Any], time: float, length: int) -> int:
-    """As `next_event`, as a cycle ends. An event that the clock alone brings on waits for the division."""
-    for position in range(len(agenda.triggered)):
-        index = agenda.triggered[position]
-        trigger = agenda.events[index]["trigger"]
-        if not agenda.table.reads_time[trigger] or needs_growth(agenda.table, trigger, amounts, time, length):
-            held = agenda.held[index]
-            _look_at_trigger(agenda, index, amounts, time)
-            if agenda.held[index] and not held:
-                _call_up(agenda, index, amounts, time)
-                _enter_repeat(agenda, index)
-    return _take_pending(agenda, amounts, time)
+def next_event_of_cycle(queue: EventQueue, length: int) -> int:
+    """As `next_event`, for the full-grown cell, as with `volume >= 2`.
+
+    An event that the clock alone brings on waits for the division.
+    """
+    for position in range(len(queue.triggered)):
+        index = queue.triggered[position]
+        trigger = queue.events[index]["trigger"]
+        if not queue.table.reads_time[trigger] or needs_growth(queue.path, trigger, length):
+            held = queue.held[index]
+            _check_trigger(queue, index)
+            if queue.held[index] and not held:
+                _make_pending(queue, index)
+                _schedule_repeat(queue, index)
+    return _take_pending(queue)
 
 
 @routine
-def needs_growth(table: Table, condition: int, amounts: NDArray[Any], time: float, length: int) -> bool:
+def needs_growth(path: Trajectory, condition: int, length: int) -> bool:
     """Whether it would be otherwise at the volume of birth. `length` is the register of the cycle's."""
-    grown, cycle = abs(evaluate(table, condition, amounts, time)) > 0, table.registers[length]
-    table.registers[length] = math.inf
-    newborn = abs(evaluate(table, condition, amounts, time)) > 0
-    table.registers[length] = cycle
+    registers = path.table.registers
+    grown, cycle = holds(path, condition), registers[length]
+    registers[length] = math.inf
+    newborn = holds(path, condition)
+    registers[length] = cycle
     return grown != newborn
 
 
 @routine
-def _take_pending(agenda: EventQueue, amounts: NDArray[Any], time: float) -> int:
-    if agenda.pending.keys[0] == math.inf:
+def _take_pending(queue: EventQueue) -> int:
+    if queue.pending.keys[0] == math.inf:
         return NO_EVENT
-    first: int = agenda.pending.items[0]
-    set_key(agenda.pending, first, math.inf)
-    agenda.spent[first] = agenda.events[first]["once"]
-    if not agenda.events[first]["values_from_trigger"]:
-        _work_out(agenda, first, amounts, time)
-    if time - agenda.instant > _INSTANT * abs(time) + 1e-100:
-        agenda.instant, agenda.chain = time, 0
-    agenda.chain += 1
+    first: int = queue.pending.items[0]
+    set_key(queue.pending, first, math.inf)
+    queue.spent[first] = queue.events[first]["once"]
+    if not queue.events[first]["values_from_trigger"]:
+        _compute_values(queue, first)
+    time = queue.path.time
+    if time - queue.instant > _INSTANT * abs(time) + 1e-100:
+        queue.instant, queue.chain = time, 0
+    queue.chain += 1
     return first
 
 
 @helper
-def is_endless(agenda: EventQueue) -> bool:
-    return agenda.chain > _LONGEST_CHAIN + len(agenda.events)
+def is_endless(queue: EventQueue) -> bool:
+    return queue.chain > _LONGEST_CHAIN + len(queue.events)
 
 
 @routine
-def assign_parameters(agenda: EventQueue, index: int) -> bool:
+def assign_parameters(queue: EventQueue, index: int) -> bool:
     """That part of the event that `next_event` gave. False if a value is not finite."""
     any_set = False
-    for position in row(agenda.assignment_start, index):
-        assignment, value = agenda.assignments[position], agenda.values[position]
+    for position in row(queue.assignment_start, index):
+        assignment, value = queue.assignments[position], queue.values[position]
         if not math.isfinite(value):
             return False
         register = assignment["register"]
         if register != NONE:
-            pin(agenda, register, agenda.table.registers[register] + value if assignment["add"] else value)
+            pin(queue, register, queue.table.registers[register] + value if assignment["add"] else value)
             any_set = True
     if any_set:
-        follow_parameters(agenda)
+        follow_parameters(queue)
     return True
 
 
 @helper
-def pin(agenda: EventQueue, register: int, value: float) -> None:
-    _store(agenda.table, register, value)
-    agenda.pinned[register] = True
+def pin(queue: EventQueue, register: int, value: float) -> None:
+    _store(queue.table, register, value)
+    queue.pinned[register] = True
 
 
 @routine
-def follow_parameters(agenda: EventQueue) -> None:
+def follow_parameters(queue: EventQueue) -> None:
     """Run again the instructions of the set-up that follow a changeable parameter."""
-    table = agenda.table
-    for position in range(len(agenda.dependents)):
-        formula = agenda.dependents[position]
+    table = queue.table
+    for position in range(len(queue.dependents)):
+        formula = queue.dependents[position]
         register = table.target[table.formula_start[formula]]
-        if not agenda.pinned[register]:
-            _store(table, register, evaluate(table, formula, agenda.values, 0.0))  # it reads no amounts
-    _renew_rates(agenda)
+        if not queue.pinned[register]:
+            _store(table, register, evaluate(table, formula, queue.values, 0.0))  # it reads no amounts
+    _renew_rates(queue)
 
 
 @routine
@@ -211,54 +234,52 @@ def nth_time(origin: float, interval: float, count: int) -> float:
 
 
 @helper
-def _look_at_trigger(agenda: EventQueue, index: int, amounts: NDArray[Any], time: float) -> None:
-    event = agenda.events[index]
-    holds = evaluate(agenda.table, event["trigger"], amounts, time) != 0
-    if holds == agenda.held[index]:
+def _check_trigger(queue: EventQueue, index: int) -> None:
+    event, time = queue.events[index], queue.path.time
+    is_true = observe(queue.path, event["trigger"]) != 0
+    if is_true == queue.held[index]:
         return
-    agenda.held[index] = holds
-    if holds:
-        agenda.origins[index], agenda.repeats[index] = time, 0
-    set_key(agenda.timetable, index, time if holds else math.inf)
-    if not holds and not event["persistent"]:
-        set_key(agenda.pending, index, math.inf)
+    queue.held[index] = is_true
+    if is_true:
+        queue.origins[index], queue.repeats[index] = time, 0
+    set_key(queue.timetable, index, time if is_true else math.inf)
+    if not is_true and not event["persistent"]:
+        set_key(queue.pending, index, math.inf)
 
 
 @helper
-def _call_up(agenda: EventQueue, index: int, amounts: NDArray[Any], time: float) -> None:
-    event = agenda.events[index]
-    until = math.inf if event["until"] == NONE else agenda.table.registers[event["until"]]
-    if key_of(agenda.timetable, index) > until:
-        agenda.spent[index] = True
-    if not agenda.spent[index]:
-        set_key(agenda.pending, index, float(index))
+def _make_pending(queue: EventQueue, index: int) -> None:
+    event = queue.events[index]
+    until = math.inf if event["until"] == NONE else queue.table.registers[event["until"]]
+    if key_of(queue.timetable, index) > until:
+        queue.spent[index] = True
+    if not queue.spent[index]:
+        set_key(queue.pending, index, float(index))
         if event["values_from_trigger"]:
-            _work_out(agenda, index, amounts, time)
+            _compute_values(queue, index)
 
 
 @helper
-def _work_out(agenda: EventQueue, index: int, amounts: NDArray[Any], time: float) -> None:
-    for position in row(agenda.assignment_start, index):
-        agenda.values[position] = evaluate(
-            agenda.table, agenda.assignments[position]["formula"], amounts, time
-        )
+def _compute_values(queue: EventQueue, index: int) -> None:
+    for position in row(queue.assignment_start, index):
+        queue.values[position] = observe(queue.path, queue.assignments[position]["formula"])
 
 
 @helper
-def _enter(agenda: EventQueue, index: int) -> None:
-    time, repeats = agenda.origins[index], agenda.repeats[index]
+def _schedule(queue: EventQueue, index: int) -> None:
+    time, repeats = queue.origins[index], queue.repeats[index]
     if repeats:
-        time = nth_time(time, agenda.table.registers[agenda.events[index]["every"]], repeats)
-    set_key(agenda.timetable, index, time)
+        time = nth_time(time, queue.table.registers[queue.events[index]["every"]], repeats)
+    set_key(queue.timetable, index, time)
 
 
 @routine
-def _enter_repeat(agenda: EventQueue, index: int) -> None:
-    if agenda.events[index]["every"] == NONE or agenda.spent[index]:
-        set_key(agenda.timetable, index, math.inf)
+def _schedule_repeat(queue: EventQueue, index: int) -> None:
+    if queue.events[index]["every"] == NONE or queue.spent[index]:
+        set_key(queue.timetable, index, math.inf)
     else:
-        agenda.repeats[index] += 1
-        _enter(agenda, index)
+        queue.repeats[index] += 1
+        _schedule(queue, index)
 
 
 @helper
@@ -267,8 +288,8 @@ def _store(table: Table, register: int, value: float) -> None:
 
 
 @helper
-def _renew_rates(agenda: EventQueue) -> None:
-    table = agenda.table
-    for position in range(len(agenda.reactions)):
-        rate = agenda.factors[position] * table.registers[agenda.rate_registers[position]]
-        table.rate[agenda.reactions[position]] = rate
+def _renew_rates(queue: EventQueue) -> None:
+    table = queue.table
+    for position in range(len(queue.reactions)):
+        rate = queue.factors[position] * table.registers[queue.rate_registers[position]]
+        table.rate[queue.reactions[position]] = rate

@@ -1,66 +1,54 @@
-"""Leads any compiled engine through a protocol. To the driver, a conductor is just another engine.
+"""Takes any engine through a protocol. To the driver, a `ProtocolStepper` is just another engine.
 
-It advances the engine to the next timed happening, or until a watched reaction fires. If anything then
-changes, it starts the engine again. That is exact, since between happenings the process has no memory.
+It advances the engine to the next timed event, division or delayed reaction, or until a condition may have
+turned. If anything then changes, it starts the engine again. That is exact, since between such changes the
+process has no memory.
 """
 
 import math
 
 import numpy as np
 
-from stochcli.engines.core.conditions import false_until, holds
 from stochcli.engines.core.origin import advance_engine, start_engine
+from stochcli.engines.core.state import assign, divide, false_until, is_continuous, leave_threshold, must_stop
 from stochcli.engines.core.table import row
-from stochcli.engines.core.trajectory import (
-    NO_REACTION,
-    AdvanceStatus,
-    Engine,
-    Trajectory,
-    checked_rate,
-    fail,
-    fire,
-)
-from stochcli.engines.interface import Checkpoint, Failure
+from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, Engine, checked_rate, fail, fire
+from stochcli.engines.interface import Failure, Sampling
 from stochcli.engines.protocol.cell import (
+    CARRIED_CYCLE,
     Cell,
     begin_life,
     begin_next_cycle,
-    event_before_division,
-    load_cycles,
     make_cell,
-    split_counts,
+    redraw_cycle,
     stops_before_division,
 )
 from stochcli.engines.protocol.delay_queue import (
-    Waiting,
-    clear_waiting,
+    DelayQueue,
+    clear_delay_queue,
     follow_rates,
-    make_room,
-    make_waiting,
+    make_delay_queue,
     match_counts,
     next_completion,
+    redraw_waits,
     take_completed,
 )
 from stochcli.engines.protocol.event_queue import (
     NO_EVENT,
     EventQueue,
     assign_parameters,
+    follow_parameters,
     is_endless,
-    load_agenda,
-    make_agenda,
+    make_event_queue,
     next_due,
     next_event,
-    open_agenda,
+    next_event_of_cycle,
+    open_event_queue,
 )
-from stochcli.engines.rng.stream import state_of, uniform
 from stochcli.jit.markers import helper, kernel, routine
-from stochcli.jit.primitives import wrapping_add
-from stochcli.jit.struct import Address
+from stochcli.jit.struct import Address, Arrays
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.protocol.schedule import NONE
-from stochcli.model.table import NO_FORMULA, ReactionTable
-
-_COUNT_LIMIT = 2.0**63
 
 
 class ProtocolStepper(Engine):
@@ -68,188 +56,175 @@ class ProtocolStepper(Engine):
     engine_state: Address
     start_engine: Address
     advance_engine: Address
-    agenda: EventQueue
+    events: EventQueue
     cell: Cell
-    waiting: Waiting
+    delays: DelayQueue
     end: float  # of the run
     clock_meets_counts: int  # some trigger reads both
+    carries: int  # the replicate starts from `_carried`
+    _carried: Arrays
 
+    awaits_carried: int
     settled: int  # all that was due at the path's time is done
     changed: int  # since the engine last started
     next_flip: float  # until then, the clock alone changes no trigger
-    next_halt: float
+
+    def start_from(self, carried: Arrays) -> None:
+        """For the next replicate: what `export` gave, or nothing."""
+        self._carried, self.carries = carried, bool(carried)
+
+    def export(self) -> Arrays:
+        return self.events.export() | self.cell.snapshot(CARRIED_CYCLE) | self.delays.export()
+
+    def serve(self) -> None:
+        if self.awaits_carried:
+            self.events.take_over(self._carried)
+            self.cell.restore(self._carried, CARRIED_CYCLE)
+            self.delays.take_over(self._carried)
+            redraw(self)
+        elif self.delays.lacks_room:
+            self.delays.make_room(self.path.counts[self.delays.heaps["species"]])
+        else:
+            self.engine.serve()
 
 
-class Conducting:
-    """A simulator's side of a conductor."""
-
-    def __init__(
-        self, compiled: CompiledNetwork, engine: Engine, kernels: tuple[Address, Address], end: float
-    ) -> None:
-        """`kernels` are the engine's `start` and `advance`."""
-        structure, schedule = compiled.structure, compiled.schedule
-        assert schedule is not None
-        reads_both = structure.reads_time & (np.diff(structure.read_start) > 0)
-        self._cycle = schedule.cycle
-        self.state = ProtocolStepper(
-            path=engine.path,
-            engine=engine,
-            engine_state=engine.address,
-            start_engine=kernels[0],
-            advance_engine=kernels[1],
-            agenda=make_agenda(compiled, schedule, engine.path.table),
-            cell=make_cell(schedule),
-            waiting=make_waiting(schedule),
-            end=end,
-            clock_meets_counts=reads_both[schedule.triggers].any(),
-        )
-
-    def load(self, table: ReactionTable, checkpoint: Checkpoint | None) -> None:
-        """Take on a batch's numbers, and the size of a checkpoint that is about to be restored."""
-        load_agenda(self.state.agenda, table)
-        if self._cycle:
-            load_cycles(self.state.cell.cycles, self._cycle, table)
-        if checkpoint is not None:
-            self.state.waiting.molecules = np.zeros(checkpoint["waiting.molecules"].nbytes // 8)
-
-    def make_room(self) -> None:
-        """Call this before the driver runs."""
-        if self.state.waiting.cramped:
-            make_room(self.state.waiting, self.state.path)
+def make_stepper(
+    compiled: CompiledNetwork, sampling: Sampling, engine: Engine, start: Address, advance: Address
+) -> ProtocolStepper:
+    """`start` and `advance` are the engine's."""
+    structure, schedule = compiled.structure, compiled.schedule
+    assert schedule is not None
+    reads_both = structure.reads_time & (np.diff(structure.read_start) > 0)
+    return ProtocolStepper(
+        path=engine.path,
+        engine=engine,
+        engine_state=engine.address,
+        start_engine=start,
+        advance_engine=advance,
+        events=make_event_queue(compiled, schedule, engine.path),
+        cell=make_cell(schedule.cycle),
+        delays=make_delay_queue(schedule, exports=sampling.final_states),
+        end=sampling.times[-1],
+        clock_meets_counts=reads_both[schedule.triggers].any(),
+    )
 
 
 @kernel
-def start(conductor: ProtocolStepper) -> int:
-    path = conductor.path
-    open_agenda(conductor.agenda, path.time)
-    begin_life(conductor.cell, conductor.agenda, state_of(path.stream), path.time)
-    clear_waiting(conductor.waiting)
-    follow_rates(conductor.waiting, path, conductor.end)
-    conductor.settled, conductor.changed = 0, 1
+def start(stepper: ProtocolStepper) -> int:
+    path = stepper.path
+    open_event_queue(stepper.events, path.time)
+    begin_life(stepper.cell, stepper.events)
+    clear_delay_queue(stepper.delays)
+    follow_rates(stepper.delays, path, stepper.end)
+    stepper.settled, stepper.changed, stepper.awaits_carried = 0, 1, stepper.carries
     return 0
 
 
 @kernel
-def advance(conductor: ProtocolStepper) -> int:
-    path = conductor.path
-    if conductor.settled:
+def redraw(stepper: ProtocolStepper) -> int:
+    """Complete a carried state with draws from the new streams."""
+    follow_parameters(stepper.events)
+    redraw_cycle(stepper.cell, stepper.events)
+    redraw_waits(stepper.delays, stepper.path)
+    follow_rates(stepper.delays, stepper.path, stepper.end)
+    stepper.awaits_carried = 0
+    return 0
+
+
+@kernel
+def advance(stepper: ProtocolStepper) -> int:
+    path = stepper.path
+    if stepper.settled:
         target = path.target
-        path.target = min(target, conductor.next_halt)
-        outcome = advance_engine(
-            path, conductor.start_engine, conductor.advance_engine, conductor.engine_state
-        )
+        path.target = min(target, path.next_halt)
+        outcome = advance_engine(path, stepper.start_engine, stepper.advance_engine, stepper.engine_state)
         path.target = target
         if outcome == AdvanceStatus.FIRED:
-            if _must_stop(path):
+            if must_stop(path):  # which ends the replicate before any event can answer
                 return outcome
-        elif outcome != AdvanceStatus.REACHED or path.time < conductor.next_halt:
+        elif outcome != AdvanceStatus.REACHED or path.time < path.next_halt:
             return outcome
-        conductor.settled = 0
-    return _settle(conductor)
+        stepper.settled = 0
+    return _settle(stepper)
 
 
 @helper
-def _must_stop(path: Trajectory) -> bool:
-    """A reaction that meets the stop condition ends the replicate before any event can answer it."""
-    return path.table.stop_formula != NO_FORMULA and holds(path, path.table.stop_formula)
-
-
-@helper
-def _settle(conductor: ProtocolStepper) -> int:
+def _settle(stepper: ProtocolStepper) -> int:
     """Do all that is due now, one thing at a time. After a pause, the next call goes on with it."""
-    path, agenda, cell, waiting = conductor.path, conductor.agenda, conductor.cell, conductor.waiting
+    path, events, cell, delays = stepper.path, stepper.events, stepper.cell, stepper.delays
     while True:
-        if not path.failure:
-            match_counts(waiting, path)
+        if not (path.failure or stepper.awaits_carried):
+            match_counts(delays, path)
         if path.failure:
             return AdvanceStatus.FAILED
-        if waiting.cramped:  # which depends on earlier replicates, and so must count no work
-            return AdvanceStatus.PAUSED
-        path.budget -= 2 + 2 * len(agenda.triggered)
-        divides = cell.cycles.due <= path.time
-        if divides:
-            event = event_before_division(cell, agenda, path.counts, path.time)
-        else:
-            event = next_event(agenda, path.counts, path.time)
+        # The room depends on earlier replicates, and so this must count no work.
+        if delays.lacks_room or stepper.awaits_carried:
+            return AdvanceStatus.NEEDS_PYTHON
+        path.budget -= 2 + 2 * len(events.triggered)
+        divides = cell.due <= path.time
+        event = next_event_of_cycle(events, cell.length_register) if divides else next_event(events)
+        leave_threshold(path)  # every trigger has now been checked
         if event != NO_EVENT:
-            _carry_out(conductor, event)
+            _carry_out(stepper, event)
         elif divides:
-            if stops_before_division(cell, agenda, path.counts, path.time):
+            if stops_before_division(cell, events):
                 return AdvanceStatus.FIRED
-            split_counts(cell, path)
-            begin_next_cycle(cell, agenda)
+            divide(path)
+            begin_next_cycle(cell, events)
         else:
-            reaction = take_completed(waiting, path)
+            reaction = take_completed(delays, path)
             if reaction == NO_REACTION:
-                _resume(conductor)
+                _resume(stepper)
                 return AdvanceStatus.FIRED
             fire(path, reaction, 1)
             path.steps += 1
-            if not path.failure and _must_stop(path):
+            if not path.failure and must_stop(path):
                 return AdvanceStatus.FIRED
-        conductor.changed = 1
+        stepper.changed = 1
         if path.budget <= 0:
             return AdvanceStatus.PAUSED
 
 
 @routine
-def _carry_out(conductor: ProtocolStepper, event: int) -> None:
-    path, agenda = conductor.path, conductor.agenda
-    if is_endless(agenda):
+def _carry_out(stepper: ProtocolStepper, event: int) -> None:
+    path, events = stepper.path, stepper.events
+    if is_endless(events):
         fail(path, Failure.ENDLESS_EVENTS, event)
-    if not assign_parameters(agenda, event):
+    if not assign_parameters(events, event):
         fail(path, Failure.BAD_ASSIGNMENT, event)
         return
-    for position in row(agenda.assignment_start, event):
-        species = agenda.assignments[position]["species"]
-        if species != NONE:
-            base = path.counts[species] if agenda.assignments[position]["add"] else 0
-            path.counts[species] = _count_after(path, base, agenda.values[position])
-            if path.counts[species] < 0:
-                fail(path, Failure.BAD_ASSIGNMENT, event)
-    follow_rates(conductor.waiting, path, conductor.end)
-    path.budget -= len(agenda.dependents) + len(agenda.reactions) // 8
+    for position in row(events.assignment_start, event):
+        species, adds = events.assignments[position]["species"], events.assignments[position]["add"]
+        if species != NONE and not assign(path, species, events.values[position], adds):
+            fail(path, Failure.BAD_ASSIGNMENT, event)
+    follow_rates(stepper.delays, path, stepper.end)
+    path.budget -= len(events.dependents) + len(events.reactions) // 8
 
 
 @helper
-def _count_after(path: Trajectory, count: int, molecules: float) -> int:
-    """With that many added, to the nearest whole molecule; negative if that is no count.
-
-    Where a count stands for many molecules, a share of one is a chance of one.
-    """
-    whole = np.floor(molecules)
-    change = (whole + (molecules - whole >= 0.5)) / path.table.unit
-    if not abs(change) < _COUNT_LIMIT:
-        return -1
-    below = np.floor(change)
-    extra = 1 if change > below and uniform(path.stream) < change - below else 0
-    return wrapping_add(count, int(below) + extra)
-
-
-@helper
-def _resume(conductor: ProtocolStepper) -> None:
+def _resume(stepper: ProtocolStepper) -> None:
     """Find the next time at which to halt, and have the engine take up any change."""
-    path, agenda = conductor.path, conductor.agenda
-    if conductor.changed or conductor.clock_meets_counts or path.time >= conductor.next_flip:
-        conductor.next_flip = _next_flip(conductor)
-    timed = min(next_due(agenda), conductor.cell.cycles.due, next_completion(conductor.waiting))
-    conductor.next_halt = min(timed, conductor.next_flip)
-    if conductor.changed:
-        for position in range(len(agenda.reactions)):
-            reaction = agenda.reactions[position]
+    path, events = stepper.path, stepper.events
+    if stepper.changed or stepper.clock_meets_counts or path.time >= stepper.next_flip:
+        stepper.next_flip = _next_flip(stepper)
+    timed = min(next_due(events), stepper.cell.due, next_completion(stepper.delays))
+    path.next_halt = min(timed, stepper.next_flip)
+    if stepper.changed:
+        for position in range(0 if is_continuous(path) else len(events.reactions)):  # a flux may be negative
+            reaction = events.reactions[position]
             checked_rate(path, reaction, path.table.rate[reaction])
         if not path.failure:
-            start_engine(path, conductor.start_engine, conductor.engine_state)
-    conductor.settled, conductor.changed = not path.failure, 0
+            start_engine(path, stepper.start_engine, stepper.engine_state)
+    stepper.settled, stepper.changed = not path.failure, 0
 
 
 @routine
-def _next_flip(conductor: ProtocolStepper) -> float:
-    path, agenda = conductor.path, conductor.agenda
+def _next_flip(stepper: ProtocolStepper) -> float:
+    path, queue = stepper.path, stepper.events
     earliest = math.inf
-    for position in range(len(agenda.triggered)):
-        index = agenda.triggered[position]
-        formula = agenda.events[index]["lapse"] if agenda.held[index] else agenda.events[index]["trigger"]
-        if path.table.reads_time[formula] and not agenda.spent[index] and path.time < conductor.end:
-            earliest = false_until(path, formula, min(earliest, conductor.end))
+    for position in range(len(queue.triggered)):
+        index = queue.triggered[position]
+        formula = queue.events[index]["lapse"] if queue.held[index] else queue.events[index]["trigger"]
+        if path.table.reads_time[formula] and not queue.spent[index] and path.time < stepper.end:
+            earliest = false_until(path, formula, min(earliest, stepper.end))
     return earliest

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from stochcli.engines.cuda.batch import DeviceBatch, DeviceModel
 from stochcli.engines.cuda.device import open_device
 from stochcli.engines.interface import Batch, Block
-from stochcli.engines.protocol.division_times import DivisionLister
 from stochcli.ensemble.execution.job import Job
 from stochcli.ensemble.execution.worker import (
     Chunk,
@@ -33,9 +32,6 @@ class DeviceWorker:
         assert isinstance(job.compiled, CompiledNetworkModel)  # any other model refuses a GPU
         self._job, network = job, job.compiled.network
         self._model = DeviceModel(open_device(), network, job.sampling, int(job.options.get("poplevel", 0)))
-        self._lister = (
-            DivisionLister(network, job.sampling, job.division_room, True) if job.division_room else None
-        )
         self._running: DeviceBatch | None = None
         self._fetching: Iterator[tuple[Batch, Block]] | None = None
         self._fetched_at = 0.0
@@ -93,7 +89,7 @@ class DeviceWorker:
             return
         end = time.perf_counter() + seconds
         for batch, block in self._fetching:
-            yield Rows(batch.point, batch.replicates, self._lister(batch, block) if self._lister else block)
+            yield Rows(batch.point, batch.replicates, block)
             room -= bytes_in(block)
             if room <= 0 or time.perf_counter() > end:
                 return

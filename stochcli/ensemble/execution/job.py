@@ -18,7 +18,6 @@ class Job:
     sampling: Sampling
     seed: int
     stage: int
-    division_room: int = 0
     device: str = CPU
     version: str = __version__
 
@@ -32,7 +31,7 @@ class Job:
     def prepare(self) -> SimulatorFactory:
         """For the CPU. A GPU has a `DeviceWorker`."""
         self.check_versions()
-        return self.compiled.prepare(self.method, self.options, self.division_room)
+        return self.compiled.prepare(self.method, self.options)
 
 
 def make_job(run: Run, compiled: CompiledModel | None = None) -> Job:
@@ -40,7 +39,6 @@ def make_job(run: Run, compiled: CompiledModel | None = None) -> Job:
     compiled = compiled or run.model.compile(run)
     compiled.check(run)
     arrays = frozenset(DATASETS[name].at_stop_of or name for name in run.datasets if DATASETS[name].needs)
-    sampling = replace(run.sampling, arrays=arrays, allow_growth=bool(run.options.get(ALLOW_GROWTH.name)))
-    return Job(
-        compiled, run.method, run.options, sampling, run.seed, run.stage, run.division_room, run.device
-    )
+    grows = bool(run.options.get(ALLOW_GROWTH.name))
+    sampling = replace(run.sampling, arrays=arrays, division_room=run.division_room, allow_growth=grows)
+    return Job(compiled, run.method, run.options, sampling, run.seed, run.stage, run.device)

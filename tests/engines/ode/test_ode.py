@@ -168,7 +168,7 @@ def test_checkpoints_do_not_change_the_solution(either_solver):
 
     def begun(checkpoint=None):
         simulator, table = prepare(OSCILLATOR, "ode", times)
-        simulator.seconds_per_block, simulator.steps_per_leg = 0, 100
+        simulator.budget, simulator.engine.steps_per_segment = 5000, 100
         simulator.begin(Batch(table, 0, 0, range(1)), checkpoint)
         return simulator
 

@@ -209,10 +209,8 @@ def test_pauses_checkpoints_and_batches_do_not_change_the_path(method):
     while not blocks or not blocks[-1].last:
         simulator, table = prepare(BUSY, restless(method), method, times)
         simulator.begin(Batch(table, 1, 0, range(last, last + 1)), checkpoint)
-        simulator.budget, simulator.seconds_per_block = 1 + 2 ** len(blocks), 0
+        simulator.budget = 1 + 2 ** len(blocks)
         blocks += [simulator.advance()]
-        while not last and len(blocks) % 16 and not blocks[-1].last:  # a solver's blocks are single calls
-            blocks += [simulator.advance()]
         checkpoint = simulator.checkpoint()
     assert len(blocks) > 3
     pieces = collect(blocks, len(times))

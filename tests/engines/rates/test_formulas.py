@@ -8,13 +8,13 @@ import random
 import numpy as np
 import pytest
 
+from stochcli.engines.core.simulator import make_trajectory
 from stochcli.engines.core.table import Table, make_table, set_values
-from stochcli.engines.core.trajectory import Trajectory
+from stochcli.engines.interface import Sampling
 from stochcli.engines.partial_rssa.factors import BundleMaker
 from stochcli.engines.partial_rssa.trials import interpret
 from stochcli.engines.rates.formulas import evaluate
 from stochcli.engines.rates.intervals import enclose
-from stochcli.engines.rng.stream import Stream
 from stochcli.jit.markers import kernel
 from stochcli.jit.primitives import call
 from stochcli.jit.struct import Struct
@@ -107,8 +107,8 @@ def test_machine_code_gives_the_interpreters_bits():
     positions = np.arange(*structure.formula_start[structure.stop_formula :][:2], dtype=np.uint32)
     maker = BundleMaker(structure, np.array([0, len(positions)], np.uint32), positions)
     maker.compile()
-    none = {"watched": np.zeros(0, bool), "diagnostics": np.zeros(0)}
-    path = Trajectory(table=table, stream=Stream(), counts=np.zeros(2, np.int64), time=0.3, **none)
+    path = make_trajectory(compiled, Sampling(np.zeros(1)))
+    path.table, path.time = table, 0.3
     bundles, table.unit = maker.make(path, interpret.address), 0.75
     for path.counts[:] in itertools.product(range(6), repeat=2):
         set_values(table, bound.rate, bound.registers)

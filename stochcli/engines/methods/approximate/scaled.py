@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from stochcli.engines.core.simulator import KernelSimulator
+from stochcli.engines.interface import Batch, Checkpoint
 from stochcli.engines.methods.exact.ssa import exact_simulators
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.errors import warn
 from stochcli.model.binding import whole_counts
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import Floats, owners
+from stochcli.model.table import owners
 
 _NOTABLE_ROUNDING = 0.02
 
@@ -30,16 +31,15 @@ class ScaledSimulator(KernelSimulator):
             owners(structure.reactant_start), structure.reactant_order, structure.reaction_count
         )
         self.scale = scale
-        self.rate_factor = scale ** (1.0 - order)  # section III B: a constant goes as volume^(1 - order)
+        self.rate_scale = scale ** (1.0 - order)  # section III B: a constant goes as volume^(1 - order)
         self.path.table.unit = 1 / scale
         self.path.diagnostics[:] = scale
-        if self.conducting:
-            agenda = self.conducting.state.agenda
-            agenda.factors[:] *= self.rate_factor[agenda.reactions]
+        if self.protocol:
+            self.protocol.events.factors[:] *= self.rate_scale[self.protocol.events.reactions]
 
-    def load(self, rate: Floats, registers: Floats, initial: Floats) -> Floats:
-        scaled = initial * self.scale
-        rounded = whole_counts(scaled) / self.scale
+    def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
+        initial = batch.table.initial if batch.initial is None else batch.initial
+        rounded = whole_counts(initial * self.scale) / self.scale
         for place in np.argwhere(
             (initial >= 0.5) & (np.abs(rounded - initial) > _NOTABLE_ROUNDING * initial)
         )[:1]:
@@ -48,4 +48,4 @@ class ScaledSimulator(KernelSimulator):
                 f"--scale {self.scale:g} rounds {name} from {initial[*place]:g} to {rounded[*place]:g} "
                 "molecules. Raise it, or use --method psa."
             )
-        return super().load(rate * self.rate_factor, registers, scaled)
+        super().begin(batch, checkpoint)

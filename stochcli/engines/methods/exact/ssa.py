@@ -77,10 +77,10 @@ def exact_simulators(
     compiled: CompiledNetwork, simulator: Callable[..., KernelSimulator]
 ) -> SimulatorFactory:
     entries = _entries(compiled.structure)
-    load_together(start, *(entry.start for entry in entries))
+    load_together(compiled, start, *(entry.start for entry in entries))
 
     def make_engine(path: Trajectory) -> EngineChoice:
-        path.relayed = len(entries) > 1
+        path.may_yield = len(entries) > 1
         candidates = [_candidate(entry, path) for entry in entries]
         slots = dict(zip(("first", "second", "third"), candidates * 3))
         return EngineChoice(path=path, candidate_count=len(entries), **slots)

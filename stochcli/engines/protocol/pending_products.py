@@ -1,0 +1,42 @@
+"""Results hold the model's own species and reactions, and not those made for pending products."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from stochcli.datasets import DATASETS, REACTION, SPECIES
+from stochcli.engines.interface import Batch, Block, Checkpoint, Failure, Simulator
+from stochcli.model.compiler import CompiledNetwork
+
+_NOT_OF_REACTIONS = (Failure.ENDLESS_EVENTS, Failure.BAD_ASSIGNMENT, Failure.EXPLOSION)
+
+
+class HidingPending:
+    def __init__(self, inner: Simulator, compiled: CompiledNetwork) -> None:
+        self._inner, self._added = inner, len(compiled.initiations)
+        species, reactions = compiled.structure.species_count, compiled.structure.reaction_count
+        self._columns = {SPECIES: species - self._added, REACTION: reactions - self._added}
+        self._own_reaction = np.array([*range(reactions - self._added), *compiled.initiations])
+
+    def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
+        if batch.initial is not None:
+            batch = replace(batch, initial=np.pad(batch.initial, [(0, 0), (0, self._added)]))
+        self._inner.begin(batch, checkpoint)
+
+    def lend_cores(self, cores: Callable[[], int]) -> None:
+        if hasattr(self._inner, "lend_cores"):
+            self._inner.lend_cores(cores)
+
+    def checkpoint(self) -> Checkpoint | None:
+        return self._inner.checkpoint()
+
+    def advance(self) -> Block:
+        block = self._inner.advance()
+        failure, culprit = block.endings["failure"], block.endings["failed_reaction"]
+        of_reaction = (culprit >= self._columns[REACTION]) & ~np.isin(failure, _NOT_OF_REACTIONS)
+        culprit[of_reaction] = self._own_reaction[culprit[of_reaction]]
+        arrays = dict(block.arrays)
+        for name in arrays.keys() & DATASETS.keys():
+            arrays[name] = arrays[name][:, : self._columns.get(DATASETS[name].axes[-1])].copy()
+        return replace(block, arrays=arrays)
