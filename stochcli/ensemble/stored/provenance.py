@@ -2,11 +2,12 @@
 
 import json
 import os
+import runpy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
-from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,8 +29,6 @@ from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.opening import interpreting
-
-_installed_version = cache(version)
 
 
 class Origin(NamedTuple):
@@ -56,7 +55,7 @@ def outline_of(run: Run, origin: Origin) -> Header:
         Attribute.FORMAT_VERSION: layout.FORMAT_VERSION,
         Attribute.STREAM_VERSION: stream_version(run, origin.stages),
         Attribute.STOCHSIM_VERSION: __version__,
-        Attribute.NUMBA_VERSION: _installed_version("numba"),
+        Attribute.NUMBA_VERSION: _numba_version(),
         Attribute.MODEL: storable(origin.model),
         Attribute.METHOD: run.method,
         Attribute.OPTIONS: json.dumps(dict(run.options)),
@@ -100,6 +99,14 @@ def outline_of(run: Run, origin: Origin) -> Header:
         if any(datasets.REACTION in DATASETS[name].axes for name in run.datasets)
         else (),
     )
+
+
+@cache
+def _numba_version() -> str:
+    """Importing numba, or even `importlib.metadata`, would slow down every short run."""
+    numba = find_spec("numba")
+    assert numba and numba.origin
+    return str(runpy.run_path(str(Path(numba.origin).with_name("_version.py")))["get_versions"]()["version"])
 
 
 def stage_of(run: Run) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+import importlib.metadata
 import json
 import subprocess
 import sys
@@ -30,6 +31,7 @@ def test_xarray_labels_the_axes(cli, engine, options, points, replicates, parame
         assert (result.status == 1).all() and (result.end_time == 1).all()
         assert (result.seed, result.method) == (7, "ssa")
         assert result.stream_version == METHODS["ssa"].stream_versions["cpu"]
+        assert result.numba_version == importlib.metadata.version("numba")
 
 
 def test_steps_count_the_events(cli):
