@@ -9,12 +9,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+import numpy as np
+
 from stochcli.analysis.resampling import Bounds, errors
 from stochcli.analysis.trial_run import TrialRun
 from stochcli.engines.registry import OPTIONS, Options, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.job import make_job
 from stochcli.errors import InputError, RunError
+from stochcli.results.tables.text import Batch
 
 FEWEST_REPLICATES = 30  # whose noise can be told from them
 
@@ -32,9 +35,7 @@ class Verdict(StrEnum):
     EXACT = "exact"
     SUBSTITUTE = "reference"
     INSIDE = "inside"
-    LIKELY = (
-        "likely"  # inside in means; the trial runs cannot tell of the spreads, but the step is short enough
-    )
+    LIKELY = "likely"  # inside in means; the spreads are undecided, but the step is short enough
     OUTSIDE = "outside"
     UNKNOWN = "cannot tell"
     FAILED = "failed"
@@ -55,6 +56,16 @@ class Candidate:
         for name, value in self.options.items():
             words += [OPTIONS[name].flag] if value is True else [OPTIONS[name].flag, str(value)]
         return words
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.flags[1:])
+
+    def error_text(self, which: int) -> str:
+        if not self.errors:
+            return "-"
+        low, estimate, high = (f"{100 * bound:.{2 if bound < 0.1 else 0}f}" for bound in self.errors[which])
+        return f"{estimate}% ({low} to {high})"
 
 
 class Adviser:
@@ -95,6 +106,41 @@ class Adviser:
             weights = dict.fromkeys(contenders, 1.0) | {self.reference: 2.0 * len(contenders)}
             self._share_out(1 / (rounds_left + _SPARE_ROUND), weights)
         self._judge_all()
+
+    def table(self) -> Batch:
+        rows = sorted(self.candidates, key=lambda candidate: candidate.trial.cost)
+        return {
+            "method": np.array([row.name for row in rows], object),
+            "replicates": np.array([row.trial.replicates for row in rows], float),
+            "seconds each": np.array([_two_digits(row.trial.cost) for row in rows]),
+            "speed-up": np.array([_two_digits(self.exact.trial.cost / row.trial.cost) for row in rows]),
+            "error in means": np.array([row.error_text(0) for row in rows], object),
+            "error in spreads": np.array([row.error_text(1) for row in rows], object),
+            "verdict": np.array([row.verdict.value for row in rows], object),
+        }
+
+    def conclusions(self) -> Iterator[str]:
+        """The last of them introduces the command of the `best`."""
+        percent, spreads = f"{100 * self._tolerance:g}%", not self._means_only
+        within, reference = f"within {percent} in means{' and spreads' * spreads}", self.reference.name
+        if self.reference is not self.exact:
+            yield f"Exact replicates are too slow for this budget, so the errors are against {reference}."
+        if self.reference.trial.replicates < FEWEST_REPLICATES:
+            yield f"The trial runs cannot tell: {reference} finished under {FEWEST_REPLICATES} replicates."
+            yield "Raise --budget, or lower --t-end."
+        elif self.contenders:
+            fastest = min(self.contenders, key=lambda candidate: candidate.trial.cost)
+            yield f"The trial runs cannot tell whether {fastest.name} is {within}."
+            yield f"Raise --budget or --tolerance, or give --observe{' or --means-only' * spreads}."
+        if self.best is self.reference:
+            yield f"No faster method is shown to be {within}, so keep to {reference}:"
+        elif self.best.verdict is Verdict.LIKELY:
+            yield (
+                f"The fastest command whose means are shown to be within {percent}, and whose steps "
+                "are short enough for that in spreads:"
+            )
+        else:
+            yield f"The fastest command that is shown to be {within}:"
 
     def _fastest(self, *verdicts: Verdict) -> Candidate:
         passed = [c for c in self.candidates if c.verdict in verdicts and _is_faster(c, self.reference)]
@@ -153,9 +199,9 @@ class Adviser:
             return Verdict.OUTSIDE
         if all(bounds.high <= self._tolerance for bounds in judged):
             return Verdict.INSIDE
-        return (
-            Verdict.LIKELY if max(judged[0].high, candidate.widening) <= self._tolerance else Verdict.UNKNOWN
-        )
+        if max(judged[0].high, candidate.widening) <= self._tolerance:
+            return Verdict.LIKELY
+        return Verdict.UNKNOWN
 
 
 def _settings(tolerance: float) -> Iterator[tuple[str, Options, float]]:
@@ -173,6 +219,10 @@ def _leaping(method: str, eps: float, **others: bool) -> tuple[str, Options, flo
     digits, _, power = f"{eps:e}".partition("e")
     eps = float(f"{digits[0]}e{power}")  # down to one digit
     return method, {"eps": eps, **others}, _WIDENING_PER_EPS * eps
+
+
+def _two_digits(value: float) -> float:
+    return float(f"{value:.2g}") if 0 < value < math.inf else math.nan
 
 
 def _is_faster(one: Candidate, other: Candidate) -> bool:

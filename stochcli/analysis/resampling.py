@@ -88,9 +88,8 @@ def errors(reference: Resampled, other: Resampled, times: int) -> tuple[Bounds, 
     mean_scale = np.maximum(np.maximum(size, spread), np.minimum(peak, 1) + least)
     spread_scale = np.maximum(spread, _SMALLEST_SPREAD * widest + least)
     of_means = (means[1] - means[0]) / mean_scale
-    return _worst(of_means.reshape(-1, 1, of_means.shape[-1])), _worst(
-        (spreads[1] - spreads[0]) / spread_scale
-    )
+    of_spreads = (spreads[1] - spreads[0]) / spread_scale
+    return _worst(of_means.reshape(-1, 1, of_means.shape[-1])), _worst(of_spreads)
 
 
 def _worst(differences: Floats) -> Bounds:

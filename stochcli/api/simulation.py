@@ -17,16 +17,16 @@ from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.execution.sink import ArraySink
 from stochcli.ensemble.executors import Executor, open_executor
 from stochcli.ensemble.executors.local import LocalExecutor
-from stochcli.ensemble.outcome import review
+from stochcli.ensemble.outcome import warn_of_outcome
 from stochcli.ensemble.request import Request
 from stochcli.ensemble.shards import parse_shard
 from stochcli.ensemble.stored.provenance import Origin, outline_of, with_warnings
-from stochcli.errors import InputError, recording_warnings, warn
+from stochcli.errors import InputError, recording_warnings
 from stochcli.formats.lists import any_of, names_in
 from stochcli.results.hdf5.destination import chosen_if_exists
 from stochcli.results.hdf5.store import Store
 from stochcli.results.reader import Result
-from stochcli.results.tally import Tally, tally_datasets
+from stochcli.results.tally import tally_datasets
 
 _COMMAND = "stochsim.simulate(), in Python"
 
@@ -104,7 +104,7 @@ def simulate(
         if path is None:
             return _in_memory(model, request.describe(model._loaded), origin, execution)
         run = request.describe_for_file(model._loaded, path, if_exists)
-        _warn_of_failures(run, run_to_file(run, origin, path, if_exists, execution), path)
+        warn_of_outcome(run, run_to_file(run, origin, path, if_exists, execution), path)
     return Result(path)
 
 
@@ -126,10 +126,5 @@ def _in_memory(model: Model, run: Run, origin: Origin, execution: Execution) -> 
     sink = ArraySink(run, header)
     run_into(run, job, sink, execution)
     if not sink.is_flawless:
-        _warn_of_failures(run, tally_datasets(sink.datasets), None)
+        warn_of_outcome(run, tally_datasets(sink.datasets), None)
     return Result(Store(model.name, sink.datasets, header.attributes))
-
-
-def _warn_of_failures(run: Run, tally: Tally, path: Path | None) -> None:
-    if failures := review(run, tally, path):
-        warn(failures)

@@ -16,10 +16,6 @@ if TYPE_CHECKING:
     from stochcli.results.selection import Selection
 
 
-def _names(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[str]:
-    return items_in(texts)
-
-
 def _points(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[str]:
     """A name holds for the values after it: `k=1,2` is `k=1` and `k=2`."""
     points = []
@@ -63,7 +59,7 @@ choice_options = together(
         "observables",
         metavar="NAMES",
         multiple=True,
-        callback=_names,
+        callback=lambda _, __, texts: items_in(texts),
         help="Only these observables or saved species: A,B,...",
     ),
     click.option("--species", is_flag=True, help="The saved species, in place of the observables."),

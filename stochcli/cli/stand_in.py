@@ -5,29 +5,21 @@ As they expect, remarks and `WARNING:` lines go to standard output, and `ABORT:`
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import click
 
 from stochcli import __version__
 from stochcli.ambiguity import OPTION
 from stochcli.cli.messages import MessageStyle, Program, run_and_exit
-from stochcli.cli.options import PATH, model_options, take_model_options
+from stochcli.cli.options import PATH, model_options
 from stochcli.ensemble.execution.signals import watch_signals
-from stochcli.errors import InputError, Location
-
-if TYPE_CHECKING:
-    from stochcli.actions.backends.record import InMemory
-    from stochcli.actions.context import Context
-    from stochcli.actions.script import Script
+from stochcli.errors import InputError
 
 BIONETGEN_VERSION = "2.9.3"  # the release whose behaviour this follows
 AS_BIONETGEN = "STOCHSIM_AS_BIONETGEN"  # the variable that stands for the flag, which clients cannot pass
-
-# The flags that add an action to those of the file.
-_FURTHER = {"netgen": "generate_network", "xml": "writeXML", "sbml": "writeSBML", "mfile": "writeMfile"}
 
 
 @click.command(cls=Program, context_settings={"help_option_names": ["-h", "-help", "--help"]})
@@ -43,9 +35,9 @@ _FURTHER = {"netgen": "generate_network", "xml": "writeXML", "sbml": "writeSBML"
 @click.option("-console", "--console", is_flag=True, help="Take load, action and done from standard input.")
 @click.option("--overwrite", is_flag=True, help="Replace files that are not as stochsim wrote them.")
 @model_options
-def command(files: tuple[Path, ...], version: bool, console: bool, log: bool, **options: Any) -> None:
+def command(files: tuple[Path, ...], version: bool, console: bool, **options: Any) -> None:
     """Carry out the actions of each of FILES with stochsim, in place of BioNetGen."""
-    if version or not log:
+    if version or not options["log"]:
         click.echo(f"BioNetGen version {BIONETGEN_VERSION}\nstochsim {__version__} stands in for it.")
     if version:
         return
@@ -53,18 +45,9 @@ def command(files: tuple[Path, ...], version: bool, console: bool, log: bool, **
         raise InputError("there is no model. Give a BNGL file, as in BNG2.pl model.bngl.")
     options["as_bionetgen"] |= _is_set(AS_BIONETGEN)
     with watch_signals() as control, _naming_the_variable():
-        from stochcli.actions.backends.record import InMemory
-        from stochcli.ensemble.execution.runner import Execution
+        from stochcli.cli.stand_in_actions import converse, run_files
 
-        backend = InMemory(Execution(control=control))
-        if console:
-            from stochcli.cli.console import converse
-
-            converse(lambda path: _run(_script(path, options | {"check": True}), backend), files)
-            return
-        for path in files:
-            with _logged(_script(path, options), log) as script:
-                _run(script, backend)
+        (converse if console else run_files)(files, options, control)
 
 
 def _is_set(variable: str) -> bool:
@@ -83,49 +66,6 @@ def _naming_the_variable() -> Iterator[None]:
             raise
         remedy = f"Where a program calls BNG2.pl, set {AS_BIONETGEN}=1 in place of {OPTION}."
         raise InputError(f"{error}\n{remedy}") from None
-
-
-def _script(path: Path, options: dict[str, Any]) -> "Script":
-    from stochcli.actions.script import Script
-    from stochcli.actions.state.state import ModelLoader
-    from stochcli.formats.bngl.actions import Action
-    from stochcli.formats.text import read_text
-
-    return Script(
-        path,
-        read_text(path),
-        options["outdir"],
-        ModelLoader(**take_model_options(dict(options))),
-        options["overwrite"],
-        own_actions=not options["check"],
-        further_actions=[
-            Action(name, (), Location(str(path))) for flag, name in _FURTHER.items() if options[flag]
-        ],
-    )
-
-
-def _run(script: "Script", backend: "InMemory") -> "Context":
-    from stochcli.actions.script import each_warning_once
-    from stochcli.ensemble.request import Request
-
-    with each_warning_once():
-        script.dry_run(Request())
-        context = script.run(backend, Request())
-    if context.failures:
-        raise context.failures[0]
-    return context
-
-
-@contextmanager
-def _logged(script: "Script", log: bool) -> Iterator["Script"]:
-    from stochcli.actions.folder import OutputFolder
-
-    with ExitStack() as stack:
-        if log:
-            path = OutputFolder(script.outdir).path(f"{script.name}.log", Location(str(script.path)))
-            path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(redirect_stdout(stack.enter_context(path.open("a", encoding="utf-8"))))
-        yield script
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

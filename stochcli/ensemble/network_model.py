@@ -66,9 +66,8 @@ class NetworkModel:
             return failure.explain("an event"), network.at(0)
         if failure in (Failure.EXPLOSION, Failure.NEGATIVE_AMOUNT, Failure.NOT_STEADY):
             if 0 <= culprit < len(network.species):
-                return failure.explain(network.species[culprit].name), network.at(
-                    network.species[culprit].line
-                )
+                species = network.species[culprit]
+                return failure.explain(species.name), network.at(species.line)
             return failure.explain("a species"), network.at(0)
         if 0 <= culprit < len(network.reactions):
             explained = _CHATTER.format if failure is Failure.SOLVER_FAILED else failure.explain

@@ -1,7 +1,7 @@
 """Warns of a scan or an event that can change nothing."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import islice
 
 from stochcli.datasets import FINAL_AMOUNTS
@@ -49,10 +49,7 @@ class NamesRead:
         for follower, expressions in self._sources.items():
             for source in _names(expressions):
                 followers[source].append(follower)
-        reached, waiting = {held}, [held]
-        for current in waiting:  # which grows meanwhile
-            waiting += set(followers[current]) - reached
-            reached.update(followers[current])
+        reached = _reachable([held], followers.__getitem__)
         return next((each for each, amount in self._amounts().items() if reached & {*amount.names()}), "")
 
     def _amounts(self) -> dict[str, Expression]:
@@ -61,13 +58,17 @@ class NamesRead:
         return {each.name: each.amount for each in self._run.network.species if each.name not in given}
 
     def _followed(self, names: Iterable[str]) -> set[str]:
-        found = set(names)
-        waiting = list(found)
-        for name in waiting:  # which grows meanwhile
-            new = set(_names(self._sources.get(name, ()))) - found
-            found |= new
-            waiting += new
-        return found
+        return _reachable(names, lambda name: _names(self._sources.get(name, ())))
+
+
+def _reachable(names: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:
+    found = set(names)
+    waiting = list(found)
+    for name in waiting:  # which grows meanwhile
+        new = set(neighbours(name)) - found
+        found |= new
+        waiting += new
+    return found
 
 
 def warn_of_no_effect(run: Run) -> None:

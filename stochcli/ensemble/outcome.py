@@ -15,11 +15,17 @@ _BEYOND_NETWORK = (
 
 def check_outcome(run: Run, tally: Tally, path: Path) -> None:
     """Warns of replicates that may be wrong, and raises if any failed."""
-    if failures := review(run, tally, path):
+    if failures := _review(run, tally, path):
         raise RunError(failures)
 
 
-def review(run: Run, tally: Tally, path: Path | None) -> str:
+def warn_of_outcome(run: Run, tally: Tally, path: Path | None) -> None:
+    """Where failed replicates are no fault of the caller's."""
+    if failures := _review(run, tally, path):
+        warn(failures)
+
+
+def _review(run: Run, tally: Tally, path: Path | None) -> str:
     """Warns of replicates that may be wrong, and describes any that failed."""
     for warning in describe_warnings(tally):
         warn(warning)

@@ -102,11 +102,15 @@ class Request:
         )
 
     def describe_for_file(self, model: LoadedModel, path: Path, if_exists: IfExists) -> Run:
-        """Refuses early a path that cannot take the result."""
+        """Refuses a bad path early. A resumed result gives the default seed and number of replicates."""
         inputs = model.path, self.points_file, self.protocol
         check_destination(path, if_exists, [each for each in inputs if each])
-        is_resumed = if_exists is IfExists.RESUME and path.exists()
-        return (self.continuing(path) if is_resumed else self).describe(model)
+        if if_exists is not IfExists.RESUME or not path.exists():
+            return self.describe(model)
+        stored = read_header(path).attributes
+        seed = stored.get(Attribute.SEED) if self.seed is None else self.seed
+        replicates = stored.get(Attribute.REPLICATES) if self.replicates is None else self.replicates
+        return replace(self, seed=seed, replicates=replicates).describe(model)
 
     def experiment(
         self, network: Network, own: Protocol | None = None
@@ -120,15 +124,6 @@ class Request:
         if self.stop_when is None:
             return protocol, None
         return protocol, parse_condition(self.stop_when, "--stop-when", network, protocol)
-
-    def continuing(self, path: Path) -> "Request":
-        """With the seed and the number of replicates of that result, where they are not given."""
-        stored = read_header(path).attributes
-        return replace(
-            self,
-            seed=stored.get(Attribute.SEED) if self.seed is None else self.seed,
-            replicates=stored.get(Attribute.REPLICATES) if self.replicates is None else self.replicates,
-        )
 
     def output_times(self, own: Sequence[float] | None) -> tuple[float, Floats]:
         """The start, and the times. `own` are the times that the model asks for."""

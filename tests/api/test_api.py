@@ -15,7 +15,7 @@ import pytest
 
 import stochsim
 from stochcli.api import models
-from stochcli.cli.commands.simulate import command
+from stochcli.cli.commands.simulate import simulate as command
 from stochcli.engines.registry import METHODS, OPTIONS
 from stochcli.ensemble.network_model import NetworkModel
 from tests.ensembles import ENVIRONMENT, FAILING, MODEL, ROOT

@@ -7,7 +7,6 @@ import click
 from stochcli.cli.options import PATH
 from stochcli.cli.outputs import result_options
 from stochcli.ensemble.execution.signals import watch_signals
-from stochcli.errors import RunError, warn
 from stochcli.inputs import own_inputs
 from stochcli.notices import counted, notice
 
@@ -18,7 +17,7 @@ from stochcli.notices import counted, notice
 def command(parts: tuple[Path, ...], output: Path, overwrite: bool) -> None:
     """Join the shards of a run, in any order, into one result."""
     with watch_signals() as control, own_inputs():
-        from stochcli.ensemble.outcome import check_outcome
+        from stochcli.ensemble.outcome import warn_of_outcome
         from stochcli.ensemble.stored.merge import merge
         from stochcli.results.hdf5.destination import IfExists
         from stochcli.results.tally import tally_result
@@ -26,7 +25,4 @@ def command(parts: tuple[Path, ...], output: Path, overwrite: bool) -> None:
         run = merge(parts, output, IfExists.OVERWRITE if overwrite else IfExists.REFUSE, control)
         tally = tally_result(output)
     notice(f"Wrote {output}: {counted(tally.total, 'replicate')} from {counted(len(parts), 'shard')}.")
-    try:
-        check_outcome(run, tally, output)
-    except RunError as failures:  # of the run, and not of the merge
-        warn(str(failures))
+    warn_of_outcome(run, tally, output)

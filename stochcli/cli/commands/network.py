@@ -47,6 +47,5 @@ def command(model: str, output: Path | None, overwrite: bool, **options: Any) ->
         import gzip
 
         content = gzip.compress(content, compresslevel=6, mtime=0)
-    write(
-        output, [content], f"{len(network.species):,} species, {counted(len(network.reactions), 'reaction')}"
-    )
+    size = f"{len(network.species):,} species, {counted(len(network.reactions), 'reaction')}"
+    write(output, [content], size)

@@ -1,14 +1,25 @@
-"""`stochsim simulate`."""
+"""`stochsim simulate`, `run` and `rerun`: the commands that simulate into result files."""
 
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
+from stochcli.cli.choices import point_option
 from stochcli.cli.environment import open_environment, request_from
-from stochcli.cli.options import model_options, take_model_options
+from stochcli.cli.options import PATH, model_options, take_model_options, whole_number
 from stochcli.cli.outputs import result_options
-from stochcli.cli.simulation_options import METHOD_TABLE, environment_options, method_options, request_options
+from stochcli.cli.simulation_options import (
+    METHOD_TABLE,
+    environment_options,
+    method_options,
+    request_options,
+    save_species_option,
+)
+from stochcli.errors import InputError, Location
+from stochcli.notices import notice
 
 
 @click.command(epilog=METHOD_TABLE)
@@ -18,7 +29,7 @@ from stochcli.cli.simulation_options import METHOD_TABLE, environment_options, m
 @result_options("The result. [default: the model's name, with .h5]")
 @environment_options
 @method_options
-def command(model: str, output: Path | None, **options: Any) -> None:
+def simulate(model: str, output: Path | None, **options: Any) -> None:
     """Simulate MODEL, a file or a shipped model, into an HDF5 file."""
     with open_environment(options) as environment:
         from stochcli.formats.load import find_model, read_model
@@ -27,3 +38,109 @@ def command(model: str, output: Path | None, **options: Any) -> None:
         path = find_model(model)
         loaded = read_model(read_verbatim(path), path, **take_model_options(options))
         environment.simulate(loaded, request_from(options), output)
+
+
+@click.command(epilog=METHOD_TABLE)
+@click.argument("model")
+@request_options
+@model_options
+@click.option("--outdir", type=PATH, default=Path(), metavar="DIR", help="Where results go. [default: here]")
+@result_options("The only result; a relative name is within --outdir. [default: as the tables, with .h5]")
+@environment_options
+@method_options
+def run(model: str, outdir: Path, output: Path | None, **options: Any) -> None:
+    """Carry out the actions of MODEL, as BNG2.pl would.
+
+    The options override those of each simulation. This writes BioNetGen's .net, .gdat, .cdat and .scan
+    files, and an HDF5 result for each simulation or scan. With --replicates, every replicate goes through all
+    the actions with its own state, and the tables hold the mean. A model that cannot hold actions, such as a
+    NET file, is simulated once.
+    """
+    if output and outdir != Path() and Path(os.path.normpath(output)).parts[:1] == (os.pardir,):
+        raise InputError(f"-o {output} leads out of --outdir. Give a name within it, or an absolute path.")
+    with open_environment(options) as environment:
+        from stochcli.formats.load import find_model, is_bngl, name_and_suffix, read_model
+        from stochcli.formats.text import read_verbatim
+        from stochcli.formats.typography import plain_text
+        from stochcli.results.hdf5.destination import IfExists
+
+        path, reading = find_model(model), take_model_options(options)
+        verbatim = read_verbatim(path)  # once only, since it may be a pipe
+        text = plain_text(verbatim)
+        if not is_bngl(text, name_and_suffix(path)[1]):
+            environment.simulate(read_model(verbatim, path, **reading), request_from(options), output, outdir)
+            return
+        from stochcli.actions.backends.result_files import ResultFiles
+        from stochcli.actions.script import Script, each_warning_once
+        from stochcli.actions.state.state import ModelLoader
+
+        script = Script(
+            path, text, outdir, ModelLoader(**reading), environment.if_exists is IfExists.OVERWRITE, output
+        )
+        origin, request = environment.origin(script.name, script.text), request_from(options)
+        with each_warning_once():
+            files = ResultFiles(script, request, origin, environment.if_exists, environment.execution)
+            failures = files.run()
+        if not files.plan:
+            notice("No action simulates the model. Give --t-end, as in --t-end 100, to simulate it.")
+        if failures:
+            raise failures[0]
+
+
+@click.command()
+@click.argument("result", type=PATH, metavar="RESULT.h5")
+@point_option("Only this one point of a scan, counted from 0, or the one with these values.")
+@click.option("--replicate", type=whole_number, metavar="I", help="Only this one replicate, counted from 0.")
+@save_species_option
+@result_options("The new result. [default: RESULT's name, with .rerun.h5]")
+@environment_options
+def rerun(
+    result: Path,
+    replicate: int | None,
+    points: list[str],
+    save_species: bool,
+    output: Path | None,
+    **options: Any,
+) -> None:
+    """Repeat the run that made a result, from the file alone."""
+    with open_environment(options) as environment:
+        from stochcli.datasets import AMOUNTS
+        from stochcli.ensemble.stored.provenance import origin_of
+        from stochcli.ensemble.stored.repeat import repeated
+        from stochcli.results.hdf5.destination import IfExists, check_destination
+        from stochcli.results.hdf5.header import read_header
+
+        header, path = read_header(result), output or Path(f"{result.stem}.rerun.h5")
+        check_destination(path, environment.if_exists, [result], resumable=not header.stages)
+        point = _only_point(result, points) if points else None
+        if header.stages:
+            from stochcli.actions.backends.result_files import repeat_joined
+
+            joins, location = "joins several simulations, which are repeated", Location(str(result))
+            if point is not None:
+                raise InputError(f"{joins} at all their points. Drop --point.", location)
+            if environment.if_exists is IfExists.RESUME and path.exists():
+                raise InputError(f"{joins} from the start. Use --overwrite, not --resume.", location)
+            earlier = origin_of(header)
+            origin = environment.origin(earlier.model, earlier.text)
+            failures = repeat_joined(result, path, replicate, save_species, origin, environment.execution)
+            notice(f"Wrote {path}.")
+            if failures:
+                raise failures[0]
+            return
+        with repeated(result, point, replicate) as (run, origin):
+            if save_species:
+                run = replace(run, sampling=replace(run.sampling, arrays=run.sampling.arrays | {AMOUNTS}))
+            environment.write(run, origin.model, origin.text, path)
+
+
+def _only_point(result: Path, wanted: list[str]) -> int:
+    from stochcli.results.hdf5.store import open_store
+    from stochcli.results.selection import select
+
+    with open_store(result) as store:
+        numbers = select(store, points=wanted).point_numbers
+    if len(numbers) > 1:
+        message = f"has {len(numbers):,} such points, and one is repeated. Give its index, or more values."
+        raise InputError(message, Location(str(result)))
+    return int(numbers[0])

@@ -32,14 +32,11 @@ class DeviceWorker:
         assert isinstance(job.compiled, CompiledNetworkModel)  # any other model refuses a GPU
         self._job, network = job, job.compiled.network
         self._model = DeviceModel(open_device(), network, job.sampling, int(job.options.get("poplevel", 0)))
+        self.task_size = self._model.threads
         self._running: DeviceBatch | None = None
         self._fetching: Iterator[tuple[Batch, Block]] | None = None
         self._fetched_at = 0.0
         self._steps = 0  # of the batch, that have been reported
-
-    @property
-    def task_size(self) -> int:
-        return self._model.threads
 
     def work(self, task: Task) -> TaskResult:
         end = time.perf_counter() + task.seconds
@@ -53,11 +50,10 @@ class DeviceWorker:
                     self._fetching = running.fetch()
             if task.checkpoint:
                 self._fetching = running.fetch()
-            rows += (
-                self._fetch(_RESULT_BYTES, task.seconds)
-                if task.seconds
-                else self._fetch(_LAST_RESULT_BYTES, math.inf)
-            )
+            if task.seconds:
+                rows += self._fetch(_RESULT_BYTES, task.seconds)
+            else:
+                rows += self._fetch(_LAST_RESULT_BYTES, math.inf)
 
         steps, self._steps = running.steps - self._steps, running.steps
         if running.complete:

@@ -113,10 +113,7 @@ def _check_same_start(run: Run, old: Header, path: Path) -> None:
             for some in slices(len(old.replicates), len(old.species)):
                 finished = file[datasets.STATUS][position, some] != Status.PENDING
                 stored = file[datasets.INITIAL_AMOUNTS][position, some][finished]
-                if not np.array_equal(
-                    stored, run.initial(point, old.replicates[some])[finished], equal_nan=True
-                ):
-                    message = (
-                        "began from other amounts, so it is of another run. Remove it, or use --overwrite."
-                    )
-                    raise InputError(message, Location(str(path)))
+                given = run.initial(point, old.replicates[some])[finished]
+                if not np.array_equal(stored, given, equal_nan=True):
+                    cause = "began from other amounts, so it is of another run."
+                    raise InputError(f"{cause} Remove it, or use --overwrite.", Location(str(path)))

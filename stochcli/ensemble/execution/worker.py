@@ -5,7 +5,7 @@ How the work is cut up follows the clock. The numbers do not: a replicate's stre
 
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -58,16 +58,20 @@ class TaskResult(NamedTuple):
     steps: int = 0  # beyond those that the blocks count
 
 
-class AnyWorker(Protocol):
+class AnyWorker(Hashable, Protocol):
     """A `Worker` or a `DeviceWorker`."""
+
+    task_size: int  # how many replicates its first task should hold
 
     def work(self, task: Task) -> TaskResult: ...
 
 
 class Worker:
+    task_size = 1
+
     def __init__(self, job: Job, simulator: Simulator) -> None:
         self._job = job
-        self._simulator = simulator
+        self.simulator = simulator
         self._chunk: Chunk | None = None
         self._bound: tuple[int, Any] | None = None  # a point, and its numbers
 
@@ -90,7 +94,7 @@ class Worker:
             waiting.extendleft(self._keep_one(self._chunk, rows[-1].block))
         under_way = self._chunk
         if under_way and task.checkpoint:
-            under_way = replace(under_way, checkpoint=self._simulator.checkpoint())
+            under_way = replace(under_way, checkpoint=self.simulator.checkpoint())
         ended = sum(len(block.endings) for *_, block in rows)
         task_size = int(ended * min(_FASTEST_GROWTH, _TASK_SHARE / max(used, 1e-9)))
         return TaskResult(rows, list(waiting), under_way, max(1, task_size))
@@ -106,12 +110,12 @@ class Worker:
         if self._bound is None or self._bound[0] != chunk.point:
             self._bound = chunk.point, job.compiled.bind(chunk.settings)
         batch = Batch(self._bound[1], job.seed, chunk.point, chunk.replicates, job.stage, chunk.initial)
-        self._simulator.begin(batch, chunk.checkpoint)
+        self.simulator.begin(batch, chunk.checkpoint)
         self._chunk = replace(chunk, checkpoint=None) if chunk.checkpoint else chunk
         return self._chunk
 
     def _advance(self, chunk: Chunk) -> Rows:
-        block = self._simulator.advance()
+        block = self.simulator.advance()
         if block.last:
             self._chunk = None
         else:
@@ -124,7 +128,7 @@ class Worker:
         """Narrow the batch to the replicate under way, and return the rest for others to share."""
         position = last.first + len(last.endings)
         kept = chunk.part(position, position + 1)
-        if checkpoint := self._simulator.checkpoint():
+        if checkpoint := self.simulator.checkpoint():
             kept = replace(kept, checkpoint=checkpoint, rows=chunk.rows, progress=chunk.progress)
         self._start(kept)
         return [chunk.part(position + 1)] if position + 1 < len(chunk.replicates) else []

@@ -10,6 +10,7 @@ import signal
 import threading
 import time
 import uuid
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
@@ -27,8 +28,9 @@ from stochcli.engines.registry import CPU
 from stochcli.ensemble.execution.dispatcher import Dispatcher
 from stochcli.ensemble.execution.job import Job
 from stochcli.ensemble.execution.signals import WATCHED
-from stochcli.ensemble.execution.worker import Chunk, Task, TaskResult, Worker
+from stochcli.ensemble.execution.worker import AnyWorker, Chunk, Task, TaskResult
 from stochcli.ensemble.executors import Executor, Work
+from stochcli.ensemble.executors.local import new_worker
 from stochcli.errors import InputError, RunError, StochsimError, warn
 from stochcli.notices import notice
 
@@ -55,20 +57,15 @@ class _Installed(distributed.WorkerPlugin):  # type: ignore[misc]
         self.job = job
 
     def setup(self, worker: Any) -> None:
-        self.workers: dict[int, Worker] = {}  # by thread
+        self.workers: dict[int, AnyWorker] = defaultdict(lambda: new_worker(self.job))  # by thread
         self.lock = threading.Lock()
-
-    def thread_worker(self) -> Worker:
-        with self.lock:
-            if threading.get_ident() not in self.workers:
-                self.workers[threading.get_ident()] = Worker(self.job, self.job.prepare()(self.job.sampling))
-            return self.workers[threading.get_ident()]
 
 
 def _work(plugin: str, task: Task) -> TaskResult:
     installed = distributed.get_worker().plugins[plugin]
     assert isinstance(installed, _Installed)
-    worker = installed.thread_worker()
+    with installed.lock:
+        worker = installed.workers[threading.get_ident()]
     result = worker.work(task)
     while result.under_way and not result.under_way.checkpoint:  # it cannot travel, so it ends here
         more = worker.work(task._replace(chunks=()))

@@ -2,8 +2,9 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Protocol, runtime_checkable
 
 from stochcli.cores import usable_cores
@@ -28,21 +29,34 @@ class Threaded(Protocol):
         """`cores` says how many it may use at the moment."""
 
 
-def serve(dispatcher: Dispatcher, key: Hashable, worker: AnyWorker) -> None:
+def new_worker(job: Job) -> AnyWorker:
+    if job.device == CPU:
+        return Worker(job, job.prepare()(job.sampling))
+    from stochcli.ensemble.execution.device_worker import DeviceWorker
+
+    return DeviceWorker(job)
+
+
+def _serve(worker: AnyWorker, dispatcher: Dispatcher) -> None:
     """Work in this thread until the dispatcher is done."""
     idle, longest = _IDLE_SECONDS
     try:
         while True:
-            if task := dispatcher.next_task(key, _TASK_SECONDS):
-                dispatcher.accept(key, worker.work(task))
+            if task := dispatcher.next_task(worker, _TASK_SECONDS):
+                dispatcher.accept(worker, worker.work(task))
             elif dispatcher.stopping or dispatcher.all_begun:
                 return
             else:
                 time.sleep(idle)
                 idle = min(2 * idle, longest)
     except BaseException:
-        dispatcher.halt(key)
+        dispatcher.halt(worker)
         raise
+
+
+def _serve_device(worker: AnyWorker, dispatcher: Dispatcher) -> None:
+    dispatcher.set_task_size(worker, worker.task_size)
+    _serve(worker, dispatcher)
 
 
 class SimulatorPool:
@@ -59,18 +73,6 @@ class SimulatorPool:
             return self._make(self._sampling)
 
 
-def _on_device(job: Job) -> Work:
-    from stochcli.ensemble.execution.device_worker import DeviceWorker
-
-    worker = DeviceWorker(job)
-
-    def work(dispatcher: Dispatcher) -> None:
-        dispatcher.set_task_size(worker, worker.task_size)
-        serve(dispatcher, worker, worker)
-
-    return work
-
-
 class LocalExecutor:
     def __init__(
         self, jobs: int | None = None, simulators: Callable[[Job], SimulatorPool] = SimulatorPool
@@ -81,37 +83,37 @@ class LocalExecutor:
 
     def prepare(self, job: Job) -> Work:
         if job.device != CPU:
-            return _on_device(job)
+            return partial(_serve_device, new_worker(job))
         pool = self._simulators(job)
         pool.idle.append(pool.take())  # a job that cannot start fails here
-        return lambda dispatcher: self._work(job, pool, dispatcher)
+        return partial(self._work, job, pool)
 
     def _work(self, job: Job, pool: SimulatorPool, dispatcher: Dispatcher) -> None:
         """Threads start only once the job has proved long enough to repay them."""
         busy: list[Simulator] = []
 
-        def new_worker() -> tuple[Worker, Simulator]:
+        def pooled_worker() -> Worker:
             busy.append(simulator := pool.take())
             if isinstance(simulator, Threaded):
                 simulator.lend_cores(lambda: min(self._jobs, usable_cores()) // len(busy) or 1)
-            return Worker(job, simulator), simulator
+            return Worker(job, simulator)
 
-        def run(worker: Worker, simulator: Simulator) -> None:
-            serve(dispatcher, worker, worker)
-            busy.remove(simulator)
-            pool.idle.append(simulator)
+        def run(worker: Worker) -> None:
+            _serve(worker, dispatcher)
+            busy.remove(worker.simulator)
+            pool.idle.append(worker.simulator)
 
-        first, simulator = new_worker()
+        first = pooled_worker()
         deadline = time.monotonic() + _ONE_THREAD_SECONDS
         while time.monotonic() < deadline and (task := dispatcher.next_task(first, _ONE_THREAD_SECONDS)):
             dispatcher.accept(first, first.work(task))
-        others = [new_worker() for _ in range(min(self._jobs, dispatcher.left) - 1)]
+        others = [pooled_worker() for _ in range(min(self._jobs, dispatcher.left) - 1)]
         if not others:
-            return run(first, simulator)
+            return run(first)
         with ThreadPoolExecutor(len(others)) as threads:
             try:
-                futures = [threads.submit(run, *other) for other in others]
-                run(first, simulator)
+                futures = [threads.submit(run, other) for other in others]
+                run(first)
                 for future in futures:
                     future.result()
             except BaseException:  # such as the KeyboardInterrupt of a script

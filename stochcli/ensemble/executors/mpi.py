@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 
 import mpi4py
 
-from stochcli.engines.registry import CPU
 from stochcli.ensemble.execution.dispatcher import Dispatcher
 from stochcli.ensemble.execution.job import Job
 from stochcli.ensemble.execution.signals import Control
-from stochcli.ensemble.execution.worker import AnyWorker, TaskResult, Worker
+from stochcli.ensemble.execution.worker import TaskResult
 from stochcli.ensemble.executors import Executor, Work, launched_ranks
-from stochcli.ensemble.executors.local import LocalExecutor
+from stochcli.ensemble.executors.local import LocalExecutor, new_worker
 from stochcli.errors import InputError, RunError, StochsimWarning, warn
 
 _TASK_SECONDS = 0.5
@@ -78,23 +77,13 @@ def _serve(world: Any, control: Control) -> None:
         result, fault = None, ""
         try:
             if isinstance(message, Job):
-                worker, task_size = _prepare(message)
-                result = TaskResult([], [], None, task_size)
+                worker = new_worker(message)
+                result = TaskResult([], [], None, worker.task_size)
             else:
                 result = worker.work(message)
         except Exception as error:
             fault = str(error) or type(error).__name__
         world.send(_Answer(result, fault, control), 0)
-
-
-def _prepare(job: Job) -> tuple[AnyWorker, int]:
-    """A rank's worker, and how many replicates its first task should hold."""
-    if job.device == CPU:
-        return Worker(job, job.prepare()(job.sampling)), 1
-    from stochcli.ensemble.execution.device_worker import DeviceWorker
-
-    worker = DeviceWorker(job)
-    return worker, worker.task_size
 
 
 class _Root:

@@ -49,9 +49,8 @@ class Checkpoints:
                     return None
         except (EOFError, KeyError, OSError, ValueError, zipfile.BadZipFile):
             return None
-        return Chunk(
-            point, range(replicate, replicate + 1), checkpoint=state, rows=rows, progress=progress
-        ), seal
+        only = range(replicate, replicate + 1)
+        return Chunk(point, only, checkpoint=state, rows=rows, progress=progress), seal
 
     def drop(self, point: int, replicate: int) -> None:
         self.held.discard((point, replicate))

@@ -57,10 +57,7 @@ def differences(one: Header, other: Header) -> list[str]:
         label = "the output times (--t-end, --n-steps, --times)"
         found.append(_against(label, _span(one), _span(other)) or label)
     if one.observables != other.observables:
-        label = "the observables saved (--observe)"
-        found.append(
-            _against(label, some(one.observables, _MOST_NAMED), some(other.observables, _MOST_NAMED)) or label
-        )
+        found.append(_names_against("the observables saved (--observe)", one.observables, other.observables))
     for name in datasets.DATASETS:
         if name in datasets.AT_STOP.values() and not made_by_actions(one):
             continue  # only the tables of actions cannot do without them
@@ -68,10 +65,7 @@ def differences(one: Header, other: Header) -> list[str]:
         found.append(_against(label, *("yes" if name in h.names else "no" for h in (one, other))))
     first, second = one.design, other.design
     if first["scan"] != second["scan"] or not np.array_equal(one.scan_values, other.scan_values):
-        label = "the points (--scan, --points)"
-        found.append(
-            _against(label, some(one.parameters, _MOST_NAMED), some(other.parameters, _MOST_NAMED)) or label
-        )
+        found.append(_names_against("the points (--scan, --points)", one.parameters, other.parameters))
     if first["stop"] != second["stop"]:
         found.append("the stop condition")
     if _protocol(one) != _protocol(other):
@@ -102,9 +96,8 @@ def check_resumable(old: Header, new: Header, path: Path) -> None:
         check_same_streams(old, path)
     with interpreting(path):
         found = differences(old, new)
-    found += filter(
-        None, [_against("--shard", *(each.attributes.get(Attribute.SHARD) for each in (old, new)))]
-    )
+    if shards := _against("--shard", *(each.attributes.get(Attribute.SHARD) for each in (old, new))):
+        found.append(shards)
     found += _shrinking(old, new.attributes[Attribute.REPLICATES])
     if not found and not (_within(old.points, new.points) and _within(old.replicates, new.replicates)):
         found.append("its share of the points and replicates; to add replicates, merge the shards first")
@@ -167,6 +160,10 @@ def stream_change(header: Header, path: Path) -> str:
 def _against(label: str, one: object, other: object) -> str:
     first, second = ("none" if value in (None, "") else value for value in (one, other))
     return "" if one == other else f"{label}: {first} against {second}"
+
+
+def _names_against(label: str, one: Sequence[str], other: Sequence[str]) -> str:
+    return _against(label, some(one, _MOST_NAMED), some(other, _MOST_NAMED)) or label
 
 
 def _changed(prefix: str, one: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:

@@ -101,21 +101,20 @@ def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source
 def _check_complete(paths: dict[int, Path], total: int, unfinished: list[int]) -> None:
     faults = []
     if missing := [number for number in range(total) if number not in paths]:
-        faults.append(
-            f"missing shard{'s' * (len(missing) > 1)} {_spans(missing)} of {total} (counted from 0)"
-        )
+        faults.append(f"missing {_shards(missing)} of {total} (counted from 0)")
     if unfinished:
         named = f"{paths[unfinished[0]]}{', ...' * (len(unfinished) > 1)}"
-        faults.append(f"unfinished shard{'s' * (len(unfinished) > 1)} {_spans(sorted(unfinished))} ({named})")
+        faults.append(f"unfinished {_shards(sorted(unfinished))} ({named})")
     if faults:
         raise InputError(f"cannot merge: {'; '.join(faults)}. Run each with --shard I/{total} --resume.")
 
 
-def _spans(numbers: list[int]) -> str:
-    """As Slurm's --array takes them: 1,2,4-7."""
+def _shards(numbers: list[int]) -> str:
+    """As in `shards 1,2,4-7`, which is how Slurm's --array takes them."""
     runs: list[list[int]] = []
     for number in numbers:
         if not runs or number != runs[-1][-1] + 1:
             runs.append([])
         runs[-1].append(number)
-    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs)
+    spans = (f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs)
+    return f"shard{'s' * (len(numbers) > 1)} {','.join(spans)}"

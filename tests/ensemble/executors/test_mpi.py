@@ -27,11 +27,11 @@ RESULT = Path("m.h5")
 FAULTY = """
 import os
 from stochcli.cli.main import main
-from stochcli.ensemble.executors import mpi
+from stochcli.ensemble.execution.worker import Worker
 def fail(*_):
     raise MemoryError
 if os.environ["PMI_RANK"] == "1":
-    mpi.Worker.work = fail
+    Worker.work = fail
 main()
 """
 IMPATIENT = """
