@@ -36,9 +36,7 @@ class Dataset(NamedTuple):
     blank: np.ndarray[Any, Any]  # what it holds before anything is simulated, in its own type
     needs: frozenset[str]  # a run has the dataset if it has all of these features
     at_stop_of: str | None  # it holds this array of a block, for the replicates that stopped
-    combine: (
-        np.ufunc | None
-    )  # how a continuation's value is added to the earlier one, in place of replacing it
+    combine: np.ufunc | None  # adds a continuation's value to the earlier one, in place of replacing it
 
     @property
     def by_replicate(self) -> bool:

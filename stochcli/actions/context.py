@@ -1,19 +1,24 @@
-"""All that an action works with."""
+"""All that an action works with, and the actions that only change it."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from stochcli.actions.backends.record import Backend
 from stochcli.actions.folder import OutputFolder
-from stochcli.actions.keys import Keys
+from stochcli.actions.keys import Keys, as_text
+from stochcli.actions.state.amounts import Amounts
 from stochcli.actions.state.state import State
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.request import Request
 from stochcli.ensemble.shards import Shard
-from stochcli.errors import Location, RunError
+from stochcli.errors import InputError, Location, RunError, suggestion
 from stochcli.formats.bngl.actions import Action
+from stochcli.notices import notice
+
+T = TypeVar("T")
 
 
 class TableNames(NamedTuple):
@@ -94,3 +99,45 @@ class Context:
         if self.drawn_seed is None:
             self.drawn_seed = self.request.chosen_seed()
         return self.drawn_seed
+
+    def notice(self, message: str) -> None:
+        if not self.folder.dry_run:
+            notice(message)
+
+    def change(self, action: Action) -> None:
+        """An action without keys. `setOption` acted on reading, and `version` and the like have no effect."""
+        state, location = self.state, action.location
+        arguments = [argument for argument in action.arguments if argument != {}]
+        subject = as_text(arguments[0]) if arguments else ""
+        match action.name:
+            case "setParameter":
+                state.set_parameter(subject, arguments[1], location)
+            case "setConcentration" | "addConcentration":
+                state.change_amount(subject, arguments[1], location, add=action.name == "addConcentration")
+            case "saveParameters":
+                state.saved_parameters[subject] = state.parameters
+            case "resetParameters":
+                state.parameters = _saved({"": {}, **state.saved_parameters}, subject, location)
+            case "saveConcentrations":
+                state.saved_amounts[subject] = state.amounts
+            case "resetConcentrations":
+                state.amounts = _saved({"": Amounts(), **state.saved_amounts}, subject, location)
+            case "setVolume":
+                compartments = state.model(location).compartments if state.has_rules else {}
+                if subject not in compartments:
+                    remedy = suggestion(subject, compartments)
+                    raise InputError(f"the model has no compartment '{subject}'.{remedy}", location)
+                state.volumes = {**state.volumes, subject: state.constant(arguments[1], location)}
+            case "setModelName":
+                self.name = subject
+            case "setOutputDir":
+                self.folder.current = self.folder.root
+                self.folder.current = self.folder.path(subject, location)
+            case "quit":
+                self.ended = True
+
+
+def _saved(saves: Mapping[str, T], label: str, location: Location) -> T:
+    if label not in saves:
+        raise InputError(f"nothing was saved as '{label}'.{suggestion(label, saves)}", location)
+    return saves[label]

@@ -9,7 +9,7 @@ from stochcli import drafts
 from stochcli.errors import InputError, Location
 from stochcli.inputs import is_input
 from stochcli.results.checksums import extend_table, is_unchanged, with_checksum
-from stochcli.results.output import Replaceable, check_output, may_replace, save, save_table, sync_files
+from stochcli.results.output import check_output, may_replace, save, save_table, sync_files
 
 Lines = Callable[[], Iterable[str]]
 
@@ -23,7 +23,7 @@ class OutputFolder:
     def __init__(self, root: Path, *, overwrite: bool = False, dry_run: bool = False) -> None:
         self.root = self.current = root
         self.inputs: set[Path] = set()  # of the actions themselves
-        self._overwrite, self._dry_run = overwrite, dry_run
+        self._overwrite, self.dry_run = overwrite, dry_run
         self._written: set[Path] = set()
         self._stems: set[Path] = set()  # of the tables written
         self._models: dict[Path, Lines] = {}
@@ -38,44 +38,38 @@ class OutputFolder:
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(f"{name[:80]!r} cannot name a file: {cause}. Change it.", location) from None
         if not inside:
-            message = (
-                f"'{name}' leads out of the output folder. Use a plain name, and --outdir for the place."
-            )
-            raise InputError(message, location)
+            remedy = "Use a plain name, and --outdir for the place."
+            raise InputError(f"'{name}' leads out of the output folder. {remedy}", location)
         if blocked:
             raise InputError(f"'{blocked}' is a file, and is needed as a folder. Move it away.", location)
         return path
 
-    def may_write(self, path: Path, replaceable: Replaceable) -> bool:
-        return self.has_written(path) or may_replace(path, self._widened(replaceable))
+    def may_write(self, path: Path, overwrite: bool, from_bionetgen: bool) -> bool:
+        """`overwrite` is the action's own key. For the rest, see `may_replace`."""
+        return self.has_written(path) or may_replace(path, overwrite or self._overwrite, from_bionetgen)
 
-    def write(
-        self, path: Path, lines: Lines, location: Location, replaceable: Replaceable | None = None
+    def write_model(
+        self, path: Path, lines: Lines, location: Location, overwrite: bool, from_bionetgen: bool
     ) -> None:
-        """Without `replaceable` from the action, it is a table, which BioNetGen always replaces."""
-        target = path.resolve()
-        if target not in self._written:
-            check_output(
-                path, self._widened(replaceable or Replaceable(from_bionetgen=True)), _REMEDY, location
-            )
-            self._written.add(target)
+        self._claim(path, location, overwrite, from_bionetgen)
         if path.suffix in (".net", ".bngl"):
-            self._models[target] = lines
-        if self._dry_run:
-            return
-        if path.suffix not in _TABLES:
+            self._models[path.resolve()] = lines
+        if not self.dry_run:
             save(path, [with_checksum("".join(lines()).encode())], durable=False)
-            return
-        save_table(path, lines())
-        if (stem := _stem_of(path)) not in self._stems:
-            self._stems.add(stem)
-            remove_tables(stem, self._written)
 
-    def append(self, path: Path, lines: Lines) -> None:
+    def write_table(self, path: Path, lines: Iterable[str], location: Location) -> None:
+        self._claim(path, location, overwrite=False, from_bionetgen=True)  # BioNetGen always replaces one
+        if not self.dry_run:
+            save_table(path, lines)
+            if (stem := _stem_of(path)) not in self._stems:
+                self._stems.add(stem)
+                remove_tables(stem, self._written)
+
+    def append(self, path: Path, lines: Iterable[str]) -> None:
         """To a table that this run wrote."""
-        if not self._dry_run:
+        if not self.dry_run:
             with path.open("r+b") as file:
-                extend_table(file, map(str.encode, lines()))
+                extend_table(file, map(str.encode, lines))
 
     def sync(self) -> None:
         """Once for all files, since a scan would wait for the disk at every point."""
@@ -90,8 +84,10 @@ class OutputFolder:
         lines = self._models.get(path.resolve())
         return "".join(lines()) if lines else None
 
-    def _widened(self, replaceable: Replaceable) -> Replaceable:
-        return replaceable._replace(anything=replaceable.anything or self._overwrite)
+    def _claim(self, path: Path, location: Location, overwrite: bool, from_bionetgen: bool) -> None:
+        if (target := path.resolve()) not in self._written:
+            check_output(path, overwrite or self._overwrite, from_bionetgen, _REMEDY, location)
+            self._written.add(target)
 
 
 def remove_tables(stem: Path, kept: Collection[Path] = ()) -> None:

@@ -1,11 +1,11 @@
 """Generates the network, and writes it or the model with the present parameters and amounts."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 from stochcli import __version__
-from stochcli.actions.backends.record import mean
 from stochcli.actions.context import Context
 from stochcli.actions.keys import NETWORK_FREE, Keys, named_method
 from stochcli.actions.state.amounts import Amounts, as_numbers
@@ -23,7 +23,7 @@ from stochcli.model.expressions import number
 from stochcli.model.network import Network
 from stochcli.notices import counted
 from stochcli.results.hdf5.blocks import in_tiles
-from stochcli.results.output import Replaceable
+from stochcli.results.stats.means import mean
 from stochcli.rules.expansion.limits import EndlessNetwork, Limits
 from stochcli.rules.model import Model
 
@@ -41,7 +41,7 @@ def generate_network(context: Context, keys: Keys) -> None:
         state.limits = network_limits(Action(keys.action, (keys.values,), keys.location), model)
     network = state.network(keys.location)
     species, reactions = len(network.species), len(network.reactions)
-    context.backend.notice(f"The network has {species:,} species and {counted(reactions, 'reaction')}.")
+    context.notice(f"The network has {species:,} species and {counted(reactions, 'reaction')}.")
     if keys.flag("write", default=True):
         write_state(context, keys, f"{context.stem(keys)}.net", asked=True)
 
@@ -78,10 +78,10 @@ def write_state(context: Context, keys: Keys, name: str, *, asked: bool = False)
     is_read = is_input(path) and not folder.has_written(path)
     if (is_read and not is_state) or not (asked or context.writes_tables):
         return
-    replaceable = Replaceable(keys.flag("overwrite"), from_bionetgen=not asked)
-    if asked or is_state or folder.may_write(path, replaceable):
+    overwrite, from_bionetgen = keys.flag("overwrite"), not asked
+    if asked or is_state or folder.may_write(path, overwrite, from_bionetgen):
         present = _present_network(context, keys)
-        folder.write(path, lambda: net_lines(present()), keys.location, replaceable)
+        folder.write_model(path, lambda: net_lines(present()), keys.location, overwrite, from_bionetgen)
     else:
         message = f"{path} is not as stochsim wrote it, so it is kept, and the network is not written."
         warn(message, keys.location)
@@ -101,28 +101,27 @@ def write_file(context: Context, keys: Keys) -> None:
     present, evaluated = _present_network(context, keys), keys.flag("evaluate_expressions", default=is_legacy)
     with_rules = kind == "bngl" or keys.flag("include_model", default=is_legacy)
     model = state.model(keys.location) if with_rules and state.has_rules else None
-
     model_name = context.name
 
-    def lines() -> Iterator[str]:
+    def lines() -> Iterable[str]:
         network = _evaluated(present()) if evaluated else present()
         if kind == "sbml":
-            yield from sbml_lines(network, model_name)
-            return
+            return sbml_lines(network, model_name)
         if model and kind == "bngl":
-            yield from _model_lines(model, network)
-            return
-        yield from net_lines(network)
-        for name in _RULE_BLOCKS:
-            if model and model.blocks[name]:
-                texts = [f"  {statement.text.strip()}" for statement in model.blocks[name]]
-                yield from (f"{line}\n" for line in (f"begin {name}", *texts, f"end {name}"))
+            return _model_lines(model, network)
+        return chain(net_lines(network), _rule_blocks(model) if model else ())
 
     file = f"{context.stem(keys, 'sbml')}.xml" if kind == "sbml" else f"{context.stem(keys)}.{kind}"
     path = context.folder.path(file, keys.location)
-    context.folder.write(
-        path, lines, keys.location, Replaceable(keys.flag("overwrite"), is_legacy or kind == "sbml")
-    )
+    from_bionetgen = is_legacy or kind == "sbml"
+    context.folder.write_model(path, lines, keys.location, keys.flag("overwrite"), from_bionetgen)
+
+
+def _rule_blocks(model: Model) -> Iterator[str]:
+    for name in filter(model.blocks.get, _RULE_BLOCKS):
+        yield f"begin {name}\n"
+        yield from (f"  {statement.text.strip()}\n" for statement in model.blocks[name])
+        yield f"end {name}\n"
 
 
 def _model_lines(model: Model, network: Network) -> Iterator[str]:
@@ -139,7 +138,7 @@ def _present_network(context: Context, keys: Keys) -> Callable[[], Network]:
     state = context.state
     network, amounts, scan = state.network(keys.location), state.amounts, state.scan
     if lost_species(context, network):  # only generate_network comes so far, and a reset may follow it
-        context.backend.notice("It lacks species that earlier actions made: its file has the seeds' amounts.")
+        context.notice("It lacks species that earlier actions made: its file has the seeds' amounts.")
         amounts = Amounts()
 
     def present() -> Network:

@@ -9,11 +9,10 @@ from stochcli.actions.context import Context
 from stochcli.actions.keys import Keys, as_text, check_actions
 from stochcli.actions.state.amounts import Amounts
 from stochcli.actions.state.rounding import is_continuous_state
-from stochcli.actions.state.state import joined_sections
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.bngl.actions import Action, Value, parse_action
 from stochcli.formats.bngl.grammar import lone_statement
-from stochcli.formats.bngl.sections import MODEL_BLOCKS
+from stochcli.formats.bngl.sections import MODEL_BLOCKS, Sections
 from stochcli.formats.load import SBML_SUFFIXES, is_bngl, name_and_suffix
 from stochcli.formats.text import read_text
 from stochcli.model.definitions import constant_values, dependency_order
@@ -40,13 +39,17 @@ def load(
     if not is_bngl(text, suffix):
         _take_net(context, text, path, blocks, location)
         return ()
-    sections = state.loader.sections(text, path)
+    sections = state.loader.sections(text, str(path))
     if any(sections.blocks.values()):
         if state.read_network is not None:
             raise InputError("BNGL blocks cannot be added to a NET file. Use setParameter.", location)
         state.limits = None
-    wanted = [name for name in MODEL_BLOCKS if not blocks or name in blocks]
-    state.sections = joined_sections(state.sections, sections, wanted)
+    earlier, wanted = state.sections, [name for name in MODEL_BLOCKS if not blocks or name in blocks]
+    state.sections = Sections(  # of the actions, it keeps those that define the model
+        {**earlier.blocks, **{name: earlier.blocks[name] + sections.blocks[name] for name in wanted}},
+        [action for action in earlier.actions + sections.actions if action.name == "setOption"],
+        earlier.protocol + sections.protocol,
+    )
     return sections.actions
 
 
@@ -63,22 +66,21 @@ def _take_net(context: Context, text: str, path: Path, blocks: Sequence[str], lo
 def _take_network(context: Context, network: Network, blocks: Sequence[str], location: Location) -> None:
     state = context.state
     if blocks and "reactions" not in blocks:  # values alone, for the model that is there
+        given = constant_values(network)
         if "parameters" in blocks:
             own = {parameter.name for parameter in state.network(location).parameters}
-            values = {name: value for name, value in constant_values(network).items() if name in own}
-            for name, value in values.items():
-                state.set_parameter(name, value, location)
+            for name, value in given.items():
+                if name in own:
+                    state.set_parameter(name, value, location)
         for species in network.species if "seed species" in blocks else ():
-            state.change_amount(
-                species.name, species.amount.evaluate(constant_values(network)), location, add=False
-            )
+            state.change_amount(species.name, species.amount.evaluate(given), location, add=False)
         return
     declared = [name for name, lines in state.sections.blocks.items() if lines]
     redefined = state.model(location).parameters if declared == ["parameters"] else ()
     if declared and not redefined and "reaction rules" not in declared:
         raise InputError(f"a NET file cannot be given {declared[-1]}. Remove that block.", location)
     state.read_network, state.parameters, state.amounts = network, {}, Amounts()
-    values = {}
+    values: dict[str, float] = {}
     for name, expression, _ in dependency_order(redefined, network.source):
         values[name] = expression.evaluate(values)
         state.set_parameter(name, values[name], location)

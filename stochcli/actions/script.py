@@ -11,8 +11,11 @@ from stochcli.actions.backends.dry_run import DryRun
 from stochcli.actions.backends.record import Backend
 from stochcli.actions.context import Context
 from stochcli.actions.folder import OutputFolder
-from stochcli.actions.interpreter import perform_all
-from stochcli.actions.reading import load
+from stochcli.actions.keys import EXPORTS, KEYS, check_actions
+from stochcli.actions.networks import generate_network, write_file
+from stochcli.actions.reading import load, read_file
+from stochcli.actions.simulate.scans import bifurcate, parameter_scan
+from stochcli.actions.simulate.simulation import simulate
 from stochcli.actions.state.state import ModelLoader, State
 from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.engines.registry import OPTIONS, find_method
@@ -23,6 +26,8 @@ from stochcli.errors import InputError, Location, warn
 from stochcli.formats.bngl.actions import Action, Value
 from stochcli.formats.load import name_and_suffix
 from stochcli.notices import notice
+
+_DEEPEST_READING = 20  # files that read files
 
 
 @dataclass
@@ -57,7 +62,7 @@ class Script:
         self.inputs = context.folder.inputs
         if self.last_stage is None:  # an override may be meant for a later simulation
             self._check_overrides(request, dry_run)
-            _check_settings(context.state, dry_run)
+            _check_settings(context.state, dry_run.starts)
         return dry_run
 
     def run(self, backend: Backend, request: Request) -> Context:
@@ -103,9 +108,45 @@ class Script:
             warn("every simulation is deterministic, so one replicate stands for all. Add --method ssa.")
 
 
-def _check_settings(state: State, dry_run: DryRun) -> None:
+def perform_all(context: Context, actions: Iterable[Action], depth: int = 0) -> None:
+    listed = []
+    for action in actions:
+        listed.append(action)
+        if action.name == "quit":
+            break
+    check_actions([*listed, *context.state.sections.protocol])
+    for action in listed:
+        if context.ended:
+            return
+        if action.name in ("readFile", "readModel", "readNetwork"):
+            if depth == _DEEPEST_READING:
+                message = f"files read each other more than {_DEEPEST_READING} deep. Does one read itself?"
+                raise InputError(message, action.location)
+            perform_all(context, read_file(context, context.keys(action)), depth + 1)
+        else:
+            _perform(context, action)
+
+
+def _perform(context: Context, action: Action) -> None:
+    name = action.name
+    if name in EXPORTS:
+        warn(f"{name} is skipped: stochsim does not write that format.", action.location._replace(text=""))
+    elif name not in KEYS:
+        context.change(action)
+    elif name == "generate_network":
+        generate_network(context, context.keys(action))
+    elif name == "parameter_scan":
+        parameter_scan(context, context.keys(action))
+    elif name == "bifurcate":
+        bifurcate(context, context.keys(action))
+    elif name.startswith("write"):
+        write_file(context, context.keys(action))
+    else:
+        simulate(context, context.keys(action))
+
+
+def _check_settings(state: State, runs: Sequence[Run]) -> None:
     """Of --set, --scan and --points, whose names any of the simulations may be the one to follow."""
-    runs = dry_run.starts
     if runs:
         warn_of_unread(_unread(state.scan.names, state, runs), runs[0].network)
     for name in _unread(state.cut_off, state, runs) if runs else ():
@@ -114,11 +155,11 @@ def _check_settings(state: State, dry_run: DryRun) -> None:
             "gives it. Change or remove this action, or drop that --set.",
             state.cut_off[name],
         )
-    for run in dry_run.starts if state.overruled else ():
+    for run in runs if state.overruled else ():
         names = {*run.model.parameters, *run.model.species}
         state.note_uses(run.network, names - set(run.scan.names))
     for name, location in state.overruled.items():
-        if dry_run.starts and name not in state.used:
+        if runs and name not in state.used:
             raise InputError(
                 f"this replaces the value that --set gives '{name}' before any simulation sees it. "
                 "Change or remove this action, or drop that --set.",

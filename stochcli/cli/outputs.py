@@ -11,7 +11,7 @@ import click
 from stochcli.cli.options import Command, together
 from stochcli.errors import InputError, Location
 from stochcli.notices import notice
-from stochcli.results.output import Replaceable, check_output, is_stream, save
+from stochcli.results.output import check_output, is_stream, save
 
 STANDARD_OUTPUT = Path("-")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -72,7 +72,7 @@ def check_suffix(path: Path, suffixes: Sequence[str], required: bool = False) ->
 def check_target(path: Path, overwrite: bool) -> None:
     """To be called before the work, so that a slip costs no time."""
     if path != STANDARD_OUTPUT and not is_stream(path):
-        check_output(path, Replaceable(anything=overwrite))
+        check_output(path, overwrite)
 
 
 def write(path: Path, pieces: Iterable[bytes], holding: str = "") -> None:

@@ -10,8 +10,7 @@ import click
 from stochcli.actions.backends.record import InMemory
 from stochcli.actions.context import Context
 from stochcli.actions.folder import OutputFolder
-from stochcli.actions.interpreter import perform_all
-from stochcli.actions.script import Script, each_warning_once
+from stochcli.actions.script import Script, each_warning_once, perform_all
 from stochcli.actions.state.state import ModelLoader
 from stochcli.ambiguity import reading_as_bionetgen
 from stochcli.cli.options import take_model_options

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from stochcli.drafts import drafting, sync, sync_folder
 from stochcli.errors import InputError, Location
@@ -28,21 +28,18 @@ _BIONETGEN_STATE = re.compile(
 _LONGEST_LINE = 2**26
 
 
-class Replaceable(NamedTuple):
-    """What may be replaced, beyond an empty file and our own unchanged output."""
-
-    anything: bool = False  # by --overwrite, or an action's own `overwrite`
-    from_bionetgen: bool = False  # where BioNetGen would replace its own file
-
-
 def check_output(
-    path: Path, replaceable: Replaceable, remedy: str = _REMEDY, location: Location | None = None
+    path: Path,
+    overwrite: bool,
+    from_bionetgen: bool = False,
+    remedy: str = _REMEDY,
+    location: Location | None = None,
 ) -> None:
     """To be called before the work, so that a slip costs no time. `location` is what asks for the file."""
     check_writable(path, remedy, location)
     if _holds_hdf5(path):
         raise _refusal(path, f"is an HDF5 file, which this would destroy. Move it, or {remedy}.", location)
-    if not may_replace(path, replaceable):
+    if not may_replace(path, overwrite, from_bionetgen):
         cause = "already exists, and may hold work: it is not as stochsim wrote it"
         raise _refusal(path, f"{cause}. Move it, use --overwrite to replace it, or {remedy}.", location)
 
@@ -70,12 +67,13 @@ def check_writable(path: Path, remedy: str = _REMEDY, location: Location | None 
         raise refusal("is read-only", "Make it writable")
 
 
-def may_replace(path: Path, replaceable: Replaceable) -> bool:
+def may_replace(path: Path, overwrite: bool, from_bionetgen: bool) -> bool:
+    """An empty file and our own unchanged output may always go; BioNetGen's output if `from_bionetgen`."""
     if not os.path.isfile(path):
         return not os.path.exists(path)
-    if replaceable.anything or not path.stat().st_size or is_unchanged(path):
+    if overwrite or not path.stat().st_size or is_unchanged(path):
         return True
-    return replaceable.from_bionetgen and _is_from_bionetgen(path)
+    return from_bionetgen and _is_from_bionetgen(path)
 
 
 def is_stream(path: Path) -> bool:
@@ -84,13 +82,13 @@ def is_stream(path: Path) -> bool:
 
 
 def save(path: Path, pieces: Iterable[bytes], *, durable: bool = True) -> None:
-    with saving(path, durable=durable) as file:
+    with _saving(path, durable=durable) as file:
         file.writelines(pieces)
 
 
 def save_table(path: Path, lines: Iterable[str]) -> None:
     """One of BioNetGen's tables, with its checksum. There may be thousands, so the caller syncs them."""
-    with saving(path, durable=False) as file:
+    with _saving(path, durable=False) as file:
         if is_stream(path):
             file.writelines(map(str.encode, lines))
         else:
@@ -106,7 +104,7 @@ def sync_files(paths: Iterable[Path]) -> None:
 
 
 @contextmanager
-def saving(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
+def _saving(path: Path, *, durable: bool) -> Iterator[BinaryIO]:
     """The file appears whole or not at all."""
     if is_stream(path):
         with path.open("wb") as file:

@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -70,16 +71,15 @@ class Selection:
     def samples(self) -> Iterator[Floats]:
         """Every replicate, in chunks of bounded size that have a row for each cell."""
         replicates = range(self.store.replicate_count)
-        for (chunk,) in blocks.boxes([len(replicates)], blocks.MOST_VALUES // self.size):
-            yield np.ascontiguousarray(np.moveaxis(self.values(replicates[chunk]), 1, -1)).reshape(
-                self.size, -1
-            )
+        for chunk in blocks.chunks(len(replicates), blocks.MOST_VALUES // self.size):
+            by_cell = np.moveaxis(self.values(replicates[chunk]), 1, -1)
+            yield np.ascontiguousarray(by_cell).reshape(self.size, -1)
 
     def paths(self, most: int) -> Floats:
         """The first finished replicates of the first point, by replicate, time and column."""
         status = self.store.status[self.points[0]]
         found = np.empty(0, np.int64)
-        for (chunk,) in blocks.boxes(status.shape, blocks.MOST_VALUES):
+        for chunk in blocks.chunks(len(status), blocks.MOST_VALUES):
             found = np.append(found, chunk.start + np.flatnonzero(status[chunk])[: most - len(found)])
         paths: Floats = self.store.values(self.points[:1], found, self.times, self.columns)[0]
         return paths
@@ -179,9 +179,7 @@ def _points(store: Store, wanted: Sequence[int | str]) -> Indices:
         name, _, value = (word.strip() for word in text.rpartition("="))
         found = _points_with(store, name, value) if name else _point_numbered(store, value)
         matches[name] = np.union1d(matches.get(name, found), found)
-    points, *others = matches.values()
-    for other in others:
-        points = np.intersect1d(points, other)
+    points = reduce(np.intersect1d, matches.values())
     if not points.size:
         raise InputError(f"has no point with {' and '.join(map(str, wanted))}.", Location(store.name))
     return points
@@ -200,7 +198,7 @@ def _point_numbered(store: Store, text: str) -> Integers:
 
 def _points_with(store: Store, name: str, text: str) -> Integers:
     table, column, value = store.datasets[datasets.POINTS], parameter_index(store, name), _number(text)
-    chunks = [chunk for (chunk,) in blocks.boxes([store.point_count], blocks.MOST_VALUES)]
+    chunks = list(blocks.chunks(store.point_count, blocks.MOST_VALUES))
     candidates = [values[np.abs(values - value).argmin()] for values in (table[at, column] for at in chunks)]
     nearest = min(candidates, key=lambda candidate: abs(candidate - value))
     if not math.isclose(nearest, value, rel_tol=_SAME):

@@ -55,9 +55,6 @@ class DryRun:
         one = replace(run, only=Share(run.share.points, range(1)))
         return Record(one, lambda: nullcontext(arrays), Tally())
 
-    def notice(self, message: str) -> None:
-        pass
-
     def _check(self, run: Run) -> None:
         species = tuple(
             each._replace(amount=number(0)) if run.stage and _is_unknown(each.amount) else each

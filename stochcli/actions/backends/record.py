@@ -1,6 +1,6 @@
 """A finished simulation, in a result file or in memory, and the means that tables show of it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,9 +17,8 @@ from stochcli.ensemble.execution.sink import ArraySink
 from stochcli.ensemble.scan import Scan
 from stochcli.ensemble.stored.provenance import Origin, outline_of
 from stochcli.model.table import Floats
-from stochcli.notices import notice
 from stochcli.results.hdf5.blocks import in_tiles, positions_in, slices
-from stochcli.results.stats.means import Trajectories, mean_of_all
+from stochcli.results.stats.means import Trajectories, mean, mean_of_all
 from stochcli.results.tally import Tally, tally_datasets
 
 
@@ -57,9 +56,8 @@ class Record:
         with self.datasets() as data:
             parts = [(point, self._positions(part)) for part in in_tiles(replicates)]
             reached = max(data[datasets.END_TIME][part].max() for part in parts)
-            if self.run.replicates > 1 and any(
-                (data[datasets.STATUS][p] == Status.STOPPED).any() for p in parts
-            ):
+            stops = ((data[datasets.STATUS][part] == Status.STOPPED).any() for part in parts)
+            if self.run.replicates > 1 and any(stops):
                 reached = times[-1]
             for rows in slices(int(np.searchsorted(times, reached, "right")), data[name].shape[-1]):
                 yield times[rows], self._mean(data, name, point, rows)
@@ -99,17 +97,6 @@ class Record:
         return positions_in(self.run.share.replicates, replicates)
 
 
-def mean(tiles: Iterable[Floats]) -> Floats:
-    """Over the first axis of them all, leaving out NaN."""
-    total: Any = 0.0
-    count: Any = 0
-    with np.errstate(all="ignore"):
-        for tile in tiles:
-            known = ~np.isnan(tile)
-            total, count = total + np.where(known, tile, 0).sum(axis=0), count + known.sum(axis=0)
-        return np.asarray(total / count)
-
-
 class ResultSlot(NamedTuple):
     """Where a simulation belongs in a result."""
 
@@ -125,20 +112,14 @@ class Backend(Protocol):
 
     def simulate(self, run: Run, slot: ResultSlot) -> Record: ...
 
-    def notice(self, message: str) -> None:
-        """A notice, which a dry run keeps to itself."""
 
-
+@dataclass
 class InMemory:
     """The backend for a caller that wants the text tables alone."""
 
-    def __init__(self, execution: Execution) -> None:
-        self._execution = execution
+    execution: Execution
 
     def simulate(self, run: Run, slot: ResultSlot) -> Record:
         sink = ArraySink(run, outline_of(run, Origin()))
-        run_into(run, make_job(run), sink, self._execution)
+        run_into(run, make_job(run), sink, self.execution)
         return Record(run, lambda: nullcontext(sink.datasets), tally_datasets(sink.datasets))
-
-    def notice(self, message: str) -> None:
-        notice(message)

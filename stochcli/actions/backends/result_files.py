@@ -130,9 +130,6 @@ class ResultFiles:
             self._complete(slot)
         return replace(record, path=slot.result)
 
-    def notice(self, message: str) -> None:
-        notice(message)
-
     def _remove_replaced(self, run: Run) -> None:
         """Once the new run has begun: if that is cut short, old results and tables would pass for its own."""
         if run.stage:

@@ -56,9 +56,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     protocol, stop = request.experiment(network)
     run = Run(
         model=NetworkModel(network),
-        sampling=Sampling(
-            times if clock is None else times[1:], float(times[0]), asked_for(final_amounts=True)
-        ),
+        sampling=Sampling(times if clock is None else times[1:], float(times[0])),
         seed=0,
         method=method.name,
         options=options,
@@ -72,21 +70,15 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     )
     run = _with_stop(run, keys, method)
     functions = [function.name for function in run.network.functions] * keys.flag("print_functions")
-    chosen = request.observe
-    outputs = (
-        listed_names(network, chosen, observed=True)
-        if chosen
-        else tuple(dict.fromkeys([*run.observables, *functions]))
-    )
-    amounts = request.save_species or not outputs or _wants_species(keys)
+    if request.observe:
+        outputs = listed_names(network, request.observe, observed=True)
+    else:
+        outputs = tuple(dict.fromkeys([*run.observables, *functions]))
+    writes_cdat = keys.flag("print_CDAT", default=True) and named_method(keys) != NETWORK_FREE
+    amounts = request.save_species or not outputs or writes_cdat
     diagnostics = request.diagnostics and method.diagnostic is not None
-    run = replace(
-        run,
-        outputs=outputs,
-        sampling=replace(
-            run.sampling, arrays=asked_for(final_amounts=True, amounts=amounts, diagnostics=diagnostics)
-        ),
-    )
+    arrays = asked_for(final_amounts=True, amounts=amounts, diagnostics=diagnostics)
+    run = replace(run, outputs=outputs, sampling=replace(run.sampling, arrays=arrays))
     if run.replicates > 1 and (request.shard or context.only_replicate is not None):
         return replace(run, shard=request.shard, only=Share(range(scan.count), context.replicates))
     return run
@@ -99,10 +91,6 @@ def _check_no_equilibration(keys: Keys) -> None:
     if named_method(keys) == NETWORK_FREE:
         raise keys.fault(f"stochsim has no equilibration before the first row (equil, -eq). {remedy}")
     warn(f"equil and -eq are NFsim's, and have no effect here or in BioNetGen. {remedy}", keys.location)
-
-
-def _wants_species(keys: Keys) -> bool:
-    return keys.flag("print_CDAT", default=True) and named_method(keys) != NETWORK_FREE
 
 
 def chosen_method(keys: Keys, request: Request) -> tuple[Method, dict[str, Any]]:

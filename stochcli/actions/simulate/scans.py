@@ -1,9 +1,8 @@
 """`parameter_scan` and `bifurcate`."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from stochcli.actions.networks import ensure_network
 from stochcli.actions.reading import with_named_files
 from stochcli.actions.simulate.description import describe
 from stochcli.actions.simulate.simulation import Target, check_record, run_simulation, simulate
-from stochcli.actions.simulate.tables import scan_remark, scan_row, write_scan, write_tables
+from stochcli.actions.simulate.tables import ScanTable, scan_table, write_scan, write_tables
 from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.description import Run
@@ -22,11 +21,8 @@ from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.no_effect import NamesRead, warn_of_unread
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.errors import InputError, warn
-from stochcli.formats.bngl.actions import Action
 from stochcli.formats.ranges import MOST_VALUES, linear, logarithmic
 from stochcli.model.table import Floats
-
-Perform = Callable[[Context, Action], None]
 
 _MOST_POINTS = min(MOST_VALUES, 99_999)  # the names of their files have five digits
 _NUMBER_KEYS = (
@@ -36,30 +32,22 @@ _NUMBER_KEYS = (
 _CHANGES = ("set", "add", "save", "reset")  # how the other actions of a protocol begin
 
 
-class _Ends(NamedTuple):
-    """The last row at each point."""
-
-    columns: Sequence[str]
-    rows: Floats
-    remark: str
-
-
-def parameter_scan(context: Context, keys: Keys, perform: Perform) -> None:
+def parameter_scan(context: Context, keys: Keys) -> None:
     keys = with_named_files(context, keys)
     parameter, values = keys.text("parameter"), _values(keys)
     stem = context.stem(keys, parameter)
-    ends = _scan(context, keys, stem, values, perform, reset=keys.flag("reset_conc", default=True))
-    write_scan(context, keys, f"{stem}.scan", [parameter, *ends.columns], values, ends.rows, ends.remark)
+    table = _scan(context, keys, stem, values, reset=keys.flag("reset_conc", default=True))
+    write_scan(context, keys, f"{stem}.scan", parameter, values, table)
 
 
-def bifurcate(context: Context, keys: Keys, perform: Perform) -> None:
+def bifurcate(context: Context, keys: Keys) -> None:
     keys = with_named_files(context, keys)
     parameter, values, stem = keys.text("parameter"), _values(keys), context.stem(keys)
-    up = _scan(context, keys, f"{stem}_forward", values, perform, reset=False)
-    down = _scan(context, keys, f"{stem}_backward", values[::-1], perform, reset=False)
+    up = _scan(context, keys, f"{stem}_forward", values, reset=False)
+    down = _scan(context, keys, f"{stem}_backward", values[::-1], reset=False)
     for name, forward, backward in zip(up.columns, up.rows.T, down.rows[::-1].T):
-        columns, rows = [parameter, f"{name}_fwd", f"{name}_bwd"], np.column_stack([forward, backward])
-        write_scan(context, keys, f"{stem}_bifurcation_{name}.scan", columns, values, rows, up.remark)
+        table = ScanTable([f"{name}_fwd", f"{name}_bwd"], np.column_stack([forward, backward]), up.remark)
+        write_scan(context, keys, f"{stem}_bifurcation_{name}.scan", parameter, values, table)
 
 
 def _values(keys: Keys) -> Floats:
@@ -76,7 +64,7 @@ def _values(keys: Keys) -> Floats:
     return logarithmic(first, last, count - 1)
 
 
-def _scan(context: Context, keys: Keys, stem: str, values: Floats, perform: Perform, *, reset: bool) -> _Ends:
+def _scan(context: Context, keys: Keys, stem: str, values: Floats, *, reset: bool) -> ScanTable:
     if context.state.scan.names:
         raise keys.fault(
             f"the model has a {keys.action} of its own. Drop --scan, or use `stochsim simulate`."
@@ -90,10 +78,10 @@ def _scan(context: Context, keys: Keys, stem: str, values: Floats, perform: Perf
     if reset and not (is_protocol or _has_expressions(keys) or keys.flag("continue")):
         points = _all_at_once(context, keys, stem, scan, slot)
     else:
-        points = _one_by_one(context, keys, stem, slot._replace(scan=scan), values, perform, reset)
-    ends = [scan_row(record, point) for record, point in points]
+        points = _one_by_one(context, keys, stem, slot._replace(scan=scan), values, reset)
+    table = scan_table(points)
     context.state.set_parameter(keys.text("parameter"), float(values[-1]), keys.location)
-    return _Ends(ends[0].columns, np.array([end.values for end in ends]), scan_remark(ends))
+    return table
 
 
 def _has_expressions(keys: Keys) -> bool:
@@ -121,27 +109,27 @@ def _all_at_once(
 
 
 def _one_by_one(
-    context: Context, keys: Keys, stem: str, slot: ResultSlot, values: Floats, perform: Perform, reset: bool
+    context: Context, keys: Keys, stem: str, slot: ResultSlot, values: Floats, reset: bool
 ) -> Iterator[tuple[Record, int]]:
     state, start = context.state, context.state.amounts
     for point, value in enumerate(values.tolist()):
         state.set_parameter(keys.text("parameter"), value, keys.location)
         target = Target(_point_stem(stem, point), slot._replace(point=point))
         if keys.text("method", "") == "protocol":
-            yield _protocol(context, keys, target, perform), 0
+            yield _protocol(context, keys, target), 0
         else:
             yield simulate(context, keys, target), 0
         if reset:
             state.amounts = start
 
 
-def _protocol(context: Context, keys: Keys, target: Target, perform: Perform) -> Record:
+def _protocol(context: Context, keys: Keys, target: Target) -> Record:
     record = None
     for action in context.state.sections.protocol:
         if action.name == "simulate" or action.name in PRESET_METHODS:
             record = simulate(context, context.keys(action), target)
         elif action.name.startswith(_CHANGES):
-            perform(context, action)
+            context.change(action)
         else:
             message = f"a protocol can simulate, and change parameters and amounts. Move {action.name} out."
             raise InputError(message, action.location)
@@ -184,11 +172,8 @@ def _warn_if_idle(context: Context, keys: Keys, *, reset: bool) -> None:
 def _names_in_actions(context: Context, keys: Keys) -> list[str]:
     """Any key may be an expression, and so may the arguments of a protocol block."""
     texts = [repr(keys.changed(parameter=None, prefix=None, suffix=None).values.values())]
-    if keys.text("method", "") == "protocol":
-        texts += [repr(action.arguments) for action in context.state.sections.protocol]
-        if any(
-            action.name.startswith("reset") or "print_functions" in repr(action.arguments)
-            for action in context.state.sections.protocol
-        ):
+    for action in context.state.sections.protocol if keys.text("method", "") == "protocol" else ():
+        texts.append(repr(action.arguments))
+        if action.name.startswith("reset") or "print_functions" in texts[-1]:
             texts.append(keys.text("parameter"))  # which may bring back any use of it
     return re.findall(r"\w+", " ".join(texts))

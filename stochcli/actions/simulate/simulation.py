@@ -86,9 +86,7 @@ def _in_series(
         )
         names = [f"{fresh}.{kind}" for kind, each in tables._asdict().items() if each == fresh]
         if names and context.writes_tables:
-            context.backend.notice(
-                f"This continuation has other columns, so it begins {' and '.join(names)}."
-            )
+            context.notice(f"This continuation has other columns, so it begins {' and '.join(names)}.")
     context.series[name] = Series(slot.result, context.epoch, run, tables)
     return run, slot, series and tables
 
@@ -108,15 +106,12 @@ def _numbered(context: Context, keys: Keys, stem: str, result: Path) -> str:
 def run_simulation(context: Context, keys: Keys, run: Run, slot: ResultSlot) -> Record:
     method, _ = chosen_method(keys, context.request)
     own_seed = keys.whole("seed", 0, 2**53) if "seed" in keys else None
-    if method.stochastic and (own_seed is None or context.request.seed is not None):
-        run = replace(run, seed=context.common_seed())
-    elif method.stochastic:
-        run = replace(run, seed=own_seed or 0)
     if method.stochastic:
-        run = with_whole_counts(run, context.state.amounts)
+        seed = context.common_seed() if own_seed is None or context.request.seed is not None else own_seed
+        run = with_whole_counts(replace(run, seed=seed), context.state.amounts)
     if named_method(keys) == NETWORK_FREE and not slot.point:
         by = "exact SSA" if run.method == "ssa" else run.method
-        context.backend.notice(f'The network is finite, so method=>"nf" is run on it by {by}.')
+        context.notice(f'The network is finite, so method=>"nf" is run on it by {by}.')
     context.ended |= context.stage == context.last_stage
     context.stage += 1
     return context.backend.simulate(run, slot._replace(common_seed=method.stochastic and own_seed is None))

@@ -1,13 +1,13 @@
 """Writes `.gdat`, `.cdat` and `.scan` files. Those of an ensemble hold its mean, and a line that says so."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from stochcli import datasets
-from stochcli.actions.backends.record import Record, mean
+from stochcli.actions.backends.record import Record
 from stochcli.actions.context import Context, TableNames
 from stochcli.actions.keys import NETWORK_FREE, Keys, named_method
 from stochcli.actions.simulate.description import own_species
@@ -18,7 +18,7 @@ from stochcli.ensemble.description import Run
 from stochcli.formats.tables.gdat import GDAT, SCAN, species_columns
 from stochcli.model.table import Floats
 from stochcli.results.hdf5.blocks import in_tiles
-from stochcli.results.stats.means import mean_remark
+from stochcli.results.stats.means import mean, mean_remark
 
 
 def write_tables(
@@ -29,11 +29,7 @@ def write_tables(
         return
     run, tables = record.run, extends or TableNames(stem, stem)
 
-    def write(name: str, columns: Sequence[str], rows: Callable[[], Iterable[tuple[Floats, Floats]]]) -> None:
-        def lines() -> Iterator[str]:
-            yield remark
-            yield from (GDAT.rows(times, values[:, : len(columns)]) for times, values in rows())
-
+    def write(name: str, columns: Sequence[str], rows: Iterable[tuple[Floats, Floats]]) -> None:
         path = context.folder.path(name, keys.location)
         appends = extends and context.folder.has_written(path)
         left_out = record.left_out(point)
@@ -43,26 +39,18 @@ def write_tables(
             context.mean_tables.add(path)
         else:
             context.mean_tables.discard(path)
+        lines = chain([remark], (GDAT.rows(times, values[:, : len(columns)]) for times, values in rows))
         if appends:
             context.folder.append(path, lines)
         else:
-            context.folder.write(
-                path, lambda: chain([GDAT.header(["time", *columns])], lines()), keys.location
-            )
+            context.folder.write_table(path, chain([GDAT.header(["time", *columns])], lines), keys.location)
 
     if run.observables:
-        write(
-            f"{tables.gdat}.gdat", run.observables, lambda: _rows(record, point, keys, datasets.OBSERVABLES)
-        )
+        write(f"{tables.gdat}.gdat", run.observables, _rows(record, point, keys, datasets.OBSERVABLES))
     if named_method(keys) != NETWORK_FREE:  # NFsim writes none, and its callers count on that
         every_row = keys.flag("print_CDAT", default=True)
-        write(
-            f"{tables.cdat}.cdat",
-            species_columns(len(own_species(run))),
-            lambda: (
-                _rows(record, point, keys, datasets.AMOUNTS) if every_row else _first_and_last(record, point)
-            ),
-        )
+        rows = _rows(record, point, keys, datasets.AMOUNTS) if every_row else _first_and_last(record, point)
+        write(f"{tables.cdat}.cdat", species_columns(len(own_species(run))), rows)
 
 
 def _rows(record: Record, point: int, keys: Keys, name: str) -> Iterator[tuple[Floats, Floats]]:
@@ -89,35 +77,35 @@ def _first_amounts(run: Run, point: int) -> Floats:
     return mean(np.floor(tile + 0.5) if find_method(run.method).discrete else tile for tile in tiles)
 
 
-class ScanRow(NamedTuple):
-    """A point's last row: its outputs or, without any, its species."""
+class ScanTable(NamedTuple):
+    """The last row at each point of a scan."""
 
     columns: Sequence[str]
-    values: Floats
-    replicates: int
-    left_out: tuple[int, int]
+    rows: Floats
+    remark: str
 
 
-def scan_row(record: Record, point: int) -> ScanRow:
-    run = record.run
-    if run.observables:
-        return ScanRow(run.observables, record.last_outputs(point), run.replicates, record.left_out(point))
-    count = len(own_species(run))
-    amounts = record.last_amounts(point)[:count]
-    return ScanRow(species_columns(count), amounts, run.replicates, record.left_out(point))
-
-
-def scan_remark(rows: Sequence[ScanRow]) -> str:
-    """It counts those left out at the worst point."""
-    return mean_remark(rows[-1].replicates, *max((row.left_out for row in rows), key=sum))
+def scan_table(points: Iterable[tuple[Record, int]]) -> ScanTable:
+    """Of the outputs or, without any, of the species. The remark counts those left out at the worst point."""
+    columns: Sequence[str] = ()
+    rows, left_out = [], []
+    for record, point in points:
+        run = record.run
+        names = run.observables or species_columns(len(own_species(run)))
+        columns = columns or names
+        last = record.last_outputs(point) if run.observables else record.last_amounts(point)
+        rows.append(last[: len(names)])
+        left_out.append(record.left_out(point))
+    return ScanTable(columns, np.array(rows), mean_remark(run.replicates, *max(left_out, key=sum)))
 
 
 def write_scan(
-    context: Context, keys: Keys, name: str, columns: Sequence[str], values: Floats, rows: Floats, remark: str
+    context: Context, keys: Keys, name: str, scanned: str, values: Floats, table: ScanTable
 ) -> None:
-    """`columns` begins with the parameter."""
+    def lines() -> Iterator[str]:
+        yield SCAN.header([scanned, *table.columns])
+        yield table.remark
+        yield SCAN.rows(values, table.rows)
+
     if context.writes_tables:
-        path = context.folder.path(name, keys.location)
-        context.folder.write(
-            path, lambda: [SCAN.header(columns), remark, SCAN.rows(values, rows)], keys.location
-        )
+        context.folder.write_table(context.folder.path(name, keys.location), lines(), keys.location)

@@ -1,8 +1,8 @@
 """What one action hands on to the next: the model, its parameters, its amounts and the clock."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from functools import cache
 
 from stochcli.actions.state.amounts import Amounts, ReplicateAmounts, observer
 from stochcli.ensemble.scan import Scan
@@ -29,23 +29,13 @@ class ModelLoader:
     ignore_total_rate: bool = False
     max_reactions: int = DEFAULT_MAX_REACTIONS
     as_bionetgen: bool = False
-    _sections: dict[tuple[str, Path], Sections] = field(default_factory=dict)
-    _nets: dict[tuple[str, Path], Network] = field(default_factory=dict)
     _models: list[tuple[Sections, Model]] = field(default_factory=list)
     _networks: list[tuple[Model, Limits | None, Network]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.ignore_total_rate |= self.as_bionetgen
-
-    def sections(self, text: str, path: Path) -> Sections:
-        if (text, path) not in self._sections:
-            self._sections[text, path] = split_sections(text, str(path))
-        return self._sections[text, path]
-
-    def net(self, text: str, path: Path) -> Network:
-        if (text, path) not in self._nets:
-            self._nets[text, path] = read_net(text, path)
-        return self._nets[text, path]
+        self.sections = cache(split_sections)
+        self.net = cache(read_net)
 
     def model(self, sections: Sections) -> Model:
         for known, model in self._models:
@@ -75,7 +65,7 @@ class State:
     def __init__(self, loader: ModelLoader, settings: Mapping[str, float], scan: Scan) -> None:
         """`settings` replace declared values, and all the actions are run at each point of `scan`."""
         self.loader, self.settings, self.scan = loader, settings, scan
-        self.sections = _no_sections()
+        self.sections = Sections({name: [] for name in MODEL_BLOCKS}, [], [])
         self.volumes: dict[str, Expression] = {}
         self.limits: Limits | None = None  # of the last generation
         self.read_network: Network | None = None  # from a NET file, in place of the rules' own
@@ -143,7 +133,7 @@ class State:
 
     def constant(self, value: Value, location: Location) -> Expression:
         network = self.network(location)
-        expression = self._expression(value, network, location)
+        expression = _expression(value, network, location)
         if varies(expression, varying_names(network)):
             raise InputError("this value must be a number, or an expression of parameters.", location)
         return expression
@@ -174,7 +164,7 @@ class State:
             remedy = suggestion(spelling, (species.name for species in network.species))
             early = " Give every component and state." if self.has_reactions else " Is it a seed?"
             raise InputError(f"the network has no species {spelling}.{remedy or early}", location)
-        name, expression = network.species[index].name, self._expression(value, network, location)
+        name, expression = network.species[index].name, _expression(value, network, location)
         for setting in () if add else self.settings:
             if _listed(network, setting) == name:
                 self.overruled.setdefault(setting, location)
@@ -221,11 +211,13 @@ class State:
             if (name := _listed(network, setting)) in reached and reached[name] == number(value):
                 self.used.add(setting)
 
-    def _expression(self, value: Value, network: Network, location: Location) -> Expression:
-        if isinstance(value, float):
-            return number(value)
-        names = {each.name for each in network.parameters + network.functions + network.groups}
-        return parse_expression(str(value), names, location)
+
+def _expression(value: Value, network: Network, location: Location) -> Expression:
+    """A number, or a formula of the network's parameters, functions and observables."""
+    if isinstance(value, float):
+        return number(value)
+    names = {each.name for each in network.parameters + network.functions + network.groups}
+    return parse_expression(str(value), names, location)
 
 
 def _sources(network: Network, names: Collection[str]) -> dict[str, Expression | None]:
@@ -251,16 +243,3 @@ def with_parameters(network: Network, expressions: Mapping[str, Expression]) -> 
         return network
     changed = (p._replace(expression=expressions.get(p.name, p.expression)) for p in network.parameters)
     return replace(network, parameters=tuple(changed))
-
-
-def joined_sections(first: Sections, second: Sections, blocks: Iterable[str] = MODEL_BLOCKS) -> Sections:
-    """The first with those blocks of the second. Of the actions, it keeps what defines the model."""
-    return Sections(
-        {**first.blocks, **{name: first.blocks[name] + second.blocks[name] for name in blocks}},
-        [action for action in first.actions + second.actions if action.name == "setOption"],
-        first.protocol + second.protocol,
-    )
-
-
-def _no_sections() -> Sections:
-    return Sections({name: [] for name in MODEL_BLOCKS}, [], [])

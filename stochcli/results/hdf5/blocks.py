@@ -1,6 +1,7 @@
 """Cutting an array too large for memory into blocks, and reading chosen indices of an HDF5 dataset."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
@@ -23,29 +24,24 @@ class Sliceable(Protocol):
     def __getitem__(self, key: Any, /) -> Any: ...
 
 
+def chunks(length: int, most: int) -> Iterator[slice]:
+    """Cuts an axis into stretches of at most `most` indices, and at least one."""
+    step = max(most, 1)
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
 def boxes(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
     """Boxes of at most `most` cells that cover an array, in the order in which its cells are stored."""
-    if 0 in shape:
-        return
-    sides: list[int] = []
-    for length in reversed(shape):
-        sides.insert(0, min(length, max(1, most)))
-        most //= length
-    yield from _boxes(shape, sides)
-
-
-def _boxes(shape: Sequence[int], sides: Sequence[int]) -> Iterator[tuple[slice, ...]]:
     if not shape:
         yield ()
-        return
-    for start in range(0, shape[0], sides[0]):
-        for rest in _boxes(shape[1:], sides[1:]):
-            yield (slice(start, min(start + sides[0], shape[0])), *rest)
+    elif 0 not in shape:
+        for first in chunks(shape[0], most // math.prod(shape[1:])):
+            yield from ((first, *rest) for rest in boxes(shape[1:], most))
 
 
 def slices(length: int, width: int = 1) -> Iterator[slice]:
     """Cuts that many rows, each of `width` numbers, into tiles."""
-    return (rows for (rows,) in boxes((length,), TILE // max(width, 1)))
+    return chunks(length, TILE // max(width, 1))
 
 
 def in_tiles(indices: range, width: int = 1) -> Iterator[range]:

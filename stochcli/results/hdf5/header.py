@@ -99,22 +99,23 @@ def read_header(path: Path) -> Header:
 
 
 def _header(file: "h5py.File", attributes: Mapping[str, Any]) -> Header:
+    def labels(axis: str) -> tuple[str, ...]:
+        return tuple(file[axis].asstr()[:])
+
     provenance = file[layout.PROVENANCE]
+    texts = [*_TEXTS, layout.PROTOCOL_TEXT] if layout.PROTOCOL_TEXT in provenance else _TEXTS
     return Header(
         points=_indices(file[datasets.POINT]),
         replicates=_indices(file[datasets.REPLICATE]),
         times=file[datasets.TIME][:],
-        observables=tuple(file[datasets.OBSERVABLE].asstr()[:]),
-        species=tuple(file[datasets.SPECIES].asstr()[:]),
-        parameters=tuple(file[datasets.PARAMETER].asstr()[:]),
+        observables=labels(datasets.OBSERVABLE),
+        species=labels(datasets.SPECIES),
+        parameters=labels(datasets.PARAMETER),
         names=datasets.in_writing_order(name for name in DATASETS if name in file),
         attributes=attributes,
-        texts={
-            name: provenance[name].asstr()[()]
-            for name in (*_TEXTS, *[layout.PROTOCOL_TEXT] * (layout.PROTOCOL_TEXT in provenance))
-        },
+        texts={name: provenance[name].asstr()[()] for name in texts},
         scan_values=provenance[layout.SCAN_VALUES][:],
-        reactions=tuple(file[datasets.REACTION].asstr()[:]) if datasets.REACTION in file else (),
+        reactions=labels(datasets.REACTION) if datasets.REACTION in file else (),
         divisions=len(file.get(datasets.DIVISION, ())),
     )
 

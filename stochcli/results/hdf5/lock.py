@@ -94,9 +94,8 @@ def _record(lock_path: Path) -> list[str]:
 
 def _beat(descriptor: int, count: int) -> None:
     with suppress(OSError):  # a full disk is for the writer to report
-        os.pwrite(
-            descriptor, f"{socket.gethostname()} {os.getpid()} {count}".ljust(_RECORD_BYTES).encode(), 0
-        )
+        record = f"{socket.gethostname()} {os.getpid()} {count}"
+        os.pwrite(descriptor, record.ljust(_RECORD_BYTES).encode(), 0)
         os.close(os.dup(descriptor))  # NFS sends what was written on every close
 
 

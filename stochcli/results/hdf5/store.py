@@ -57,11 +57,7 @@ class Store:
 
     @cached_property
     def status_counts(self) -> dict[Status, int]:
-        counts = dict.fromkeys(Status, 0)
-        for box in blocks.boxes(self.status.shape, blocks.MOST_VALUES):
-            for status in Status:
-                counts[status] += int(np.count_nonzero(self.status[box] == int(status)))
-        return counts
+        return count_statuses(self.status)
 
     @cached_property
     def has_stop_condition(self) -> bool:
@@ -133,6 +129,11 @@ class Store:
 
     def status_of(self, points: Indices, replicates: Indices) -> NDArray[np.int8]:
         return self.status[np.ix_(blocks.as_array(points), blocks.as_array(replicates))]
+
+
+def count_statuses(statuses: NDArray[np.int8]) -> dict[Status, int]:
+    parts = [statuses[box] for box in blocks.boxes(statuses.shape, blocks.MOST_VALUES)]
+    return {status: sum(int(np.count_nonzero(part == int(status))) for part in parts) for status in Status}
 
 
 class _Reopened:

@@ -53,8 +53,8 @@ def bands(request: PlotRequest, grid: PanelGrid) -> list[Curve]:
         for column, axes in enumerate(panels):
             quantiles = found.quantiles[0, :, column].T
             for low, high in zip(quantiles[::2], quantiles[1::2]):
-                axes.fill_between(times, low, high, color=style.colour, alpha=0.17, linewidth=0)
-            draw_line(axes, times, found.mean[0, :, column], style)
+                style.band(axes, times, low, high)
+            style.line(axes, times, found.mean[0, :, column])
     several = max(n.max() for n in sizes) > 1
     band = ("", ", with the band from 5 to 95%", ", with bands from 5 to 95% and 25 to 75%")[len(levels) // 2]
     grid.caption.insert(0, f"Mean of {sample_words(sizes)}{band * bool(several)}.")
@@ -88,7 +88,7 @@ def phase(request: PlotRequest, grid: PanelGrid) -> None:
         drawn = max(drawn, len(sample))
         _draw_paths(axes, sample[..., 0], sample[..., 1], style, grey=len(shown) == 1)
         x, y = found.mean[0].T
-        draw_line(axes, x, y, style)
+        style.line(axes, x, y)
         axes.plot(x[0], y[0], "o", color=style.colour, zorder=4)
     thin = f" Thin lines: {_path_words(drawn, shown)}." if drawn else ""
     grid.caption.insert(0, f"Mean of {sample_words(sizes)}, starting from the dot.{thin}")
@@ -101,13 +101,6 @@ def _phase_cloud(request: PlotRequest, shown: Sequence[Curve], axes: Axes, grid:
         sizes.append(np.isfinite(dots).all(axis=1).sum(keepdims=True))
         axes.plot(*dots.T, marker, color=style.colour, markersize=3.5, markeredgewidth=0, alpha=0.5)
     grid.caption.insert(0, f"A dot for each of {sample_words(sizes)} {time_words(moments)}.")
-
-
-def draw_line(axes: Axes, x: Floats, y: Floats, style: LineStyle, dots: bool = False) -> None:
-    marker = "o" if dots or np.isfinite(y).sum() == 1 else ""
-    axes.plot(
-        x, y, color=style.colour, linestyle=style.dash, linewidth=1.5, marker=marker, markersize=3.5, zorder=3
-    )
 
 
 def _thinned(shown: list[Curve], grid: PanelGrid) -> list[Curve]:
@@ -168,9 +161,8 @@ def add_diagnostic_panels(request: PlotRequest, grid: PanelGrid) -> None:
     """
     if not any(map(_has_diagnostics, request.selections)):
         return
-    shown = [
-        curve for curve in curves(request, None, _MOST_DIAGNOSTIC_PANELS) if _has_diagnostics(curve.selection)
-    ]
+    each = curves(request, PanelGrid(), _MOST_DIAGNOSTIC_PANELS)  # titles take the legend's place
+    shown = [curve for curve in each if _has_diagnostics(curve.selection)]
     kinds = sorted({_diagnostic_panel(selection, style.label, grid) for selection, style in shown})
     if CLASS in kinds:
         grid.legend += [
@@ -198,9 +190,8 @@ def _diagnostic_panel(selection: Selection, label: str, grid: PanelGrid) -> str:
         axes.pcolormesh(*edges, values, cmap=_CLASS_COLOURS, norm=norm, rasterized=True)
     else:
         least = min(values.filled(1).min(), 0.1)
-        grid.own_colour_bar(
-            axes, axes.pcolormesh(*edges, values, cmap=HEAT, norm=LogNorm(least, 1), rasterized=True)
-        )
+        mesh = axes.pcolormesh(*edges, values, cmap=HEAT, norm=LogNorm(least, 1), rasterized=True)
+        grid.own_colour_bar(axes, mesh)
     if len(reactions) <= _MOST_TICKED:
         axes.set_yticks(reactions + 1)
     axes.invert_yaxis()

@@ -4,9 +4,10 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
@@ -53,14 +54,21 @@ class LineStyle(NamedTuple):
     colour: ColorType
     dash: Dash
 
+    def line(self, axes: Axes, x: Floats, y: Floats, dots: bool = False) -> None:
+        marker = "o" if dots or np.isfinite(y).sum() == 1 else ""
+        axes.plot(x, y, color=self.colour, ls=self.dash, lw=1.5, marker=marker, markersize=3.5, zorder=3)
+
+    def band(self, axes: Axes, x: Floats, low: Floats, high: Floats, **options: Any) -> None:
+        axes.fill_between(x, low, high, color=self.colour, alpha=0.17, linewidth=0, **options)
+
 
 class Curve(NamedTuple):
     selection: Selection  # of one point
     style: LineStyle
 
 
-def curves(request: PlotRequest, grid: PanelGrid | None, most: int = _MOST_SHADES) -> list[Curve]:
-    """One for each result and point. The grid, if given, gets their legend."""
+def curves(request: PlotRequest, grid: PanelGrid, most: int = _MOST_SHADES) -> list[Curve]:
+    """One for each result and point. The grid gets their legend."""
     results = len(request.selections)
     most = most if results == 1 else max(1, min(most, MOST_STYLES) // results)
     selections = [fewer_points(selection, most, grid) for selection in request.selections]
@@ -80,13 +88,12 @@ def curves(request: PlotRequest, grid: PanelGrid | None, most: int = _MOST_SHADE
     return list(map(Curve, points, styles))
 
 
-def fewer_points(selection: Selection, most: int, grid: PanelGrid | None) -> Selection:
+def fewer_points(selection: Selection, most: int, grid: PanelGrid) -> Selection:
     fewer = selection.with_most_points(most)
     if len(fewer.points) < len(selection.points):
         told = f"Showing {len(fewer.points)} of {len(selection.points)} points."
         warn(f"{told} Choose with --point.")
-        if grid:
-            grid.caption.append(told)
+        grid.caption.append(told)
     return fewer
 
 
@@ -94,7 +101,7 @@ def varying(selection: Selection) -> list[int]:
     """The scanned parameters that differ among the points."""
     store, points = selection.store, selection.points
     first, differs = store.parameter_values(points[:1]), np.zeros(len(store.parameters), bool)
-    for (chunk,) in blocks.boxes([len(points)], blocks.MOST_VALUES // max(1, first.size)):
+    for chunk in blocks.chunks(len(points), blocks.MOST_VALUES // max(1, first.size)):
         differs |= (store.parameter_values(points[chunk]) != first).any(axis=0)
     return [int(at) for at in np.flatnonzero(differs)]
 
@@ -113,7 +120,7 @@ def joined(*labels: str) -> str:
     return ", ".join(filter(None, labels))
 
 
-def distinct_styles(labels: Sequence[str], grid: PanelGrid | None) -> list[LineStyle]:
+def distinct_styles(labels: Sequence[str], grid: PanelGrid) -> list[LineStyle]:
     """Neighbours differ in both colour and dash, so that one curve cannot hide another."""
     styles = [
         LineStyle(label, COLOURS[at % len(COLOURS)], DASHES[at % len(DASHES)])
@@ -123,7 +130,7 @@ def distinct_styles(labels: Sequence[str], grid: PanelGrid | None) -> list[LineS
     return styles
 
 
-def shades(labels: Sequence[str], name: str, values: Floats, grid: PanelGrid | None) -> list[LineStyle]:
+def shades(labels: Sequence[str], name: str, values: Floats, grid: PanelGrid) -> list[LineStyle]:
     """Line styles in the order of one quantity: with a legend for a few, and a colour bar for many."""
     if len(labels) <= _MOST_SHADES_IN_LEGEND:
         places = values.argsort().argsort() / max(1, len(values) - 1)
@@ -131,18 +138,14 @@ def shades(labels: Sequence[str], name: str, values: Floats, grid: PanelGrid | N
         _add_legend(styles, grid)
         return styles
     norm = (LogNorm if spans_decades(values) else Normalize)(values.min(), values.max())
-    if grid:
-        grid.colour_bar = ScalarMappable(norm, ORDERED), shortened(name, 50)
+    grid.colour_bar = ScalarMappable(norm, ORDERED), shortened(name, 50)
     return [LineStyle(label, ORDERED(norm(value)), "-") for label, value in zip(labels, values)]
 
 
-def _add_legend(styles: Sequence[LineStyle], grid: PanelGrid | None) -> None:
-    if grid:
-        grid.legend += [
-            (shortened(style.label, 70), Line2D([], [], color=style.colour, linestyle=style.dash))
-            for style in styles
-            if style.label
-        ]
+def _add_legend(styles: Sequence[LineStyle], grid: PanelGrid) -> None:
+    for label, colour, dash in styles:
+        if label:
+            grid.legend.append((shortened(label, 70), Line2D([], [], color=colour, linestyle=dash)))
 
 
 def one_time(request: PlotRequest, selection: Selection) -> Selection:

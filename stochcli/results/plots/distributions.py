@@ -46,7 +46,8 @@ def histogram(request: PlotRequest, grid: PanelGrid) -> None:
 
 def density(request: PlotRequest, grid: PanelGrid) -> None:
     """As Fig. 5 of Lin, Feng and Hlavacek (2019): a row of panels to compare for each observable."""
-    shown = curves(request, None, most=max(1, min(12, MOST_PANELS // len(request.names))))
+    most = max(1, min(12, MOST_PANELS // len(request.names)))
+    shown = curves(request, PanelGrid(), most)  # titles take the legend's place
     most_bins = _bin_count([curve.selection for curve in shown])
     most_times = min(_MOST_TIMES, _MOST_TILES // (len(shown) * len(request.names) * most_bins))
     selections = [curve.selection.with_most_times(most_times) for curve in shown]
@@ -99,7 +100,7 @@ def add_passage_panel(shown: Sequence[Curve], grid: PanelGrid, log: bool = False
         axes.step(times, share, where="post", color=style.colour, linestyle=style.dash)
         if banded:
             low, high = np.clip([share - _Z_95 * error, share + _Z_95 * error], 0, 1)
-            axes.fill_between(times, low, high, step="post", color=style.colour, alpha=0.17, linewidth=0)
+            style.band(axes, times, low, high, step="post")
     if not log:
         axes.set_ylim(-0.02, 1.02)
     censored = sum(found.n - found.stopped for found in passages)

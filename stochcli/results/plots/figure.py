@@ -57,16 +57,14 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
     grid = PanelGrid()
     if kind not in ("passage", "diagnostics"):
         request = replace(request, selections=_shared_columns(request.selections, grid))
-    if (
-        kind is None
-        and _suited_kind(request) == "bands"
-        and any(store.has_stop_condition for store in stores)
-    ):
-        distributions.add_passage_panel(courses.bands(request, grid), grid)
-    else:
-        KINDS[kind or _suited_kind(request)](request, grid)
-    if kind is None and _suited_kind(request) == "bands":
+    chosen = kind or _suited_kind(request)
+    if chosen == "bands" and kind is None:  # with a panel for whatever else the results hold
+        shown = courses.bands(request, grid)
+        if any(store.has_stop_condition for store in stores):
+            distributions.add_passage_panel(shown, grid)
         courses.add_diagnostic_panels(request, grid)
+    else:
+        KINDS[chosen](request, grid)
     for store, label in zip(stores, request.result_labels()):
         if kind != "passage":
             grid.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]

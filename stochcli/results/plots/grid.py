@@ -28,9 +28,7 @@ class PanelGrid:
         self.figure = Figure()
         self.caption: list[str] = []
         self.legend: list[tuple[str, Artist]] = []
-        self.colour_bar: tuple[ScalarMappable, str] | None = (
-            None  # one colour bar for all panels, and its label
-        )
+        self.colour_bar: tuple[ScalarMappable, str] | None = None  # one for all panels, and its label
         self.columns: int | None = None  # of panels, if the grid is not to be square
         self._panels: list[tuple[Axes, str]] = []
         self._right = _RIGHT
@@ -65,9 +63,8 @@ class PanelGrid:
         caption = textwrap.wrap(printable(" ".join(self.caption)), min(characters, 160))
         legend_columns = max(1, characters // (max((len(label) for label, _ in self.legend), default=0) + 9))
         caption_top = _LINE * (len(caption) + 0.5)
-        legend_top = caption_top + _LINE * (
-            math.ceil(len(self.legend) / legend_columns) + 0.5 * bool(self.legend)
-        )
+        legend_rows = math.ceil(len(self.legend) / legend_columns) + 0.5 * bool(self.legend)
+        legend_top = caption_top + _LINE * legend_rows
         foot = legend_top + _COLOUR_BAR_HEIGHT * bool(self.colour_bar)
         height = foot + rows * cell_height
         self.figure.set_size_inches(width, height)
@@ -84,9 +81,8 @@ class PanelGrid:
             self._draw_legend(legend_top / height, legend_columns)
         if self.colour_bar:
             bar = self.figure.add_axes(box(width / 2 - 2, legend_top + 0.45, 4, 0.12))
-            self.figure.colorbar(
-                self.colour_bar[0], cax=bar, orientation="horizontal", label=self.colour_bar[1]
-            )
+            colours, label = self.colour_bar
+            self.figure.colorbar(colours, cax=bar, orientation="horizontal", label=label)
             label_ticks(bar.xaxis)
         return self.figure
 

@@ -9,7 +9,6 @@ from matplotlib.colors import LogNorm, Normalize
 
 from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats, Integers
-from stochcli.results.plots.courses import draw_line
 from stochcli.results.plots.curves import (
     MOST_BANDS,
     MOST_STYLES,
@@ -66,15 +65,14 @@ def dose(request: PlotRequest, grid: PanelGrid) -> None:
         axes = grid.panel(observable, name, log_x=log_x, log_y=request.log)
         for (_, _, doses, found, line), style in zip(responses, styles):
             if banded:
-                axes.fill_between(
-                    doses, *found.quantiles[:, column].T, color=style.colour, alpha=0.17, linewidth=0
-                )
-            dots = len(doses) <= _MOST_MARKED or not line
-            draw_line(axes, doses, found.mean[:, column], style if line else style._replace(dash=""), dots)
+                style.band(axes, doses, *found.quantiles[:, column].T)
+            if line:
+                style.line(axes, doses, found.mean[:, column], dots=len(doses) <= _MOST_MARKED)
+            else:
+                style._replace(dash="").line(axes, doses, found.mean[:, column], dots=True)
     sample = sample_words([response.found.n for response in responses])
-    grid.caption.insert(
-        0, f"Mean of {sample} {time_words(moments)}{', with the band from 5 to 95%' * banded}."
-    )
+    band = ", with the band from 5 to 95%" if banded else ""
+    grid.caption.insert(0, f"Mean of {sample} {time_words(moments)}{band}.")
 
 
 def _finest_parameter(selection: Selection) -> str:

@@ -14,7 +14,7 @@ from stochcli import datasets
 from stochcli.engines.interface import Status
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import blocks
-from stochcli.results.hdf5.store import Store
+from stochcli.results.hdf5.store import Store, count_statuses
 
 _ROUNDING = 1e-10  # a product that should equal a level may fall just short of it
 
@@ -44,10 +44,8 @@ class _Steps(NamedTuple):
 
 
 def first_passage(store: Store, point: int, levels: Sequence[float] | Floats) -> Passage:
-    counts = np.zeros(len(Status), np.int64)
-    for (chunk,) in blocks.boxes([store.replicate_count], blocks.MOST_VALUES):
-        counts += np.bincount(store.status[point, chunk], minlength=len(Status))
-    n, stopped = store.replicate_count - int(counts[Status.PENDING]), int(counts[Status.STOPPED])
+    counts = count_statuses(store.status[point])
+    n, stopped = store.replicate_count - counts[Status.PENDING], counts[Status.STOPPED]
 
     targets = np.maximum(np.asarray(levels) - _ROUNDING, _ROUNDING)
     quantiles, fraction_se, fractions = np.full((3, len(targets)), np.nan)
@@ -66,10 +64,8 @@ def first_passage(store: Store, point: int, levels: Sequence[float] | Floats) ->
     # d / (d - 1) it is that of a plain mean when nothing is censored.
     variance = sum(squares + weight * (area - mean) ** 2 for weight, mean, squares in spreads)
     se = math.sqrt(variance * stopped / (stopped - 1)) if stopped > 1 else math.nan
-    failed = int(counts[Status.FAILED])
-    return Passage(
-        n, stopped, failed, store.start_time + area, se, horizon, quantiles, fraction_se, fractions
-    )
+    mean = store.start_time + area
+    return Passage(n, stopped, counts[Status.FAILED], mean, se, horizon, quantiles, fraction_se, fractions)
 
 
 def _weighted_spread(values: Floats, weights: Floats) -> tuple[float, float, float]:
@@ -101,7 +97,7 @@ def _earliest_endings(store: Store, point: int, after: float) -> tuple[Floats, F
     """The next distinct end times that fit in memory, how many ended at each, and how many stopped."""
     most, latest = blocks.MOST_VALUES // 8, math.inf
     found = [np.empty((3, 0))]
-    for (chunk,) in blocks.boxes([store.replicate_count], most // 2):
+    for chunk in blocks.chunks(store.replicate_count, most // 2):
         status, ends = store.status[point, chunk], store.datasets[datasets.END_TIME][point, chunk]
         wanted = np.flatnonzero((status != int(Status.PENDING)) & (ends > after) & (ends <= latest))
         found.append(np.array([ends[wanted], np.ones(len(wanted)), status[wanted] == int(Status.STOPPED)]))

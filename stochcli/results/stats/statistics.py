@@ -79,11 +79,7 @@ def _of_tile(tile: Selection, levels: Sequence[float]) -> Statistics:
             flat = _in_memory(next(_sorted_chunks(tile)), levels)
         else:
             flat = _in_two_passes(tile, levels)
-    n, mean, sd, quantiles = flat
-    shape = tile.shape
-    return Statistics(
-        n.reshape(shape), mean.reshape(shape), sd.reshape(shape), quantiles.reshape(*shape, len(levels))
-    )
+    return Statistics._make(array.reshape(*tile.shape, *array.shape[1:]) for array in flat)
 
 
 def _sorted_chunks(tile: Selection) -> Iterator[Floats]:
@@ -98,19 +94,17 @@ def _in_memory(ordered: Floats, levels: Sequence[float]) -> Statistics:
     moments.add_values(ordered)
     moments.add_deviations(ordered)
     ranks, weights = _ranks(moments.n, levels)
-    neighbours = np.take_along_axis(ordered, ranks.reshape(len(ordered), 2 * len(levels)), axis=1).reshape(
-        ranks.shape
-    )
+    neighbours = np.take_along_axis(ordered[:, np.newaxis], ranks, axis=2)
     return Statistics(moments.n, moments.mean(), moments.sd(), _between(neighbours, weights))
 
 
 def _in_two_passes(tile: Selection, levels: Sequence[float]) -> Statistics:
-    moments, sketch = _Moments(tile.size), _Sketch()
+    moments, sketch = _Moments(tile.size), []
     for ordered in _sorted_chunks(tile):
         moments.add_values(ordered)
-        sketch.add(ordered)
+        sketch.append(ordered[:, STRIDE - 1 :: STRIDE].copy())
     ranks, weights = _ranks(moments.n, levels)
-    bracketed = _Bracketed(*sketch.brackets(ranks, moments.least, moments.greatest))
+    bracketed = _Bracketed(*_brackets(sketch, ranks, moments.least, moments.greatest))
     del sketch
     for ordered in _sorted_chunks(tile):
         moments.add_deviations(ordered)
@@ -168,26 +162,17 @@ def _ratio(above: Floats, below: Floats) -> Floats:
         return np.where(below != 0, above / below, np.nan)
 
 
-class _Sketch:
-    """The first pass. A chunk has a row for each cell, sorted with NaN last."""
-
-    def __init__(self) -> None:
-        self._kept: list[Floats] = []
-
-    def add(self, ordered: Floats) -> None:
-        self._kept.append(ordered[:, STRIDE - 1 :: STRIDE].copy())
-
-    def brackets(self, ranks: Integers, least: Floats, greatest: Floats) -> tuple[Floats, Floats]:
-        """Bounds, by cell and quantile, on the values at each pair of ranks."""
-        kept = np.column_stack([least, *self._kept, greatest])
-        kept.sort()
-        # At least j * STRIDE values are no greater than kept[j], and at most
-        # (j - 1) * STRIDE + slack are less than it.
-        slack = len(self._kept) * (STRIDE - 1)
-        low = np.maximum((ranks[..., 0] - slack) // STRIDE + 1, 0)
-        high = np.minimum(ranks[..., 1] // STRIDE + 1, kept.shape[1] - 1)
-        highs = np.fmin(np.take_along_axis(kept, high, axis=1), greatest[:, None])
-        return np.take_along_axis(kept, low, axis=1), highs
+def _brackets(parts: list[Floats], ranks: Integers, least: Floats, greatest: Floats) -> tuple[Floats, Floats]:
+    """Bounds, by cell and quantile, on the values at each pair of ranks, from what the first pass kept."""
+    kept = np.column_stack([least, *parts, greatest])
+    kept.sort()
+    # At least j * STRIDE values are no greater than kept[j], and at most
+    # (j - 1) * STRIDE + slack are less than it.
+    slack = len(parts) * (STRIDE - 1)
+    low = np.maximum((ranks[..., 0] - slack) // STRIDE + 1, 0)
+    high = np.minimum(ranks[..., 1] // STRIDE + 1, kept.shape[1] - 1)
+    highs = np.fmin(np.take_along_axis(kept, high, axis=1), greatest[:, None])
+    return np.take_along_axis(kept, low, axis=1), highs
 
 
 class _Bracketed:

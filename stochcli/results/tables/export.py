@@ -97,7 +97,7 @@ def _gdat(point: Selection, replicate: int | None, names: Sequence[str]) -> Iter
     left_out = [int((status == each).sum()) for each in (Status.FAILED, Status.PENDING)]
     if replicate is None and any(left_out):
         yield mean_remark(len(status), *left_out)
-    for (rows,) in blocks.boxes([len(point.times)], _SLICE_VALUES // len(names)):
+    for rows in blocks.chunks(len(point.times), _SLICE_VALUES // len(names)):
         part = point.part((slice(None), rows, slice(None)))
         values, kept = _mean_rows(part) if replicate is None else _replicate_rows(part, replicate)
         yield GDAT.rows(part.time_values[kept], values[kept])

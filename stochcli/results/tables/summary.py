@@ -70,9 +70,8 @@ def _round_count(times: int, room: int) -> int:
         return times
     if most < 3:  # the first time tells little
         return 1
-    return next(
-        (count for count in range(most, most // 2, -1) if count > 1 and (times - 1) % (count - 1) == 0), most
-    )
+    even = (count for count in range(most, most // 2, -1) if (times - 1) % (count - 1) == 0)
+    return next(even, most)
 
 
 def _narrow(batches: Iterable[Batch], selection: Selection) -> Iterator[Batch]:

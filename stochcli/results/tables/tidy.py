@@ -41,7 +41,7 @@ def statistics_table(selection: Selection, levels: Sequence[float]) -> Iterator[
 
 def passage_table(selection: Selection, levels: Sequence[float]) -> Iterator[Batch]:
     """A row for each point."""
-    for (rows,) in blocks.boxes([len(selection.points)], _PASSAGE_ROWS):
+    for rows in blocks.chunks(len(selection.points), _PASSAGE_ROWS):
         part = selection.part((rows, slice(None), slice(None)))
         found = [first_passage(part.store, int(point), levels) for point in part.points]
         columns: Batch = {
