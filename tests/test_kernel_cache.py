@@ -1,11 +1,16 @@
 """The cache of machine code, on a kernel that compiles in a moment."""
 
+import itertools
 import os
+import shutil
 import subprocess
 import sys
+import tomllib
+from types import SimpleNamespace
 
 import pytest
 
+from stochcli.jit import cache
 from tests.conftest import ROOT
 
 MODULE = """
@@ -33,7 +38,7 @@ def start(tmp_path):
     def started(**settings):
         environment = os.environ | {"PYTHONPATH": f"{ROOT}:{tmp_path}", "TMPDIR": str(tmp_path)}
         environment |= {"STOCHSIM_CACHE_DIR": str(tmp_path / "cache"), **settings}
-        command = [sys.executable, "-B", "-c", PROGRAM]
+        command = [sys.executable, "-B", "-P", "-c", PROGRAM]
         return subprocess.Popen(command, env=environment, stdout=-1, stderr=-1, text=True)
 
     return started
@@ -65,3 +70,42 @@ def test_a_cache_that_cannot_be_written_moves_to_the_temporary_folder(start, tmp
     (tmp_path / "cache").write_text("a file, where a folder is wanted")
     assert outcome(start()) == ("14 False", True)
     assert outcome(start()) == ("14 False", False)
+
+
+IMPORTS = {
+    "relative": "from . import factor\nFACTOR = factor.FACTOR",
+    "whole module": "from stochcli.engines import factor\nFACTOR = factor.FACTOR",
+    "in brackets": "from stochcli.engines import (\n    factor,\n)\nFACTOR = factor.FACTOR",
+    "in a function": "def f():\n from stochcli.engines.factor import FACTOR\n return FACTOR\nFACTOR = f()",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", IMPORTS)
+def test_a_change_is_compiled_however_it_is_imported(start, tmp_path, form):
+    package = shutil.copytree(ROOT / "stochcli", tmp_path / "stochcli")
+    (package / "engines/scaling.py").write_text(IMPORTS[form] + MODULE.format(factor="FACTOR"))
+    (tmp_path / "sample.py").write_text("from stochcli.engines.scaling import Box, scaled")
+    for factor in (2, 30):
+        (package / "engines/factor.py").write_text(f"FACTOR = {factor}")
+        assert outcome(start(PYTHONPATH=str(tmp_path))) == (f"{7 * factor} False", True)
+
+
+def test_the_sources_left_out_of_the_digest_are_those_that_kernels_may_not_import():
+    contract = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]
+    layers = [layer.split(" | ") for layer in contract["layers"]]
+    allowed = list(itertools.dropwhile(lambda layer: "engines" not in layer, layers))[1:]
+    assert set(cache._ABOVE_KERNELS) <= set(itertools.chain(*layers)) - {
+        "engines",
+        *itertools.chain(*allowed),
+    }
+
+
+def test_every_source_of_a_kernels_package_is_in_its_digest(tmp_path, monkeypatch):
+    (tmp_path / "deep").mkdir()
+    monkeypatch.setitem(sys.modules, "sample", SimpleNamespace(__path__=[str(tmp_path)]))
+    digests = []
+    for name, text in [("a.py", "1"), ("deep/b.py", "1"), ("deep/b.py", "2"), ("notes.txt", "1")]:
+        (tmp_path / name).write_text(text)
+        digests.append(cache._source_digest.__wrapped__("sample"))
+    assert digests[0] != digests[1] != digests[2] == digests[3]

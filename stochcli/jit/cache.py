@@ -36,7 +36,9 @@ from stochcli.notices import notice
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _BUILDER = "stochcli.jit.build"
-_OWN_IMPORT = re.compile(rb"^from stochcli\.([\w.]+) import", re.MULTILINE)
+# The layers that no kernel may import, as pyproject.toml's contract sees to. A change there compiles nothing.
+_ABOVE_KERNELS = ("actions", "analysis", "api", "cli", "ensemble", "formats", "results")
+_SOURCE_NAME = re.compile(r"\w+\.py")
 _ENTRY_POINT = re.compile(rb"^@(kernel|callback)$", re.MULTILINE)
 _FILE_NAME = re.compile(r"[\w-]+-[0-9a-f]{32}\.(o|lock)")
 _MOST_FILES = 2000  # of machine code and their locks: about 50 MB
@@ -169,27 +171,27 @@ def _drop_oldest(folder: Path) -> None:
 
 
 def _digest(module: str) -> str:
-    digest = hashlib.sha256(repr((processor(), sys.platform, llvmlite.__version__, checks_bounds())).encode())
-    waiting = [Path(str(sys.modules[module].__file__)).resolve(), _source_of(_BUILDER.partition(".")[2])]
-    seen = set(waiting)
-    while waiting:
-        source_digest, imported = _scan(waiting.pop())
-        digest.update(source_digest)
-        waiting += [path for path in imported if path not in seen]
-        seen.update(imported)
-    return digest.hexdigest()[:32]
+    """Of all that a module's machine code depends on. A module from outside adds its own package."""
+    sources = [_source_digest(name) for name in sorted({_PACKAGE.name, module.partition(".")[0]})]
+    settings = processor(), sys.platform, llvmlite.__version__, checks_bounds()
+    return hashlib.sha256(repr((module, sources, settings)).encode()).hexdigest()[:32]
 
 
 @cache
-def _scan(path: Path) -> tuple[bytes, list[Path]]:
-    source = path.read_bytes()
-    imported = [_source_of(name.decode()) for name in _OWN_IMPORT.findall(source)]
-    # Kernels read nothing from the registry, nor from a module that is imported whole from its package.
-    return hashlib.sha256(source).digest(), [p for p in imported if p.name != "registry.py" and p.is_file()]
-
-
-def _source_of(module: str) -> Path:
-    return _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+def _source_digest(package: str) -> str:
+    """Of every source of a package that a kernel could read, whatever it imports and however."""
+    top = sys.modules[package]
+    paths = [] if hasattr(top, "__path__") else [str(top.__file__)]
+    for root in getattr(top, "__path__", ()):
+        for folder, inner, files in os.walk(root, followlinks=True):
+            skipped = _ABOVE_KERNELS if (package, folder) == (_PACKAGE.name, root) else ()
+            inner[:] = sorted(name for name in inner if name not in skipped and name != "__pycache__")
+            paths += [f"{folder}/{name}" for name in sorted(files) if _SOURCE_NAME.fullmatch(name)]
+    digest = hashlib.sha256()
+    for path in paths:
+        with open(path, "rb", buffering=0) as file:
+            digest.update(os.fsencode(os.path.basename(path)) + b"\0" + file.read() + b"\0")
+    return digest.hexdigest()
 
 
 def _read(path: Path) -> bytes | None:

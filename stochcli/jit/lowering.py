@@ -18,35 +18,9 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model
 
+from stochcli.jit import primitives
 from stochcli.jit.cache import checks_bounds
-from stochcli.jit.primitives import (
-    LANES,
-    add_lanes,
-    add_to_lanes,
-    atomic_add,
-    atomic_load,
-    atomic_store,
-    bits_float,
-    call,
-    call_solver,
-    count_ones,
-    first_lane_above,
-    float_bits,
-    floats_at,
-    lanes_at_most,
-    multiply_high,
-    opaque,
-    prefetch,
-    set_c_int,
-    shift_right,
-    sleep,
-    unlikely,
-    unsigned_above,
-    wrapping_add,
-    wrapping_multiply,
-    wrapping_subtract,
-    yield_core,
-)
+from stochcli.jit.primitives import LANES
 from stochcli.jit.struct import Address, Struct, fields
 
 WORD = ir.IntType(64)
@@ -240,7 +214,7 @@ def _add_to_lanes(builder: Any, span: Any, offset: Any, first_lane: Any, amount:
     return POINTER(None)
 
 
-@lower_builtin(prefetch, SpanType, types.Integer)
+@lower_builtin(primitives.prefetch, SpanType, types.Integer)
 def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     c_int = ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [POINTER, c_int, c_int, c_int])
@@ -250,7 +224,7 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     return context.get_dummy_value()
 
 
-@infer_global(prefetch)
+@infer_global(primitives.prefetch)
 class _Prefetch(AbstractTemplate):
     def generic(self, arguments: Any, _: Any) -> Any:
         return types.none(arguments[0], types.int64)
@@ -317,27 +291,29 @@ def _set_c_int(builder: Any, address: Any, value: Any) -> Any:
 
 _int, _float, _bool = types.int64, types.float64, types.boolean
 _floats = SpanType(_float)
-_primitive(wrapping_add, _int(_int, _int), ir.IRBuilder.add)
-_primitive(wrapping_subtract, _int(_int, _int), ir.IRBuilder.sub)
-_primitive(wrapping_multiply, _int(_int, _int), ir.IRBuilder.mul)
-_primitive(multiply_high, _int(_int, _int), _multiply_high)
-_primitive(shift_right, _int(_int, _int), ir.IRBuilder.lshr)
-_primitive(unsigned_above, _bool(_int, _int), lambda builder, a, b: builder.icmp_unsigned(">", a, b))
-_primitive(count_ones, _int(_int), ir.IRBuilder.ctpop)
-_primitive(float_bits, _int(_float), lambda builder, value: builder.bitcast(value, WORD))
-_primitive(bits_float, _float(_int), lambda builder, word: builder.bitcast(word, ir.DoubleType()))
-_primitive(first_lane_above, _int(_floats, _int, _float), _first_lane_above)
-_primitive(lanes_at_most, _int(_floats, _int, _float), _lanes_at_most)
-_primitive(add_lanes, types.none(_floats, _int, _floats, _int), _add_lanes)
-_primitive(add_to_lanes, types.none(_floats, _int, _int, _float), _add_to_lanes)
-_primitive(opaque, _int(_int), _opaque)
-_primitive(unlikely, _bool(_bool), _unlikely)
-_primitive(call, _int(_int, _int), _call)
-_primitive(call_solver, _int(_int, _int, _float, _int, _int, _int), _call_solver)
-_primitive(atomic_load, _int(SpanType(_int), _int), _atomic_load)
-_primitive(atomic_store, types.none(SpanType(_int), _int, _int), _atomic_store)
-_primitive(atomic_add, _int(SpanType(_int), _int, _int), _atomic_add)
-_primitive(yield_core, types.none(), _library_call("sched_yield"))
-_primitive(sleep, types.none(_int), _library_call("usleep"))
-_primitive(floats_at, SpanType(_float)(_int, _int), _floats_at)
-_primitive(set_c_int, types.none(_int, _int), _set_c_int)
+_primitive(primitives.wrapping_add, _int(_int, _int), ir.IRBuilder.add)
+_primitive(primitives.wrapping_subtract, _int(_int, _int), ir.IRBuilder.sub)
+_primitive(primitives.wrapping_multiply, _int(_int, _int), ir.IRBuilder.mul)
+_primitive(primitives.multiply_high, _int(_int, _int), _multiply_high)
+_primitive(primitives.shift_right, _int(_int, _int), ir.IRBuilder.lshr)
+_primitive(
+    primitives.unsigned_above, _bool(_int, _int), lambda builder, a, b: builder.icmp_unsigned(">", a, b)
+)
+_primitive(primitives.count_ones, _int(_int), ir.IRBuilder.ctpop)
+_primitive(primitives.float_bits, _int(_float), lambda builder, value: builder.bitcast(value, WORD))
+_primitive(primitives.bits_float, _float(_int), lambda builder, word: builder.bitcast(word, ir.DoubleType()))
+_primitive(primitives.first_lane_above, _int(_floats, _int, _float), _first_lane_above)
+_primitive(primitives.lanes_at_most, _int(_floats, _int, _float), _lanes_at_most)
+_primitive(primitives.add_lanes, types.none(_floats, _int, _floats, _int), _add_lanes)
+_primitive(primitives.add_to_lanes, types.none(_floats, _int, _int, _float), _add_to_lanes)
+_primitive(primitives.opaque, _int(_int), _opaque)
+_primitive(primitives.unlikely, _bool(_bool), _unlikely)
+_primitive(primitives.call, _int(_int, _int), _call)
+_primitive(primitives.call_solver, _int(_int, _int, _float, _int, _int, _int), _call_solver)
+_primitive(primitives.atomic_load, _int(SpanType(_int), _int), _atomic_load)
+_primitive(primitives.atomic_store, types.none(SpanType(_int), _int, _int), _atomic_store)
+_primitive(primitives.atomic_add, _int(SpanType(_int), _int, _int), _atomic_add)
+_primitive(primitives.yield_core, types.none(), _library_call("sched_yield"))
+_primitive(primitives.sleep, types.none(_int), _library_call("usleep"))
+_primitive(primitives.floats_at, SpanType(_float)(_int, _int), _floats_at)
+_primitive(primitives.set_c_int, types.none(_int, _int), _set_c_int)

@@ -117,7 +117,7 @@ def test_the_bound_holds_everywhere_in_its_intervals():
     generator, placeholder = np.random.default_rng(1), 3
     for second, repeat in [(1, 0), (0, 1), (placeholder, 0)] * 100:
         lower = [*generator.integers(0, 300, 3).tolist(), 1, 2**62]
-        upper = [*(lower + int(generator.integers(8)) for lower in lower[:3]), 1, 2**62]
+        upper = [*(low + int(generator.integers(8)) for low in lower[:3]), 1, 2**62]
         record = {"first": 0, "second": second, "repeat": repeat}
         record |= {f"species{i}": species for i, species in enumerate([2, 0, 1 if second == 1 else 4, 4])}
         settings = {"poplevel": 7, "reciprocal": reciprocal_of(7), "largest_jump": 2**55}

@@ -59,9 +59,8 @@ def test_a_hot_list_and_the_rest():
     )
     simulator.begin(Batch(table, 1, 0, range(30_000)))
     paths = collect(finish(simulator), 2)
-    assert (
-        paths.endings["engine"] == ExactEngine.PARTIAL_RSSA
-    ).all() and simulator.engine.first.engine.is_hot
+    assert (paths.endings["engine"] == ExactEngine.PARTIAL_RSSA).all()
+    assert simulator.engine.first.engine.is_hot
     generator = np.zeros((14, 14))
     generator[0, 1], generator[1, 0], generator[1, 2:] = 400, 200, drains
     chances = linalg.expm(0.6 * (generator - np.diag(generator.sum(axis=1))))[0]
