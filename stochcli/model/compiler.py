@@ -22,6 +22,7 @@ from stochcli.model.table import (
     Indices,
     Integers,
     Structure,
+    distinct,
     gathered,
     grouped,
     owners,
@@ -168,7 +169,7 @@ class _Tally:
 
 
 def _net_changes(reactants: _Tally, products: _Tally, fixed: Flags) -> tuple[Indices, Indices, Integers]:
-    keys = np.union1d(reactants.keys, products.keys)
+    keys = distinct(np.r_[reactants.keys, products.keys])
     amount = products.copies_of(keys) - reactants.copies_of(keys)
     reaction, species = keys >> 32, keys.astype(np.uint32)
     kept = np.flatnonzero((amount != 0) & ~fixed[species])

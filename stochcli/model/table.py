@@ -86,9 +86,14 @@ def owners(start: Indices) -> Indices:
     return np.repeat(np.arange(len(start) - 1, dtype=np.uint32), np.diff(start))
 
 
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """The sorted values without repeats. A plain `np.unique` imports `numpy.ma`, which slows a start."""
+    return np.unique(values, return_counts=True)[0]
+
+
 def grouped(rows: NDArray[Any], items: NDArray[Any], row_count: int) -> tuple[Indices, Indices]:
     """The ragged list that holds each item in its row: sorted, and without repeats."""
-    pairs = np.unique(rows.astype(np.int64) << 32 | items)
+    pairs = distinct(rows.astype(np.int64) << 32 | items)
     return np.searchsorted(pairs >> 32, np.arange(row_count + 1)).astype(np.uint32), pairs.astype(np.uint32)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stochcli.jit.struct import constant
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import NO_FORMULA, Flags, Indices, Structure, gathered, grouped, owners
+from stochcli.model.table import NO_FORMULA, Flags, Indices, Structure, distinct, gathered, grouped, owners
 
 
 def timed_reactions(structure: Structure) -> Indices:
@@ -31,7 +31,7 @@ def readers_of_species(structure: Structure, *, with_products: bool = False) -> 
 
 
 def species_read(structure: Structure, formulas: Sequence[int]) -> Indices:
-    return np.unique(gathered(structure.read_start, structure.read_species, np.array(formulas, np.int64))[1])
+    return distinct(gathered(structure.read_start, structure.read_species, np.array(formulas, np.int64))[1])
 
 
 def read_by_rate_formulas(structure: Structure) -> Flags:

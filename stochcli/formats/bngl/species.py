@@ -9,7 +9,6 @@ from stochcli.model.network import Network
 from stochcli.rules.expansion.limits import Budget, OverBudget
 from stochcli.rules.graph import Graph, graph_of
 from stochcli.rules.labels import canonical_graph
-from stochcli.rules.matching import Matcher, PatternIndex
 from stochcli.rules.model import Pattern
 
 
@@ -52,6 +51,8 @@ def _words(spelling: str) -> Iterable[str]:
 
 def matching_species(network: Network, text: str) -> list[str]:
     """The species that a pattern matches, as in an observable. Text that is no pattern matches nothing."""
+    from stochcli.rules.matching import Matcher, PatternIndex  # which a run of a NET file seldom needs
+
     pattern = _pattern(text)
     if pattern is None or pattern.quantifier or not pattern.molecules:
         return []

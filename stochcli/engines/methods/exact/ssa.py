@@ -26,7 +26,7 @@ from stochcli.jit.markers import helper, kernel
 from stochcli.jit.primitives import call
 from stochcli.jit.struct import Address, Struct
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import Structure
+from stochcli.model.table import Structure, distinct
 
 _DENSE = 2.0  # reacting pairs for each species, from which `spdm` may suit
 _PAIRS_REACTING = 1 / 3  # of all pairs of species, from which it does
@@ -103,7 +103,7 @@ def _most_pairs_react(structure: Structure) -> bool:
     first = structure.reactant_start[:-1][np.diff(structure.reactant_start) == 2]
     pairs = structure.reactant_species[first].astype(np.int64) << 32 | structure.reactant_species[first + 1]
     species = structure.species_count
-    return len(np.unique(pairs)) >= max(_DENSE * species, _PAIRS_REACTING * species * (species - 1) / 2, 1)
+    return len(distinct(pairs)) >= max(_DENSE * species, _PAIRS_REACTING * species * (species - 1) / 2, 1)
 
 
 def _candidate(entry: _Entry, path: Trajectory) -> Candidate:
