@@ -11,6 +11,7 @@ from traceback import walk_stack
 from typing import NamedTuple
 
 _LONGEST_EXCERPT = 160
+_MOST_FAULTS = 50
 _MOST_RECORDED = 1000
 _MOST_COMPARED = 20_000  # names, for one suggestion
 _RECORDS: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("records", default=())
@@ -59,6 +60,38 @@ class InputErrors(InputError):
     def __init__(self, errors: Sequence[InputError]) -> None:
         super().__init__("\n".join(map(str, errors)))
         self.errors = tuple(errors)
+
+
+class Faults:
+    """Gathers the faults of a file, so that they are reported in one go."""
+
+    def __init__(self) -> None:
+        self.found: dict[str, InputError] = {}
+
+    def add(self, message: str, location: Location) -> None:
+        self._keep(InputError(message, location))
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        """Keep an error that ends the block, and carry on after it."""
+        try:
+            yield
+        except InputErrors:
+            raise
+        except InputError as error:
+            self._keep(error)
+
+    def _keep(self, error: InputError) -> None:
+        self.found.setdefault(str(error), error)
+        if len(self.found) >= _MOST_FAULTS:
+            raise InputErrors([*self._in_order(), InputError(f"Stopped after {_MOST_FAULTS} faults.")])
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputErrors(self._in_order())
+
+    def _in_order(self) -> list[InputError]:
+        return sorted(self.found.values(), key=lambda error: error.location or Location(""))
 
 
 class RunError(StochsimError):

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 
 from stochcli.ambiguity import ambiguous
 from stochcli.engines.registry import METHODS, OPTIONS
-from stochcli.errors import InputError, Location, suggestion
+from stochcli.errors import Faults, InputError, Location, suggestion
 from stochcli.formats.bngl.actions import Action, Value
-from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.settings import GENERATE_KEYS, check_conflicting_keys
 from stochcli.formats.expression_text import number_text
 

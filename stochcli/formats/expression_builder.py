@@ -15,6 +15,7 @@ from stochcli.model.operations import FUNCTIONS
 
 Terms = list[Term]
 
+_OPERATORS = {"&&": "and", "||": "or", "~=": "!=", "**": "^"}  # the rest have the names of their operations
 _NULLARY: dict[str, Term] = {"time": CLOCK, "_pi": math.pi, "_e": math.e}
 _VARIADIC = {"min": "min", "max": "max", "sum": "+", "avg": "+"}
 _LAWS = ("Sat", "MM", "Hill", "Arrhenius")
@@ -54,13 +55,7 @@ class ExpressionBuilder(Transformer[Token, Any]):
         return joined(token, operand, [Operation("negate", 1)]) if token == "-" else operand
 
     def binary(self, left: Terms, token: Token, right: Terms) -> Terms:
-        return joined(token, left, right, [Operation(str(token), 2)])
-
-    def logical_and(self, left: Terms, token: Token, right: Terms) -> Terms:
-        return joined(token, left, right, [Operation("and", 2)])
-
-    def logical_or(self, left: Terms, token: Token, right: Terms) -> Terms:
-        return joined(token, left, right, [Operation("or", 2)])
+        return joined(token, left, right, [Operation(_OPERATORS.get(token, str(token)), 2)])
 
     def call(self, token: Token, *arguments: Terms) -> Terms:
         name = str(token)

@@ -88,6 +88,13 @@ class Grammar(threading.local, Generic[Builder]):
         return build()
 
 
+def unclosed_block(name: str, opened: int, location: Location, *, file_ends: bool = False) -> InputError:
+    block = f"the {name} block of line {opened}"
+    if file_ends:
+        return InputError(f"the file ends inside {block}. It is truncated, or lacks 'end {name}'.", location)
+    return InputError(f"{block} is still open. Close it with 'end {name}'.", location)
+
+
 def _excess(text: str) -> str:
     """The limit that the text passes, if any."""
     if len(text) > LONGEST_LINE:

@@ -20,9 +20,8 @@ def free_volume_name(taken: Collection[str]) -> str:
 
 
 def volume_name(network: Network) -> str:
-    named = (network.parameters, network.functions, network.groups)
     species = (each.name.removesuffix("()") for each in network.species if VOLUME in each.name)
-    return free_volume_name({*(each.name for part in named for each in part), *species})
+    return free_volume_name({*network.names, *species})
 
 
 def dependency_order(definitions: Iterable[Definition], source: str) -> list[Definition]:
@@ -39,9 +38,7 @@ def dependency_order(definitions: Iterable[Definition], source: str) -> list[Def
                 ordered[current] = by_name[current]
             elif used in trail:
                 cycle = list(trail)[list(trail).index(used) :]
-                shown = (
-                    cycle if len(cycle) <= _LONGEST_CYCLE_SHOWN else [*cycle[:_LONGEST_CYCLE_SHOWN], "..."]
-                )
+                shown = cycle[:_LONGEST_CYCLE_SHOWN] + ["..."] * (len(cycle) > _LONGEST_CYCLE_SHOWN)
                 raise InputError(
                     f"'{used}' has a circular definition: {' -> '.join([*shown, used])}. "
                     "Give one of these a value of its own.",
@@ -74,9 +71,8 @@ def varies(expression: Expression, varying: Collection[str]) -> bool:
 def followed_names(network: Network, expressions: Iterable[Expression]) -> set[str]:
     """All the names that the expressions use, directly or through definitions."""
     followed = {name for expression in expressions for name in expression.names()}
-    for name, expression, _ in reversed(
-        dependency_order(network.parameters + network.functions, network.source)
-    ):
+    definitions = dependency_order(network.parameters + network.functions, network.source)
+    for name, expression, _ in reversed(definitions):
         if name in followed:
             followed.update(expression.names())
     return followed
@@ -100,10 +96,8 @@ def constant_values(network: Network, overrides: Mapping[str, float] | None = No
 def check_names(network: Network) -> None:
     """Refuse a name that is defined twice, undefined or circular, and a constant that would vary."""
     lines: dict[str, int] = {}
-    for name, line in [
-        *((definition.name, definition.line) for definition in network.parameters + network.functions),
-        *((group.name, group.line) for group in network.groups),
-    ]:
+    for each in network.parameters + network.functions + network.groups:
+        name, line = each.name, each.line
         if name in lines:
             first, second = sorted((lines[name], line))
             raise InputError(
@@ -117,9 +111,8 @@ def check_names(network: Network) -> None:
     others = [(f"function '{f.name}'", f.expression, f.line) for f in network.functions]
     first_uses = {(r.rate, *r.constants): i for i, r in reversed(list(enumerate(network.reactions)))}
     for parts, index in sorted(first_uses.items(), key=lambda item: item[1]):
-        others += [
-            (f"the rate of reaction {index + 1}", part, network.reactions[index].line) for part in parts
-        ]
+        line = network.reactions[index].line
+        others += [(f"the rate of reaction {index + 1}", part, line) for part in parts]
 
     volume = volume_name(network)
     for position, (owner, expression, line) in enumerate(constants + others):

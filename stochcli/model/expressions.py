@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from stochcli.model.operations import OPERATIONS, interpolate
+from stochcli.model.operations import LOGICAL, OPERATIONS, interpolate
 
 T = TypeVar("T")
 
@@ -88,6 +88,11 @@ class Expression:
             return term
 
         return self.fold(visit)
+
+
+def is_logical(term: Term) -> bool:
+    """Whether the term gives 0 or 1."""
+    return isinstance(term, Operation) and term.name in LOGICAL
 
 
 def number(value: float) -> Expression:

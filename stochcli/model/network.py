@@ -4,7 +4,7 @@
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -104,6 +104,10 @@ class Network:
     omitted_sizes: tuple[str, ...] = ()
 
     @property
+    def names(self) -> list[str]:
+        return [each.name for part in (self.parameters, self.functions, self.groups) for each in part]
+
+    @property
     def observables(self) -> tuple[str, ...]:
         return tuple(group.name for group in self.groups if not group.internal) + self.reported
 
@@ -141,3 +145,7 @@ def unused_name(wish: str, taken: set[str]) -> str:
         name = f"{wish}_{copy}"
     taken.add(name)
     return name
+
+
+def repeats(species: Sequence[int]) -> bool:
+    return len(set(species)) < len(species)

@@ -147,6 +147,10 @@ class Rule(NamedTuple):
     move_connected: bool = False
     total_rate: bool = False
 
+    @property
+    def patterns(self) -> tuple[Pattern, ...]:
+        return *self.reactants, *self.products, *(each for test in self.filters for each in test.patterns)
+
 
 class Options(NamedTuple):
     """What `setOption` changes."""

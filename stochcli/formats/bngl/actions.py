@@ -79,9 +79,6 @@ class _ActionBuilder(Transformer[Token, Any]):
     def items(self, *values: Value) -> tuple[Value, ...]:
         return values
 
-    def array(self, values: tuple[Value, ...]) -> Value:
-        return values
-
     def hash(self, brace: Token, values: tuple[Value, ...]) -> Value:
         if len(values) % 2 or not all(isinstance(key, str) for key in values[::2]):
             raise Misread("these braces must hold pairs, as in {name=>value,name=>value}.", brace)
@@ -142,7 +139,8 @@ def action_name(statement: Statement) -> str:
 def parse_action(statement: Statement) -> Action:
     name, location = action_name(statement), statement.at()
     too_deep = InputError(f"this action nests lists more than {DEEPEST_NESTING} deep.", location)
-    _ACTIONS.builder.repeated_keys = []
+    repeated = _ACTIONS.builder.repeated_keys
+    repeated.clear()
     try:
         arguments = _ACTIONS.parse("action", statement.text, statement.at)
         if _depth(arguments) > DEEPEST_NESTING:
@@ -151,9 +149,7 @@ def parse_action(statement: Statement) -> Action:
         return Action(name, (), location, error)
     except RecursionError:  # in comparing the values of a repeated key
         return Action(name, (), location, too_deep)
-    return Action(
-        name, arguments, location, repeated_keys=tuple(dict.fromkeys(_ACTIONS.builder.repeated_keys))
-    )
+    return Action(name, arguments, location, repeated_keys=tuple(dict.fromkeys(repeated)))
 
 
 def _depth(value: Value) -> int:

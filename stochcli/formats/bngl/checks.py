@@ -1,12 +1,11 @@
 """What can be wrong with a model whose lines all parse: its patterns, compartments, seeds and rules."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from stochcli.ambiguity import ambiguous
-from stochcli.errors import InputError, Location, suggestion, warn
-from stochcli.formats.bngl.faults import Faults
+from stochcli.errors import Faults, InputError, Location, suggestion, warn
 from stochcli.formats.bngl.grammar import bond_faults
 from stochcli.model.network import Law
 from stochcli.rules.compartments import Geometry
@@ -64,9 +63,8 @@ class MoleculeTypes:
         if widen:
             sites |= Counter(site.name for site in molecule.sites)
         for site in molecule.sites:
-            states[site.name] |= {
-                state: None for state in site.state.split("~") if state not in ("", ANY_STATE)
-            }
+            given = [state for state in site.state.split("~") if state not in ("", ANY_STATE)]
+            states[site.name] |= dict.fromkeys(given)
 
     def check(self, pattern: Pattern, statement: Statement) -> bool:
         """Whether the pattern is valid. Its faults are recorded."""
@@ -134,7 +132,7 @@ class PatternChecks:
     def run(self, compartments: Sequence[Compartment], *, infer_types: bool) -> None:
         model, types = self.model, self.types
         others = [
-            *((pattern, rule.statement) for rule in model.rules for pattern in _patterns(rule)),
+            *((pattern, rule.statement) for rule in model.rules for pattern in rule.patterns),
             *((pattern, each.statement) for each in model.observables for pattern in each.patterns),
             *((each.pattern, each.statement) for each in model.energy_patterns),
         ]
@@ -176,10 +174,8 @@ class PatternChecks:
             return f"the compartment {name} is declared twice. Remove one of the two."
         if outside and known[outside].dimension == dimension:
             return f"{name} cannot lie directly in {outside}. Surfaces (2) and volumes (3) must alternate."
-        if outside and dimension == 3 and self.geometry.inside(outside) != name:
-            return (
-                f"{outside} encloses {self.geometry.inside(outside)} already, and can hold one volume only."
-            )
+        if outside and dimension == 3 and (first := self.geometry.inside(outside)) != name:
+            return f"{outside} encloses {first} already, and can hold one volume only."
         passed = {name}
         while outside and outside not in passed and outside not in self.rooted:
             passed.add(outside)
@@ -191,12 +187,11 @@ class PatternChecks:
         return ""
 
     def is_whole(self, seed: Seed) -> bool:
-        what = "a seed must be a full species."
-        at = [seed.statement.at(seed.pattern.offset + molecule.offset) for molecule in seed.pattern.molecules]
-        verdicts = [
-            self.types.check_complete(m, what, place, ()) for m, place in zip(seed.pattern.molecules, at)
-        ]
-        return all(verdicts)
+        what, whole = "a seed must be a full species.", True
+        for molecule in seed.pattern.molecules:
+            at = seed.statement.at(seed.pattern.offset + molecule.offset)
+            whole &= self.types.check_complete(molecule, what, at, ())
+        return whole
 
     def check_seed(self, seed: Seed) -> None:
         pattern, at = seed.pattern, seed.statement.at(seed.pattern.offset)
@@ -206,15 +201,10 @@ class PatternChecks:
         if len(connected(graph.bonds, 0)) < len(graph.kinds):
             raise InputError("a seed must be one complex. Bond its molecules, or give each a line.", at)
         if self.model.compartments:
+            if fault := self.unplaced(pattern, "seed"):
+                raise InputError(fault, at)
             location = self.geometry.location(kind.compartment for kind in graph.kinds)
-            if not pattern.compartment and not any(molecule.compartment for molecule in pattern.molecules):
-                example = f"@{next(iter(self.model.compartments))}:{pattern.text}"
-                raise InputError(f"this seed is in no compartment. Give it one, as in {example}.", at)
-            if (
-                not location
-                or pattern.compartment not in ("", location)
-                or not self.geometry.bonds_fit(graph)
-            ):
+            if not (location and pattern.compartment in ("", location) and self.geometry.bonds_fit(graph)):
                 raise InputError(
                     "the compartments of this seed do not fit together. A complex lies in one volume, or on "
                     "one surface and in the volumes beside it, and no bond crosses a surface.",
@@ -222,9 +212,15 @@ class PatternChecks:
                 )
         first = self.seed_lines.setdefault(canonical_graph(graph), seed.statement.line)
         if first != seed.statement.line:
-            raise InputError(
-                f"this is the same species as the seed of line {first}. Keep one of the two.", at
-            )
+            message = f"this is the same species as the seed of line {first}. Keep one of the two."
+            raise InputError(message, at)
+
+    def unplaced(self, pattern: Pattern, role: str) -> str:
+        """A message if the pattern names no compartment; else empty."""
+        if pattern.compartment or any(molecule.compartment for molecule in pattern.molecules):
+            return ""
+        example = f"@{next(iter(self.model.compartments))}:{pattern.text}"
+        return f"this {role} is in no compartment. Give it one, as in {example}."
 
     def check_observable(self, observable: Observable) -> None:
         name, statement = observable.name, observable.statement
@@ -247,7 +243,7 @@ class PatternChecks:
         for side in (rule.reactants, rule.products):
             if sum(len(pattern.molecules) for pattern in side) > MOST_MOLECULES_IN_RULE:
                 raise InputError(f"a side of a rule holds at most {MOST_MOLECULES_IN_RULE} molecules.", at)
-        for pattern in _patterns(rule):
+        for pattern in rule.patterns:
             _check_unquantified(pattern, "a rule", rule.statement)
         if rule.total_rate and (rule.rate.law is not Law.MASS_ACTION or rule.rate.energy_share):
             raise InputError("TotalRate takes a plain expression. Write the law as a function.", at)
@@ -264,19 +260,19 @@ class PatternChecks:
         inherited = {tag for tag, place in tagged_parts(rule.reactants) if place in change.copies.values()}
         for p, m, _ in change.created:
             pattern = rule.products[p]
-            molecule, at = (
-                pattern.molecules[m],
-                rule.statement.at(pattern.offset + pattern.molecules[m].offset),
-            )
+            molecule = pattern.molecules[m]
+            at = rule.statement.at(pattern.offset + molecule.offset)
             what = (
                 f"rule {rule.name} cannot be mapped: this {molecule.name} pairs with no reactant, since none "
                 "lists the same components, so it is created and must be complete."
             )
             valid &= self.types.check_complete(molecule, what, at, inherited)
-            placed = pattern.compartment or any(each.compartment for each in pattern.molecules)
-            if self.model.compartments and not rule.reactants and not placed:
-                example = f"@{next(iter(self.model.compartments))}:{pattern.text}"
-                self.faults.add(f"this product is in no compartment. Give it one, as in {example}.", at)
+            if (
+                self.model.compartments
+                and not rule.reactants
+                and (fault := self.unplaced(pattern, "product"))
+            ):
+                self.faults.add(fault, at)
         return valid
 
     def check_copied_states(self, change: Transformation) -> None:
@@ -343,9 +339,3 @@ def _warn_of_recreation(change: Transformation) -> None:
                 "different components. To change the molecule, list the same components on both.",
                 at,
             )
-
-
-def _patterns(rule: Rule) -> Iterator[Pattern]:
-    yield from rule.reactants + rule.products
-    for test in rule.filters:
-        yield from test.patterns

@@ -21,19 +21,18 @@ def parse_expression(text: str, names: Collection[str], location: Location) -> E
     expression: Expression = parser.parse("expression", lone_statement(text, str(location)))
     for name, _ in parser.uses:
         if name not in names:
-            raise InputError(
-                f"'{name}' is not defined, or cannot be used here.{suggestion(name, names)}", location
-            )
+            message = f"'{name}' is not defined, or cannot be used here.{suggestion(name, names)}"
+            raise InputError(message, location)
     return expression
 
 
 def called(expression: Expression) -> list[str]:
     """The model's own functions and observables to which an expression gives arguments."""
-    return [term.name[:-2] for term in expression.terms if _is_call(term) and isinstance(term, Operation)]
+    return list(filter(None, map(_callee, expression.terms)))
 
 
-def _is_call(term: Term) -> bool:
-    return isinstance(term, Operation) and term.name.endswith("()")
+def _callee(term: Term) -> str:
+    return term.name[:-2] if isinstance(term, Operation) and term.name.endswith("()") else ""
 
 
 def written_out(expression: Expression, templates: Mapping[str, Template], location: Location) -> Expression:
@@ -79,10 +78,8 @@ def _with_calls_replaced(
         return expression
 
     def visit(term: Term, operands: Sequence[list[Term]]) -> list[Term]:
-        if isinstance(term, Operation) and _is_call(term):
-            replacement = call(term.name[:-2], [Expression(tuple(operand)) for operand in operands])
-            if replacement:
-                return list(replacement.terms)
+        if (name := _callee(term)) and (body := call(name, [Expression(tuple(each)) for each in operands])):
+            return list(body.terms)
         terms = operands[0] if operands else []
         for operand in operands[1:]:
             terms += operand

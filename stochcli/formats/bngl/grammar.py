@@ -26,7 +26,7 @@ _FORMS = {
     "valued_pattern": "a pattern and an expression, as in A(b,y~U) 100",
 }
 FLAGS = {"DeleteMolecules": "delete_molecules", "MoveConnected": "move_connected", "TotalRate": "total_rate"}
-_MARK_NAMES = {"PLACE": "compartment", "STATE": "state", "TAG": "tag"}
+_MARK_NAMES = {"@": "compartment", "~": "state", "%": "tag"}
 _SHORT_EXPONENT = re.compile(r"(?:\^|\*\*)\s*(-?[\w.]{0,20}+(?:\([^()]{0,40}\))?+)(?<=[\w.)])(?![\w.(])")
 # Two operators with no brackets between them, by their kinds: the problem, its remedy, BioNetGen's reading.
 _UNCLEAR_PAIRS = {
@@ -167,15 +167,8 @@ class BnglBuilder(ExpressionBuilder):
     def logical_not(self, token: Token, operand: Terms) -> Terms:
         return self._noted(token, 0, joined(token, self.bracketed(operand), [Operation("not", 1)]))
 
-    def logical_and(self, left: Terms, token: Token, right: Terms) -> Terms:
-        return self._noted(token, len(left), super().logical_and(left, token, right))
-
-    def logical_or(self, left: Terms, token: Token, right: Terms) -> Terms:
-        return self._noted(token, len(left), super().logical_or(left, token, right))
-
-    def compared(self, left: Terms, token: Token, right: Terms) -> Terms:
-        operator = token.update(value="!=") if token == "~=" else token
-        return self._noted(token, len(left), self.binary(left, operator, right))
+    def logical(self, left: Terms, token: Token, right: Terms) -> Terms:
+        return self._noted(token, len(left), self.binary(left, token, right))
 
     def raised(self, base: Terms, token: Token, exponent: Terms) -> Terms:
         """A power. A sign before it is ambiguous unless it is odd and the last, unlike -a^3^2."""
@@ -186,7 +179,7 @@ class BnglBuilder(ExpressionBuilder):
                 open_sign = power
             else:
                 self.signed_powers.append(power)
-        terms: Terms = self.binary(self.bracketed(base), token.update(value="^"), exponent)
+        terms: Terms = self.binary(self.bracketed(base), token, exponent)
         if isinstance(exponent, _Negated):
             return _negated(terms, exponent.sign, is_exponent=True)
         return _negated(terms, *open_sign) if open_sign else terms
@@ -196,13 +189,13 @@ class BnglBuilder(ExpressionBuilder):
         wildcard = "+" if "+" in bonds else "?" if "?" in bonds else ""
         labels = tuple(label for label in bonds if label not in "+?")
         states = [mark[1:] for mark in marks if mark.type == "STATE"]
-        state = "~".join(states) if self.state_lists else _only("STATE", marks)
-        return Site(str(name), state, labels, wildcard, _only("TAG", marks), name.start_pos or 0)
+        state = "~".join(states) if self.state_lists else _only("~", marks)
+        return Site(str(name), state, labels, wildcard, _only("%", marks), name.start_pos or 0)
 
     def molecule(self, name: Token, *parts: Token | Site) -> Molecule:
         marks = [part for part in parts if isinstance(part, Token)]
         sites = tuple(part for part in parts if isinstance(part, Site))
-        return Molecule(str(name), sites, _only("PLACE", marks), _only("TAG", marks), name.start_pos or 0)
+        return Molecule(str(name), sites, _only("@", marks), _only("%", marks), name.start_pos or 0)
 
     def pattern(self, *parts: Token | Molecule) -> Pattern:
         fields: dict[str, Any] = {}
@@ -212,18 +205,16 @@ class BnglBuilder(ExpressionBuilder):
         return Pattern(tuple(part for part in parts if isinstance(part, Molecule)), **fields)
 
 
-def _only(kind: str, marks: Collection[Token]) -> str:
-    found = [mark for mark in marks if mark.type == kind]
+def _only(sign: str, marks: Collection[Token]) -> str:
+    found = [mark for mark in marks if mark.startswith(sign)]
     if len(found) > 1:
-        raise Misread(f"this is a second {_MARK_NAMES[kind]}, and there can be only one.", found[1])
+        raise Misread(f"this is a second {_MARK_NAMES[sign]}, and there can be only one.", found[1])
     return found[0][1:] if found else ""
 
 
 def _pattern_fields(token: Token) -> dict[str, Any]:
     if token.type == "HEADER":
-        return {
-            {"@": "compartment", "%": "tag"}[mark]: name for mark, name in re.findall(r"([@%])(\w+)", token)
-        }
+        return {_MARK_NAMES[mark]: name for mark, name in re.findall(r"([@%])(\w+)", token)}
     if token.type == "QUANTIFIER":
         relation = token.rstrip("0123456789").strip()
         return {"quantifier": ("==" if relation == "=" else relation, float(token[len(relation) :]))}

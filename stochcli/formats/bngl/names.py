@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from stochcli.ambiguity import Ambiguous, ambiguous
-from stochcli.errors import InputError, InputErrors, suggestion, warn
+from stochcli.errors import Faults, InputError, InputErrors, suggestion, warn
 from stochcli.formats.bngl.expressions import Template, called, with_local_counts, written_out
-from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import BNGL, LineParser
 from stochcli.formats.bngl.statements import content_start, declared_names, is_closing_remark, leading_names
 from stochcli.model.definitions import constancy_fault, dependency_order, free_volume_name, with_dependents
@@ -26,18 +25,14 @@ def _last_definitions(parameters: list[Statement], faults: Faults) -> list[State
     for statement in parameters:
         name = next(iter(leading_names(statement)), "")
         if (earlier := last.get(name)) and _written_value(earlier, name) != _written_value(statement, name):
+            at = statement.at()
             if earlier.file != statement.file:
                 where = f"{earlier.file}:{earlier.line}"
-                warn(
-                    f"'{name}' is defined in {where} too. This later value is used everywhere.",
-                    statement.at(),
-                )
+                warn(f"'{name}' is defined in {where} too. This later value is used everywhere.", at)
             else:
                 problem = f"'{name}' has another value on line {earlier.line}."
                 with faults.gathered():
-                    ambiguous(
-                        problem, "Keep one of the two.", "this later one holds everywhere", statement.at()
-                    )
+                    ambiguous(problem, "Keep one of the two.", "this later one holds everywhere", at)
         last[name or statement] = statement
     return list(last.values())
 
@@ -51,22 +46,20 @@ class Names:
     def __init__(self, blocks: Mapping[str, list[Statement]], faults: Faults) -> None:
         self.faults = faults
         self.lines: dict[str, Statement] = {}
-        blocks = {**blocks, "parameters": _last_definitions(blocks["parameters"], faults)}
-        self._blocks = blocks
-        declared = {
-            block: self._declare(blocks[block], position)
-            for block, position in (("parameters", 0), ("functions", 0), ("observables", 1))
-        }
-        self.observables = declared["observables"]
-        self.with_arguments = {name for name in declared["functions"] if self._has_arguments(name)}
+        self._blocks = blocks = {**blocks, "parameters": _last_definitions(blocks["parameters"], faults)}
+        self._declare(blocks["parameters"], 0)
+        functions = self._declare(blocks["functions"], 0)
+        self.observables = self._declare(blocks["observables"], 1)
+        self.with_arguments = set(filter(self._has_arguments, functions))
         self.parser = LineParser(self.lines, self.observables | self.with_arguments)
         self.templates: dict[str, Template] = {}
         self.parameters: list[Definition] = []
         self.functions: list[Definition] = []
         self.volume = free_volume_name(self.lines)  # of a growing cell, which functions and rates may read
         self.varying = {*self.observables, self.volume}
+        self._source = next((statement.file for statement in self.lines.values()), "")
         self._terms_written = 0
-        self._read_definitions(blocks)
+        self._read_definitions()
 
     @cached_property
     def _declared(self) -> set[str]:
@@ -80,10 +73,8 @@ class Names:
                 other = self.lines.setdefault(name, statement)
                 if other is not statement:
                     first, second = sorted((other, statement), key=lambda each: each.line)
-                    message = (
-                        f"'{name}' is already defined on line {first.line}. Rename or remove one of the two."
-                    )
-                    self.faults.add(message, second.at())
+                    problem = f"'{name}' is already defined on line {first.line}."
+                    self.faults.add(f"{problem} Rename or remove one of the two.", second.at())
         return names
 
     def _has_arguments(self, name: str) -> bool:
@@ -126,11 +117,11 @@ class Names:
                 remedy = suggestion(name, self.lines) or " Define it in the parameters block."
                 self.faults.add(f"'{name}' is not defined.{remedy}", statement.at(offset))
 
-    def _read_definitions(self, blocks: Mapping[str, list[Statement]]) -> None:
+    def _read_definitions(self) -> None:
         written: dict[str, list[tuple[str, Expression, Statement]]] = {"parameter": [], "function": []}
         templates: dict[str, Template] = {}
         for start, definitions in written.items():
-            for statement in blocks[f"{start}s"]:
+            for statement in self._blocks[f"{start}s"]:
                 with self.faults.gathered():
                     name, *header, body = self.parse(start, statement)
                     arguments = tuple(BNGL.terminal("NAME").findall(header[0] or "")) if header else ()
@@ -146,19 +137,16 @@ class Names:
                 with self.faults.gathered():
                     resolved.append(Definition(name, self.resolved(body, statement), statement.line))
         with self.faults.gathered():
-            self.varying = with_dependents(self.varying, self.parameters + self.functions, self._source())
+            self.varying = with_dependents(self.varying, self.parameters + self.functions, self._source)
         for name, body, _ in self.parameters:
             self.check_constant(f"the parameter '{name}'", body, self.lines[name])
-
-    def _source(self) -> str:
-        return next((statement.file for statement in self.lines.values()), "")
 
     def _write_out(self, templates: Mapping[str, Template]) -> None:
         calls = [
             Definition(name, Expression(tuple(called(template.body))), self.lines[name].line)
             for name, template in templates.items()
         ]
-        for name, _, _ in dependency_order(calls, self._source()):
+        for name, _, _ in dependency_order(calls, self._source):
             # Each argument gets a name of its own, so that none captures a name of a body put in here.
             arguments, body = templates[name]
             private = {argument: Expression((f"{name}:{argument}",)) for argument in arguments}
@@ -169,12 +157,9 @@ class Names:
         expression = written_out(expression, self.templates, statement.at())
         self._terms_written += len(expression.terms)
         if self._terms_written > MOST_WRITTEN_OUT:
-            message = (
-                f"the calls of functions, written out, pass the limit of {MOST_WRITTEN_OUT:,} terms in all."
-            )
-            raise InputErrors(
-                [InputError(f"{message} Simplify them.", statement.at())]
-            )  # which ends the reading
+            limit = f"the limit of {MOST_WRITTEN_OUT:,} terms in all"
+            message = f"the calls of functions, written out, pass {limit}. Simplify them."
+            raise InputErrors([InputError(message, statement.at())])  # which ends the reading
         return expression
 
     def resolved(

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple, TypeVar
 from lark import Token
 
 from stochcli.ambiguity import ambiguous
-from stochcli.errors import InputError, suggestion
+from stochcli.errors import Faults, InputError, suggestion
 from stochcli.formats.bngl.actions import Action
 from stochcli.formats.bngl.checks import MoleculeTypes, PatternChecks
-from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import FLAGS, Keyword, WrittenFilter, WrittenRate, parse_pattern
 from stochcli.formats.bngl.names import Names
 from stochcli.formats.bngl.sections import Sections, split_sections
@@ -131,8 +130,8 @@ class _Reader:
             yield EnergyPattern(pattern, self.names.resolved(energy, statement), statement)
 
     def observable(self, statement: Statement) -> Iterator[Observable]:
-        if not set(leading_names(statement)[:1]) & set(_OBSERVABLE_KINDS):
-            remedy = suggestion("".join(leading_names(statement)[:1]), _OBSERVABLE_KINDS)
+        if (word := "".join(leading_names(statement)[:1])) not in _OBSERVABLE_KINDS:
+            remedy = suggestion(word, _OBSERVABLE_KINDS)
             raise InputError(f"an observable begins with Molecules or Species.{remedy}", statement.at())
         kind, name, *tokens = self.names.parse("observable", statement)
         patterns = _patterns_of(tokens, statement)
@@ -160,16 +159,16 @@ class _Reader:
 
     def resolved_law(self, rule: Rule) -> RateLaw:
         tags = {tag for tag, _ in tagged_parts(rule.reactants)}
+        all_tags = {tag for tag, _ in tagged_parts(rule.reactants + rule.products)}
 
         def resolved(written: Expression) -> Expression:
             expression = self.names.resolved(written, rule.statement, tags)
             for name in expression.names():
-                if name not in self.names.lines and any(name == tag for tag, _ in tagged_parts(both_sides)):
+                if name not in self.names.lines and name in all_tags:
                     message = f"the tag {name} is no number. Count an observable in it, as in Obs({name})."
                     raise InputError(message, rule.statement.at())
             return expression
 
-        both_sides = rule.reactants + rule.products
         rate, law, constants, share = rule.rate
         return RateLaw(resolved(rate), law, tuple(map(resolved, constants)), share and resolved(share))
 

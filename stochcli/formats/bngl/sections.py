@@ -7,9 +7,8 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from stochcli.ambiguity import ambiguous
-from stochcli.errors import InputError, Location, suggestion, warn
+from stochcli.errors import Faults, InputError, Location, suggestion, warn
 from stochcli.formats.bngl.actions import ACTION_NAMES, Action, action_name, parse_action
-from stochcli.formats.bngl.faults import Faults
 from stochcli.formats.bngl.grammar import BNGL
 from stochcli.formats.bngl.statements import (
     as_one,
@@ -19,6 +18,7 @@ from stochcli.formats.bngl.statements import (
     is_remark,
     statements,
 )
+from stochcli.formats.parsing import unclosed_block
 from stochcli.formats.text import check_size
 from stochcli.rules.model import Statement
 
@@ -34,8 +34,8 @@ MODEL_BLOCKS = (
     "energy patterns",
     "reaction rules",
 )
-_ACTION_BLOCKS = ("actions", "protocol")
 _HYBRID_BLOCKS = ("population types", "population maps")  # these serve a network-free simulator only
+_BLOCKS = (*MODEL_BLOCKS, "actions", "protocol", *_HYBRID_BLOCKS)
 _NETWORK_BLOCKS = ("reactions", "groups")
 _ALIASES = {"molecules": "molecule types", "species": "seed species", "rules": "reaction rules"}
 _STRAY = "this line is in no block and is no action"
@@ -51,16 +51,13 @@ class Sections(NamedTuple):
 def split_sections(text: str, source: str) -> Sections:
     """A file's blocks and actions. Raises InputError if a block is not properly opened and closed."""
     check_size(len(text), MOST_MEGABYTES, Location(source))
-    lines: dict[str, list[Statement]] = {
-        name: [] for name in (*MODEL_BLOCKS, *_ACTION_BLOCKS, *_HYBRID_BLOCKS)
-    }
+    lines: dict[str, list[Statement]] = {name: [] for name in _BLOCKS}
     block, opened, model, last = "", 0, 0, None
     for last in statements(text, source):
         word, name = _edge(last)
         if block and word:
             if (word, name) != ("end", block):
-                message = f"the {block} block of line {opened} is still open. Close it with 'end {block}'."
-                raise InputError(message, last.at())
+                raise unclosed_block(block, opened, last.at())
             block = ""
         elif name == "model":
             model = last.line if word == "begin" else 0
@@ -75,8 +72,7 @@ def split_sections(text: str, source: str) -> Sections:
         else:
             lines[block or "actions"].append(last)
     if last and block:
-        message = f"the file ends inside the {block} block of line {opened}. It is truncated, or lacks "
-        raise InputError(f"{message}'end {block}'.", last.at())
+        raise unclosed_block(block, opened, last.at(), file_ends=True)
     blocks = {name: lines[name] for name in MODEL_BLOCKS}
     if last and model:
         problem = f"the 'begin model' of line {model} has no 'end model'. Is the file truncated?"
@@ -129,12 +125,11 @@ def _edge(statement: Statement) -> tuple[str, str]:
 
 
 def _check_block_name(name: str, statement: Statement) -> None:
-    known = (*MODEL_BLOCKS, *_ACTION_BLOCKS, *_HYBRID_BLOCKS)
     if name in _NETWORK_BLOCKS:
         message = f"a {name} block belongs in a NET file. Write 'reaction rules', or name the file *.net."
         raise InputError(message, statement.at())
-    if name not in known:
-        remedy = suggestion(name, known) or f" The blocks are: {', '.join(MODEL_BLOCKS)}."
+    if name not in _BLOCKS:
+        remedy = suggestion(name, _BLOCKS) or f" The blocks are: {', '.join(MODEL_BLOCKS)}."
         raise InputError(f"there is no block called '{name[:40]}'.{remedy}", statement.at())
 
 

@@ -162,7 +162,8 @@ def check_first_simulation(actions: Sequence[Action], network: Network, given: C
             check_conflicting_keys(action)
             _check_start(action)
             return
-        if _may_change(action) and not _is_redundant(action, network, given):
+        may_change = action.name in CHANGING_ACTIONS or action.name not in ACTION_NAMES or action.fault
+        if may_change and not _is_redundant(action, network, given):
             raise InputError(
                 f"{action.name} comes before the simulation whose times would be used, and only "
                 "`stochsim run` carries it out. Use that, or give --t-end to simulate the model as declared.",
@@ -189,10 +190,6 @@ def check_conflicting_keys(action: Action) -> None:
         if loser in options and all(options.get(w, options[loser]) != options[loser] for w in winners):
             problem = f"{action.name} has {loser} beside {', '.join(winners)}, and can follow only one."
             ambiguous(problem, "Remove one or the other.", f"{loser} is passed over", action.location)
-
-
-def _may_change(action: Action) -> bool:
-    return action.name in CHANGING_ACTIONS or action.name not in ACTION_NAMES or action.fault is not None
 
 
 def _is_redundant(action: Action, network: Network, given: Collection[str]) -> bool:

@@ -12,10 +12,10 @@ from lark import Token, v_args
 from stochcli.ambiguity import ambiguous
 from stochcli.errors import InputError, Location, nearest, suggestion, warn
 from stochcli.formats.expression_builder import ExpressionBuilder, Terms
-from stochcli.formats.parsing import Grammar, Misread
+from stochcli.formats.parsing import Grammar, Misread, unclosed_block
 from stochcli.formats.typography import odd_character
 from stochcli.model.definitions import check_names
-from stochcli.model.expressions import Expression, Operation, number
+from stochcli.model.expressions import Expression, Operation, is_logical, number
 from stochcli.model.network import (
     MOST_REACTIONS,
     MOST_SPECIES,
@@ -27,7 +27,6 @@ from stochcli.model.network import (
     Reaction,
     Species,
 )
-from stochcli.model.operations import LOGICAL
 
 _LAW_FORMS = {Law.MASS_ACTION: "Ele k", Law.MICHAELIS_MENTEN: "MM kcat Km", Law.HILL: "Hill V K n"}
 # The terminal that each block's lines match, and their form in words.
@@ -70,8 +69,7 @@ class NetBuilder(ExpressionBuilder):
 
     def condition(self, terms: Terms) -> Terms:
         """In a NET file a condition holds above 0.5."""
-        last = terms[-1]
-        if not (isinstance(last, Operation) and last.name in LOGICAL):
+        if not is_logical(terms[-1]):
             terms += [0.5, Operation(">", 2)]
         return terms
 
@@ -132,10 +130,8 @@ class _Reader:
         self.species_positions: dict[int, int] = {}
 
     def network(self) -> Network:
-        NET.builder.defined = {
-            fields[1] for block in ("parameters", "functions", "groups") for _, fields in self.entries(block)
-        }
-        defined = NET.builder.defined
+        defining = ("parameters", "functions", "groups")
+        NET.builder.defined = defined = {fields[1] for block in defining for _, fields in self.entries(block)}
         pairs = [item.partition("=")[::2] for item in self.annotated("holders")]
         return Network(
             source=self.source,
@@ -185,10 +181,7 @@ class _Reader:
                 continue
             if block and edge:
                 if (word, name) != ("end", block):
-                    message = (
-                        f"the {block} block of line {opened} is still open. Close it with 'end {block}'."
-                    )
-                    raise InputError(message, self.at(line))
+                    raise unclosed_block(block, opened, self.at(line))
                 block = ""
             elif block:
                 blocks[block].append(line)
@@ -202,11 +195,7 @@ class _Reader:
                 message = "this line stands outside every block. Put it in one, or start it with '#'."
                 raise InputError(message, self.at(line))
         if block:
-            raise InputError(
-                f"the file ends inside the {block} block of line {opened}. "
-                f"It is truncated, or lacks 'end {block}'.",
-                self.at(last),
-            )
+            raise unclosed_block(block, opened, self.at(last), file_ends=True)
         for block, line in openings.items():
             if block in _RULE_BLOCKS:
                 self.check_rule_block(block, blocks)
@@ -343,6 +332,5 @@ class _Reader:
                     raise InputError(message, self.at(line))
                 species.append(self.position(member[2], line))
                 weights.append(float(member[1] or 1))
-            yield Group(
-                fields[1], tuple(species), tuple(weights), line, ("internal", fields[1]) in self.annotations
-            )
+            internal = ("internal", fields[1]) in self.annotations
+            yield Group(fields[1], tuple(species), tuple(weights), line, internal)

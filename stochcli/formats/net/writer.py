@@ -40,9 +40,8 @@ class _Writer:
         width = max((len(each.name) for each in parameters), default=0)
 
         yield f"{_SIGNATURE} {__version__}"
-        yield from _annotations(
-            "unexpanded", [str(i) for i, s in enumerate(network.species, 1) if s.unexpanded]
-        )
+        unexpanded = [str(index) for index, each in enumerate(network.species, 1) if each.unexpanded]
+        yield from _annotations("unexpanded", unexpanded)
         yield from _annotations("internal", [group.name for group in network.groups if group.internal])
         yield from _annotations("reported", network.reported)
         yield from _annotations("holders", [f"{name}={holder}" for name, holder in network.holders])

@@ -87,21 +87,12 @@ class _Checker(NamedTuple):
         if CLOCK in condition.terms:
             return ""
         values = {name: self.table.registers[program.named[name]] for name in condition.names()}
-        changing = [
-            name
-            for name in condition.names()
-            if program.varies(program.named[name]) or program.named[name] in self.schedule.changeable
-        ]
+        changing = [name for name in condition.names() if self._changes(program.named[name])]
         if not changing:
             return "" if condition.evaluate(values) else "its condition is false, and nothing in it changes"
         last = program.steps([program.compile(condition)])[-1:]
-        if (
-            cycle
-            and len(changing) == 1
-            and last
-            and last[0].code in _ORDERS
-            and cycle.volume in last[0].inputs
-        ):
+        compared = last[0].inputs if last and last[0].code in _ORDERS else ()
+        if cycle and cycle.volume in compared and len(changing) == 1:
             volumes = sorted([1.0, self.table.registers[cycle.growth]])
             if not any(condition.evaluate({**values, changing[0]: volume}) for volume in volumes):
                 return f"the volume stays from {volumes[0]:g} to {volumes[1]:g}"
@@ -123,9 +114,7 @@ class _Checker(NamedTuple):
         for (target, expression, add), row in zip(event.assignments, rows):
             register = self.compiled.program.compile(expression)
             value = self.table.registers[register]
-            if 0 <= value < COUNT_LIMIT or self.compiled.program.varies(register):
-                continue
-            if register in self.schedule.changeable:
+            if 0 <= value < COUNT_LIMIT or self._changes(register):
                 continue
             if row["species"] != NONE and not add:
                 form = "an amount, 0 or more and below 2^63"
@@ -196,9 +185,11 @@ class _Checker(NamedTuple):
         self, expression: Expression | None, key: str, place: Place, test: Callable[[float], bool], form: str
     ) -> None:
         if expression is not None and not (math.isfinite(value := self._value(expression)) and test(value)):
-            raise place.error(
-                f"'{key}' is {value:g}. It must be {form if math.isfinite(value) else 'finite'}."
-            )
+            wanted = form if math.isfinite(value) else "finite"
+            raise place.error(f"'{key}' is {value:g}. It must be {wanted}.")
+
+    def _changes(self, register: int) -> bool:
+        return self.compiled.program.varies(register) or register in self.schedule.changeable
 
     def _value(self, expression: Expression) -> float:
         return float(self.table.registers[self.compiled.program.compile(expression)])

@@ -145,9 +145,8 @@ def _dependents(sources: Collection[int], steps: Iterable[Instruction]) -> set[i
 
 def kept_species(network: Network, division: Division) -> set[int]:
     """The species that a division does not split. It refuses a list that loses one when its state changes."""
-    listed, partitioned = (
-        _species(network, each, division.place) for each in (division.keep, division.partition)
-    )
+    listed = _species(network, division.keep, division.place)
+    partitioned = _species(network, division.partition, division.place)
     for index in sorted(listed & partitioned)[:1]:
         raise division.place.error(
             f"{network.species[index].name} is under both 'keep' and 'partition'. Take it out of one."

@@ -19,7 +19,7 @@ def size_at_birth(compartment: str) -> str:
 
 
 def usable_names(network: Network, *, dividing: bool) -> set[str]:
-    return {*_defined(network), *_plain_species(network), *[volume_name(network)] * dividing}
+    return {*network.names, *_plain_species(network), *[volume_name(network)] * dividing}
 
 
 def default_outputs(network: Network, protocol: Protocol | None) -> tuple[str, ...]:
@@ -31,7 +31,7 @@ def extended(network: Network, protocol: Protocol | None, stop: Expression | Non
     used = {name for expression in expressions_in(protocol, stop) for name in expression.names()}
     if used:
         plain = _plain_species(network)
-        wanted = sorted(used.intersection(plain).difference(_defined(network)))
+        wanted = sorted(used.intersection(plain).difference(network.names))
         groups = tuple(Group(name, (plain[name],), (1.0,), internal=True) for name in wanted)
         network = replace(network, groups=network.groups + groups)
     if not (protocol and protocol.division):
@@ -86,10 +86,6 @@ def undefined_volume(network: Network, name: str) -> InputError:
         "For a constant, define it as a parameter.",
         network.at(line),
     )
-
-
-def _defined(network: Network) -> Iterator[str]:
-    return (each.name for part in (network.parameters, network.functions, network.groups) for each in part)
 
 
 def _plain_species(network: Network) -> dict[str, int]:

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochcli.errors import InputError, suggestion
-from stochcli.model.expressions import Expression, Operation, apply, number, symbol
+from stochcli.model.expressions import Expression, apply, is_logical, number, symbol
 from stochcli.model.network import Law, Network, Reaction, Species, species_index
-from stochcli.model.operations import LOGICAL
 from stochcli.model.program import Program
 from stochcli.model.protocol.description import Delay, Division, Event, Place, Protocol
 from stochcli.model.protocol.division import CountedSynthesis, Dilution, kept_species
@@ -291,7 +290,4 @@ def _not_constant(key: str, place: Place) -> Exception:
 
 def _truth(condition: Expression) -> Expression:
     """A condition as an expression that gives 1 or 0. NaN is not true."""
-    last = condition.terms[-1]
-    if isinstance(last, Operation) and last.name in LOGICAL:
-        return condition
-    return apply(">", apply("abs", condition), number(0))
+    return condition if is_logical(condition.terms[-1]) else apply(">", apply("abs", condition), number(0))
