@@ -137,16 +137,13 @@ def _core(neighbours: Neighbours) -> set[int]:
 
 
 def _certificate(neighbours: Neighbours, positions: list[int]) -> Certificate:
-    return tuple(
-        sorted(
-            [
-                (position, label, positions[other])
-                for position, edges in zip(positions, neighbours)
-                for label, other in edges
-                if position <= positions[other]
-            ]
-        )
-    )
+    edges = [
+        (position, label, positions[other])
+        for position, own in zip(positions, neighbours)
+        for label, other in own
+        if position <= positions[other]
+    ]
+    return tuple(sorted(edges))
 
 
 def _search(root: _Partition, core: set[int]) -> list[int]:

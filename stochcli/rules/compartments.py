@@ -1,9 +1,8 @@
 """Where a complex is, which complexes can meet, and how the sizes of compartments enter a rate."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
 
-from stochcli.model.expressions import Expression, apply
+from stochcli.model.expressions import Expression, apply, chained
 from stochcli.rules.graph import Graph
 from stochcli.rules.model import Compartment
 
@@ -72,4 +71,4 @@ class Geometry:
         _, *others = sorted(reactants, key=lambda place: place not in self.surfaces)
         sizes = [self.compartments[place].size for place in others]
         divisors = [apply("*", unit, size) if unit else size for size in sizes]
-        return reduce(lambda quotient, divisor: apply("/", quotient, divisor), divisors, rate)
+        return chained("/", [rate, *divisors])

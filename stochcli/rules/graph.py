@@ -93,11 +93,9 @@ def add_bond(bonds: list[tuple[Bond, ...]], first: int, site: int, second: int, 
 
 
 def remove_bond(bonds: list[tuple[Bond, ...]], first: int, site: int, second: int, second_site: int) -> None:
-    for molecule, end in (
-        (first, (site, second - first, second_site)),
-        (second, (second_site, first - second, site)),
-    ):
-        bonds[molecule] = tuple([bond for bond in bonds[molecule] if bond != end])
+    near, far = (site, second - first, second_site), (second_site, first - second, site)
+    bonds[first] = tuple([bond for bond in bonds[first] if bond != near])
+    bonds[second] = tuple([bond for bond in bonds[second] if bond != far])
 
 
 def connected(bonds: Bonds, start: int) -> list[int]:
@@ -114,12 +112,8 @@ def connected(bonds: Bonds, start: int) -> list[int]:
 def subgraph(kinds: Sequence[Kind], bonds: Bonds, members: Sequence[int]) -> Graph:
     """Whole complexes out of a larger graph, with their molecules in the order given."""
     place = {molecule: index for index, molecule in enumerate(members)}
-    return Graph(
-        tuple([kinds[molecule] for molecule in members]),
-        tuple(
-            [
-                tuple([(site, place[old + distance] - new, far) for site, distance, far in bonds[old]])
-                for new, old in enumerate(members)
-            ]
-        ),
-    )
+    renumbered = [
+        tuple([(site, place[old + distance] - new, far) for site, distance, far in bonds[old]])
+        for new, old in enumerate(members)
+    ]
+    return Graph(tuple([kinds[molecule] for molecule in members]), tuple(renumbered))

@@ -1,7 +1,7 @@
 """Works out what a rule does, by pairing the molecules of its two sides."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -211,8 +211,9 @@ class _Mapper:
         surviving = set(origins.values())
         old = bonds_of(self.rule.reactants)
         new = [(origins[first], origins[second]) for first, second in bonds_of(self.rule.products)]
-        self.result.broken = [bond for bond in _missing(old, new) if surviving.issuperset(bond)]
-        self.result.formed = list(_missing(new, old))
+        before, after = set(map(frozenset, old)), set(map(frozenset, new))
+        self.result.broken = [ends for ends in old if frozenset(ends) not in after and surviving >= set(ends)]
+        self.result.formed = [ends for ends in new if frozenset(ends) not in before]
 
     def find_transports(self, pairs: dict[Place, Place]) -> None:
         """Find the complexes that move: their patterns come through whole, in another compartment."""
@@ -247,10 +248,3 @@ def _pair_in_order(before: Mapping[Place, Hashable], after: Mapping[Place, Hasha
     for place, signature in reversed(list(before.items())):
         waiting[signature].append(place)
     return {place: waiting[signature].pop() for place, signature in after.items() if waiting[signature]}
-
-
-def _missing(
-    bonds: list[tuple[Place, Place]], others: list[tuple[Place, Place]]
-) -> Iterator[tuple[Place, Place]]:
-    present = set(map(frozenset, others))
-    return (bond for bond in bonds if frozenset(bond) not in present)

@@ -52,9 +52,7 @@ class PatternIndex:
         self.numbers: dict[_Constraint, int] = {}
         self.by_feature: dict[tuple[str, ...], list[tuple[_Constraint, int]]] = defaultdict(list)
         self.by_shape: dict[Shape, dict[int, list[SiteMap]]] = {}
-        self.by_choices: dict[
-            Hashable, list[SiteMap]
-        ] = {}  # shapes share these, which saves most of the memory
+        self.by_choices: dict[Hashable, list[SiteMap]] = {}  # shared by shapes, to save most of the memory
 
     def number(self, molecule: Molecule, pinned: Collection[int]) -> int:
         """The number of a pattern molecule's constraint. `pinned` holds the sites whose images are needed.
@@ -63,11 +61,10 @@ class PatternIndex:
         """
         constraint = _constraint_of(molecule, pinned)
         if constraint not in self.numbers:
-            features: list[tuple[str, ...]] = [
-                (constraint.name, s.name, s.state) for s in constraint.sites if s.state
-            ]
-            if constraint.compartment or not features:
-                features.append((constraint.name, constraint.compartment))
+            name, compartment, sites = constraint
+            features: list[tuple[str, ...]] = [(name, site.name, site.state) for site in sites if site.state]
+            if compartment or not features:
+                features.append((name, compartment))
             feature = min(features, key=lambda feature: len(self.by_feature.get(feature, ())))
             self.by_feature[feature].append((constraint, len(self.numbers)))
             self.numbers[constraint] = len(self.numbers)
@@ -190,9 +187,8 @@ class Matcher:
             back = sorted((step_of[other], far, site) for site, other, far in links[molecule])
             back = [bond for bond in back if bond[0] <= step]
             entry = back.pop(0) if back and back[0][0] < step else None
-            constraint = index.number(
-                pattern.molecules[molecule], {site for m, site in pinned if m == molecule}
-            )
+            needed = {site for m, site in pinned if m == molecule}
+            constraint = index.number(pattern.molecules[molecule], needed)
             self.steps.append(_Step(constraint, entry, tuple(back)))
 
     def embeddings(self, target: Target) -> Iterator[tuple[tuple[int, ...], tuple[SiteMap, ...]]]:
@@ -230,12 +226,8 @@ class Matcher:
                 if molecule not in molecules:
                     images, all_maps = (*molecules, molecule), (*placed, site_map)
                     for step, their_site, our_site in closures:
-                        bond = (
-                            site_map.sites[our_site],
-                            images[step] - molecule,
-                            all_maps[step].sites[their_site],
-                        )
-                        if bond not in bonds[molecule]:
+                        far = all_maps[step].sites[their_site]
+                        if (site_map.sites[our_site], images[step] - molecule, far) not in bonds[molecule]:
                             break
                     else:
                         stack.append((images, all_maps))
@@ -263,9 +255,8 @@ class CandidateIndex:
     def __init__(self, targets: Iterable[Target]) -> None:
         self.holders: dict[int, list[int]] = defaultdict(list)
         for position, target in enumerate(targets):
-            for constraint in set().union(
-                *{id(site_maps): site_maps for site_maps in target.site_maps}.values()
-            ):
+            distinct = {id(site_maps): site_maps for site_maps in target.site_maps}
+            for constraint in set().union(*distinct.values()):
                 self.holders[constraint].append(position)
 
     def candidates(self, matcher: Matcher) -> list[int]:

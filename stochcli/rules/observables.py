@@ -38,9 +38,7 @@ class ObservableCounter:
         matchers = [matcher for matcher, _ in self.matchers]
         candidates: Iterable[int] = range(len(targets))  # as for A<1, which counts where there is no match
         if not any(matcher.pattern.quantifier for matcher in matchers):
-            candidates = sorted(
-                {index for matcher in matchers for index in candidate_index.candidates(matcher)}
-            )
+            candidates = sorted(set().union(*map(candidate_index.candidates, matchers)))
         members = {index: weight for index in candidates if (weight := self.weight(targets[index]))}
         line = self.observable.statement.line
         return Group(self.observable.name, tuple(members), tuple(members.values()), line)

@@ -26,12 +26,8 @@ class _ColouredGraph:
         for place, site in sites_of(side).items():
             place = places.get(place, place)
             state = site.state.strip(ANY_STATE) if self.exact else site.state
-            self.marks[place] += [
-                role,
-                site.name,
-                state,
-                site.wildcard if self.exact else bool(site.wildcard),
-            ]
+            wildcard = site.wildcard if self.exact else bool(site.wildcard)
+            self.marks[place] += [role, site.name, state, wildcard]
             self.edges.append((place.owner, "site", place))
         for ends in bonds_of(side):
             first, second = (places.get(end, end) for end in ends)
@@ -58,9 +54,8 @@ class _ColouredGraph:
 
     def images(self, places: Collection[Place]) -> int:
         """Into how many different lists the symmetries turn `places`."""
-        return image_count(
-            *self.graph(), [vertex for vertex, place in enumerate(self.marks) if place in places]
-        )
+        vertices = [vertex for vertex, place in enumerate(self.marks) if place in places]
+        return image_count(*self.graph(), vertices)
 
 
 def automorphisms(pattern: Pattern) -> int:

@@ -41,12 +41,16 @@ class ActiveRule:
     """A rule with its matches so far. As species come in, it tries each new combination of them."""
 
     def __init__(
-        self, change: Transformation, species: SpeciesList, definitions: RateDefinitions, shared: bool
+        self,
+        change: Transformation,
+        species: SpeciesList,
+        definitions: RateDefinitions,
+        ignore_total_rate: bool,
     ) -> None:
         self.rule = change.rule
         self.reactants = Reactants(change, species.index)
         self.rewriter = Rewriter(change, species)
-        self.rates = RuleRates(change, definitions, shared)
+        self.rates = RuleRates(change, definitions, shared=self.rule.total_rate and not ignore_total_rate)
         self.divisor = symmetry_divisor(change)
         self.matches: list[list[Match]] = [[] for _ in self.rule.reactants]
         self.has_fixed = any(pattern.fixed for pattern in self.rule.reactants + self.rule.products)
@@ -120,12 +124,7 @@ class _Expansion:
         changes = [transformation_of(rule, geometry) for rule in model.rules]
         self.species = SpeciesList(index, geometry, limits, _shares_sites(model, changes))
         self.definitions = RateDefinitions(model, index, geometry)
-        self.rules = [
-            ActiveRule(
-                change, self.species, self.definitions, change.rule.total_rate and not ignore_total_rate
-            )
-            for change in changes
-        ]
+        self.rules = [ActiveRule(each, self.species, self.definitions, ignore_total_rate) for each in changes]
         self.reactions = ReactionList()
         self.log = ExpansionLog(model, self.species, self.reactions)
 
@@ -139,9 +138,8 @@ class _Expansion:
             new, done = listed[done:], len(listed)
             candidate_index = CandidateIndex(species.target for species in new)
             for active in self.rules:
-                for count, matches in enumerate(
-                    active.new_combinations(new, candidate_index, iteration == 1)
-                ):
+                combinations = active.new_combinations(new, candidate_index, iteration == 1)
+                for count, matches in enumerate(combinations):
                     self.react(active, matches)
                     if not count & 1023:
                         self.log.report_progress(iteration)

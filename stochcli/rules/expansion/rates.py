@@ -3,11 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 from stochcli.model.definitions import free_volume_name, varies
 from stochcli.model.expressions import Expression, apply, chained, number, symbol
-from stochcli.model.network import Definition, Group, Law, Reaction
+from stochcli.model.network import Definition, Group, Law, Reaction, repeats
 from stochcli.rules.compartments import Geometry
 from stochcli.rules.expansion.species import Complex
 from stochcli.rules.mapping import WHOLE, Transformation
@@ -111,9 +110,8 @@ class RuleRates:
             line = self.rule.statement.line
             expression = definitions.define("_rateLaw", expression, line, function=self.rule.total_rate)
         # BioNetGen lists a reaction twice if two rules give it the same named function.
-        return definitions.rate(
-            expression, self.rule, self.law.constants, self.shared or name in definitions.bodies
-        )
+        own = self.shared or name in definitions.bodies
+        return definitions.rate(expression, self.rule, self.law.constants, own)
 
     def of(self, matches: Sequence[Match], products: Sequence[Complex]) -> Rate:
         rate = self.uniform or self._in_context(matches, products)
@@ -156,7 +154,7 @@ class RuleRates:
         ]
         barrier = self.law.rate
         if terms:
-            barrier = apply("+", barrier, apply("*", share, reduce(lambda a, b: apply("+", a, b), terms)))
+            barrier = apply("+", barrier, apply("*", share, chained("+", terms)))
         return apply("exp", apply("negate", barrier))
 
 
@@ -176,17 +174,17 @@ class TotalRates:
         first = reactions[0]
         if not first.reactants:
             return [first._replace(factor=1.0)]
-        distinct = [reaction for reaction in reactions if not _repeats(reaction)]
-        tuples = {each.reactants: self._tuples(each) for each in reactions if _repeats(each)}
-        terms = self._products(distinct)
-        terms += [apply("*", number(r.factor), tuples[r.reactants]) for r in reactions if _repeats(r)]
+        repeated = [each for each in reactions if repeats(each.reactants)]
+        tuples = {each.reactants: self._tuples(each) for each in repeated}
+        terms = self._products([each for each in reactions if each.reactants not in tuples])
+        terms += [apply("*", number(each.factor), tuples[each.reactants]) for each in repeated]
         matches = apply("max", chained("+", terms), number(FEWEST_MATCHES))
         per_match = self.definitions.define("_totalRate", apply("/", first.rate, matches), first.line)
         # Mass action is x (x - 1) to a stochastic method and x^2 to an ODE, and no one divisor suits both.
         # So a reaction with a repeated reactant gets its whole flux, under the law that multiplies nothing.
         return [
             each._replace(rate=apply("*", per_match, tuples[each.reactants]), law=Law.SATURATING)
-            if _repeats(each)
+            if each.reactants in tuples
             else each._replace(rate=per_match)
             for each in reactions
         ]
@@ -195,10 +193,9 @@ class TotalRates:
         members = tuple(sorted(weights.items()))
         if members not in self.groups:
             species, values = zip(*members)
-            self.groups[members] = Group(
-                self.definitions.new_name("_matches"), species, values, internal=True
-            )
-            self.definitions.functional.add(self.groups[members].name)
+            name = self.definitions.new_name("_matches")
+            self.groups[members] = Group(name, species, values, internal=True)
+            self.definitions.functional.add(name)
         return symbol(self.groups[members].name)
 
     def _products(self, reactions: list[Reaction]) -> list[Expression]:
@@ -231,7 +228,3 @@ class TotalRates:
                 enough = apply(">=", amount, number(taken + 1))
                 factors.append(apply("if", enough, apply("-", amount, number(taken)), scarce))
         return chained("*", factors)
-
-
-def _repeats(reaction: Reaction) -> bool:
-    return len(set(reaction.reactants)) < len(reaction.reactants)
