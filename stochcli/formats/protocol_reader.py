@@ -31,9 +31,8 @@ _KEYS = {
 }
 _GROWTHS = {"double": 2.0, "e-fold": math.e, "none": 1.0}
 _HEADER = re.compile(r"""[ \t]*\[\[?[ \t]*["']?(\w+)["']?[ \t]*\]""")
-_LONG_KEY = re.compile(
-    r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}"""
-)  # quadratic in tomllib
+# A key of many dots, on which tomllib takes quadratic time.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 _POSITION = re.compile(r"(.*) \(at line (\d+), column (\d+)\)", re.DOTALL)
 
 

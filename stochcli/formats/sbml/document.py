@@ -88,10 +88,8 @@ def _invalid(document: Document) -> Iterator[InputError]:
 def _unsupported(model: Element) -> Iterator[tuple[Element, str]]:
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
-            yield (
-                rule,
-                "an algebraic rule is not supported. Solve it for one variable, as an assignment rule.",
-            )
+            remedy = "Solve it for one variable, as an assignment rule."
+            yield rule, f"an algebraic rule is not supported. {remedy}"
         elif rule.isRate():
             name = rule.getVariable()
             yield rule, f"the rate rule for '{name}' is not supported. Write the change as reactions."
@@ -113,10 +111,9 @@ def _precheck(text: str, source: str) -> None:
     elements = text.count("<") - text.count("</")
     if elements > MOST_ELEMENTS:
         raise InputError(f"passes the limit of {MOST_ELEMENTS:,} XML elements.", Location(source))
+    needed = elements * _BYTES_PER_ELEMENT + len(text) * _BYTES_PER_CHARACTER
     try:  # libSBML aborts when it runs out of memory
-        mmap.mmap(
-            -1, elements * _BYTES_PER_ELEMENT + len(text) * _BYTES_PER_CHARACTER, mmap.MAP_PRIVATE
-        ).close()
+        mmap.mmap(-1, needed, mmap.MAP_PRIVATE).close()
     except OSError:
         raise MemoryError(f"{source} is too large for libSBML to read") from None
     _Prechecker(source).check(text)

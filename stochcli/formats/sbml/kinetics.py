@@ -46,13 +46,10 @@ def as_product(expression: Expression) -> Product:
     return expression.fold(_visit)[1]
 
 
-def total(summands: Iterable[Product]) -> Product:
-    first, *others = summands
-    if not others:
-        return first
-    return Product(
-        (Factor(chained("+", [each.expression() for each in (first, *others)]), (first, *others)),)
-    )
+def total(summands: Sequence[Product]) -> Product:
+    if len(summands) == 1:
+        return summands[0]
+    return Product((Factor(chained("+", [each.expression() for each in summands]), tuple(summands)),))
 
 
 def _visit(term: Term, operands: list[tuple[Expression, Product]]) -> tuple[Expression, Product]:
@@ -130,11 +127,9 @@ class Kinetics:
             gains = [each for each in summands if not each.negative]
             losses = [each.negated() for each in summands if each.negative]
             common = law.without([position])._replace(negative=False)
-            if (
-                gains
-                and losses
-                and (len(law.above) == 1 or self._runs_back(stated, law, factor, total(losses)))
-            ):
+            if not (gains and losses):
+                continue
+            if len(law.above) == 1 or self._runs_back(stated, law, factor, total(losses)):
                 found.append((common.times(total(gains)), common.times(total(losses))))
         return found[0] if len(found) == 1 else None
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 
 import libsbml
@@ -133,10 +134,6 @@ def _check_length(terms: int) -> None:
         raise _Unreadable(f"passes the limit of {MOST_TERMS:,} terms, once written out. Split it up.")
 
 
-def _direct(operation: str) -> Callable[..., Expression]:
-    return lambda *operands: apply(operation, *operands)
-
-
 def _variadic(operation: str, empty: Expression) -> Callable[..., Expression]:
     return lambda *operands: chained(operation, operands) if operands else empty
 
@@ -216,9 +213,9 @@ _NAMED_BUILDERS: dict[str, Callable[..., Expression]] = {
     "plus": _variadic("+", _ZERO),
     "times": _variadic("*", _ONE),
     "minus": lambda *operands: apply("-" if len(operands) == 2 else "negate", *operands),
-    "divide": _direct("/"),
-    "power": _direct("^"),
-    "function_power": _direct("^"),
+    "divide": partial(apply, "/"),
+    "power": partial(apply, "^"),
+    "function_power": partial(apply, "^"),
     "function_root": _root,
     "function_log": _logarithm,
     "function_floor": _floor,
@@ -231,11 +228,11 @@ _NAMED_BUILDERS: dict[str, Callable[..., Expression]] = {
     "function_max": _variadic("max", _UNDEFINED),
     "logical_and": _connective("and", _ONE),
     "logical_or": _connective("or", _ZERO),
-    "logical_not": _direct("not"),
+    "logical_not": partial(apply, "not"),
     "logical_xor": lambda *operands: chained("!=", [_ZERO, *(apply("!=", x, _ZERO) for x in operands)]),
     "logical_implies": lambda a, b: apply("or", apply("not", a), b),
-    **{f"function_{name}": _direct(name) for name in ("abs", "exp", "ln", *_CIRCULAR)},
-    **{f"function_arc{name}": _direct(f"a{name}") for name in _CIRCULAR},
+    **{f"function_{name}": partial(apply, name) for name in ("abs", "exp", "ln", *_CIRCULAR)},
+    **{f"function_arc{name}": partial(apply, f"a{name}") for name in _CIRCULAR},
     **{f"function_{name}": _over(other) for name, other in _RECIPROCALS.items()},
     **{f"function_arc{name}": _of_inverse(f"a{other}") for name, other in _RECIPROCALS.items()},
     **{f"relational_{name}": _relation(operation) for name, operation in _RELATIONS.items()},

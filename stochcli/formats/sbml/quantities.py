@@ -23,7 +23,8 @@ class Quantities:
         self._taken = set(self._elements)
         self._rules = self._by_target(model.getListOfRules(), {})
         self._initial = self._by_target(model.getListOfInitialAssignments(), self._rules)
-        self._volumes = {each.getId(): self._volume(each) for each in model.getListOfSpecies()}
+        # Each species' compartment, if its name stands for a concentration.
+        self.volumes = {each.getId(): self._volume(each) for each in model.getListOfSpecies()}
         self._meanings: dict[str, Expression] = {}
         self._laws: dict[str, Expression] = {}
         self._mentions: dict[str, set[str]] = {}  # the names that stand in the math of each law and rule
@@ -86,13 +87,12 @@ class Quantities:
         if name not in self._laws:
             local: dict[str, Expression] = {}
             for parameter in map(law.getParameter, range(law.getNumParameters())):
-                own = self.new_name(f"{name}_{parameter.getId()}")
-                if parameter.getId() in local:
-                    raise self.document.error(
-                        parameter, f"'{name}' has '{parameter.getId()}' twice. Remove one."
-                    )
+                written = parameter.getId()
+                if written in local:
+                    raise self.document.error(parameter, f"'{name}' has '{written}' twice. Remove one.")
+                own = self.new_name(f"{name}_{written}")
                 self.parameters[own] = Definition(own, self._value(parameter), parameter.getLine())
-                local[parameter.getId()] = symbol(own)
+                local[written] = symbol(own)
             self._laws[name] = self.read(law, f"the kinetic law of '{name}'", local, name)
         return self._laws[name]
 
@@ -116,11 +116,7 @@ class Quantities:
             message = f"{subject} changes '{name}', and a variable stoichiometry is not supported."
             raise self.document.error(assignment, message)
         self._meaning(name)
-        return self._as_amount(name, self.read(assignment, subject))
-
-    def volume_of(self, name: str) -> str | None:
-        """The compartment, if the name stands for a concentration."""
-        return self._volumes.get(name)
+        return self._by_size("*", name, self.read(assignment, subject))
 
     def new_name(self, wish: str) -> str:
         return unused_name(wish, self._taken)
@@ -130,7 +126,7 @@ class Quantities:
         for name in self._wanted:  # which grows meanwhile
             element = self._elements[name]
             if rule := self._rules.get(name):
-                value = self._as_amount(name, self.read(rule, f"the rule for '{name}'", owner=name))
+                value = self._by_size("*", name, self.read(rule, f"the rule for '{name}'", owner=name))
                 self.functions[name] = Definition(name, value, rule.getLine())
             elif self._kind(name) == "reaction":
                 self.functions[name] = Definition(name, self.law(element), element.getLine())
@@ -144,16 +140,14 @@ class Quantities:
             if self._kind(name) == "speciesReference":
                 self._meanings[name] = number(self.stoichiometry(self._elements[name]))
             else:
-                volume = self.volume_of(name)
-                self._meanings[name] = (
-                    apply("/", symbol(name), self._meaning(volume)) if volume else symbol(name)
-                )
+                self._meanings[name] = self._by_size("/", name, symbol(name))
                 self._wanted.append(name)
         return self._meanings[name]
 
-    def _as_amount(self, name: str, value: Expression) -> Expression:
-        volume = self.volume_of(name)
-        return apply("*", value, self._meaning(volume)) if volume else value
+    def _by_size(self, operation: str, name: str, value: Expression) -> Expression:
+        """The value times or over the compartment's size, if the name stands for a concentration."""
+        volume = self.volumes.get(name)
+        return apply(operation, value, self._meaning(volume)) if volume else value
 
     def _species(self, element: Element) -> Species:
         fixed = element.getBoundaryCondition() or element.getConstant()
@@ -162,7 +156,7 @@ class Quantities:
     def _initial_value(self, element: Element) -> Expression:
         name = element.getId()
         if assignment := self._initial.get(name):
-            return self._as_amount(name, self.read(assignment, f"the initial assignment to '{name}'"))
+            return self._by_size("*", name, self.read(assignment, f"the initial assignment to '{name}'"))
         if self._kind(name) == "parameter":
             return self._value(element)
         if self._kind(name) == "compartment":
@@ -173,9 +167,8 @@ class Quantities:
         if element.isSetInitialAmount():
             return number(element.getInitialAmount())
         if element.isSetInitialConcentration():
-            return apply(
-                "*", number(element.getInitialConcentration()), self._meaning(element.getCompartment())
-            )
+            size = self._meaning(element.getCompartment())
+            return apply("*", number(element.getInitialConcentration()), size)
         raise self.document.error(element, f"species '{name}' has no initial amount. Give it one.")
 
     def _value(self, parameter: Element) -> Expression:
@@ -199,12 +192,11 @@ class Quantities:
     def _identified(self) -> dict[str, Element]:
         elements: dict[str, Element] = {}
         for element in _nameable(self.document.model):
-            if first := elements.get(element.getId()):
-                message = (
-                    f"'{element.getId()}' is also defined on line {first.getLine()}. Rename one of the two."
-                )
+            name = element.getId()
+            if first := elements.get(name):
+                message = f"'{name}' is also defined on line {first.getLine()}. Rename one of the two."
                 raise self.document.error(element, message)
-            elements[element.getId()] = element
+            elements[name] = element
         return elements
 
     def _by_target(self, assignments: Element, rules: Mapping[str, Element]) -> dict[str, Element]:

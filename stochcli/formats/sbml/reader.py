@@ -43,12 +43,9 @@ def _reactions(quantities: Quantities) -> Iterator[Reaction]:
     laws = [quantities.law(element) for element in elements]
     quantities.define_used()
     indices = {species.name: index for index, species in enumerate(quantities.species)}
-    varying = with_dependents(
-        [*indices, quantities.cell_volume], quantities.functions.values(), quantities.document.source
-    )
-    formulas = {
-        name: function.expression for name, function in quantities.functions.items() if name in varying
-    }
+    functions, source = quantities.functions.values(), quantities.document.source
+    varying = with_dependents([*indices, quantities.cell_volume], functions, source)
+    formulas = {name: formula for name, formula, _ in functions if name in varying}
     kinetics = Kinetics(quantities.species, formulas, varying)
     for element, law in zip(elements, laws):
         reactants, products = (
@@ -101,7 +98,7 @@ def _event(quantities: Quantities, element: Element, number: int) -> Event:
     )
     targets = [assignment.target for assignment in assignments]
     for name in targets:
-        if (volume := quantities.volume_of(name)) in targets:
+        if (volume := quantities.volumes.get(name)) in targets:
             raise document.error(
                 element,
                 f"{label} sets both the concentration of '{name}' and the size of '{volume}', which is not "
@@ -139,9 +136,8 @@ def _by_priority(
                 f"its priority and that of {events[first].place.label} are equal or are formulas, which is "
                 "not supported where one event changes what the other uses. Give two different numbers."
             )
-    return tuple(
-        events[index] for index in sorted(range(len(events)), key=lambda i: -(priorities.get(i) or 0))
-    )
+    order = sorted(range(len(events)), key=lambda index: -(priorities.get(index) or 0))
+    return tuple(events[index] for index in order)
 
 
 def _unordered_pairs(priorities: Mapping[int, float | None]) -> Iterator[tuple[int, int]]:

@@ -11,7 +11,7 @@ from stochcli.errors import InputError, warn
 from stochcli.formats.sbml.mathml_text import mathml
 from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names, volume_name
 from stochcli.model.expressions import Expression, Operation, Term, apply, chained, number, symbol
-from stochcli.model.network import Definition, Group, Law, Network, Reaction, unused_name
+from stochcli.model.network import Definition, Group, Law, Network, Reaction, repeats, unused_name
 from stochcli.model.protocol.description import Event, Protocol
 from stochcli.model.rate_laws import flux_factors
 
@@ -37,10 +37,8 @@ class _Writer:
         self.network, self.events = network, events
         self.assigned = {assignment.target for event in events for assignment in event.assignments}
         self.varying = varying_names(network)
-        names = [each.name for each in network.parameters + network.functions]
-        names += [group.name for group in network.groups]
-        self.taken = set(names)
-        self.ids = {name: self.new_id(name) for name in names if _identifier(name) != name}
+        self.taken = set(network.names)
+        self.ids = {name: self.new_id(name) for name in network.names if _identifier(name) != name}
         # A species that has a group to itself, under its own name, needs no rule.
         own = {g.species[0]: g.name for g in network.groups if _is_one_species(g, network)}
         self.groups = [group for group in network.groups if not _is_one_species(group, network)]
@@ -122,9 +120,8 @@ class _Writer:
     def reaction(self, index: int) -> str:
         reaction = self.network.reactions[index]
         amounts = [symbol(self.species[i]) for i in reaction.reactants]
-        law = chained(
-            "*", [number(reaction.factor)] * (reaction.factor != 1) + flux_factors(reaction, amounts)
-        )
+        scale = [number(reaction.factor)] if reaction.factor != 1 else []
+        law = chained("*", scale + flux_factors(reaction, amounts))
         listed = {self.species[i] for i in reaction.reactants + reaction.products}
         modifiers = [n for n in dict.fromkeys(law.names()) if n in self.species_ids and n not in listed]
         name = f' name="{_text(",".join(reaction.rules))}"' if reaction.rules else ""
@@ -141,9 +138,9 @@ class _Writer:
 
     def annotation(self, reaction: Reaction, index: int) -> str:
         if reaction.law is Law.MASS_ACTION:
-            return _COUNTED * _repeats(reaction.reactants)
+            return _COUNTED * repeats(reaction.reactants)
         saturated = 1 if reaction.law is Law.HILL else len(reaction.constants)
-        if saturated and _repeats(reaction.reactants[saturated:]):
+        if saturated and repeats(reaction.reactants[saturated:]):
             message = "is written with x^2 for its repeated reactant, where a stochastic run has x (x - 1)."
             warn(f"{self.network.describe_reaction(index)} {message}", self.network.at(reaction.line))
         return ""
@@ -175,14 +172,10 @@ class _Writer:
             whole = Expression((*(each for operand in operands for each in operand.terms), term))
             if term != _MRATIO:
                 return whole
-            where = self.network.at(line)
+            where, lacking = self.network.at(line), "SBML has no mratio"
             if varies(whole, self.varying):
-                raise InputError(
-                    "SBML has no mratio, and this one changes during a run. Write NET instead.", where
-                )
-            warn(
-                "SBML has no mratio, so its value is written, which no longer follows the parameters.", where
-            )
+                raise InputError(f"{lacking}, and this one changes during a run. Write NET instead.", where)
+            warn(f"{lacking}, so its value is written, which no longer follows the parameters.", where)
             return number(whole.evaluate(constant_values(self.network)))
 
         return mathml(expression.fold(visit) if _MRATIO in expression.terms else expression, self.ids)
@@ -190,10 +183,6 @@ class _Writer:
 
 def _is_one_species(group: Group, network: Network) -> bool:
     return group.weights == (1.0,) and network.species[group.species[0]].name == group.name
-
-
-def _repeats(species: Sequence[int]) -> bool:
-    return len(set(species)) < len(species)
 
 
 def _identifier(name: str) -> str:

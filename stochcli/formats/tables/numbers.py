@@ -19,9 +19,8 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _COMMENT = re.compile(r"(?<![0-9]\.)#.*|#(?![A-Z]).*")  # but not the 1.#INF of Microsoft's C
 _HASH_CELL = re.compile(r"#(?![-+.,]?[0-9])\S*")  # and no number that is commented out
 _SPACED_COMMENT = re.compile(r"(?<![^\s,;\"0-9])#(?: .*|$)")
-_CERTAIN_ERROR = re.compile(
-    r"#[^\W\da-z]+(?:/[^\Wa-z]+!?|[!?])(?!\S)"
-)  # as #N/A and #REF! are, in any column
+# An error in any column, as #N/A and #REF! are.
+_CERTAIN_ERROR = re.compile(r"#[^\W\da-z]+(?:/[^\Wa-z]+!?|[!?])(?!\S)")
 _BLANK = ' \t,;"'
 _SEPARATOR_LINE = re.compile(r' *"?sep=([^"])"? *')  # Excel's
 
