@@ -58,7 +58,7 @@ class Method:
     name: str
     paper: str
     best_for: str
-    exact: bool
+    exact: bool = True  # or approximate; its module is in the folder of that name
     # For each device that it runs on. Raise one with any change to a seed's paths there.
     stream_versions: Mapping[str, int] = field(default_factory=lambda: {CPU: FIRST_STREAM_VERSION})
     options: tuple[Option, ...] = ()
@@ -269,56 +269,47 @@ _ALL = (
         "ssa",
         paper="that of the engine it picks",
         best_for="exact results, fast: the default",
-        exact=True,
         stream_versions={CPU: 2, CUDA: 2},
     ),
     Method(
         "direct",
         paper="Gillespie, J. Phys. Chem. 81:2340 (1977)",
         best_for="a plain reference to check other methods against",
-        exact=True,
     ),
     Method(
         "rejection",
         paper="Thanh, Priami and Zunino, J. Chem. Phys. 141:134116 (2014)",
         best_for="counts in the hundreds and above, and costly rate laws",
-        exact=True,
     ),
     Method(
         "sorting-direct",
         paper="McCollum et al., Comput. Biol. Chem. 30:39 (2006)",
         best_for="small networks in which a few reactions do most of the firing",
-        exact=True,
     ),
     Method(
         "next-reaction",
         paper="Gibson and Bruck, J. Phys. Chem. A 104:1876 (2000)",
         best_for="large networks in which an event changes few rates",
-        exact=True,
     ),
     Method(
         "pdm",
         paper=_RAMASWAMY_2009,
         best_for="networks with far more reactions than species",
-        exact=True,
     ),
     Method(
         "spdm",
         paper=_RAMASWAMY_2009,
         best_for="many reactions for each species, a few of which do most of the firing",
-        exact=True,
     ),
     Method(
         "pssa-cr",
         paper="Ramaswamy and Sbalzarini, J. Chem. Phys. 132:044102 (2010)",
         best_for="very many species, each in few reactions",
-        exact=True,
     ),
     Method(
         "er-leap",
         paper="Mjolsness et al., J. Chem. Phys. 130:144110 (2009)",
         best_for="a few reactions, all among abundant species",
-        exact=True,
         options=(LEAP_LENGTH,),
         features=~Feature.TIME_DEPENDENT_RATES,
         grid_independent=False,
@@ -327,7 +318,6 @@ _ALL = (
         "hier-leap",
         paper="Orendorff and Mjolsness, J. Chem. Phys. 137:214104 (2012)",
         best_for="one trajectory of many loosely coupled compartments, on several cores",
-        exact=True,
         options=(LEAP_LENGTH, THREADS),
         features=~Feature.TIME_DEPENDENT_RATES,
         grid_independent=False,

@@ -170,8 +170,7 @@ def _advance_engine(driver: Driver) -> int:
         path.budget += budget - granted
         if check.until_next > 0 or path.failure:
             return outcome
-        end = driver.times[len(driver.times) - 1]
-        check_for_explosion(check, path, driver.initial, driver.position * driver.initial_step, end)
+        check_for_explosion(check, path, driver.initial, driver.position * driver.initial_step)
         if path.failure:
             return AdvanceStatus.FAILED
         if outcome != AdvanceStatus.PAUSED or path.budget <= 0:

@@ -20,6 +20,8 @@ from stochcli.jit.markers import helper
 from stochcli.jit.primitives import unlikely
 from stochcli.model.table import Indices
 
+_MOST_WEAR = 2.0**22  # which keeps the relative error of a running sum under 1e-9
+
 
 class EventEngine(Engine):
     timed: Indices  # the reactions whose rates read the clock
@@ -42,6 +44,17 @@ def next_arrival(path: Trajectory, total: float) -> float:
     if unlikely(total == math.inf):
         fail(path, Failure.INFINITE_RATE, NO_REACTION)
     return path.time + exponential(path.stream) / total if total > 0 else math.inf
+
+
+@helper
+def is_worn(value: float, wear: float) -> bool:
+    """Whether a running sum of terms that are not negative must be added up again, as after a steep fall.
+
+    A sum that is updated by differences keeps rounding errors on the scale of its largest past value, so it
+    can hide a slow reaction, or keep a dead system firing. Its *wear* is the sum of the values that it has
+    had since it was last added up from its terms. The error is at most 2^-52 of that.
+    """
+    return unlikely(not wear <= _MOST_WEAR * value)
 
 
 @helper

@@ -50,10 +50,8 @@ def _schedule(check: ExplosionCheck) -> None:
 
 
 @routine
-def check_for_explosion(
-    check: ExplosionCheck, path: Trajectory, initial: Floats, offset: int, end: float
-) -> None:
-    """Fails the path if it explodes. Its initial amounts begin at `offset`, and its run ends at `end`.
+def check_for_explosion(check: ExplosionCheck, path: Trajectory, initial: Floats, offset: int) -> None:
+    """Fails the path if it explodes. Its initial amounts begin at `offset`.
 
     A paused engine's counts and time may lag a little, which does no harm here.
     """
@@ -72,5 +70,5 @@ def check_for_explosion(
     if gain >= 2 * check.gain:
         check.time, check.gain, check.pace, check.steady = path.time, gain, pace, steady
     costly = gain >= _LEAST_GAIN and (check.count >= _CHECKS or path.steps >= _MOST_STEPS)
-    if costly and steady >= _STEADY_DOUBLINGS and end - path.time > _LEAST_PROSPECT * pace:
+    if costly and steady >= _STEADY_DOUBLINGS and path.end - path.time > _LEAST_PROSPECT * pace:
         fail(path, Failure.EXPLOSION, leader)

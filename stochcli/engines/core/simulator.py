@@ -170,7 +170,7 @@ class KernelSimulator:
 
     def _progress(self) -> float:
         driver = self.driver
-        duration = float(driver.times[-1]) - driver.start_time
+        duration = self.path.end - driver.start_time
         if not driver.under_way or duration <= 0:
             return driver.position
         reached = max(self.path.time, driver.furthest)
@@ -187,6 +187,7 @@ def make_trajectory(compiled: CompiledNetwork, sampling: Sampling) -> Trajectory
         watched=watched_reactions(compiled),
         diagnostics=np.zeros(structure.reaction_count * (DIAGNOSTICS in sampling.arrays)),
         division_times=np.zeros(sampling.division_room),
+        end=sampling.times[-1],
     )
 
 
@@ -244,7 +245,7 @@ def simulators(
     start: kernel[E],
     advance: kernel[E],
     simulator: Callable[..., KernelSimulator] = KernelSimulator,
-    diagnose: kernel[E] | None = None,
+    diagnose: kernel[Any] | None = None,
 ) -> SimulatorFactory:
     """What a method's `prepare` returns. It loads the kernels, before any thread needs them.
 

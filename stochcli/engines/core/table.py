@@ -1,8 +1,10 @@
 """A `ReactionTable` as kernels see it. `Structure` describes the arrays."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stochcli.jit.markers import helper
 from stochcli.jit.struct import Struct, constant
@@ -73,3 +75,17 @@ def set_values(table: Table, rate: Floats, registers: Floats) -> None:
 def row(start: Indices, index: int) -> range:
     """The positions of one row of a ragged list."""
     return range(start[index], start[index + 1])
+
+
+@helper
+def fill(array: NDArray[Any], value: float) -> None:
+    """`array[:] = value`, as a kernel's arrays have no slices."""
+    for index in range(len(array)):
+        array[index] = value
+
+
+@helper
+def copy(array: NDArray[Any], source: NDArray[Any]) -> None:
+    """`array[:] = source[: len(array)]`."""
+    for index in range(len(array)):
+        array[index] = source[index]

@@ -79,6 +79,7 @@ class Trajectory(Struct):
     horizon: float
     window: float
     blind_windows: int
+    end: float  # of the run: its last output time
 
 
 class Engine(Struct):

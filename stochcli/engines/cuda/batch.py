@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from stochcli.engines.core.simulator import make_driver, make_output, make_trajectory, output_widths
 from stochcli.engines.core.table import set_values
 from stochcli.engines.cuda.device import Device, kernel_for
-from stochcli.engines.cuda.fluctuation_intervals import rounds_maker
 from stochcli.engines.cuda.launch import ADVANCE, DIAGNOSE, ENDED, ROWS, START, STEPS
 from stochcli.engines.cuda.memory import WARP, WORD, Layout
+from stochcli.engines.cuda.rounds import rounds_maker
 from stochcli.engines.interface import Batch, Block, Sampling
 from stochcli.engines.protocol.stepper import make_stepper
 from stochcli.errors import InputError

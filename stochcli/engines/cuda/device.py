@@ -11,8 +11,8 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-from stochcli.engines.cuda.fluctuation_intervals import MOST_REACTIONS
 from stochcli.engines.cuda.memory import WARP
+from stochcli.engines.cuda.rounds import MOST_REACTIONS
 from stochcli.engines.methods.approximate.psa import check_poplevel
 from stochcli.engines.registry import Options
 from stochcli.errors import InputError, RunError, StochsimError
@@ -98,7 +98,7 @@ def kernel_for(device: Device, has_protocol: bool) -> Any:
     notice("Preparing the GPU's kernel.")
     try:
         device.cuda.select_device(device.index)
-        return device.target.make_kernel(kernel_function(device.target, has_protocol), SIGNATURE)
+        return device.cuda.jit(SIGNATURE)(kernel_function(device.target, has_protocol))
     except Exception as error:
         raise InputError(
             f"--device cuda cannot compile its kernel: {_gist(error)}. "

@@ -12,7 +12,6 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numba import cuda
 
 from stochcli.engines.cuda.memory import PITCH, WORD
 from stochcli.jit.primitives import wrapping_add
@@ -91,10 +90,6 @@ def address_of(array: Any) -> int:
 
 def device_function(function: Callable[..., Any], inlined: bool) -> Any:
     return function if inlined else np.errstate(all="ignore")(function)
-
-
-def make_kernel(function: Callable[..., None], signature: str) -> Any:
-    return cuda.jit(signature)(function)
 
 
 # Python's own raise an exception where a GPU's give NaN or infinity.

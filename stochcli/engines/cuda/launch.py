@@ -1,8 +1,9 @@
 """The kernel. A block is one warp, and a thread touches nothing that another writes, so none ever waits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from enum import IntEnum
 from functools import cache
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from numba import cuda
 
 from stochcli.engines.core import driver, origin, state
 from stochcli.engines.cuda import rounds
-from stochcli.engines.cuda.fluctuation_intervals import Rounds
 from stochcli.engines.cuda.memory import WARP, WORD, Region
-from stochcli.engines.cuda.translation import Translator
+from stochcli.engines.cuda.rounds import Rounds
 from stochcli.engines.methods.approximate import psa
 from stochcli.engines.protocol import stepper
+from stochcli.jit.markers import INLINED, kernel
 from stochcli.jit.struct import Address
 
 # A GPU has no addresses of functions to call. These stand in for them.
@@ -93,7 +94,7 @@ def kernel_function(target: ModuleType, has_protocol: bool) -> Callable[..., Non
 
 
 def _translate_driver(target: ModuleType, has_protocol: bool) -> Any:
-    translate = Translator(target)
+    translate = _Translator(target)
     call = _caller(target, Rounds, translate(rounds.start), translate(rounds.advance))
     translate.redirect(origin, call=call)
     translate.redirect(state, call=target.device_function(_no_call, True))
@@ -121,3 +122,47 @@ def _caller(target: ModuleType, engine: type, start: Any, advance: Any) -> Any:
         return start(engine_at(argument)) if function == START else advance(engine_at(argument))
 
     return target.device_function(call, True)
+
+
+class _Translator:
+    """Makes device functions of the very helpers, routines and kernels that a core runs.
+
+    Each is a copy of the function that shares its code, and looks its global names up in a copy of its
+    module. There every marked function stands for its own copy, and what a GPU lacks for what it has instead.
+    """
+
+    def __init__(self, target: ModuleType) -> None:
+        self._target = target
+        self._functions: dict[Callable[..., Any], Any] = {}
+        self._modules: dict[str, dict[str, Any]] = {}
+
+    def __call__(self, entry: Callable[..., Any]) -> Any:
+        function = entry.function if isinstance(entry, kernel) else entry
+        if function not in self._functions:
+            names = self._modules.setdefault(function.__module__, {})
+            copy = FunctionType(function.__code__, names, argdefs=function.__defaults__)
+            copy.__module__ = function.__module__
+            self._functions[function] = self._target.device_function(copy, INLINED.get(function, False))
+            self._fill(names, function.__globals__)
+        return self._functions[function]
+
+    def redirect(self, module: ModuleType, **replacements: Any) -> None:
+        """Give some of a module's names another meaning."""
+        self._modules.setdefault(module.__name__, {}).update(replacements)
+
+    def _fill(self, names: dict[str, Any], original: Mapping[str, Any]) -> None:
+        if "__name__" not in names:
+            names["__name__"] = original["__name__"]
+            for name, value in original.items():
+                names.setdefault(name, self._meaning(value))
+
+    def _meaning(self, value: Any) -> Any:
+        if isinstance(value, type) and issubclass(value, IntEnum):
+            members = ModuleType(value.__name__)
+            vars(members).update({member.name: member.value for member in value})
+            return members
+        if isinstance(value, FunctionType) and value in INLINED:
+            return self(value)
+        if isinstance(value, FunctionType | ModuleType):
+            return self._target.REPLACEMENTS.get(value, value)
+        return value

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import cuda
 from numba.cuda import cgutils, libdevice, types
 from numba.cuda.cudadecl import registry as typing_registry
 from numba.cuda.cudaimpl import registry as lowering_registry
@@ -182,10 +181,6 @@ def _keep_out_of_callers(_: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(), generate
-
-
-def make_kernel(function: Callable[..., None], signature: str) -> Any:
-    return cuda.jit(signature)(function)
 
 
 # On a GPU numba has neither NumPy's rounding of one number, nor a `math.floor` that gives a float.

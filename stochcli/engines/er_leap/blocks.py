@@ -54,10 +54,6 @@ CROSSING = np.dtype(
 )
 
 
-class TaskQueue(Struct):
-    signals: Integers
-
-
 class Workspace(Struct):
     """What a thread needs to itself."""
 
@@ -66,10 +62,10 @@ class Workspace(Struct):
 
 
 @contextlib.contextmanager
-def _running_workers(tasks: TaskQueue, workers: Sequence[Callable[[], object]]) -> Iterator[None]:
+def _running_workers(signals: Integers, workers: Sequence[Callable[[], object]]) -> Iterator[None]:
     """Run each kernel, which is to call `serve`, in a thread until the block ends."""
     threads = []
-    tasks.signals[_OPEN] = 1
+    signals[_OPEN] = 1
     try:
         with contextlib.suppress(RuntimeError):  # the system allows no more threads
             for worker in workers:
@@ -78,46 +74,46 @@ def _running_workers(tasks: TaskQueue, workers: Sequence[Callable[[], object]]) 
                 threads.append(thread)
         yield
     finally:
-        tasks.signals[_OPEN] = 0
+        signals[_OPEN] = 0
         for thread in threads:
             thread.join()
 
 
 @helper
 def run_tasks(
-    tasks: TaskQueue, count: int, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+    signals: Integers, count: int, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
 ) -> None:
     """Return once tasks 0 to `count - 1` are done, by any threads and in any order."""
     if count == 1:
         task(engine, workspace, 0)
         return
-    atomic_store(tasks.signals, _UNFINISHED, count)
-    atomic_store(tasks.signals, _UNCLAIMED, count)
-    _take_tasks(tasks, task, engine, workspace)
+    atomic_store(signals, _UNFINISHED, count)
+    atomic_store(signals, _UNCLAIMED, count)
+    _take_tasks(signals, task, engine, workspace)
     waits = -_OWNER_SPINS
-    while atomic_load(tasks.signals, _UNFINISHED):
+    while atomic_load(signals, _UNFINISHED):
         waits = waits + 1 if waits < 0 else _wait(waits)
 
 
 @helper
 def serve(
-    tasks: TaskQueue, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+    signals: Integers, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
 ) -> None:
     waits = 0
-    while atomic_load(tasks.signals, _OPEN):
-        waits = 0 if _take_tasks(tasks, task, engine, workspace) else _wait(waits)
+    while atomic_load(signals, _OPEN):
+        waits = 0 if _take_tasks(signals, task, engine, workspace) else _wait(waits)
 
 
 @helper
 def _take_tasks(
-    tasks: TaskQueue, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
+    signals: Integers, task: Callable[[E, Workspace, int], None], engine: E, workspace: Workspace
 ) -> bool:
     any_taken = False
-    while atomic_load(tasks.signals, _UNCLAIMED) > 0:
-        unclaimed = atomic_add(tasks.signals, _UNCLAIMED, -1)
+    while atomic_load(signals, _UNCLAIMED) > 0:
+        unclaimed = atomic_add(signals, _UNCLAIMED, -1)
         if unclaimed > 0:
             task(engine, workspace, unclaimed - 1)
-            atomic_add(tasks.signals, _UNFINISHED, -1)
+            atomic_add(signals, _UNFINISHED, -1)
             any_taken = True
     return any_taken
 
@@ -158,7 +154,7 @@ class HierLeap(Engine):
     crossings: Annotated[NDArray[np.void], CROSSING]
     components: Components
 
-    tasks: TaskQueue
+    signals: Integers  # between the threads
     workspace: Workspace
     phase: int
     task_count: int
@@ -207,7 +203,7 @@ def make_hier_leap(path: Trajectory, structure: Structure, block_of: Integers, f
         **{name: np.zeros(2 * block_count) for name in ("crossing_rates", "crossing_sums")},
         crossings=np.zeros(most_crossings, CROSSING),
         components=make_components(block_count, 2 * most_crossings + most_touched),
-        tasks=TaskQueue(signals=np.zeros(_OPEN + 8, np.int64)),
+        signals=np.zeros(_OPEN + 8, np.int64),
         workspace=Workspace(table=path.table, stream=Stream()),
         task_count=max(1, min(block_count, count // _REACTIONS_PER_TASK, _MOST_TASKS)),
     )
@@ -237,5 +233,5 @@ class ThreadedSimulator(KernelSimulator):
         workers = self._workers[:wanted]
         for worker in workers:
             worker.starts = -1
-        with _running_workers(self.engine.tasks, [partial(self._run_worker, worker) for worker in workers]):
+        with _running_workers(self.engine.signals, [partial(self._run_worker, worker) for worker in workers]):
             return super().advance()

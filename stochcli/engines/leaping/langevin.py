@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stochcli.engines.core.table import row
+from stochcli.engines.core.table import fill, row
 from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.leaping.dependency_graph import DependencyGraph
 from stochcli.engines.leaping.state import LeapingEngine, leaping_fields
@@ -181,8 +181,7 @@ def add_area(engine: Langevin, weight: float) -> None:
 def _add_product(engine: Langevin, members: Indices, count: int, p: Floats, q: Floats, weight: float) -> None:
     """Take in a part of I_jk that is weight p_j q_k, for j and k among the members."""
     table, graph = engine.path.table, engine.graph
-    for species in range(len(engine.passed)):
-        engine.passed[species] = 0.0
+    fill(engine.passed, 0.0)
     for member in range(count):
         source = members[member]
         strength = math.sqrt(engine.fluxes[source]) * p[source]

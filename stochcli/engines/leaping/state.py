@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochcli.engines.core.priority_queue import Queue, make_queue
+from stochcli.engines.core.table import copy
 from stochcli.engines.core.trajectory import AdvanceStatus, Engine, Trajectory
 from stochcli.engines.interface import Failure
 from stochcli.engines.leaping.dependency_graph import DependencyGraph
 from stochcli.engines.leaping.poisson_processes import PoissonProcesses, make_processes, reset_processes
 from stochcli.engines.leaping.thresholds import ThresholdGuard, update_guard
 from stochcli.engines.rates.time_dependent import intensity, pass_horizon, reset_horizon
-from stochcli.jit.markers import helper, routine
+from stochcli.jit.markers import helper, kernel, routine
 from stochcli.model.table import Flags, Floats, Integers
 
 _LARGEST_LEAP = 2.0**60  # in molecules, which keeps every product and sum of a leap within 64 bits
@@ -98,15 +99,10 @@ def run_steps(engine: L, step: Callable[[L, float], None]) -> int:
         if path.time >= path.horizon:
             pass_horizon(path)
         _compute_rates(engine)
-        if engine.any_watched and not _overflowed(path):
+        # An overflow outranks a stop condition, which a bad rate does not.
+        if engine.any_watched and path.failure != Failure.COUNT_OVERFLOW:
             return AdvanceStatus.FIRED
     return AdvanceStatus.FAILED
-
-
-@helper
-def _overflowed(path: Trajectory) -> bool:
-    """Whether a count overflowed. That outranks a stop condition, which a bad rate does not."""
-    return path.failure == Failure.COUNT_OVERFLOW
 
 
 @routine
@@ -117,10 +113,10 @@ def _compute_rates(engine: LeapingEngine) -> None:
         update_guard(engine.guard, engine.path, engine.graph, engine.rates)
 
 
-@helper
-def report_classes(engine: LeapingEngine) -> None:
-    for reaction in range(len(engine.classes)):
-        engine.path.diagnostics[reaction] = engine.classes[reaction]
+@kernel
+def diagnose(engine: LeapingEngine) -> int:
+    copy(engine.path.diagnostics, engine.classes)
+    return 0
 
 
 @helper

@@ -12,7 +12,7 @@ For species i, over the reactions that leap:
 
 import math
 
-from stochcli.engines.core.table import row
+from stochcli.engines.core.table import copy, row
 from stochcli.engines.interface import ReactionClass
 from stochcli.engines.leaping.state import LeapingEngine
 from stochcli.engines.rates.gradients import add_gradient
@@ -28,12 +28,6 @@ _RELAXATIONS_PER_EPS = 3.0
 _MOST_RELAXATIONS = 0.3
 
 _FEW_EVENTS = 3.0
-
-
-@helper
-def take_amounts(engine: LeapingEngine) -> None:
-    for species in range(len(engine.amounts)):
-        engine.amounts[species] = engine.path.counts[species]
 
 
 @routine
@@ -122,7 +116,7 @@ def sum_trends(engine: LeapingEngine) -> None:
                 engine.variance[species] += amount * flow
                 engine.restoring[species] -= graph.change_order[change] * flow
     if len(graph.functional):
-        take_amounts(engine)
+        copy(engine.amounts, engine.path.counts)
     for position in range(len(graph.functional)):
         if engine.rates[graph.functional[position]] > 0:
             _add_formula(engine, graph.functional[position])
@@ -151,7 +145,7 @@ def reaction_leap(engine: LeapingEngine, eps: float, scratch: Floats) -> float:
     for reaction in range(len(engine.rates)):
         active = engine.rates[reaction] > 0 and not engine.guard.exact[reaction]
         engine.classes[reaction] = ReactionClass.POISSON if active else ReactionClass.EXACT
-    take_amounts(engine)
+    copy(engine.amounts, engine.path.counts)
     sum_trends(engine)
     tau = math.inf
     for reaction in range(len(engine.rates)):

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from stochcli.engines.core.table import row
+from stochcli.engines.core.table import copy, row
 from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.leaping.dependency_graph import DependencyGraph
 from stochcli.engines.rates.dependencies import reactions_changing, species_read
@@ -49,8 +49,7 @@ def make_guard(compiled: CompiledNetwork) -> ThresholdGuard:
 @routine
 def update_guard(guard: ThresholdGuard, path: Trajectory, graph: DependencyGraph, rates: Floats) -> None:
     """Set `exact` and `longest` for the present counts."""
-    for reaction in range(len(rates)):
-        guard.exact[reaction] = guard.feeds_delay[reaction]
+    copy(guard.exact, guard.feeds_delay)
     for species in range(len(guard.lower)):
         guard.lower[species] = guard.upper[species] = path.counts[species]
     guard.share, guard.longest = min(2 * guard.share, 0.5), math.inf

@@ -10,7 +10,7 @@ from ctypes import byref, c_double, c_int, c_int64, c_void_p
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Callbacks(NamedTuple):
     weights: Address
 
 
-class Handles(Struct):
+class Cvode(Struct):
     """What a kernel needs to take the solver's steps."""
 
     step: Address  # CVode
@@ -75,54 +75,45 @@ def address_of(function: str) -> Address:
     return Address(ctypes.cast(getattr(library(), function), c_void_p).value or 0)
 
 
-class Cvode:
-    """Backward differentiation formulas on `state`. `slopes` is room for its derivative."""
+def make_cvode(state: Floats, slopes: Floats, callbacks: Callbacks, *, dense: bool) -> Cvode:
+    """Backward differentiation formulas on `state`, with room for its derivative. Both must outlive it."""
+    c, context, size, reached = library(), c_void_p(), c_int64(len(state)), np.zeros(1)
+    _check(c.SUNContext_Create(c_int(0), byref(context)))
+    c.SUNContext_ClearErrHandlers(context)  # they print
+    vectors = [_made(c.N_VMake_Serial(size, c_void_p(a.ctypes.data), context)) for a in (state, slopes)]
+    memory = _made(c.CVodeCreate(_BDF, context))
+    if dense:
+        matrix = _made(c.SUNDenseMatrix(size, size, context))
+        solver = _made(c.SUNLinSol_Dense(vectors[0], matrix, context))
+    else:
+        matrix = c_void_p()
+        solver = _made(c.SUNLinSol_SPGMR(vectors[0], _PRECONDITION_RIGHT, _KRYLOV_DIMENSION, context))
+    cvode = Cvode(
+        step=address_of("CVode"),
+        interpolate=address_of("CVodeGetDky"),
+        restart=address_of("CVodeReInit"),
+        set_limit=address_of("CVodeSetStopTime"),
+        memory=memory.value,
+        state=vectors[0].value,
+        slopes=vectors[1].value,
+        reached=reached,
+        reached_at=reached.ctypes.data,
+    )
+    weakref.finalize(cvode, _free, memory, solver, matrix, vectors, context).atexit = False
 
-    def __init__(self, state: Floats, slopes: Floats, callbacks: Callbacks, *, dense: bool) -> None:
-        self._c = c = library()
-        self._arrays = state, slopes
-        context = c_void_p()
-        _check(c.SUNContext_Create(c_int(0), byref(context)))
-        c.SUNContext_ClearErrHandlers(context)  # they print
-        size = c_int64(len(state))
-        vectors = [_made(c.N_VMake_Serial(size, c_void_p(a.ctypes.data), context)) for a in self._arrays]
-        self._vector = vectors[0]
-        self._memory = _made(c.CVodeCreate(_BDF, context))
-        if dense:
-            matrix = _made(c.SUNDenseMatrix(size, size, context))
-            solver = _made(c.SUNLinSol_Dense(self._vector, matrix, context))
-        else:
-            matrix = c_void_p()
-            solver = _made(c.SUNLinSol_SPGMR(self._vector, _PRECONDITION_RIGHT, _KRYLOV_DIMENSION, context))
-        weakref.finalize(self, _free, self._memory, solver, matrix, vectors, context).atexit = False
-
-        self._call("Init", c_void_p(callbacks.derivatives), c_double(0.0), self._vector)
-        self._call("SetUserData", c_void_p(callbacks.data))
-        self._call("WFtolerances", c_void_p(callbacks.weights))
-        self._call("SetLinearSolver", solver, matrix)
-        if dense:
-            self._call("SetJacFn", c_void_p(callbacks.dense_jacobian))
-        else:
-            preconditioner = callbacks.prepare_preconditioner, callbacks.apply_preconditioner
-            self._call("SetPreconditioner", *map(c_void_p, preconditioner))
-        self._call("SetMaxErrTestFails", _MOST_RETRIES)
-        self._call("SetMaxConvFails", _MOST_RETRIES)
-        self._call("SetMaxHnilWarns", -1)
-        reached = np.zeros(1)
-        self.handles = Handles(
-            step=address_of("CVode"),
-            interpolate=address_of("CVodeGetDky"),
-            restart=address_of("CVodeReInit"),
-            set_limit=address_of("CVodeSetStopTime"),
-            memory=self._memory.value,
-            state=vectors[0].value,
-            slopes=vectors[1].value,
-            reached=reached,
-            reached_at=reached.ctypes.data,
-        )
-
-    def _call(self, name: str, *arguments: Any) -> None:
-        _check(getattr(self._c, f"CVode{name}")(self._memory, *arguments))
+    _check(c.CVodeInit(memory, c_void_p(callbacks.derivatives), c_double(0.0), vectors[0]))
+    _check(c.CVodeSetUserData(memory, c_void_p(callbacks.data)))
+    _check(c.CVodeWFtolerances(memory, c_void_p(callbacks.weights)))
+    _check(c.CVodeSetLinearSolver(memory, solver, matrix))
+    if dense:
+        _check(c.CVodeSetJacFn(memory, c_void_p(callbacks.dense_jacobian)))
+    else:
+        preconditioner = callbacks.prepare_preconditioner, callbacks.apply_preconditioner
+        _check(c.CVodeSetPreconditioner(memory, *map(c_void_p, preconditioner)))
+    _check(c.CVodeSetMaxErrTestFails(memory, _MOST_RETRIES))
+    _check(c.CVodeSetMaxConvFails(memory, _MOST_RETRIES))
+    _check(c.CVodeSetMaxHnilWarns(memory, -1))
+    return cvode
 
 
 def _made(pointer: int | None) -> c_void_p:

@@ -1,13 +1,27 @@
 """The sparse Jacobian J of the rate equations, and an incomplete factorisation of I - gamma J."""
 
+import math
+
 import numpy as np
 
-from stochcli.engines.core.table import Table, row
-from stochcli.engines.rates.flux import Slopes, make_slopes, update_slopes
+from stochcli.engines.core.table import Table, fill, row
+from stochcli.engines.rates.dependencies import formula_reads
+from stochcli.engines.rates.formulas import evaluate
+from stochcli.engines.rates.gradients import add_gradient
+from stochcli.engines.rates.propensity import mass_action_flux, whole_power
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.struct import Struct, constant
-from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Structure, gathered, owners
+from stochcli.model.table import (
+    NO_FORMULA,
+    Flags,
+    Floats,
+    Indices,
+    Integers,
+    Structure,
+    gathered,
+    grouped,
+    owners,
+)
 
 # Past this, rates that read large groups would fill the matrix. Leaving those terms out costs iterations of
 # the linear solver, and no accuracy.
@@ -19,7 +33,13 @@ _SMALLEST_PIVOT = 1e-12
 class Jacobian(Struct):
     """Compressed rows. Rows and columns go by rank, which puts the best connected species last."""
 
-    slopes: Slopes
+    # The derivatives of each reaction's flux by the species that it follows, as a ragged list.
+    slope_start: Indices
+    slope_species: Indices
+    through_formulas: int  # if not, a formula counts as a constant
+    gradient: Floats  # scratch, by species
+    adjoints: Floats  # scratch, by register
+
     destination: Indices  # the entry that each pair of a slope and a change adds to
     species: Indices  # by rank
     start: Indices
@@ -30,17 +50,18 @@ class Jacobian(Struct):
     work: Floats  # by rank
 
 
-def make_jacobian(compiled: CompiledNetwork, registers: int) -> Jacobian:
-    structure, size = compiled.structure, compiled.structure.species_count
-    slopes = make_slopes(compiled, through_formulas=_formula_terms(structure) <= _MOST_FORMULA_TERMS)
-    slopes.adjoints = np.zeros(registers)
-    start, changed = gathered(structure.change_start, structure.change_species, owners(slopes.start))
-    followed = slopes.species[owners(start)]
+def make_jacobian(structure: Structure, registers: int) -> Jacobian:
+    size, through_formulas = structure.species_count, _formula_terms(structure) <= _MOST_FORMULA_TERMS
+    slope_start, slope_species = _followed_species(structure, through_formulas)
+    start, changed = gathered(structure.change_start, structure.change_species, owners(slope_start))
+    followed = slope_species[owners(start)]
     species = np.argsort(np.bincount(np.concatenate([changed, followed]), minlength=size), kind="stable")
     rank = np.argsort(species)
     keys = np.concatenate([rank[changed] << 32 | rank[followed], rank[species] << 32 | rank[species]])
     entries, places = np.unique(keys, return_inverse=True)
-    indices = {
+    indices: dict[str, Indices | Integers] = {
+        "slope_start": slope_start,
+        "slope_species": slope_species,
         "destination": places[: len(changed)],
         "species": species,
         "start": np.searchsorted(entries >> 32, np.arange(size + 1)),
@@ -48,7 +69,9 @@ def make_jacobian(compiled: CompiledNetwork, registers: int) -> Jacobian:
         "diagonal": places[len(changed) :],
     }
     return Jacobian(
-        slopes=slopes,
+        through_formulas=through_formulas,
+        gradient=np.zeros(size),
+        adjoints=np.zeros(registers),
         **{name: constant(array.astype(np.uint32)) for name, array in indices.items()},
         values=np.zeros(len(entries)),
         factors=np.zeros(len(entries)),
@@ -62,18 +85,49 @@ def _formula_terms(structure: Structure) -> int:
     return int((reads * np.diff(structure.change_start)[functional]).sum())
 
 
+def _followed_species(structure: Structure, through_formulas: bool) -> tuple[Indices, Indices]:
+    followed = (structure.reactant_order > 0) & ~structure.fixed[structure.reactant_species]
+    reactions, species = owners(structure.reactant_start)[followed], structure.reactant_species[followed]
+    if through_formulas:
+        readers, read = formula_reads(structure)
+        reactions, species = np.r_[reactions, readers], np.r_[species, read]
+    return grouped(reactions, species, structure.reaction_count)
+
+
 @routine
 def update_jacobian(table: Table, jacobian: Jacobian, amounts: Floats, time: float) -> None:
-    slopes, values = jacobian.slopes, jacobian.values
-    for entry in range(len(values)):
-        values[entry] = 0.0
+    """A derivative that does not exist there is taken as 0."""
+    fill(jacobian.values, 0.0)
     term = 0
     for reaction in range(table.reaction_count):
-        update_slopes(table, slopes, reaction, amounts, time)
-        for slope in row(slopes.start, reaction):
+        _find_gradient(table, jacobian, reaction, amounts, time)
+        for position in row(jacobian.slope_start, reaction):
+            slope = jacobian.gradient[jacobian.slope_species[position]]
+            slope = slope if math.isfinite(slope) else 0.0
             for change in row(table.change_start, reaction):
-                values[jacobian.destination[term]] += table.change_amount[change] * slopes.values[slope]
+                jacobian.values[jacobian.destination[term]] += table.change_amount[change] * slope
                 term += 1
+
+
+@routine
+def _find_gradient(table: Table, jacobian: Jacobian, reaction: int, amounts: Floats, time: float) -> None:
+    """That of one reaction's flux, for the species that it follows."""
+    gradient, formula = jacobian.gradient, table.rate_formula[reaction]
+    for position in row(jacobian.slope_start, reaction):
+        gradient[jacobian.slope_species[position]] = 0.0
+    coefficient = table.rate[reaction]
+    if formula != NO_FORMULA:
+        coefficient *= evaluate(table, formula, amounts, time)
+        if jacobian.through_formulas:
+            weight = mass_action_flux(table, reaction, amounts)
+            add_gradient(table, formula, weight, jacobian.adjoints, gradient)
+    for varied in row(table.reactant_start, reaction):
+        if table.reactant_order[varied] > 0:
+            slope = coefficient * table.reactant_order[varied]
+            for position in row(table.reactant_start, reaction):
+                order = table.reactant_order[position] - (position == varied)
+                slope *= whole_power(amounts[table.reactant_species[position]], order)
+            gradient[table.reactant_species[varied]] += slope
 
 
 @routine

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from stochcli.engines.core.table import Table, row
+from stochcli.engines.core.table import Table, copy, fill, row
 from stochcli.engines.interface import Failure
 from stochcli.engines.ode.breakpoints import Breakpoints, make_breakpoints, set_timers, timer_species
 from stochcli.engines.ode.cvode import Callbacks, address_of
@@ -21,7 +21,7 @@ from stochcli.engines.ode.jacobian import (
 )
 from stochcli.engines.ode.switches import Switches, make_switches
 from stochcli.engines.ode.tolerances import Tolerances, make_tolerances, tolerance
-from stochcli.engines.rates.flux import flux
+from stochcli.engines.rates.propensity import flux
 from stochcli.jit.markers import callback, helper, routine
 from stochcli.jit.primitives import call, floats_at, set_c_int, unlikely
 from stochcli.jit.struct import Address, Struct
@@ -68,7 +68,7 @@ def make_equations(compiled: CompiledNetwork, table: Table, rtol: float, atol: f
     return Equations(
         table=table,
         switches=switches,
-        jacobian=make_jacobian(compiled, len(table.registers)),
+        jacobian=make_jacobian(compiled.structure, len(table.registers)),
         breakpoints=make_breakpoints(compiled),
         tolerances=make_tolerances(species, rtol, atol),
         vector_data=address_of("N_VGetArrayPointer"),
@@ -184,8 +184,7 @@ def _amounts_at(equations: Equations, state: Address, elapsed: float) -> Floats:
     amounts, breakpoints = _vector(equations, state), equations.breakpoints
     if len(breakpoints.timers) == 0:
         return amounts
-    for species in range(len(amounts)):
-        equations.timed[species] = amounts[species]
+    copy(equations.timed, amounts)
     time = clock(equations, elapsed)
     rest = residue(equations, elapsed, time) if equations.origin < time < equations.latest else 0.0
     set_timers(breakpoints, equations.timed, time, rest)
@@ -220,8 +219,7 @@ def find_signed(equations: Equations, amounts: Floats, time: float) -> None:
 def sum_fluxes(equations: Equations, amounts: Floats, time: float, change: Floats) -> None:
     table = equations.switches.held
     equations.failure = Failure.NONE
-    for species in range(len(change)):
-        change[species] = 0.0
+    fill(change, 0.0)
     for reaction in range(table.reaction_count):
         value = flux(table, reaction, amounts, time)
         if unlikely(not math.isfinite(value)):

@@ -5,13 +5,13 @@ The bound is a running error analysis: each intermediate value, times the rate's
 
 import math
 
-from stochcli.engines.core.table import Table, row
+from stochcli.engines.core.table import Table, fill, row
 from stochcli.engines.ode.jacobian import Jacobian, update_jacobian
 from stochcli.engines.ode.rate_equations import Equations
 from stochcli.engines.ode.tolerances import Tolerances, derive
-from stochcli.engines.rates.flux import Slopes, mass_action_flux
 from stochcli.engines.rates.formulas import evaluate
 from stochcli.engines.rates.gradients import add_gradient
+from stochcli.engines.rates.propensity import mass_action_flux
 from stochcli.jit.markers import helper, routine
 from stochcli.model.table import NO_FORMULA, Floats
 
@@ -26,10 +26,10 @@ def allow_for_round_off(equations: Equations) -> None:
     """Let each species err by what the round-off of its rates adds up to, while it remembers that."""
     table, jacobian, tolerances = equations.switches.held, equations.jacobian, equations.tolerances
     amounts, terms, sums = equations.amounts, equations.probe, equations.response
-    for species in range(len(amounts)):
-        terms[species] = sums[species] = 0.0
+    fill(terms, 0.0)
+    fill(sums, 0.0)
     for reaction in range(table.reaction_count):
-        value, size = _flux_and_terms(table, jacobian.slopes, reaction, amounts, equations.time)
+        value, size = _flux_and_terms(table, jacobian, reaction, amounts, equations.time)
         for position in row(table.change_start, reaction):
             sums[table.change_species[position]] += table.change_amount[position] * value
             terms[table.change_species[position]] += abs(table.change_amount[position]) * size
@@ -71,15 +71,15 @@ def _memory(jacobian: Jacobian, tolerances: Tolerances, rank: int) -> float:
 
 @helper
 def _flux_and_terms(
-    table: Table, slopes: Slopes, reaction: int, amounts: Floats, time: float
+    table: Table, jacobian: Jacobian, reaction: int, amounts: Floats, time: float
 ) -> tuple[float, float]:
     weight, formula = mass_action_flux(table, reaction, amounts), table.rate_formula[reaction]
     if formula == NO_FORMULA or weight == 0:
         return weight, abs(weight)
     value, size = weight * evaluate(table, formula, amounts, time), 0.0
-    add_gradient(table, formula, weight, slopes.adjoints, slopes.gradient)
+    add_gradient(table, formula, weight, jacobian.adjoints, jacobian.gradient)
     for position in row(table.formula_start, formula):
-        term = abs(slopes.adjoints[table.target[position]] * table.registers[table.target[position]])
+        term = abs(jacobian.adjoints[table.target[position]] * table.registers[table.target[position]])
         if term < math.inf:
             size = max(size, term)
     return value, size

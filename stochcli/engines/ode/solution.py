@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
+from stochcli.engines.core.table import fill
 from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, Engine, Trajectory, fail
 from stochcli.engines.interface import Failure, Status
 from stochcli.engines.ode.breakpoints import Ahead, find_horizon, just_after
-from stochcli.engines.ode.cvode import Cvode
+from stochcli.engines.ode.cvode import make_cvode
 from stochcli.engines.ode.rate_equations import callbacks, make_equations
 from stochcli.engines.ode.steady_state import NOT_YET, check_steady, make_steady_state
 from stochcli.engines.ode.stepping import (
@@ -62,7 +63,7 @@ class Solution(Engine):
         gained, steps = path.time - self.review_time, path.steps - self.review_steps
         _schedule_review(self)
         stalls = gained <= steps * math.ulp(path.time - stepper.steady.start) / 4
-        if stalls and steps * (stepper.end - path.time) > _MOST_STEPS_AHEAD * gained:
+        if stalls and steps * (path.end - path.time) > _MOST_STEPS_AHEAD * gained:
             fail_in_solver(stepper)
         self._review_chatter()
         if path.steps - self.segment_steps >= self.steps_per_segment:
@@ -74,36 +75,29 @@ class Solution(Engine):
         gained, steps = path.time - self.chatter_time, path.steps - self.chatter_steps
         if culprit == NO_REACTION:
             self.chatter_time, self.chatter_steps = path.time, path.steps
-        elif steps > _FAIR_SAMPLE and steps * (self.stepper.end - path.time) > _MOST_STEPS_AHEAD * gained:
+        elif steps > _FAIR_SAMPLE and steps * (path.end - path.time) > _MOST_STEPS_AHEAD * gained:
             fail(path, Failure.SOLVER_FAILED, culprit)
 
 
 def make_solution(
-    compiled: CompiledNetwork,
-    end: float,
-    path: Trajectory,
-    rtol: float,
-    atol: float | None,
-    steady_state: bool,
+    compiled: CompiledNetwork, path: Trajectory, rtol: float, atol: float | None, steady_state: bool
 ) -> Solution:
     structure, species = compiled.structure, compiled.structure.species_count
     equations, slopes = make_equations(compiled, path.table, rtol, atol), np.zeros(species)
     dense = species <= MOST_DENSE_SPECIES
-    solver = Cvode(equations.amounts, slopes, callbacks(equations), dense=dense)
     entries = species**2 if dense else len(equations.jacobian.values)
     stepper = Stepper(
         path=path,
         equations=equations,
-        solver=solver.handles,
+        solver=make_cvode(equations.amounts, slopes, callbacks(equations), dense=dense),
         steady=make_steady_state(species, atol or LOOSEST, sought=steady_state),
         step_cost=100 + structure.reaction_count + len(structure.code) + entries,
-        end=end,
         slopes=slopes,
         lower=np.zeros(species),
         upper=np.zeros(species),
     )
     steps = max(_FEWEST_STEPS_PER_SEGMENT, _WORK_PER_SEGMENT // stepper.step_cost)
-    solution = Solution(path=path, stepper=stepper, steps_per_segment=steps, _solver=solver)
+    solution = Solution(path=path, stepper=stepper, steps_per_segment=steps)
     path.state.values, path.state.reported = equations.amounts, np.zeros(species)
     path.state.owner = solution.address
     for operation in (load, assign, divide, leave_threshold, finish):
@@ -162,9 +156,7 @@ def _arrive(solution: Solution) -> int:
     if correct_estimates(equations.tolerances, equations.table):
         return AdvanceStatus.REWIND
     if stepper.steady.sought and path.target > stepper.steady.start:
-        check_steady(
-            stepper.steady, equations, path.state.reported, stepper.slopes, path.target == stepper.end
-        )
+        check_steady(stepper.steady, equations, path.state.reported, stepper.slopes, path.target == path.end)
     return AdvanceStatus.REACHED
 
 
@@ -176,7 +168,7 @@ def _prepare_steps(solution: Solution) -> None:
         solution.undefined = equations.failure
     solution.needs_horizon, solution.ahead = 0, Ahead.SMOOTH
     solution.path.budget -= _STEPS_PER_SEARCH * stepper.step_cost
-    breakpoints, horizon = equations.breakpoints, min(stepper.end, solution.path.next_halt)
+    breakpoints, horizon = equations.breakpoints, min(solution.path.end, solution.path.next_halt)
     if len(breakpoints.formulas) and equations.time < horizon and not solution.undefined:
         breakpoints.horizon, breakpoints.limit = equations.time, horizon
         solution.ahead = find_horizon(equations.table, breakpoints, equations.amounts)
@@ -224,11 +216,10 @@ def load(solution: Solution) -> int:
     stepper, equations, time = solution.stepper, solution.stepper.equations, solution.path.time
     if not solution.rewinds:
         reset(equations.tolerances)
-    forget_amounts(equations.tolerances, stepper.end - time)
+    forget_amounts(equations.tolerances, solution.path.end - time)
     end_touch(equations.switches)
     equations.time, stepper.steady.start, stepper.residue, solution.rewinds = time, time, 0.0, 0
-    for timer in range(len(equations.breakpoints.pace)):
-        equations.breakpoints.pace[timer] = math.nan
+    fill(equations.breakpoints.pace, math.nan)
     _begin_segment(solution)
     report(stepper)
     return 0

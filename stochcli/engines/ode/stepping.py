@@ -2,10 +2,11 @@
 
 import math
 
+from stochcli.engines.core.table import copy
 from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, Trajectory, fail
 from stochcli.engines.interface import Failure
 from stochcli.engines.ode.breakpoints import just_after, read_timer, set_timers
-from stochcli.engines.ode.cvode import Handles
+from stochcli.engines.ode.cvode import Cvode
 from stochcli.engines.ode.jacobian import multiplies, update_jacobian
 from stochcli.engines.ode.rate_equations import (
     TRACE,
@@ -57,13 +58,12 @@ class Stepper(Struct):
 
     path: Trajectory
     equations: Equations
-    solver: Handles
+    solver: Cvode
     steady: SteadyState
     step_cost: int  # for the path's budget
     next_review: int  # after that many of the path's steps
     unprobed_steps: int
     is_at_front: int  # nothing has touched the amounts since the solver's last step
-    end: float  # of the run
     residue: float
     must_restart: int  # before the next step, as a rate has switched or the steps need a new origin
 
@@ -86,20 +86,19 @@ class Stepper(Struct):
 @routine
 def restart_solver(stepper: Stepper) -> None:
     """Make the present state the solver's first. This leaves any failure of a rate in the equations."""
-    equations = stepper.equations
+    equations, end = stepper.equations, stepper.path.end
     tolerances, amounts, time = equations.tolerances, equations.amounts, equations.time
     equations.origin, equations.lag, equations.refusals = time, stepper.residue, 0
     stepper.front, stepper.seen, stepper.must_restart = 0.0, 0.0, 0
     take_on(tolerances, amounts)
-    estimate_scales(tolerances, equations.table, (time, stepper.end), equations.probe, equations.response)
+    estimate_scales(tolerances, equations.table, (time, end), equations.probe, equations.response)
     equations.stays_positive = _is_mass_action(equations)
     hold(equations.switches, amounts, time)
     stepper.unprobed_steps = 0
-    if equations.tolerances.scaled and not equations.stays_positive:
+    if tolerances.scaled and not equations.stays_positive:
         allow_for_round_off(equations)
     sum_fluxes(equations, amounts, time, equations.change)
-    for species in range(len(amounts)):
-        stepper.slopes[species] = equations.change[species]
+    copy(stepper.slopes, equations.change)
     widen_ranges(stepper.steady, amounts)
     _reset_timers(stepper)
     report(stepper)
@@ -122,12 +121,15 @@ def integrate(stepper: Stepper) -> int:
 
     FIRED is for a crossing or a restart, NEEDS_PYTHON for a review, and REWIND for tightened tolerances.
     """
-    _aim(stepper, stepper.path.target)
+    equations, target = stepper.equations, stepper.path.target
+    stepper.goal_time = target if target <= stepper.horizon else stepper.limit
+    stepper.goal = (stepper.goal_time - equations.origin) - equations.lag
+    stepper.before_goal = -just_after(-min(target, stepper.limit))
     outcome = _take_steps(stepper)
     if outcome == AdvanceStatus.REACHED and stepper.steady.sought:
         _interpolate(stepper, stepper.seen, 1)
     if outcome != AdvanceStatus.PAUSED and outcome != AdvanceStatus.FAILED:
-        _lift(stepper.equations)
+        _lift(equations)
     report(stepper)
     return outcome
 
@@ -149,14 +151,6 @@ def fail_in_solver(stepper: Stepper) -> None:
     if stepper.equations.failure:
         fail(stepper.path, stepper.equations.failure, stepper.equations.reaction)
     fail(stepper.path, Failure.SOLVER_FAILED, NO_REACTION)
-
-
-@helper
-def _aim(stepper: Stepper, target: float) -> None:
-    equations = stepper.equations
-    stepper.goal_time = target if target <= stepper.horizon else stepper.limit
-    stepper.goal = (stepper.goal_time - equations.origin) - equations.lag
-    stepper.before_goal = -just_after(-min(target, stepper.limit))
 
 
 @helper
@@ -328,7 +322,7 @@ def _error_could_grow(stepper: Stepper) -> bool:
     If so, all that have sunk are tightened, as they may multiply together.
     """
     equations, tolerances = stepper.equations, stepper.equations.tolerances
-    amounts, sunk, left = equations.amounts, tolerances.sunk, stepper.end - equations.time
+    amounts, sunk, left = equations.amounts, tolerances.sunk, stepper.path.end - equations.time
     for species in range(len(amounts)):
         equations.probe[species] = (
             max(amounts[species], tolerances.absolute[species]) if sunk[species] else amounts[species]

@@ -96,14 +96,9 @@ def make_switches(compiled: CompiledNetwork, table: Table, timers: Flags) -> Swi
         places=constant(places),
         code=constant(structure.code[places[place_start[:-1]]]),
         first=constant(structure.first[places[place_start[:-1]]]),
-        **{
-            name: constant(np.array([register in members for register in sorted(found)], np.bool_))
-            for name, members in (
-                ("in_rate", in_rate),
-                ("in_condition", in_condition),
-                ("follows_amounts", following),
-            )
-        },
+        in_rate=constant(np.isin(registers, list(in_rate))),
+        in_condition=constant(np.isin(registers, list(in_condition))),
+        follows_amounts=constant(np.isin(registers, list(following))),
         **{name: np.zeros(len(found)) for name in ("side", "margin", "first_margin", "flips", "jumps")},
         released=np.zeros(len(found), np.bool_),
     )

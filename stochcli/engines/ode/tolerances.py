@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from stochcli.engines.core.table import Table, row
-from stochcli.engines.rates.flux import flux
+from stochcli.engines.core.table import Table, fill, row
+from stochcli.engines.rates.propensity import flux
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.struct import Struct
 from stochcli.model.table import NO_FORMULA, Flags, Floats
@@ -137,8 +137,7 @@ def estimate_scales(
 
 @helper
 def _sum_turnover(table: Table, amounts: Floats, times: tuple[float, float], turnover: Floats) -> None:
-    for species in range(len(turnover)):
-        turnover[species] = 0.0
+    fill(turnover, 0.0)
     for reaction in range(table.reaction_count):
         value = abs(flux(table, reaction, amounts, times[0]))
         if value == 0 and table.rate_formula[reaction] != NO_FORMULA:  # it may rise with the time

@@ -10,6 +10,7 @@ members. Its members lie bin after bin, and one of weight 0 is in none.
 
 import numpy as np
 
+from stochcli.engines.core.table import fill
 from stochcli.engines.rng.stream import Stream, random_index, uniform
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.primitives import bits_float, float_bits
@@ -43,10 +44,8 @@ def make_bins(start: Indices) -> Bins:
 
 @helper
 def clear(bins: Bins) -> None:
-    for owner in range(len(bins.bin_count)):
-        bins.bin_count[owner] = 0
-    for member in range(len(bins.weights)):
-        bins.weights[member] = 0.0
+    fill(bins.bin_count, 0)
+    fill(bins.weights, 0.0)
 
 
 @helper

@@ -22,17 +22,19 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stochcli.engines.core.event_loop import EventEngine, next_arrival, start_events
-from stochcli.engines.core.running_sum import is_worn
+from stochcli.engines.core.event_loop import EventEngine, is_worn, next_arrival, start_events
 from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import NO_REACTION
-from stochcli.engines.rates.dependencies import readers_of_species, timed_reactions
+from stochcli.engines.rates.dependencies import (
+    NO_SPECIES,
+    readers_of_species,
+    simple_reactants,
+    timed_reactions,
+)
 from stochcli.engines.rates.time_dependent import intensity
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.struct import constant
 from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, Structure, grouped, owners
-
-NO_SPECIES = -1
 
 # An element of the paper's Pi, and of its look-up table L.
 ENTRY = np.dtype([("rate", np.float64), ("factor", np.int32), ("reaction", np.int32)])
@@ -48,7 +50,9 @@ GROUP = np.dtype([("sum", np.float64), ("wear", np.float64), ("live", np.int64)]
 def lay_out(structure: Structure) -> dict[str, NDArray[Any]]:
     """The constant fields of `PartialEngine`. Their size is in proportion to the number of reactions."""
     group_count, reactions = structure.species_count + 1, np.arange(structure.reaction_count)
-    group, factor, elementary = _factorise(structure)
+    simple, first, second = simple_reactants(structure)
+    elementary = simple & (structure.rate_formula == NO_FORMULA)
+    group, factor = np.where(elementary, first + 1, 0), np.where(elementary, second + 1, 0)
     derived = np.flatnonzero(~elementary | ((group == factor) & (group > 0)))
     factor[derived] = group_count + np.arange(len(derived))
 
@@ -72,19 +76,6 @@ def lay_out(structure: Structure) -> dict[str, NDArray[Any]]:
         "readers": readers,
     }
     return {name: constant(array) for name, array in arrays.items()}
-
-
-def _factorise(structure: Structure) -> tuple[Integers, Integers, NDArray[np.bool_]]:
-    """By reaction: its two factors, and whether it is mass action of order two or less."""
-    count, reaction = structure.reaction_count, owners(structure.reactant_start)
-    order = np.bincount(reaction, structure.reactant_order, count)
-    copies = np.bincount(reaction, structure.reactant_copies, count)
-    elementary = (structure.rate_formula == NO_FORMULA) & (order == copies) & (order <= 2)
-    group, factor = np.zeros((2, count), np.int64)
-    has_first, has_second = elementary & (order >= 1), elementary & (order == 2)
-    group[has_first] = structure.reactant_species[structure.reactant_start[:-1][has_first]] + 1
-    factor[has_second] = structure.reactant_species[structure.reactant_start[1:][has_second] - 1] + 1
-    return group, factor, elementary
 
 
 def _records(dtype: np.dtype[np.void], **columns: Indices | Integers) -> NDArray[np.void]:

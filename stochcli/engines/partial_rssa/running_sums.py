@@ -13,7 +13,7 @@ reaction of its next trial drawn ahead, and draws again once that is used or a w
 looked at such a draw, so it is fair; and no trial waits for the search of a list.
 """
 
-from stochcli.engines.core.table import row
+from stochcli.engines.core.table import fill, row
 from stochcli.engines.partial_rssa.state import HOT, LANE_BITS, ROW_LENGTH, PartialRssa
 from stochcli.engines.rng.stream import uniform
 from stochcli.engines.rssa.records import INLINE_CHANGES
@@ -87,8 +87,7 @@ def lay_out_hot(engine: PartialRssa) -> None:
     for rank in range(len(engine.ranking)):
         position = engine.ranked_positions[rank] = engine.positions[engine.ranking[rank]]
         engine.records[position]["rank"] = rank
-    for index in range(len(engine.hot_rows)):
-        engine.hot_rows[index] = 0
+    fill(engine.hot_rows, 0)
     for lane in range(HOT):
         engine.hot_sums[lane] = 0
 

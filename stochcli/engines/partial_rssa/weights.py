@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stochcli.engines.core.table import row
+from stochcli.engines.core.table import fill, row
 from stochcli.engines.partial_rssa.factors import EVERY_FACTOR, run_bundle
 from stochcli.engines.partial_rssa.running_sums import (
     choose_hot,
@@ -20,7 +20,7 @@ from stochcli.engines.rssa.fluctuation_intervals import saturating_add
 from stochcli.engines.rssa.records import LARGEST_COUNT
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.primitives import LANES
-from stochcli.model.table import NO_FORMULA, Floats
+from stochcli.model.table import NO_FORMULA
 
 LARGEST_TOTAL = 2.0**44  # past which it is rebuilt
 _USUAL_TOTAL = 2.0**30  # just after a rebuild
@@ -188,7 +188,7 @@ def rebuild(engine: PartialRssa) -> bool:
         lay_out_hot(engine)
     else:
         for sums in (engine.sums, engine.rows, engine.running_weights):
-            _clear(sums)
+            fill(sums, 0.0)
     for position in range(table.reaction_count):
         engine.records[position]["scale"] /= engine.rate_unit
         _reweigh(engine, position)
@@ -204,9 +204,3 @@ def rebuild(engine: PartialRssa) -> bool:
     for group in range(table.species_count + 1):
         draw_again(engine, group)
     return True
-
-
-@helper
-def _clear(values: Floats) -> None:
-    for index in range(len(values)):
-        values[index] = 0.0

@@ -101,9 +101,9 @@ def clear_delay_queue(queue: DelayQueue) -> None:
 
 
 @routine
-def follow_rates(queue: DelayQueue, path: Trajectory, end: float) -> None:
-    """Set each clock to its reaction's present rate. `end` is that of the run."""
-    finest = FINEST_WAIT * max(abs(path.time), abs(end))
+def follow_rates(queue: DelayQueue, path: Trajectory) -> None:
+    """Set each clock to its reaction's present rate."""
+    finest = FINEST_WAIT * max(abs(path.time), abs(path.end))
     for index in range(len(queue.heaps)):
         heap, changed = queue.heaps[index], False
         for position in range(heap["first"], heap["first"] + heap["count"]):

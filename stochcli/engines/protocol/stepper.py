@@ -59,7 +59,6 @@ class ProtocolStepper(Engine):
     events: EventQueue
     cell: Cell
     delays: DelayQueue
-    end: float  # of the run
     clock_meets_counts: int  # some trigger reads both
     carries: int  # the replicate starts from `_carried`
     _carried: Arrays
@@ -104,7 +103,6 @@ def make_stepper(
         events=make_event_queue(compiled, schedule, engine.path),
         cell=make_cell(schedule.cycle),
         delays=make_delay_queue(schedule, exports=sampling.final_states),
-        end=sampling.times[-1],
         clock_meets_counts=reads_both[schedule.triggers].any(),
     )
 
@@ -115,7 +113,7 @@ def start(stepper: ProtocolStepper) -> int:
     open_event_queue(stepper.events, path.time)
     begin_life(stepper.cell, stepper.events)
     clear_delay_queue(stepper.delays)
-    follow_rates(stepper.delays, path, stepper.end)
+    follow_rates(stepper.delays, path)
     stepper.settled, stepper.changed, stepper.awaits_carried = 0, 1, stepper.carries
     return 0
 
@@ -126,7 +124,7 @@ def redraw(stepper: ProtocolStepper) -> int:
     follow_parameters(stepper.events)
     redraw_cycle(stepper.cell, stepper.events)
     redraw_waits(stepper.delays, stepper.path)
-    follow_rates(stepper.delays, stepper.path, stepper.end)
+    follow_rates(stepper.delays, stepper.path)
     stepper.awaits_carried = 0
     return 0
 
@@ -197,7 +195,7 @@ def _carry_out(stepper: ProtocolStepper, event: int) -> None:
         species, adds = events.assignments[position]["species"], events.assignments[position]["add"]
         if species != NONE and not assign(path, species, events.values[position], adds):
             fail(path, Failure.BAD_ASSIGNMENT, event)
-    follow_rates(stepper.delays, path, stepper.end)
+    follow_rates(stepper.delays, path)
     path.budget -= len(events.dependents) + len(events.reactions) // 8
 
 
@@ -225,6 +223,6 @@ def _next_flip(stepper: ProtocolStepper) -> float:
     for position in range(len(queue.triggered)):
         index = queue.triggered[position]
         formula = queue.events[index]["lapse"] if queue.held[index] else queue.events[index]["trigger"]
-        if path.table.reads_time[formula] and not queue.spent[index] and path.time < stepper.end:
-            earliest = false_until(path, formula, min(earliest, stepper.end))
+        if path.table.reads_time[formula] and not queue.spent[index] and path.time < path.end:
+            earliest = false_until(path, formula, min(earliest, path.end))
     return earliest

@@ -8,21 +8,56 @@ from numpy.typing import ArrayLike
 
 from stochcli.jit.struct import constant
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import NO_FORMULA, Flags, Indices, Structure, distinct, gathered, grouped, owners
+from stochcli.model.table import (
+    NO_FORMULA,
+    Flags,
+    Indices,
+    Integers,
+    Structure,
+    distinct,
+    gathered,
+    grouped,
+    owners,
+)
+
+NO_SPECIES = -1
+
+
+def functional_reactions(structure: Structure) -> Indices:
+    """The reactions that have a formula."""
+    return np.flatnonzero(structure.rate_formula != NO_FORMULA).astype(np.uint32)
 
 
 def timed_reactions(structure: Structure) -> Indices:
     """The reactions whose rates depend on the time."""
-    functional = np.flatnonzero(structure.rate_formula != NO_FORMULA)
-    return constant(functional[structure.reads_time[structure.rate_formula[functional]]].astype(np.uint32))
+    functional = functional_reactions(structure)
+    return constant(functional[structure.reads_time[structure.rate_formula[functional]]])
+
+
+def formula_reads(structure: Structure) -> tuple[Indices, Indices]:
+    """The pairs of a reaction and a species that its formula reads."""
+    functional = functional_reactions(structure)
+    start, read = gathered(structure.read_start, structure.read_species, structure.rate_formula[functional])
+    return functional[owners(start)], read
+
+
+def simple_reactants(structure: Structure) -> tuple[Flags, Integers, Integers]:
+    """By reaction: whether it takes at most two molecules, each of which multiplies its rate; and if so, the
+    species of the first and of the second, or NO_SPECIES."""
+    start, count = structure.reactant_start, structure.reaction_count
+    order = np.bincount(owners(start), structure.reactant_order, count)
+    simple = (order <= 2) & (order == np.bincount(owners(start), structure.reactant_copies, count))
+    first, second = np.full((2, count), NO_SPECIES)
+    with_one, with_two = simple & (order >= 1), simple & (order == 2)
+    first[with_one] = structure.reactant_species[start[:-1][with_one]]
+    second[with_two] = structure.reactant_species[start[1:][with_two] - 1]
+    return simple, first, second
 
 
 def readers_of_species(structure: Structure, *, with_products: bool = False) -> tuple[Indices, Indices]:
     """For each species, the reactions that have it as a reactant or read it in a formula."""
-    functional = np.flatnonzero(structure.rate_formula != NO_FORMULA)
-    start, read = gathered(structure.read_start, structure.read_species, structure.rate_formula[functional])
-    species = [structure.reactant_species, read]
-    reactions = [owners(structure.reactant_start), functional[owners(start)].astype(np.uint32)]
+    readers, read = formula_reads(structure)
+    species, reactions = [structure.reactant_species, read], [owners(structure.reactant_start), readers]
     if with_products:
         species.append(structure.product_species)
         reactions.append(owners(structure.product_start))

@@ -1,4 +1,7 @@
-"""The one definition of a propensity, and its jump under partial scaling (Lin, Feng and Hlavacek 2019)."""
+"""The one definition of a propensity, and its jump under partial scaling (Lin, Feng and Hlavacek 2019).
+
+The *flux* is its limit for large counts: powers take the place of falling factorials, and nothing stops at 0.
+"""
 
 from typing import Any
 
@@ -9,7 +12,7 @@ from stochcli.engines.core.trajectory import Trajectory, checked_rate
 from stochcli.engines.rates.formulas import evaluate
 from stochcli.jit.markers import helper
 from stochcli.jit.primitives import multiply_high, wrapping_add
-from stochcli.model.table import NO_FORMULA, Integers
+from stochcli.model.table import NO_FORMULA, Floats, Integers
 
 
 @helper
@@ -45,6 +48,36 @@ def propensity(path: Trajectory, reaction: int) -> float:
 def is_timed(table: Table, reaction: int) -> bool:
     formula = table.rate_formula[reaction]
     return bool(formula != NO_FORMULA and table.reads_time[formula])
+
+
+@helper
+def mass_action_flux(table: Table, reaction: int, amounts: Floats) -> float:
+    """The flux but for the reaction's formula."""
+    value: float = table.rate[reaction]
+    for position in row(table.reactant_start, reaction):
+        amount, order = amounts[table.reactant_species[position]], table.reactant_order[position]
+        value *= amount if order == 1 else whole_power(amount, order)
+    return value
+
+
+@helper
+def flux(table: Table, reaction: int, amounts: Floats, time: float) -> float:
+    """A reaction's rate at real amounts. It is 0 without a reactant, whatever the formula gives."""
+    value = mass_action_flux(table, reaction, amounts)
+    formula = table.rate_formula[reaction]
+    if formula != NO_FORMULA and value != 0:
+        value *= evaluate(table, formula, amounts, time)
+    return value
+
+
+@helper
+def whole_power(base: float, exponent: int) -> float:
+    value = 1.0
+    while exponent > 0:
+        if exponent & 1:
+            value *= base
+        base, exponent = base * base, exponent >> 1
+    return value
 
 
 def reciprocal_of(poplevel: int) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochcli.engines.core.trajectory import Trajectory
+from stochcli.engines.rates.dependencies import NO_SPECIES, simple_reactants
 from stochcli.jit.struct import aligned_zeros
 from stochcli.model.table import NO_FORMULA, Flags, Indices, Integers, Structure, grouped, owners
 
@@ -64,7 +65,7 @@ def make_records(structure: Structure, *, scaled: bool) -> NDArray[np.void]:
         else (structure.change_start, structure.change_species, structure.change_amount)
     )
     widths = np.diff(start)
-    special = (widths > INLINE_CHANGES) | (_totals(start, abs(amounts)) > 127)
+    special = (widths > INLINE_CHANGES) | (np.bincount(owners(start), abs(amounts), count) > 127)
     records["width"] = np.where(special, SPECIAL, widths)
     spares = len(PLACEHOLDER_COUNTS) - FIRST_SPARE
     for i in range(INLINE_CHANGES):
@@ -73,22 +74,14 @@ def make_records(structure: Structure, *, scaled: bool) -> NDArray[np.void]:
         records[f"species{i}"][present] = species[start[:-1][present] + i]
         records[f"change{i}"][present] = amounts[start[:-1][present] + i]
 
-    start = structure.reactant_start
-    order = _totals(start, structure.reactant_order)
-    simple = (order <= 2) & (order == _totals(start, structure.reactant_copies))
+    simple, first, second = simple_reactants(structure)
     if scaled:
         simple &= ~special & (widths > 0)  # or else its record does not give its jump
     records["simple"], records["plain"] = simple, simple & (structure.rate_formula == NO_FORMULA)
-    records["first"] = records["second"] = placeholder
-    with_one, with_two = simple & (order >= 1), simple & (order == 2)
-    records["first"][with_one] = structure.reactant_species[start[:-1][with_one]]
-    records["second"][with_two] = structure.reactant_species[start[1:][with_two] - 1]
-    records["repeat"] = with_two & (records["first"] == records["second"])
+    records["first"] = np.where(simple & (first != NO_SPECIES), first, placeholder)
+    records["second"] = np.where(simple & (second != NO_SPECIES), second, placeholder)
+    records["repeat"] = simple & (second != NO_SPECIES) & (first == second)
     return records
-
-
-def _totals(start: Indices, values: NDArray[np.generic]) -> Integers:
-    return np.bincount(owners(start), values.astype(np.float64), len(start) - 1).astype(np.int64)
 
 
 def _participants(structure: Structure) -> tuple[Indices, Indices, Integers]:

@@ -134,10 +134,8 @@ def engine_maker(
     records = make_records(structure, scaled=poplevel > 0)
     reader_start, readers = readers_of_species(structure, with_products=poplevel > 0)
     input_start, inputs = grouped(readers, owners(reader_start), reactions)
-    functional = np.flatnonzero(structure.rate_formula != NO_FORMULA).astype(np.uint32)
     two_sided = read_by_rate_formulas(structure)
     two_sided[inputs[~records["simple"][owners(input_start)]]] = True
-    timed = timed_reactions(structure)
     shared = {
         "widest": np.flatnonzero(records["width"] == INLINE_CHANGES).astype(np.uint32),
         "reader_start": reader_start,
@@ -145,8 +143,8 @@ def engine_maker(
         "input_start": input_start,
         "inputs": inputs,
         "two_sided": two_sided,
-        "functional": functional,
-        "timed": timed,
+        "functional": np.flatnonzero(structure.rate_formula != NO_FORMULA).astype(np.uint32),
+        "timed": timed_reactions(structure),
     }
     largest_jump = 2**62 // int(np.abs(structure.change_amount).max(initial=1))
 

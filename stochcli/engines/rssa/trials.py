@@ -24,23 +24,34 @@ from stochcli.engines.rssa.loop import (
 from stochcli.engines.rssa.records import INLINE_CHANGES
 from stochcli.engines.rssa.slots import rebuild, update_bound, update_dependents
 from stochcli.engines.rssa.state import Rssa
-from stochcli.jit.markers import helper, routine
+from stochcli.jit.markers import helper, kernel, routine
 from stochcli.jit.primitives import unlikely
 
 _BLOCK_WORK = BLOCK * 55 // 100  # in the units of a path's budget
 
 
-@helper
-def start_rssa(engine: Rssa) -> None:
+@kernel
+def start(engine: Rssa) -> int:
     begin_block(engine)
     engine.bulk.skips_left = engine.bulk.backoff = 0
     drop_plan(engine)
     reset_horizon(engine.path, len(engine.timed) > 0)
     rebuild(engine)
+    return 0
+
+
+@kernel
+def advance(engine: Rssa) -> int:
+    return _advance(engine, False)
+
+
+@kernel
+def advance_scaled(engine: Rssa) -> int:
+    return _advance(engine, True)
 
 
 @helper
-def advance_rssa(engine: Rssa, scaled: bool) -> int:
+def _advance(engine: Rssa, scaled: bool) -> int:
     path, bulk = engine.path, engine.bulk
     hide_counts(engine)
     while True:

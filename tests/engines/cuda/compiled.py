@@ -94,8 +94,8 @@ def _words_of(argument):
 
 def install():
     dispatcher.get_current_device = lambda: SimpleNamespace(compute_capability=_H100)
-    lowering.make_kernel = HostKernel
     host = SimpleNamespace(
+        jit=lambda signature: lambda function: HostKernel(function, signature),
         select_device=lambda _: None,
         to_device=lambda array: array.copy().view(HostArray),
         device_array=lambda shape, kind: np.full(shape, -1, kind).view(HostArray),

@@ -16,7 +16,7 @@ from stochcli.cli.main import main
 from stochcli.datasets import asked_for
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.cuda import rounds
-from stochcli.engines.cuda.fluctuation_intervals import rounds_maker
+from stochcli.engines.cuda.rounds import rounds_maker
 from stochcli.engines.interface import Batch, Sampling
 from stochcli.formats.protocol_reader import parse_protocol
 from stochcli.model.binding import bind

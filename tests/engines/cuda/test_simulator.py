@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import stochsim
-from stochcli.engines.cuda import device, fluctuation_intervals
+from stochcli.engines.cuda import device, rounds
 from stochcli.errors import StochsimWarning
 from tests.engines.cuda.cases import CASES
 from tests.engines.cuda.devices import NO_SIMULATOR, SIMULATOR, has_gpu
@@ -154,7 +154,7 @@ def test_what_a_gpu_cannot_do_is_refused(cli, options, words):
 
 
 def test_a_network_with_more_reactions_than_a_slot_can_name_is_refused(cli, monkeypatch):
-    assert np.iinfo(np.uint16).max == fluctuation_intervals.MOST_REACTIONS - 1
+    assert np.iinfo(np.uint16).max == rounds.MOST_REACTIONS - 1
     monkeypatch.setattr(device, "MOST_REACTIONS", 1)
     outcome = cli("simulate", *TINY)
     assert outcome.status == 2 and "this network has 2" in outcome.err

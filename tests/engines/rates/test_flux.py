@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stochcli.engines.core.table import set_values
+from stochcli.engines.core.table import make_table, set_values
 from stochcli.engines.ode.jacobian import update_jacobian
 from stochcli.engines.ode.rate_equations import make_equations, sum_fluxes
 from stochcli.model.binding import bind
@@ -27,7 +27,7 @@ def test_the_jacobian_is_the_derivative_of_the_rate_equations(rate):
     compiled = compile_network(
         network({"A": 0.3, "B": 0.7, "C": 2, "$E": 3}, *reactions, functions=functions)
     )
-    table, equations = bind(compiled), make_equations(compiled, 1e-8)
+    table, equations = bind(compiled), make_equations(compiled, make_table(compiled), 1e-8, None)
     set_values(equations.table, table.rate, table.registers)
 
     def change(amounts):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from stochcli.engines.core.simulator import simulators
-from stochcli.engines.core.table import Table, row
+from stochcli.engines.core.table import Table, copy, fill, row
 from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.interface import ReactionClass, Remark
 from stochcli.engines.leaping.dependency_graph import make_graph
@@ -31,14 +31,13 @@ from stochcli.engines.leaping.langevin import (
     reset_tree,
     split_next,
 )
-from stochcli.engines.leaping.state import move_clock, report_classes, run_steps, start_steps, within_overflow
+from stochcli.engines.leaping.state import diagnose, move_clock, run_steps, start_steps, within_overflow
 from stochcli.engines.leaping.step_size import (
     drift_time,
     find_slopes,
     relaxation_time,
     steady_step,
     sum_trends,
-    take_amounts,
 )
 from stochcli.engines.leaping.thresholds import make_guard
 from stochcli.engines.rates.propensity import rate_at
@@ -109,12 +108,6 @@ def start(engine: Hybrid) -> int:
 @kernel
 def advance(engine: Hybrid) -> int:
     return run_steps(engine, _step)
-
-
-@kernel
-def diagnose(engine: Hybrid) -> int:
-    report_classes(engine)
-    return 0
 
 
 @helper
@@ -200,9 +193,8 @@ def _check_stability(engine: Hybrid, width: float) -> None:
 def _take_real_amounts(engine: Hybrid) -> None:
     """Set `amounts` to the counts plus what rounding holds back, and mark the fast species `needed`."""
     table, graph = engine.path.table, engine.graph
-    take_amounts(engine)
-    for species in range(len(engine.needed)):
-        engine.needed[species] = False
+    copy(engine.amounts, engine.path.counts)
+    fill(engine.needed, False)
     for member in range(engine.fast_count):
         reaction = engine.fast[member]
         _add_changes(table, reaction, engine.remainders[reaction], engine.amounts)

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from stochcli.engines.core.simulator import KernelSimulator, load_together
-from stochcli.engines.interface import Batch, Checkpoint, Sampling
+from stochcli.engines.core.simulator import KernelSimulator, load_together, simulators
+from stochcli.engines.interface import Batch, Checkpoint
 from stochcli.engines.ode.cvode import library
 from stochcli.engines.ode.rate_equations import derivatives
 from stochcli.engines.ode.solution import Solution, advance, make_solution, start
@@ -19,12 +19,8 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
         raise InputError("the model has no species. Add one.", Location(compiled.network.source))
     library()
     load_together(compiled, start, derivatives)
-
-    def make_simulator(sampling: Sampling) -> KernelSimulator:
-        make_engine = partial(make_solution, compiled, sampling.times[-1], **options)
-        return ReplayingSimulator(compiled, sampling, make_engine, start.address, advance.address)
-
-    return make_simulator
+    make_engine = partial(make_solution, compiled, **options)
+    return simulators(compiled, make_engine, start, advance, ReplayingSimulator)
 
 
 class ReplayingSimulator(KernelSimulator):

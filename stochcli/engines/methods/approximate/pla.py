@@ -18,9 +18,9 @@ from stochcli.engines.leaping.firing import (
 from stochcli.engines.leaping.poisson_processes import consume, extend, points_within, residual_of, undrawn
 from stochcli.engines.leaping.state import (
     LeapingEngine,
+    diagnose,
     leaping_fields,
     move_clock,
-    report_classes,
     run_steps,
     start_steps,
     within_overflow,
@@ -85,12 +85,6 @@ def start(engine: Pla) -> int:
 @kernel
 def advance(engine: Pla) -> int:
     return run_steps(engine, _step)
-
-
-@kernel
-def diagnose(engine: Pla) -> int:
-    report_classes(engine)
-    return 0
 
 
 @helper

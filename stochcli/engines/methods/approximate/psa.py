@@ -8,10 +8,10 @@ the reactants. A repeated reactant gives x (x - 1), as in the paper, whatever th
 import numpy as np
 
 from stochcli.engines.core.simulator import simulators
-from stochcli.engines.methods.exact.rejection import advance_scaled, start
 from stochcli.engines.rates.propensity import jump_at, smallest_population
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rssa.state import Rssa, engine_maker
+from stochcli.engines.rssa.trials import advance_scaled, start
 from stochcli.errors import InputError
 from stochcli.jit.markers import kernel
 from stochcli.model.compiler import CompiledNetwork

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochcli.engines.core.simulator import KernelSimulator
 from stochcli.engines.interface import Batch, Checkpoint
-from stochcli.engines.methods.exact.ssa import exact_simulators
+from stochcli.engines.methods.exact import ssa
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.errors import warn
 from stochcli.model.binding import whole_counts
@@ -18,7 +18,7 @@ _NOTABLE_ROUNDING = 0.02
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    return exact_simulators(compiled, partial(ScaledSimulator, scale=options["scale"]))
+    return ssa.prepare(compiled, {}, partial(ScaledSimulator, scale=options["scale"]))
 
 
 class ScaledSimulator(KernelSimulator):

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from stochcli.engines.core.simulator import simulators
-from stochcli.engines.core.table import row
+from stochcli.engines.core.table import fill, row
 from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, Engine, Trajectory, fire
 from stochcli.engines.er_leap.bounds import (
     LONGEST_LEAP,
@@ -146,8 +146,7 @@ def _attempt(engine: ErLeap) -> int:
     path, count = engine.path, len(engine.lows)
     if engine.high_total == 0:
         return 0
-    for reaction in range(count):
-        engine.firings[reaction] = 0
+    fill(engine.firings, 0)
     multinomial(path.stream, engine.high_sums, 0, count, engine.length, _tally, engine)
     duration = gamma(path.stream, float(engine.length)) / engine.low_total
     slack = exponential(path.stream)  # -ln z, to be compared with -ln of the acceptance

@@ -110,7 +110,7 @@ def advance(engine: HierLeap) -> int:
 
 @kernel
 def run_worker(worker: Worker) -> int:
-    serve(worker.engine.tasks, _do_worker_task, worker, worker.workspace)
+    serve(worker.engine.signals, _do_worker_task, worker, worker.workspace)
     return 0
 
 
@@ -123,7 +123,7 @@ def _do_worker_task(worker: Worker, workspace: Workspace, task: int) -> None:
 @helper
 def _in_parallel(engine: HierLeap, phase: int) -> None:
     engine.phase, engine.key = phase, next_word(engine.path.stream)
-    run_tasks(engine.tasks, engine.task_count, _do_task, engine, engine.workspace)
+    run_tasks(engine.signals, engine.task_count, _do_task, engine, engine.workspace)
 
 
 @routine

@@ -6,8 +6,7 @@ Only the propensities that read a changed species are computed again.
 
 import numpy as np
 
-from stochcli.engines.core.event_loop import EventEngine, next_arrival, run_events, start_events
-from stochcli.engines.core.running_sum import is_worn
+from stochcli.engines.core.event_loop import EventEngine, is_worn, next_arrival, run_events, start_events
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import NO_REACTION, Trajectory

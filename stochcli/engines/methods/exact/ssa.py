@@ -17,10 +17,11 @@ import numpy as np
 from stochcli.engines.core.simulator import KernelSimulator, load_together, simulators
 from stochcli.engines.core.trajectory import AdvanceStatus, Engine, Trajectory
 from stochcli.engines.interface import ExactEngine
-from stochcli.engines.methods.exact import rejection, spdm
+from stochcli.engines.methods.exact import spdm
 from stochcli.engines.partial_rssa import trials
 from stochcli.engines.partial_rssa.state import partial_rssa_maker
 from stochcli.engines.registry import Options, SimulatorFactory
+from stochcli.engines.rssa import trials as rejection
 from stochcli.engines.rssa.state import engine_maker
 from stochcli.jit.markers import helper, kernel
 from stochcli.jit.primitives import call
@@ -69,12 +70,8 @@ class _Entry(NamedTuple):
     advance: kernel[Any]
 
 
-def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
-    return exact_simulators(compiled, KernelSimulator)
-
-
-def exact_simulators(
-    compiled: CompiledNetwork, simulator: Callable[..., KernelSimulator]
+def prepare(
+    compiled: CompiledNetwork, _: Options, simulator: Callable[..., KernelSimulator] = KernelSimulator
 ) -> SimulatorFactory:
     entries = _entries(compiled.structure)
     load_together(compiled, start, *(entry.start for entry in entries))
