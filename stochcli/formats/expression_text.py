@@ -71,9 +71,8 @@ def _operation(operation: Operation, operands: Sequence[_Text]) -> _Text:
         return _Text(f"{operands[0].within(_SUM)}==0", _COMPARISON, True)
     left, right = operands
     if name in _CONNECTIVES:
-        return _Text(
-            _CONNECTIVES[name].join(each.condition().within(_ATOM) for each in operands), _LOGIC, True
-        )
+        conditions = (each.condition().within(_ATOM) for each in operands)
+        return _Text(_CONNECTIVES[name].join(conditions), _LOGIC, True)
     if name in LOGICAL:
         return _Text(f"{left.within(_SUM)}{name}{right.within(_SUM)}", _COMPARISON, True)
     if name == "^":

@@ -125,12 +125,10 @@ class _Length(AbstractTemplate):
 
 def _item_pointer(context: Any, builder: Any, span: SpanType, value: Any, index: Any) -> Any:
     if checks_bounds():
-        with builder.if_then(
-            builder.icmp_unsigned(">=", index, builder.extract_value(value, 1)), likely=False
-        ):
-            builder.call(
-                builder.module.declare_intrinsic("llvm.trap", (), ir.FunctionType(ir.VoidType(), [])), []
-            )
+        outside = builder.icmp_unsigned(">=", index, builder.extract_value(value, 1))
+        with builder.if_then(outside, likely=False):
+            trap = builder.module.declare_intrinsic("llvm.trap", (), ir.FunctionType(ir.VoidType(), []))
+            builder.call(trap, [])
     items = builder.bitcast(builder.extract_value(value, 0), context.get_data_type(span.stored).as_pointer())
     return builder.gep(items, [index], inbounds=True)
 
@@ -162,9 +160,8 @@ def _primitive(function: Callable[..., Any], signature: Any, emit: Callable[...,
 
 def _multiply_high(builder: Any, a: Any, b: Any) -> Any:
     wide = ir.IntType(128)
-    return builder.trunc(
-        builder.lshr(builder.mul(builder.zext(a, wide), builder.zext(b, wide)), wide(64)), WORD
-    )
+    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
+    return builder.trunc(builder.lshr(product, wide(64)), WORD)
 
 
 def _lanes_at(builder: Any, span: Any, offset: Any) -> Any:
@@ -195,9 +192,8 @@ def _lanes_at_most(builder: Any, *arguments: Any) -> Any:
 
 def _add_lanes(builder: Any, span: Any, offset: Any, others: Any, other_offset: Any) -> Any:
     pointer, addends = _lanes_at(builder, span, offset), _lanes_at(builder, others, other_offset)
-    builder.store(
-        builder.fadd(builder.load(pointer, align=8), builder.load(addends, align=8)), pointer, align=8
-    )
+    sums = builder.fadd(builder.load(pointer, align=8), builder.load(addends, align=8))
+    builder.store(sums, pointer, align=8)
     return POINTER(None)
 
 
@@ -241,9 +237,8 @@ def _unlikely(builder: Any, condition: Any) -> Any:
 
 
 def _call(builder: Any, function: Any, argument: Any) -> Any:
-    return builder.call(
-        builder.inttoptr(function, KERNEL.as_pointer()), [builder.inttoptr(argument, POINTER)]
-    )
+    kernel = builder.inttoptr(function, KERNEL.as_pointer())
+    return builder.call(kernel, [builder.inttoptr(argument, POINTER)])
 
 
 def _call_solver(builder: Any, function: Any, *arguments: Any) -> Any:

@@ -41,9 +41,8 @@ def check_values(
             network.at(species.line),
         )
     whole = whole_counts(table.initial)
-    rounded = np.flatnonzero(
-        (np.abs(table.initial - whole) > _ROUNDING_NOISE * whole) & ~_is_round_off(table.initial)
-    )
+    fractional = np.abs(table.initial - whole) > _ROUNDING_NOISE * whole
+    rounded = np.flatnonzero(fractional & ~_is_round_off(table.initial))
     if len(rounded):
         first = rounded[:_MOST_NAMED]
         named = [f"{network.species[i].name} from {table.initial[i]:.15g} to {whole[i]}" for i in first]

@@ -184,9 +184,8 @@ def make_hier_leap(path: Trajectory, structure: Structure, block_of: Integers, f
     touch_start, touched = grouped(owners(start), block_of[species], count)
     widths = np.diff(touch_start)
     homes = np.where(widths > 0, np.append(touched, 0)[touch_start[:-1]], 0)
-    row_start, reactions = grouped(
-        2 * homes + ((widths > 1) | path.watched), np.arange(count), 2 * block_count
-    )
+    crossing = (widths > 1) | path.watched
+    row_start, reactions = grouped(2 * homes + crossing, np.arange(count), 2 * block_count)
     most_touched, most_crossings = int(widths.max(initial=0)), 256 + count // 4
     return HierLeap(
         path=path,

@@ -192,9 +192,8 @@ def _add_product(engine: Langevin, members: Indices, count: int, p: Floats, q: F
         for position in row(graph.input_start, reaction):
             response += engine.slopes[position] * engine.passed[graph.input_species[position]]
         if engine.fluxes[reaction] > 0:
-            engine.extents[reaction] += (
-                weight * response * q[reaction] / (2 * math.sqrt(engine.fluxes[reaction]))
-            )
+            root = math.sqrt(engine.fluxes[reaction])
+            engine.extents[reaction] += weight * response * q[reaction] / (2 * root)
 
 
 @helper

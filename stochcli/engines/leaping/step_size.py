@@ -51,9 +51,8 @@ def find_slopes(engine: LeapingEngine, reaction: int) -> None:
 def species_leap(engine: LeapingEngine, eps: float) -> float:
     """The longest leap. Critical reactions are classed as exact, and have no say in it."""
     for reaction in range(len(engine.rates)):
-        leaps = engine.rates[reaction] > 0 and not (
-            engine.guard.exact[reaction] or _is_critical(engine, reaction)
-        )
+        may_leap = engine.rates[reaction] > 0 and not engine.guard.exact[reaction]
+        leaps = may_leap and not _is_critical(engine, reaction)
         engine.classes[reaction] = ReactionClass.POISSON if leaps else ReactionClass.EXACT
     sum_trends(engine)
     relaxations = min(_RELAXATIONS_PER_EPS * eps, _MOST_RELAXATIONS)

@@ -93,9 +93,8 @@ def find_bundles(structure: Structure, factors: Factors) -> tuple[Indices, Indic
 
     bundle, formula = np.repeat(np.arange(len(wanted)), list(map(len, wanted))), np.concatenate(wanted)
     bundle, formula = bundle[formula != NO_FORMULA], formula[formula != NO_FORMULA]
-    owner, positions = _pairs(
-        structure.formula_start, np.arange(len(structure.code), dtype=np.uint32), formula
-    )
+    every_position = np.arange(len(structure.code), dtype=np.uint32)
+    owner, positions = _pairs(structure.formula_start, every_position, formula)
     # An instruction reads only lower registers than its own.
     keys, kept = np.unique(bundle[owner] << 32 | structure.target[positions], return_index=True)
     start = np.searchsorted(keys >> 32, np.arange(len(wanted) + 1)).astype(np.uint32)
@@ -109,9 +108,8 @@ def _changed_inputs(structure: Structure, wanted: Flags) -> tuple[Integers, Inte
     species = np.r_[structure.group_species, every_species]
     weights = np.r_[structure.group_weight, np.ones(structure.species_count)]
     members = np.flatnonzero(wanted[inputs])
-    change, member = _pairs(
-        *grouped(species[members], members, structure.species_count), structure.change_species
-    )
+    by_species = grouped(species[members], members, structure.species_count)
+    change, member = _pairs(*by_species, structure.change_species)
     reaction = owners(structure.change_start)[change].astype(np.int64)
     keys, pair = np.unique(reaction << 32 | inputs[member], return_inverse=True)
     keys = keys[np.bincount(pair, weights[member] * structure.change_amount[change], len(keys)) != 0]

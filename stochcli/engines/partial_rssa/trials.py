@@ -176,9 +176,8 @@ def _run_trials(engine: PartialRssa, lanes: int, vectors: int, levels: int) -> t
         if lanes or vectors or unlikely(record["width"] > 2):
             exceeded |= _change(engine, record["species2"], record["change2"])
             if unlikely(record["width"] >= INLINE_CHANGES):
-                exceeded |= _change(engine, record["species3"], record["change3"]) | (
-                    record["width"] >= SPECIAL
-                )
+                exceeded |= _change(engine, record["species3"], record["change3"])
+                exceeded |= record["width"] >= SPECIAL
         if unlikely(exceeded or total > LARGEST_TOTAL):
             fired = True
             break

@@ -145,9 +145,8 @@ def update_dependents(engine: PartialRssa, fired: int) -> None:
 def _set_upper_bound(engine: PartialRssa, species: int) -> None:
     count = engine.path.counts[species]
     engine.upper[species] = saturating_add(count, count // 64 + int(0.5 * math.sqrt(count)))
-    engine.rejections_left[species] = 8 + 4 * (
-        engine.reader_start[species + 1] - engine.reader_start[species]
-    )
+    readers = engine.reader_start[species + 1] - engine.reader_start[species]
+    engine.rejections_left[species] = 8 + 4 * readers
 
 
 @routine

@@ -50,9 +50,8 @@ def run_instruction(table: Table, position: int, amounts: NDArray[Any], time: fl
     elif code == Code.LINEAR_TABLE or code == Code.STEP_TABLE:
         value = look_up(table, position, registers[first])
     else:
-        value = operate(
-            code, registers[first], registers[table.second[position]], registers[table.third[position]]
-        )
+        second, third = table.second[position], table.third[position]
+        value = operate(code, registers[first], registers[second], registers[third])
     registers[table.target[position]] = value
     return value
 

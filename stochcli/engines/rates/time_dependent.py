@@ -119,9 +119,8 @@ def intensity(path: Trajectory, reaction: int) -> float:
     weight = mass_action(path.table, reaction, path.counts)
     if weight == 0:
         return 0.0
-    return checked_rate(
-        path, reaction, weight * bound_in_time(path, reaction, path.counts, path.counts, weight)[1]
-    )
+    high = bound_in_time(path, reaction, path.counts, path.counts, weight)[1]
+    return checked_rate(path, reaction, weight * high)
 
 
 @helper

@@ -192,7 +192,6 @@ def true_count(engine: Rssa, species: int, position: int) -> int:
         entry = lowest_entry(unresolved)
         unresolved &= unresolved - 1
         member = bulk.reactions[entry]
-        count += tightening(
-            engine.records[member["reaction"]], species, events_before(bulk, entry, position), member["cap"]
-        )[0]
+        changer, events = engine.records[member["reaction"]], events_before(bulk, entry, position)
+        count += tightening(changer, species, events, member["cap"])[0]
     return int(count)

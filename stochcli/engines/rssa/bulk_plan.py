@@ -234,7 +234,6 @@ def _pin(engine: Rssa, species: int, lifetime: float) -> None:
         noise = _ROOM_DEVIATIONS * math.sqrt(min(count + 1.0, bulk.flux[species] * lifetime))
         trend = min(max(bulk.drift[species] * lifetime, -0.25 * count), 0.25 * count)
         lower = max(count - int(noise + max(-trend, 0.0)), 0)
-        set_interval(
-            engine, species, lower, saturating_add(count, bulk.slack[species] + int(noise + max(trend, 0.0)))
-        )
+        upper = saturating_add(count, bulk.slack[species] + int(noise + max(trend, 0.0)))
+        set_interval(engine, species, lower, upper)
     engine.guard_span[species] -= bulk.slack[species]

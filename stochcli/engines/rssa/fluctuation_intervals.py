@@ -124,9 +124,8 @@ def bound_reaction(engine: Rssa, reaction: int) -> None:
         coefficient = coefficient * low if low > 0 else 0.0  # never minus zero, since it will be a divisor
         bound, inexact = bound * high, inexact or low < high
     if engine.poplevel and not record["simple"]:
-        bound /= jump_at(
-            smallest_population(table, reaction, engine.lower), engine.reciprocal, engine.largest_jump
-        )
+        smallest = smallest_population(table, reaction, engine.lower)
+        bound /= jump_at(smallest, engine.reciprocal, engine.largest_jump)
         coefficient = 0.0
     engine.bounds[reaction] = checked_rate(engine.path, reaction, bound)
     engine.coefficients[reaction] = coefficient

@@ -93,7 +93,6 @@ def _participants(structure: Structure) -> tuple[Indices, Indices, Integers]:
     )
     changed = owners(structure.change_start).astype(np.int64) << 32 | structure.change_species
     amounts = np.zeros(len(species), np.int64)
-    amounts[np.searchsorted(owners(start).astype(np.int64) << 32 | species, changed)] = (
-        structure.change_amount
-    )
+    places = np.searchsorted(owners(start).astype(np.int64) << 32 | species, changed)
+    amounts[places] = structure.change_amount
     return start, species, amounts

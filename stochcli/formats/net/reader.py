@@ -312,9 +312,8 @@ class _Reader:
         for line, fields in self.entries("reactions"):
             reactants, products = self.side(fields[1], line), self.side(fields[2], line)
             rate: Rate = self.parse_last_field("rate", line, fields)
-            if rate.law is not Law.MASS_ACTION and (
-                fault := rate.law.reactant_fault(len(reactants), len(rate.constants))
-            ):
+            special = rate.law is not Law.MASS_ACTION
+            if special and (fault := rate.law.reactant_fault(len(reactants), len(rate.constants))):
                 raise InputError(fault, self.at(line))
             comment = self.lines[line - 1].partition("#")[2].rstrip()
             if comment not in rules_by_comment:

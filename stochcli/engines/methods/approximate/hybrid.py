@@ -141,9 +141,8 @@ def _partition(engine: Hybrid, room: float) -> float:
     for reaction in range(len(engine.rates)):
         rate = engine.rates[reaction]
         able = rate > 0 and not rate < engine.fast_rate and _is_abundant(engine, reaction)
-        engine.classes[reaction] = (
-            ReactionClass.LANGEVIN if able and not engine.guard.exact[reaction] else ReactionClass.EXACT
-        )
+        is_fast = able and not engine.guard.exact[reaction]
+        engine.classes[reaction] = ReactionClass.LANGEVIN if is_fast else ReactionClass.EXACT
     sum_trends(engine)
     longest = min(engine.dt, room)
     if engine.adaptive or engine.dt == math.inf:
