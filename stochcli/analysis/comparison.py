@@ -7,6 +7,7 @@ and a copy of it that has the other's noise. Those draws are what equal ensemble
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +15,23 @@ import numpy as np
 from stochcli import datasets
 from stochcli.analysis.resampling import DRAWS, GroupSums, Resampled
 from stochcli.engines.interface import Status
-from stochcli.errors import InputError, warn
+from stochcli.engines.registry import METHODS
+from stochcli.errors import InputError, Location, warn
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5 import blocks
 from stochcli.results.selection import Selection, with_shared_columns
 from stochcli.results.stats.statistics import statistics
+from stochcli.results.tables.text import Batch, printable, terminal_text
 
-ALL = "(all)"
-ERROR_OF_MEANS = "error of means"
-
+_ALL = "(all)"
+_ERROR_OF_MEANS = "error of means"
 _MOST_TIMES = 1001
 _CELLS = 512  # of a tile
 _OCTILES = tuple(np.arange(1, 9) / 8)
 _DEVIATIONS = 3  # of the noise, beyond which a figure is not down to chance
+_MOST_OBSERVABLES = 10  # in the table for a terminal
+_FEW_REPLICATES = 10
+_TIMING_SECONDS = 0.5
 
 
 class Figure(NamedTuple):
@@ -58,15 +63,16 @@ def _histogram_distance(reference: Resampled, other: Resampled) -> Floats:
 
 
 _DIFFERENCES: dict[str, Callable[[Resampled, Resampled], Floats]] = {
-    ERROR_OF_MEANS: _error_of_means,
+    _ERROR_OF_MEANS: _error_of_means,
     "normalised mean error": lambda reference, other: _normalised(reference.mean, other.mean),
     "normalised variance error": lambda reference, other: _normalised(reference.variance, other.variance),
     "histogram distance": _histogram_distance,
 }
 
 
-def matched(reference: Selection, other: Selection) -> tuple[Selection, Selection]:
-    """The two at the times and observables that both have. Their points must be the same."""
+def matched(*pair: Selection) -> tuple[Selection, Selection]:
+    """The two at the times and observables that both have, an exact one first. Their points must agree."""
+    reference, other = sorted(pair, key=lambda selection: not _is(selection, "exact"))
     for selection in (reference, other):
         selection.store.require_finished()
     scans = [(s.store.parameters, s.parameter_values.tolist()) for s in (reference, other)]
@@ -76,7 +82,15 @@ def matched(reference: Selection, other: Selection) -> tuple[Selection, Selectio
         replace(selection, times=times)
         for selection, times in zip(with_shared_columns([reference, other]), _shared_times(reference, other))
     )
+    for selection in (first, second):
+        if _is(selection, "stochastic") and selection.store.replicate_count < _FEW_REPLICATES:
+            warn("has too few replicates to tell their noise. Run more.", Location(selection.store.name))
     return first.with_most_times(_MOST_TIMES), second.with_most_times(_MOST_TIMES)
+
+
+def _is(selection: Selection, quality: str) -> bool:
+    method = METHODS.get(selection.store.attributes.get("method", ""))
+    return bool(method and getattr(method, quality))
 
 
 def _shared_times(reference: Selection, other: Selection) -> list[Integers]:
@@ -115,9 +129,9 @@ def figures(reference: Selection, other: Selection) -> list[Figure]:
         overall = [np.nansum(each[0], axis=1), *(sums[1:].sum(axis=2) / terms[1:].sum(axis=2))]
         van_valen = np.nanmean(np.where(squares > 0, np.sqrt(variances / squares), np.nan), axis=2)  # Eq. 18
         return [
-            *(_difference(name, ALL, values) for name, values in zip(_DIFFERENCES, overall)),
+            *(_difference(name, _ALL, values) for name, values in zip(_DIFFERENCES, overall)),
             *_of_both("Van Valen coefficient", *van_valen),
-            _difference("Van Valen difference", ALL, np.abs(_with_noise_of(*van_valen) - van_valen[0])),
+            _difference("Van Valen difference", _ALL, np.abs(_with_noise_of(*van_valen) - van_valen[0])),
             *_costs(reference, other),
             *(
                 _difference(name, observable, values[:, column])
@@ -151,7 +165,7 @@ def _difference(name: str, observable: str, values: Floats) -> Figure:
 
 
 def _measure(name: str, values: Floats) -> Figure:
-    return Figure(name, ALL, values[0], float(np.nanstd(values[1:])))
+    return Figure(name, _ALL, values[0], float(np.nanstd(values[1:])))
 
 
 def _of_both(name: str, reference: Floats, other: Floats) -> Iterator[Figure]:
@@ -173,3 +187,41 @@ def _costs(*selections: Selection) -> Iterator[Figure]:
         steps.append(sums.resample(seed).mean[:, 0])
     yield _measure("effective scaling factor", steps[1] / steps[0])
     yield from _of_both("steps per replicate", *steps)
+
+
+def timings(*pair: Selection) -> Iterator[Figure]:
+    from stochcli.analysis.trial_run import stored_cost  # only now, since it imports the ensemble
+
+    for role, selection in zip(("reference", "other"), pair):
+        cost = stored_cost(Path(selection.store.name), int(selection.point_numbers[0]), _TIMING_SECONDS)
+        yield Figure(f"seconds per replicate, {role}", _ALL, cost, np.nan)
+
+
+def _columns(figures: list[Figure]) -> Batch:
+    verdicts = [
+        "" if np.isnan(figure.limit) else "differs" if figure.value > figure.limit else "within noise"
+        for figure in figures
+    ]
+    names, observables, *numbers = zip(*figures)
+    return {
+        "figure": np.array(names, object),
+        "observable": np.array(observables, object),
+        **{name: np.array(column) for name, column in zip(("value", "noise", "limit"), numbers)},
+        "verdict": np.array(verdicts, object),
+    }
+
+
+def tidy(point: Selection, figures: list[Figure]) -> Batch:
+    return {"point": point.point_numbers.repeat(len(figures)), **_columns(figures)}
+
+
+def for_terminal(point: Selection, figures: list[Figure]) -> Iterator[str]:
+    """The figures of all observables, and then the errors of the worst means."""
+    settings = (
+        f"{name} = {value:g}" for name, value in zip(point.store.parameters, point.parameter_values[0])
+    )
+    yield f"\nAt {printable(', '.join(settings))}:\n" if point.store.parameters else "\n"
+    each = [figure for figure in figures if figure.observable != _ALL and figure.name == _ERROR_OF_MEANS]
+    each.sort(key=lambda figure: (figure.value <= figure.limit, -figure.value))
+    overall = [figure for figure in figures if figure.observable == _ALL]
+    yield from terminal_text([_columns(overall + (each[:_MOST_OBSERVABLES] if len(each) > 1 else []))])

@@ -18,8 +18,7 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 TABLE_SUFFIXES = (".csv", ".gdat", ".cdat")
 PAGE_SUFFIXES = (".html", ".htm")
 
-CHANGED_FILE = "the file even if stochsim did not make it, or it has been changed"
-
+_CHANGED_FILE = "the file even if stochsim did not make it, or it has been changed"
 _MADE_FROM_RESULTS = {
     **dict.fromkeys(FIGURE_SUFFIXES, "plot"),
     **dict.fromkeys(TABLE_SUFFIXES, "export"),
@@ -28,18 +27,18 @@ _MADE_FROM_RESULTS = {
 
 
 class _FileName(click.Path):
-    def __init__(self) -> None:
-        super().__init__(path_type=Path, readable=False)
-
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if isinstance(value, str) and not os.path.basename(value):  # a `Path` would drop the last slash
             raise InputError(f"-o takes the name of a file, not {value!r}.")
         return super().convert(value, param, ctx)
 
 
-def output_options(metavar: str, help: str, replaces: str, **settings: Any) -> Callable[[Command], Command]:
+def output_options(
+    metavar: str, help: str, replaces: str = _CHANGED_FILE, **settings: Any
+) -> Callable[[Command], Command]:
+    file_name = _FileName(path_type=Path, readable=False)
     return together(
-        click.option("-o", "--output", type=_FileName(), metavar=metavar, help=help, **settings),
+        click.option("-o", "--output", type=file_name, metavar=metavar, help=help, **settings),
         click.option("--overwrite", is_flag=True, help=f"Replace {replaces}."),
     )
 

@@ -4,8 +4,6 @@ As they expect, remarks and `WARNING:` lines go to standard output, and `ABORT:`
 """
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -44,10 +42,16 @@ def command(files: tuple[Path, ...], version: bool, console: bool, **options: An
     if not (files or console):
         raise InputError("there is no model. Give a BNGL file, as in BNG2.pl model.bngl.")
     options["as_bionetgen"] |= _is_set(AS_BIONETGEN)
-    with watch_signals() as control, _naming_the_variable():
-        from stochcli.cli.stand_in_actions import converse, run_files
+    try:
+        with watch_signals() as control:
+            from stochcli.cli.stand_in_actions import converse, run_files
 
-        (converse if console else run_files)(files, options, control)
+            (converse if console else run_files)(files, options, control)
+    except InputError as error:
+        if OPTION not in str(error):
+            raise
+        remedy = f"Where a program calls BNG2.pl, set {AS_BIONETGEN}=1 in place of {OPTION}."
+        raise InputError(f"{error}\n{remedy}") from None
 
 
 def _is_set(variable: str) -> bool:
@@ -55,17 +59,6 @@ def _is_set(variable: str) -> bool:
         return bool(click.BOOL(os.environ.get(variable) or "0"))
     except click.BadParameter:
         raise InputError(f"{variable} must be 1 or 0, not {os.environ[variable][:40]!r}.") from None
-
-
-@contextmanager
-def _naming_the_variable() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if OPTION not in str(error):
-            raise
-        remedy = f"Where a program calls BNG2.pl, set {AS_BIONETGEN}=1 in place of {OPTION}."
-        raise InputError(f"{error}\n{remedy}") from None
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

@@ -5,16 +5,10 @@ from typing import Any
 
 import click
 
+from stochcli.cli import outputs
 from stochcli.cli.choices import choice_options, chosen, replicate_option
 from stochcli.cli.options import PATH
-from stochcli.cli.outputs import (
-    STANDARD_OUTPUT,
-    TABLE_SUFFIXES,
-    check_suffix,
-    check_target,
-    output_options,
-    write,
-)
+from stochcli.cli.outputs import output_options
 from stochcli.errors import InputError
 from stochcli.notices import notice
 from stochcli.results.output import save_table, sync_files
@@ -29,7 +23,7 @@ from stochcli.results.output import save_table, sync_files
     "TABLE.csv",
     "A .csv, .gdat or .cdat file. [default: -, for CSV on standard output]",
     "a CSV file, or a table that is not as stochsim wrote it",
-    default=STANDARD_OUTPUT,
+    default=outputs.STANDARD_OUTPUT,
 )
 def command(
     result: Path, output: Path, spans: list[range], mean: bool, overwrite: bool, **choices: Any
@@ -39,7 +33,7 @@ def command(
     CSV has a row for each value. A .gdat or .cdat file holds one trajectory: for a file of each, put
     {replicate} and {point} in its name, as in -o 'run_{replicate}.gdat'.
     """
-    suffix = check_suffix(output, TABLE_SUFFIXES)
+    suffix = outputs.check_suffix(output, outputs.TABLE_SUFFIXES)
     is_csv, of_species = suffix in ("", ".csv"), suffix == ".cdat"
     if mean and (spans or is_csv):
         raise InputError(
@@ -52,12 +46,12 @@ def command(
     with chosen(result, holds_stops=mean, **choices) as selection:
         replicates = select_replicates(selection.store, spans)
         if is_csv:
-            check_target(output, overwrite)
-            write(output, map(str.encode, export.csv_samples(selection, replicates)))
+            outputs.check_target(output, overwrite)
+            outputs.write(output, map(str.encode, export.csv_samples(selection, replicates)))
             return
         files = export.gdat_files(selection, None if mean else replicates, str(output), of_species)
         for name in files:
-            check_target(Path(name), overwrite)
+            outputs.check_target(Path(name), overwrite)
         for name, lines in files.items():
             save_table(Path(name), lines)
     sync_files(map(Path, files))

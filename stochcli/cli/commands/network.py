@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from stochcli.cli.options import model_options
-from stochcli.cli.outputs import CHANGED_FILE, check_target, output_options, write
+from stochcli.cli.outputs import check_target, output_options, write
 from stochcli.inputs import note_input, own_inputs
 from stochcli.notices import counted
 from stochcli.results.checksums import with_checksum
@@ -18,7 +18,6 @@ from stochcli.results.checksums import with_checksum
 @output_options(
     "OUT.net",
     "NET, SBML if it ends in .xml, or - for standard output. [default: the model's name, with .net]",
-    CHANGED_FILE,
 )
 def command(model: str, output: Path | None, overwrite: bool, **options: Any) -> None:
     """Write the reaction network of MODEL as a NET file, or as SBML."""

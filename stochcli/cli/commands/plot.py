@@ -8,14 +8,7 @@ import click
 
 from stochcli.cli.choices import choice_options, chosen
 from stochcli.cli.options import PATH
-from stochcli.cli.outputs import (
-    CHANGED_FILE,
-    FIGURE_SUFFIXES,
-    check_suffix,
-    check_target,
-    output_options,
-    write,
-)
+from stochcli.cli.outputs import FIGURE_SUFFIXES, check_suffix, check_target, output_options, write
 
 KINDS = {
     "bands": "the mean over time, its bands and some sample paths",
@@ -43,11 +36,7 @@ _EPILOG = "\b\nKinds:\n" + "\n".join(f"  {kind:12} {shows}" for kind, shows in K
 @click.option("--parameter", metavar="NAME", help="The scanned parameter on the horizontal axis.")
 @click.option("--paths", type=click.IntRange(0, 10_000), metavar="N", help="How many replicates to draw.")
 @click.option("--log", is_flag=True, help="Show the values on a logarithmic scale.")
-@output_options(
-    "FIGURE.png",
-    "A .png, .svg or .pdf file. [default: RESULT's name, with .png]",
-    CHANGED_FILE,
-)
+@output_options("FIGURE.png", "A .png, .svg or .pdf file. [default: RESULT's name, with .png]")
 def command(
     results: tuple[Path, ...],
     output: Path | None,

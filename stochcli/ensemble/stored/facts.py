@@ -1,6 +1,7 @@
-"""How a result was made and how far it is, as plain data."""
+"""How a result was made and how far it is, as plain data, as lines of text, and for a page."""
 
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +11,17 @@ from stochcli.ensemble.outcome import describe_failures, describe_warnings
 from stochcli.ensemble.stored.checkpoints import Checkpoints
 from stochcli.ensemble.stored.privacy import paths_in, public_text, public_words
 from stochcli.ensemble.stored.provenance import origin_of, run_of
+from stochcli.errors import InputError
 from stochcli.formats.expression_text import expression_text
+from stochcli.notices import counted, some
 from stochcli.results.hdf5.header import Header, read_header
 from stochcli.results.hdf5.layout import ENGINE_NAMES, STATUS_NAMES, Attribute
 from stochcli.results.hdf5.opening import interpreting
+from stochcli.results.report import About
 from stochcli.results.tally import tally_result
 
-
-def public_facts(header: Header, path: Path) -> dict[str, Any]:
-    """For a page. A result of an earlier release names the folders that it was made in."""
-    run = run_of(header, path)
-    facts = _facts(header, run, path)
-    with interpreting(path):
-        words = shlex.split(facts["command"])
-    paths = [*paths_in(words), run.network.source]
-    messages = {key: [public_text(text, paths) for text in facts[key]] for key in ("warnings", "failures")}
-    public = public_words(words)
-    return facts | messages | ({} if public == words else {"command": shlex.join(public)})
+_MOST_NAMED = 8
+_ENGINES = {"rejection": "RSSA", "pivots": "partial RSSA", "spdm": "SPDM"}  # by their keys in the JSON
 
 
 def facts_of(path: Path) -> dict[str, Any]:
@@ -75,3 +70,73 @@ def _facts(header: Header, run: Run, path: Path) -> dict[str, Any]:
         "warnings": [*origin.warnings, *describe_warnings(tally)],
         "failures": describe_failures(run, tally),
     }
+
+
+def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """How a result was made, as labelled lines."""
+    counts, times, scanned = facts["status"], facts["times"], some(facts["scanned"], _MOST_NAMED)
+    total = sum(counts.values())
+    states = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)
+    size = f"{facts['species']:,} species, {counted(facts['reactions'], 'reaction')}"
+    yield "model", f"{facts['model']}: {size}"
+    yield "method", " ".join([facts["method"], *_pairs(facts["options"])])
+    yield "stages", ", ".join(f"{stage['method']} from {stage['t_start']:g}" for stage in facts["stages"])
+    engines = (f"{_ENGINES[key]} in {counted(count, 'replicate')}" for key, count in facts["engines"].items())
+    yield "last engine", ", ".join(engines)
+    yield "device", facts["device"]
+    yield "seed", str(facts["seed"])
+    yield "set", " ".join(_pairs(facts["settings"]))
+    yield "protocol", (facts["protocol"] or "").strip()
+    yield "stop when", facts["stop_when"]
+    yield "scan", scanned and f"{counted(facts['points'], 'point')} of {scanned}"
+    yield "replicates", f"{facts['replicates']:,}{' at each point' * bool(scanned)}"
+    yield "shard", facts["shard"]
+    yield "times", f"{times['count']:,} from {times['first']:.15g} to {times['last']:.15g}"
+    yield "observables", some(facts["observables"], _MOST_NAMED)
+    yield "also saved", ", ".join(facts["also_saved"])
+    yield "progress", f"{total - counts['pending']:,} of {total:,} finished" + f" ({states})" * bool(total)
+    yield "checkpoints", f"{facts['checkpoints']:,} replicates under way" * bool(facts["checkpoints"])
+    yield "steps", f"{facts['steps']:,}"
+    yield "created", facts["created"]
+    yield "versions", ", ".join(f"{name} {version}" for name, version in facts["versions"].items())
+    yield "command", facts["command"]
+    yield from (("warning", warning) for warning in facts["warnings"])
+    yield from (("failed", failure) for failure in facts["failures"])
+
+
+def _pairs(values: dict[str, Any]) -> list[str]:
+    return [
+        f"{n}={v:.15g}" if isinstance(v, float) else f"{n}={v}" for n, v in values.items() if v is not None
+    ]
+
+
+def about(path: Path) -> About:
+    """For a page. A result of an earlier release names the folders that it was made in."""
+    try:
+        header = read_header(path)
+        run = run_of(header, path)
+        facts = _facts(header, run, path)
+        with interpreting(path):
+            words = shlex.split(facts["command"])
+    except InputError as error:  # the numbers are still worth a page
+        cause = public_text(str(error), [str(path)])
+        return About(path.name, warnings=[f"How this run was made is unknown. {cause}"])
+    paths, public = [*paths_in(words), run.network.source], public_words(words)
+    made_by = facts["command"] if public == words else shlex.join(public)
+    apart = ("command", "warning", "failed")
+    return About(
+        title=facts["model"] or path.name,
+        facts=[(label, text) for label, text in fact_lines(facts) if text and label not in apart],
+        commands=_repeating_commands(path, made_by, run.seed),
+        warnings=[public_text(text, paths) for text in facts["warnings"]],
+        failures=[public_text(text, paths) for text in facts["failures"]],
+        model_text=origin_of(header).text,
+    )
+
+
+def _repeating_commands(result: Path, made_by: str, seed: int) -> list[str]:
+    commands = [f"# From the result alone:\n{shlex.join(['stochsim', 'rerun', result.name])}"]
+    if made_by:
+        drew_seed = made_by.startswith("stochsim simulate ") and " --seed" not in made_by
+        commands.append(f"# As it was made:\n{made_by}" + f" --seed {seed}" * drew_seed)
+    return commands

@@ -5,16 +5,16 @@ Text from a model is escaped by Jinja, or set as text by the script.
 
 import base64
 import hashlib
-from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 from numpy.typing import ArrayLike
 
 from stochcli.results.output import MARK
+from stochcli.results.report import About
 from stochcli.results.selection import Selection
 from stochcli.results.stats import histograms
 from stochcli.results.stats.passage import first_passage
@@ -35,17 +35,6 @@ _BINS = 24
 _PATHS = 3
 _FULL_SHARE = 2**16 - 1
 _PASSAGE_LEVELS = np.linspace(0, 1, 101)[1:]
-
-
-class About(NamedTuple):
-    """What the page says of the run, beside its numbers."""
-
-    title: str
-    facts: Sequence[tuple[str, str]] = ()  # label and text
-    commands: Sequence[str] = ()  # each repeats the run
-    warnings: Sequence[str] = ()
-    failures: Sequence[str] = ()
-    model_text: str = ""
 
 
 def report_page(selection: Selection, about: About) -> str:
