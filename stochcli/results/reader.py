@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochcli import datasets
+from stochcli.datasets import DATASETS
 from stochcli.errors import InputError, Location, StochsimError, suggestion, warn
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5.blocks import Indices
@@ -119,13 +120,9 @@ class Result:
     def dataset(self, name: str) -> NDArray[Any]:
         """The whole of any dataset that is by point and replicate. A pending replicate's part is blank."""
         store = self._store
-        held = [
-            each
-            for each in datasets.DATASETS
-            if each in store.datasets and datasets.DATASETS[each].by_replicate
-        ]
+        held = [each for each in DATASETS if each in store.datasets and DATASETS[each].by_replicate]
         if name not in held:
-            raise InputError(f"has no dataset '{name}'. It has {', '.join(held)}.", Location(store.name))
+            raise store.fault(f"has no dataset '{name}'. It has {', '.join(held)}.")
         values = np.array(store.datasets[name][...])
         values[store.status == 0] = datasets.blank(name)
         return values
@@ -148,7 +145,7 @@ class Result:
     ) -> "xarray.DataArray":
         """The same with labels: the scanned values and each replicate's status are coordinates."""
         selection, positions = self._select(choices), self._replicates(replicate)
-        axes = datasets.DATASETS[datasets.OBSERVABLES].axes
+        axes = DATASETS[datasets.OBSERVABLES].axes
         coordinates: dict[str, Any] = {
             datasets.REPLICATE: self._store.coordinate(datasets.REPLICATE, positions).astype(np.int64),
             datasets.TIME: selection.time_values,
@@ -194,7 +191,7 @@ class Result:
 
     def _optional_dataset(self, name: str, need: str) -> Floats:
         if name not in self._store.datasets:
-            raise InputError(f"has no {name}. Simulate with {need}.", Location(self._store.name))
+            raise self._store.fault(f"has no {name}. Simulate with {need}.")
         return self.dataset(name)
 
     def _select(self, choices: Choices) -> Selection:

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from stochcli import datasets
-from stochcli.errors import InputError, Location, suggestion, warn
+from stochcli.errors import InputError, suggestion, warn
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.blocks import Indices
@@ -107,9 +107,8 @@ def select_replicates(store: Store, spans: Sequence[range]) -> Indices:
             bisect.bisect_left(positions, at, key=numbers.__getitem__) for at in (span.start, span.stop)
         )
         if start >= stop:
-            raise InputError(
-                f"has no replicate {span.start}. Its replicates run from {numbers[0]} to {numbers[-1]}.",
-                Location(store.name),
+            raise store.fault(
+                f"has no replicate {span.start}. Its replicates run from {numbers[0]} to {numbers[-1]}."
             )
         found.append(positions[start:stop])
     if len(found) > 1:
@@ -132,11 +131,10 @@ def with_shared_columns(selections: Sequence[Selection]) -> list[Selection]:
 
 
 def _columns(store: Store, names: Sequence[str], species: bool) -> Integers:
-    where = Location(store.name)
     if species and not store.species:
-        raise InputError("holds no species' amounts. Simulate with --save-species.", where)
+        raise store.fault("holds no species' amounts. Simulate with --save-species.")
     if not store.columns:
-        raise InputError("holds neither observables nor amounts. Simulate with --save-species.", where)
+        raise store.fault("holds neither observables nor amounts. Simulate with --save-species.")
     first = len(store.observables) if species else 0
     if not names:
         return np.arange(first, len(store.columns) if species else len(store.observables or store.species))
@@ -144,9 +142,7 @@ def _columns(store: Store, names: Sequence[str], species: bool) -> Integers:
     for name in names:
         if name not in known:
             shown = ", ".join(store.columns[first : first + 8]) + (", ..." if len(known) > 8 else ".")
-            raise InputError(
-                f"has no observable '{name}'.{suggestion(name, known) or f' It has {shown}'}", where
-            )
+            raise store.fault(f"has no observable '{name}'.{suggestion(name, known) or f' It has {shown}'}")
     return np.array([known[name] for name in dict.fromkeys(names)])
 
 
@@ -162,10 +158,7 @@ def _nearest_time(store: Store, time: float) -> int:
     nearest = min(max(after - 1, 0), after, key=lambda at: abs(times[at] - time))
     if not math.isclose(times[nearest], time, rel_tol=_SAME):
         if not times[0] <= time <= times[last]:
-            raise InputError(
-                f"has no time {time:g}. Choose one from {times[0]:g} to {times[last]:g}.",
-                Location(store.name),
-            )
+            raise store.fault(f"has no time {time:g}. Choose one from {times[0]:g} to {times[last]:g}.")
         warn(f"{time:g} is not an output time; taking the nearest, {times[nearest]:g}.")
     return nearest
 
@@ -181,7 +174,7 @@ def _points(store: Store, wanted: Sequence[int | str]) -> Indices:
         matches[name] = np.union1d(matches.get(name, found), found)
     points = reduce(np.intersect1d, matches.values())
     if not points.size:
-        raise InputError(f"has no point with {' and '.join(map(str, wanted))}.", Location(store.name))
+        raise store.fault(f"has no point with {' and '.join(map(str, wanted))}.")
     return points
 
 
@@ -189,9 +182,8 @@ def _point_numbered(store: Store, text: str) -> Integers:
     numbers, number = store.datasets[datasets.POINT], _number(text)
     position = bisect.bisect_left(range(store.point_count - 1), number, key=numbers.__getitem__)
     if numbers[position] != number:
-        raise InputError(
-            f"has no point {text}. Give an index from {numbers[0]} to {numbers[-1]}, or NAME=VALUE.",
-            Location(store.name),
+        raise store.fault(
+            f"has no point {text}. Give an index from {numbers[0]} to {numbers[-1]}, or NAME=VALUE."
         )
     return np.array([position])
 
@@ -202,16 +194,14 @@ def _points_with(store: Store, name: str, text: str) -> Integers:
     candidates = [values[np.abs(values - value).argmin()] for values in (table[at, column] for at in chunks)]
     nearest = min(candidates, key=lambda candidate: abs(candidate - value))
     if not math.isclose(nearest, value, rel_tol=_SAME):
-        raise InputError(
-            f"has no point with {name}={text}. The nearest is {nearest:g}.", Location(store.name)
-        )
+        raise store.fault(f"has no point with {name}={text}. The nearest is {nearest:g}.")
     return np.concatenate([at.start + np.flatnonzero(table[at, column] == nearest) for at in chunks])
 
 
 def parameter_index(store: Store, name: str) -> int:
     if name not in store.parameters:
         scanned = f"It scans {', '.join(store.parameters) or 'nothing'}."
-        raise InputError(f"has no scanned parameter '{name}'. {scanned}", Location(store.name))
+        raise store.fault(f"has no scanned parameter '{name}'. {scanned}")
     return store.parameters.index(name)
 
 

@@ -79,10 +79,12 @@ class Store:
         values = self.datasets[datasets.OBSERVABLES if self.observables else datasets.AMOUNTS]
         return int(np.count_nonzero((self.status == Status.STOPPED) & np.isnan(values[:, :, -1, 0])))
 
+    def fault(self, message: str) -> InputError:
+        return InputError(message, Location(self.name))
+
     def require_finished(self) -> None:
         if self.status_counts[Status.PENDING] == self.status.size:
-            message = "has no finished replicate yet. Wait for the run, or resume it."
-            raise InputError(message, Location(self.name))
+            raise self.fault("has no finished replicate yet. Wait for the run, or resume it.")
 
     def caveats(self, *, holds_stops: bool = False) -> list[str]:
         """What a reader of statistics must know about the replicates that did not run to the end."""

@@ -18,7 +18,7 @@ from stochcli.drafts import drafting
 from stochcli.engines.interface import Status
 from stochcli.errors import InputError, Location, RunError
 from stochcli.model.table import Floats, Integers
-from stochcli.results.hdf5.blocks import TILE, Sliceable, as_array, boxes, slices
+from stochcli.results.hdf5.blocks import TILE, Sliceable, as_array, boxes, positions_in, slices
 from stochcli.results.hdf5.header import Header
 from stochcli.results.hdf5.opening import open_file
 
@@ -198,6 +198,4 @@ def _overlap(held: range, wanted: range) -> tuple[slice, slice]:
     """Where the indices that both have lie in each."""
     old = slice(bisect_left(held, wanted[0]), bisect_left(held, wanted[-1] + 1))
     shared = held[old]
-    if not shared:
-        return old, slice(0)
-    return old, slice(wanted.index(shared[0]), wanted.index(shared[-1]) + 1, shared.step // wanted.step or 1)
+    return old, positions_in(wanted, shared) if shared else slice(0)

@@ -10,23 +10,13 @@ from matplotlib.patches import Patch
 from stochcli import datasets
 from stochcli.engines.interface import ReactionClass
 from stochcli.engines.registry import CLASS, METHODS
-from stochcli.errors import InputError, Location
+from stochcli.errors import InputError
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.layout import Attribute
-from stochcli.results.plots.curves import (
-    MOST_BANDS,
-    Curve,
-    LineStyle,
-    PlotRequest,
-    curves,
-    joined,
-    one_time,
-    sample_words,
-    time_words,
-)
+from stochcli.results.plots.curves import Curve, LineStyle, PlotRequest, joined, sample_words, time_words
 from stochcli.results.plots.grid import PanelGrid
-from stochcli.results.plots.style import HEAT, cell_edges
+from stochcli.results.plots.style import HEAT, MOST_BANDS, cell_edges
 from stochcli.results.selection import Selection
 from stochcli.results.stats.statistics import statistics
 
@@ -42,7 +32,7 @@ _MOST_TICKED = 12
 
 
 def bands(request: PlotRequest, grid: PanelGrid) -> list[Curve]:
-    shown = _thinned(curves(request, grid), grid)
+    shown = _thinned(request.curves(grid), grid)
     alone = len(shown) == 1
     levels = _LEVELS if alone else _LEVELS[:2] if len(shown) <= MOST_BANDS else ()
     panels = [grid.panel(name, "time", log_y=request.log) for name in request.names]
@@ -65,7 +55,7 @@ def bands(request: PlotRequest, grid: PanelGrid) -> list[Curve]:
 
 
 def paths(request: PlotRequest, grid: PanelGrid) -> None:
-    shown = curves(request, grid)
+    shown = request.curves(grid)
     count = request.paths or max(1, 20 // len(shown))
     shown = _thinned(shown, grid)
     panels = [grid.panel(name, "time", log_y=request.log) for name in request.names]
@@ -75,7 +65,7 @@ def paths(request: PlotRequest, grid: PanelGrid) -> None:
 def phase(request: PlotRequest, grid: PanelGrid) -> None:
     if len(request.names) != 2:
         raise InputError("a phase plane shows two observables. Give --observable twice.")
-    shown = curves(request, grid)
+    shown = request.curves(grid)
     axes = grid.panel("", request.names[0], request.names[1], log_x=request.log, log_y=request.log)
     if request.at_time:
         _phase_cloud(request, shown, axes, grid)
@@ -95,7 +85,7 @@ def phase(request: PlotRequest, grid: PanelGrid) -> None:
 
 
 def _phase_cloud(request: PlotRequest, shown: Sequence[Curve], axes: Axes, grid: PanelGrid) -> None:
-    moments, sizes = [one_time(request, curve.selection) for curve in shown], []
+    moments, sizes = [request.one_time(curve.selection) for curve in shown], []
     for selection, (_, style), marker in zip(moments, shown, "os^Dv" * len(shown)):
         dots = selection.paths(request.paths or _MOST_DOTS // len(shown))[:, 0]
         sizes.append(np.isfinite(dots).all(axis=1).sum(keepdims=True))
@@ -143,26 +133,20 @@ def _path_words(count: int, shown: Sequence[Curve]) -> str:
     return f"{count} sample path{'s' * (count != 1)}{' of each' * (len(shown) > 1)}"
 
 
-def _has_diagnostics(selection: Selection) -> bool:
+def has_diagnostics(selection: Selection) -> bool:
     return datasets.DIAGNOSTICS in selection.store.datasets
 
 
 def diagnostics(request: PlotRequest, grid: PanelGrid) -> None:
-    if not any(map(_has_diagnostics, request.selections)):
-        where = Location(request.selections[0].store.name)
-        raise InputError("holds no scaling factors or classes. Simulate with --diagnostics.", where)
-    add_diagnostic_panels(request, grid)
-
-
-def add_diagnostic_panels(request: PlotRequest, grid: PanelGrid) -> None:
     """Each reaction's scaling factor or class along one replicate, for the results that have any.
 
     As Fig. 7 of Lin, Feng and Hlavacek (2019), and Figs. 2 and 3 of Harris and Clancy (2006), against time.
     """
-    if not any(map(_has_diagnostics, request.selections)):
-        return
-    each = curves(request, PanelGrid(), _MOST_DIAGNOSTIC_PANELS)  # titles take the legend's place
-    shown = [curve for curve in each if _has_diagnostics(curve.selection)]
+    if not any(map(has_diagnostics, request.selections)):
+        store = request.selections[0].store
+        raise store.fault("holds no scaling factors or classes. Simulate with --diagnostics.")
+    each = request.curves(PanelGrid(), _MOST_DIAGNOSTIC_PANELS)  # titles take the legend's place
+    shown = [curve for curve in each if has_diagnostics(curve.selection)]
     kinds = sorted({_diagnostic_panel(selection, style.label, grid) for selection, style in shown})
     if CLASS in kinds:
         grid.legend += [

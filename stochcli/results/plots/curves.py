@@ -17,15 +17,30 @@ from stochcli.errors import InputError, warn
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5 import blocks
 from stochcli.results.plots.grid import PanelGrid
-from stochcli.results.plots.style import COLOURS, DASHES, ORDERED, Dash, spans_decades
+from stochcli.results.plots.style import COLOURS, DASHES, MOST_STYLES, ORDERED, Dash, spans_decades
 from stochcli.results.selection import Selection
 from stochcli.results.tables.text import shortened
 
-MOST_STYLES = len(COLOURS) * len(DASHES)
-MOST_BANDS = 8  # more would hide each other
-
 _MOST_SHADES = 64
 _MOST_SHADES_IN_LEGEND = 10
+
+
+class LineStyle(NamedTuple):
+    label: str
+    colour: ColorType
+    dash: Dash
+
+    def line(self, axes: Axes, x: Floats, y: Floats, dots: bool = False) -> None:
+        marker = "o" if dots or np.isfinite(y).sum() == 1 else ""
+        axes.plot(x, y, color=self.colour, ls=self.dash, lw=1.5, marker=marker, markersize=3.5, zorder=3)
+
+    def band(self, axes: Axes, x: Floats, low: Floats, high: Floats, **options: Any) -> None:
+        axes.fill_between(x, low, high, color=self.colour, alpha=0.17, linewidth=0, **options)
+
+
+class Curve(NamedTuple):
+    selection: Selection  # of one point
+    style: LineStyle
 
 
 @dataclass(frozen=True)
@@ -48,44 +63,33 @@ class PlotRequest:
         common = os.path.commonpath([path.parent for path in paths])
         return [str(path.relative_to(common)) for path in paths]
 
+    def curves(self, grid: PanelGrid, most: int = _MOST_SHADES) -> list[Curve]:
+        """One for each result and point. The grid gets their legend."""
+        results = len(self.selections)
+        most = most if results == 1 else max(1, min(most, MOST_STYLES) // results)
+        selections = [fewer_points(selection, most, grid) for selection in self.selections]
+        points: list[Selection] = []
+        labels = []
+        for selection, result in zip(selections, self.result_labels()):
+            points += selection.each_point()
+            labels += [joined(result, label) for label in point_labels(selection)]
+        first = selections[0]
+        shown = varying(first)
+        if results == 1 and len(shown) == 1:
+            styles = shades(
+                labels, first.store.parameters[shown[0]], first.parameter_values[:, shown[0]], grid
+            )
+        elif results == 1 and len(labels) > MOST_STYLES:
+            styles = shades(labels, "point", first.point_numbers.astype(float), grid)
+        else:
+            styles = distinct_styles(labels, grid)
+        return list(map(Curve, points, styles))
 
-class LineStyle(NamedTuple):
-    label: str
-    colour: ColorType
-    dash: Dash
-
-    def line(self, axes: Axes, x: Floats, y: Floats, dots: bool = False) -> None:
-        marker = "o" if dots or np.isfinite(y).sum() == 1 else ""
-        axes.plot(x, y, color=self.colour, ls=self.dash, lw=1.5, marker=marker, markersize=3.5, zorder=3)
-
-    def band(self, axes: Axes, x: Floats, low: Floats, high: Floats, **options: Any) -> None:
-        axes.fill_between(x, low, high, color=self.colour, alpha=0.17, linewidth=0, **options)
-
-
-class Curve(NamedTuple):
-    selection: Selection  # of one point
-    style: LineStyle
-
-
-def curves(request: PlotRequest, grid: PanelGrid, most: int = _MOST_SHADES) -> list[Curve]:
-    """One for each result and point. The grid gets their legend."""
-    results = len(request.selections)
-    most = most if results == 1 else max(1, min(most, MOST_STYLES) // results)
-    selections = [fewer_points(selection, most, grid) for selection in request.selections]
-    points: list[Selection] = []
-    labels = []
-    for selection, result in zip(selections, request.result_labels()):
-        points += selection.each_point()
-        labels += [joined(result, label) for label in point_labels(selection)]
-    first = selections[0]
-    shown = varying(first)
-    if results == 1 and len(shown) == 1:
-        styles = shades(labels, first.store.parameters[shown[0]], first.parameter_values[:, shown[0]], grid)
-    elif results == 1 and len(labels) > MOST_STYLES:
-        styles = shades(labels, "point", first.point_numbers.astype(float), grid)
-    else:
-        styles = distinct_styles(labels, grid)
-    return list(map(Curve, points, styles))
+    def one_time(self, selection: Selection) -> Selection:
+        """At the chosen time, or else the last."""
+        if self.at_time and len(selection.times) > 1:
+            raise InputError("this kind of plot shows one time. Give --time once.")
+        return selection.with_most_times(1)
 
 
 def fewer_points(selection: Selection, most: int, grid: PanelGrid) -> Selection:
@@ -146,13 +150,6 @@ def _add_legend(styles: Sequence[LineStyle], grid: PanelGrid) -> None:
     for label, colour, dash in styles:
         if label:
             grid.legend.append((shortened(label, 70), Line2D([], [], color=colour, linestyle=dash)))
-
-
-def one_time(request: PlotRequest, selection: Selection) -> Selection:
-    """At the chosen time, or else the last."""
-    if request.at_time and len(selection.times) > 1:
-        raise InputError("this kind of plot shows one time. Give --time once.")
-    return selection.with_most_times(1)
 
 
 def time_words(selections: Sequence[Selection]) -> str:

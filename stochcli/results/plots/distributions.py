@@ -6,17 +6,9 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 
-from stochcli.results.plots.curves import (
-    MOST_BANDS,
-    Curve,
-    PlotRequest,
-    curves,
-    one_time,
-    sample_words,
-    time_words,
-)
+from stochcli.results.plots.curves import Curve, PlotRequest, sample_words, time_words
 from stochcli.results.plots.grid import MOST_PANELS, PanelGrid
-from stochcli.results.plots.style import HEAT, cell_edges
+from stochcli.results.plots.style import HEAT, MOST_BANDS, cell_edges
 from stochcli.results.selection import Selection
 from stochcli.results.stats.histograms import Extent, counts, extent
 from stochcli.results.stats.passage import first_passage
@@ -28,8 +20,8 @@ _Z_95 = 1.959964
 
 
 def histogram(request: PlotRequest, grid: PanelGrid) -> None:
-    shown = curves(request, grid, most=12)
-    moments = [one_time(request, curve.selection) for curve in shown]
+    shown = request.curves(grid, most=12)
+    moments = [request.one_time(curve.selection) for curve in shown]
     bins = _common_extent(moments).bins(_bin_count(moments))
     panels = [grid.panel(name, "value", "share of replicates", log_y=request.log) for name in request.names]
     sizes = []
@@ -47,7 +39,7 @@ def histogram(request: PlotRequest, grid: PanelGrid) -> None:
 def density(request: PlotRequest, grid: PanelGrid) -> None:
     """As Fig. 5 of Lin, Feng and Hlavacek (2019): a row of panels to compare for each observable."""
     most = max(1, min(12, MOST_PANELS // len(request.names)))
-    shown = curves(request, PanelGrid(), most)  # titles take the legend's place
+    shown = request.curves(PanelGrid(), most)  # titles take the legend's place
     most_bins = _bin_count([curve.selection for curve in shown])
     most_times = min(_MOST_TIMES, _MOST_TILES // (len(shown) * len(request.names) * most_bins))
     selections = [curve.selection.with_most_times(most_times) for curve in shown]
@@ -83,7 +75,7 @@ def _bin_count(selections: list[Selection]) -> int:
 
 
 def passage(request: PlotRequest, grid: PanelGrid) -> None:
-    add_passage_panel(curves(request, grid), grid, request.log)
+    add_passage_panel(request.curves(grid), grid, request.log)
 
 
 def add_passage_panel(shown: Sequence[Curve], grid: PanelGrid, log: bool = False) -> None:

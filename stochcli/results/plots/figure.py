@@ -62,7 +62,8 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
         shown = courses.bands(request, grid)
         if any(store.has_stop_condition for store in stores):
             distributions.add_passage_panel(shown, grid)
-        courses.add_diagnostic_panels(request, grid)
+        if any(map(courses.has_diagnostics, request.selections)):
+            courses.diagnostics(request, grid)
     else:
         KINDS[chosen](request, grid)
     for store, label in zip(stores, request.result_labels()):

@@ -7,24 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 
-from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats, Integers
-from stochcli.results.plots.curves import (
-    MOST_BANDS,
-    MOST_STYLES,
-    PlotRequest,
-    distinct_styles,
-    fewer_points,
-    joined,
-    one_time,
-    sample_words,
-    settings_label,
-    shades,
-    time_words,
-    varying,
-)
+from stochcli.results.plots import curves
+from stochcli.results.plots.curves import PlotRequest, fewer_points, sample_words, time_words
 from stochcli.results.plots.grid import PanelGrid
-from stochcli.results.plots.style import HEAT, cell_edges, spans_decades
+from stochcli.results.plots.style import HEAT, MOST_BANDS, MOST_STYLES, cell_edges, spans_decades
 from stochcli.results.selection import Selection, parameter_index
 from stochcli.results.stats.statistics import Statistics, statistics
 
@@ -46,7 +33,7 @@ class _Response(NamedTuple):
 
 def dose(request: PlotRequest, grid: PanelGrid) -> None:
     most = min(_MOST_DOTS, _MOST_CELLS // (4 * len(request.names))) // len(request.selections)
-    moments = [fewer_points(one_time(request, selection), most, grid) for selection in request.selections]
+    moments = [fewer_points(request.one_time(selection), most, grid) for selection in request.selections]
     name = request.parameter or _finest_parameter(moments[0])
     responses = [
         response
@@ -56,9 +43,10 @@ def dose(request: PlotRequest, grid: PanelGrid) -> None:
     labels, settings = [response.label for response in responses], responses[0].settings
     if len(moments) == 1 and len(settings) == 1:
         (other,) = settings
-        styles = shades(labels, other, np.array([response.settings[other] for response in responses]), grid)
+        values = np.array([response.settings[other] for response in responses])
+        styles = curves.shades(labels, other, values, grid)
     else:
-        styles = distinct_styles(labels, grid)
+        styles = curves.distinct_styles(labels, grid)
     banded = len(responses) <= MOST_BANDS and all(response.joined for response in responses)
     log_x = spans_decades(np.concatenate([response.doses for response in responses]))
     for column, observable in enumerate(request.names):
@@ -77,14 +65,14 @@ def dose(request: PlotRequest, grid: PanelGrid) -> None:
 
 def _finest_parameter(selection: Selection) -> str:
     if not selection.store.parameters:
-        raise InputError("has no scan to plot over. Simulate with --scan.", Location(selection.store.name))
+        raise selection.store.fault("has no scan to plot over. Simulate with --scan.")
     distinct = [len(np.unique(values)) for values in selection.parameter_values.T]
     return selection.store.parameters[int(np.argmax(distinct))]
 
 
 def _responses(selection: Selection, name: str, result: str) -> list[_Response]:
     values, across = selection.parameter_values, parameter_index(selection.store, name)
-    others = [at for at in varying(selection) if at != across]
+    others = [at for at in curves.varying(selection) if at != across]
     names = [selection.store.parameters[at] for at in others]
     found = statistics(selection, (0.05, 0.95))
 
@@ -97,7 +85,7 @@ def _responses(selection: Selection, name: str, result: str) -> list[_Response]:
         return [_Response(result, {}, *along_dose(np.arange(len(values))), joined=False)]
     return [
         _Response(
-            joined(result, settings_label(names, setting)),
+            curves.joined(result, curves.settings_label(names, setting)),
             dict(zip(names, setting)),
             *along_dose(np.flatnonzero(group.ravel() == at)),
         )
@@ -107,7 +95,7 @@ def _responses(selection: Selection, name: str, result: str) -> list[_Response]:
 
 def heatmap(request: PlotRequest, grid: PanelGrid) -> None:
     most = _MOST_CELLS // (len(request.names) * len(request.selections))
-    moments = [fewer_points(one_time(request, selection), most, grid) for selection in request.selections]
+    moments = [fewer_points(request.one_time(selection), most, grid) for selection in request.selections]
     planes = [_plane(selection, request.parameter) for selection in moments]
     found = [statistics(selection, ()) for selection in moments]
     for column, name in enumerate(request.names):
@@ -122,12 +110,10 @@ def heatmap(request: PlotRequest, grid: PanelGrid) -> None:
 
 
 def _plane(selection: Selection, horizontal: str | None) -> dict[str, Floats]:
-    store, shown = selection.store, varying(selection)
+    store, shown = selection.store, curves.varying(selection)
     if len(shown) != 2:
         remedy = "Fix the others with --point NAME=VALUE." if len(shown) > 2 else "Simulate with two --scan."
-        raise InputError(
-            f"a heat map needs 2 parameters that vary, not {len(shown)}. {remedy}", Location(store.name)
-        )
+        raise store.fault(f"a heat map needs 2 parameters that vary, not {len(shown)}. {remedy}")
     if horizontal is not None and parameter_index(store, horizontal) == shown[1]:
         shown.reverse()
     return {store.parameters[at]: selection.parameter_values[:, at] for at in shown}

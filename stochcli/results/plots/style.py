@@ -17,6 +17,8 @@ from stochcli.model.table import Floats
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 Dash: TypeAlias = Literal["-", "--", "-.", ":", ""]
 DASHES: tuple[Dash, ...] = ("-", "--", "-.", ":")
+MOST_STYLES = len(COLOURS) * len(DASHES)
+MOST_BANDS = 8  # more would hide each other
 HEAT = matplotlib.colormaps["viridis"]
 # For curves in an order: the same, short of its pale end.
 ORDERED = ListedColormap(HEAT(np.linspace(0, 0.82, 256)))

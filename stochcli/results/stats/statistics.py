@@ -53,24 +53,19 @@ def statistics(selection: Selection, levels: Sequence[float] = QUANTILES) -> Sta
     whole = Statistics(
         np.empty(shape, np.int64), np.empty(shape), np.empty(shape), np.empty((*shape, len(levels)))
     )
-    for box in _tile_boxes(selection, levels):
-        for array, part in zip(whole, _of_tile(selection.part(box), levels)):
+    for box, found in tiles(selection, levels):
+        for array, part in zip(whole, found):
             array[box] = part
     return whole
 
 
-def tiles(selection: Selection, levels: Sequence[float]) -> Iterator[tuple[Selection, Statistics]]:
-    """Any selection, in parts that follow the order of point, time and observable."""
-    for box in _tile_boxes(selection, levels):
-        tile = selection.part(box)
-        yield tile, _of_tile(tile, levels)
-
-
-def _tile_boxes(selection: Selection, levels: Sequence[float]) -> Iterator[tuple[slice, ...]]:
+def tiles(selection: Selection, levels: Sequence[float]) -> Iterator[tuple[tuple[slice, ...], Statistics]]:
+    """Any selection, in boxes that follow the order of point, time and observable."""
     cells = blocks.MOST_VALUES // selection.store.replicate_count
     if cells < _FEWEST_CELLS:
         cells = _CHUNKED_QUANTILES // max(len(levels), len(QUANTILES))
-    return blocks.boxes(selection.shape, min(cells, _MOST_CELLS))
+    for box in blocks.boxes(selection.shape, min(cells, _MOST_CELLS)):
+        yield box, _of_tile(selection.part(box), levels)
 
 
 def _of_tile(tile: Selection, levels: Sequence[float]) -> Statistics:

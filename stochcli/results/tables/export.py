@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from stochcli import datasets
 from stochcli.engines.interface import Status
-from stochcli.errors import InputError, Location
 from stochcli.formats.tables.gdat import GDAT, species_columns
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import blocks
@@ -61,16 +60,14 @@ def gdat_files(
     selection: Selection, replicates: Indices | None, pattern: str, numbered_species: bool
 ) -> dict[str, Iterator[str]]:
     """The name and the text of a file for each point and finished replicate; without those, of the mean."""
-    store, where = selection.store, Location(selection.store.name)
+    store = selection.store
     if len(selection.points) > 1 and POINT_FIELD not in pattern:
-        raise InputError(
-            f"a table holds one point. Give --point, or put {POINT_FIELD} in the name of -o.", where
-        )
+        raise store.fault(f"a table holds one point. Give --point, or put {POINT_FIELD} in the name of -o.")
     if replicates is not None and len(replicates) > 1 and REPLICATE_FIELD not in pattern:
         remedy = f"Give --replicate I or --mean, or put {REPLICATE_FIELD} in the name of -o."
-        raise InputError(f"a table holds one replicate. {remedy}", where)
+        raise store.fault(f"a table holds one replicate. {remedy}")
     if len(selection.points) * (1 if replicates is None else len(replicates)) > MOST_FILES:
-        raise InputError(f"this would make over {MOST_FILES:,} files. Choose fewer, or export to CSV.", where)
+        raise store.fault(f"this would make over {MOST_FILES:,} files. Choose fewer, or export to CSV.")
     names = selection.names
     if numbered_species:
         numbered = species_columns(len(store.species))
@@ -86,7 +83,7 @@ def gdat_files(
         elif store.status[point.points[0]].any():
             files[name] = _gdat(point, None, names)
     if not files:
-        raise InputError("none of the chosen replicates is finished. Wait for the run, or resume it.", where)
+        raise store.fault("none of the chosen replicates is finished. Wait for the run, or resume it.")
     return files
 
 
@@ -117,10 +114,9 @@ def _trajectories(part: Selection, replicates: range) -> Trajectories:
     if all(name in store.datasets for name in names):
         at_stop = np.hstack([store.datasets[name][cells] for name in names])
     if ((status == Status.STOPPED) & (end_time < part.time_values[-1]) & np.isnan(at_stop).all(axis=1)).any():
-        raise InputError(
+        raise store.fault(
             "does not keep the state in which its replicates stopped, so the mean of all is unknown. "
-            "Repeat it with `stochsim rerun`. For the mean of those still running, use `stochsim summary`.",
-            Location(store.name),
+            "Repeat it with `stochsim rerun`. For the mean of those still running, use `stochsim summary`."
         )
     return Trajectories(part.values(replicates)[0], status, end_time, at_stop[:, part.columns])
 

@@ -24,7 +24,8 @@ _PASSAGE_ROWS = 4096
 
 def statistics_table(selection: Selection, levels: Sequence[float]) -> Iterator[Batch]:
     """A row for each point, time and observable."""
-    for tile, found in tiles(selection, levels):
+    for box, found in tiles(selection, levels):
+        tile = selection.part(box)
         columns: Batch = {
             "time": tile.time_values[:, None],
             "observable": np.array(tile.names, dtype=object),
