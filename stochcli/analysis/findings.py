@@ -14,8 +14,8 @@ from stochcli.formats.bngl.reader import BnglFile
 from stochcli.formats.load import LoadedModel
 from stochcli.model.binding import bind
 from stochcli.model.compiler import compile_network
-from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
-from stochcli.model.expressions import Expression, number
+from stochcli.model.definitions import constant_values, followed_names, varies, varying_names
+from stochcli.model.expressions import Expression, number, symbol
 from stochcli.model.network import Network, Species
 from stochcli.notices import some
 
@@ -102,12 +102,9 @@ def _unused_parameters(model: LoadedModel) -> Iterator[str]:
     roots = {id(part): part for r in network.reactions for part in (r.rate, *r.constants)}
     expressions = [*roots.values(), *(species.amount for species in network.species)]
     expressions += [function.expression for function in network.functions]
-    used = {name for expression in expressions for name in expression.names()}
     if model.bngl:
-        used.update(_names_in_rules_and_actions(model.bngl))
-    for name, expression, _ in reversed(dependency_order(network.parameters, network.source)):
-        if name in used:
-            used.update(expression.names())
+        expressions += map(symbol, _names_in_rules_and_actions(model.bngl))
+    used = followed_names(network, expressions)
     for name, _, line in model.bngl.model.parameters if model.bngl else network.parameters:
         if name not in used:
             yield f"{network.at(line)}: the parameter {name} is unused, so changing it changes nothing."

@@ -49,7 +49,7 @@ class NamesRead:
         for follower, expressions in self._sources.items():
             for source in _names(expressions):
                 followers[source].append(follower)
-        reached = _reachable([held], followers.__getitem__)
+        reached = reachable([held], followers.__getitem__)
         return next((each for each, amount in self._amounts().items() if reached & {*amount.names()}), "")
 
     def _amounts(self) -> dict[str, Expression]:
@@ -58,10 +58,10 @@ class NamesRead:
         return {each.name: each.amount for each in self._run.network.species if each.name not in given}
 
     def _followed(self, names: Iterable[str]) -> set[str]:
-        return _reachable(names, lambda name: _names(self._sources.get(name, ())))
+        return reachable(names, lambda name: _names(self._sources.get(name, ())))
 
 
-def _reachable(names: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:
+def reachable(names: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:
     found = set(names)
     waiting = list(found)
     for name in waiting:  # which grows meanwhile

@@ -18,7 +18,7 @@ from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.job import make_job
 from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.shards import Share
-from stochcli.model.expressions import Expression, number
+from stochcli.model.expressions import number
 from stochcli.results.tally import Tally
 
 
@@ -56,8 +56,9 @@ class DryRun:
         return Record(one, lambda: nullcontext(arrays), Tally())
 
     def _check(self, run: Run) -> None:
+        # A file that an earlier action wrote has NaN as a formula.
         species = tuple(
-            each._replace(amount=number(0)) if run.stage and _is_unknown(each.amount) else each
+            each._replace(amount=number(0)) if run.stage and math.isnan(each.amount.literal() or 0) else each
             for each in run.network.species
         )
         with warnings.catch_warnings():
@@ -66,8 +67,3 @@ class DryRun:
             if run.device == CPU and run.method not in self._methods_tried:
                 self._methods_tried.add(run.method)
                 job.prepare()
-
-
-def _is_unknown(amount: Expression) -> bool:
-    """A file that an earlier action wrote has NaN as a formula."""
-    return not any(amount.names()) and math.isnan(amount.evaluate({}))

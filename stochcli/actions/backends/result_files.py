@@ -17,18 +17,11 @@ from stochcli.engines.registry import find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.runner import Execution, run_to_file
 from stochcli.ensemble.request import Request
+from stochcli.ensemble.stored import provenance
 from stochcli.ensemble.stored.checkpoints import Checkpoints
 from stochcli.ensemble.stored.differences import check_same_streams, check_stage
 from stochcli.ensemble.stored.merge import assemble
-from stochcli.ensemble.stored.provenance import (
-    Origin,
-    header_of,
-    stage_of,
-    stages_by_number,
-    storable,
-    was_seed_given,
-    with_warnings,
-)
+from stochcli.ensemble.stored.provenance import Origin, was_seed_given
 from stochcli.ensemble.stored.repeat import check_same_model, chosen_indices, warn_of_other_streams
 from stochcli.errors import InputError, Interrupted, Location, RunError
 from stochcli.inputs import is_input
@@ -88,7 +81,7 @@ class ResultFiles:
             if self._is_resumed(path):
                 headers[path] = read_header(path)
                 check_same_streams(headers[path], path)
-                if headers[path].texts[layout.MODEL_TEXT] != storable(self.origin.text):
+                if headers[path].texts[layout.MODEL_TEXT] != provenance.storable(self.origin.text):
                     message = "was made from another text of the model. Use --overwrite, or another --outdir."
                     raise InputError(message, Location(str(path)))
         return headers
@@ -101,7 +94,7 @@ class ResultFiles:
                 header = headers.get(self._files[stage]) or headers.get(result)
                 if header and slot.common_seed:
                     common.append(header.attributes[Attribute.SEED])
-                elif header and stochastic and (stored := stages_by_number(header).get(stage)):
+                elif header and stochastic and (stored := provenance.stages_by_number(header).get(stage)):
                     own.append(stored[Attribute.SEED])
         if self.request.replicates is None:
             counts = (header.attributes[Attribute.REPLICATES] for header in headers.values())
@@ -163,10 +156,10 @@ class ResultFiles:
             has_common_seed = any(each.slot.common_seed for each in planned)
             run = whole_run(points, slot, self._common_seed if has_common_seed else None)
             origin = self.origin._replace(
-                stages=[stage_of(record.run) for record in points[0]],
+                stages=[provenance.stage_of(record.run) for record in points[0]],
                 actions=actions_to_data(self.script, self.request, self._common_seed, planned[-1].stage),
             )
-            header = with_warnings(header_of(run, origin), origin.warnings)
+            header = provenance.with_warnings(provenance.header_of(run, origin), origin.warnings)
             sources = sources_of(run, points, slot)
             assemble(run, header, sources, slot.result, self.if_exists, self.execution.control)
         steps = sum(record.tally.steps for records in points for record in records)

@@ -175,9 +175,8 @@ def _overridden(given: Mapping[str, Value], request: Request) -> dict[str, Value
 def _with_stop(run: Run, keys: Keys, method: Method) -> Run:
     if text := keys.text("stop_if", ""):
         network = run.network
-        names = {each.name for each in network.parameters + network.functions + network.groups}
-        stop = parse_expression(text, names, keys.location)
-        functions = network.functions + (Definition(_CONDITION, stop),) * (_CONDITION not in names)
+        stop = parse_expression(text, set(network.names), keys.location)
+        functions = network.functions + (Definition(_CONDITION, stop),) * (_CONDITION not in network.names)
         run = replace(
             run, model=NetworkModel(replace(network, functions=functions)), stop=_either(run.stop, stop)
         )

@@ -102,10 +102,6 @@ def scan_table(points: Iterable[tuple[Record, int]]) -> ScanTable:
 def write_scan(
     context: Context, keys: Keys, name: str, scanned: str, values: Floats, table: ScanTable
 ) -> None:
-    def lines() -> Iterator[str]:
-        yield SCAN.header([scanned, *table.columns])
-        yield table.remark
-        yield SCAN.rows(values, table.rows)
-
     if context.writes_tables:
-        context.folder.write_table(context.folder.path(name, keys.location), lines(), keys.location)
+        lines = SCAN.header([scanned, *table.columns]), table.remark, SCAN.rows(values, table.rows)
+        context.folder.write_table(context.folder.path(name, keys.location), lines, keys.location)

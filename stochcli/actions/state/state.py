@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 from stochcli.actions.state.amounts import Amounts, ReplicateAmounts, observer
+from stochcli.ensemble.no_effect import reachable
 from stochcli.ensemble.scan import Scan
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.bngl.actions import Value
@@ -216,8 +217,7 @@ def _expression(value: Value, network: Network, location: Location) -> Expressio
     """A number, or a formula of the network's parameters, functions and observables."""
     if isinstance(value, float):
         return number(value)
-    names = {each.name for each in network.parameters + network.functions + network.groups}
-    return parse_expression(str(value), names, location)
+    return parse_expression(str(value), set(network.names), location)
 
 
 def _sources(network: Network, names: Collection[str]) -> dict[str, Expression | None]:
@@ -225,12 +225,7 @@ def _sources(network: Network, names: Collection[str]) -> dict[str, Expression |
     held = {each.name: each.amount for each in network.species}
     held |= {each.name: each.expression for each in network.parameters + network.functions}
     members = {group.name: [network.species[i].name for i in group.species] for group in network.groups}
-    reached, pending = set(names), list(names)
-    while pending:
-        name = pending.pop()
-        new = {*members.get(name, ()), *(held[name].names() if name in held else ())} - reached
-        reached |= new
-        pending += new
+    reached = reachable(names, lambda name: [*members.get(name, ()), *held.get(name, number(0)).names()])
     return {name: held.get(name) for name in reached}
 
 

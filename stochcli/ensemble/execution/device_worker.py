@@ -8,16 +8,9 @@ from collections.abc import Iterator, Sequence
 from stochcli.engines.cuda.batch import DeviceBatch, DeviceModel
 from stochcli.engines.cuda.device import open_device
 from stochcli.engines.interface import Batch, Block
+from stochcli.ensemble.execution import worker
 from stochcli.ensemble.execution.job import Job
-from stochcli.ensemble.execution.worker import (
-    Chunk,
-    Rows,
-    Task,
-    TaskResult,
-    bytes_in,
-    failed_earlier,
-    next_chunk,
-)
+from stochcli.ensemble.execution.worker import Chunk, Rows, Task, TaskResult
 from stochcli.ensemble.network_model import CompiledNetworkModel
 
 _RESULT_BYTES = 32 * 2**20
@@ -67,14 +60,14 @@ class DeviceWorker:
         failed: list[Rows] = []
         batches: list[Batch] = []
         while waiting and len(batches) < self._model.batches:
-            chunk, viable = next_chunk(waiting)
+            chunk, viable = worker.next_chunk(waiting)
             if viable:
                 table = job.compiled.bind(chunk.settings)
                 batches.append(
                     Batch(table, job.seed, chunk.point, chunk.replicates, job.stage, chunk.initial)
                 )
             else:
-                failed.append(Rows(chunk.point, chunk.replicates, failed_earlier(job)))
+                failed.append(Rows(chunk.point, chunk.replicates, worker.failed_earlier(job)))
         self._running = DeviceBatch(self._model, batches) if batches else None
         self._fetching, self._fetched_at, self._steps = None, time.perf_counter(), 0
         return failed, list(waiting)
@@ -86,7 +79,7 @@ class DeviceWorker:
         end = time.perf_counter() + seconds
         for batch, block in self._fetching:
             yield Rows(batch.point, batch.replicates, block)
-            room -= bytes_in(block)
+            room -= worker.bytes_in(block)
             if room <= 0 or time.perf_counter() > end:
                 return
         self._fetching, self._fetched_at = None, time.perf_counter()

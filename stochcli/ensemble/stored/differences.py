@@ -13,15 +13,7 @@ from stochcli import datasets
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.shards import parse_shard
-from stochcli.ensemble.stored.provenance import (
-    Origin,
-    header_of,
-    made_by_actions,
-    run_of,
-    stage_of,
-    stages_by_number,
-    stream_version,
-)
+from stochcli.ensemble.stored import provenance
 from stochcli.errors import InputError, Location
 from stochcli.formats.network_json import network_from_json, protocol_from_data
 from stochcli.model.network import Law, Network
@@ -59,7 +51,7 @@ def differences(one: Header, other: Header) -> list[str]:
     if one.observables != other.observables:
         found.append(_names_against("the observables saved (--observe)", one.observables, other.observables))
     for name in datasets.DATASETS:
-        if name in datasets.AT_STOP.values() and not made_by_actions(one):
+        if name in datasets.AT_STOP.values() and not provenance.made_by_actions(one):
             continue  # only the tables of actions cannot do without them
         label = "--save-species" if name == datasets.AMOUNTS else f"the dataset {name}"
         found.append(_against(label, *("yes" if name in h.names else "no" for h in (one, other))))
@@ -83,7 +75,7 @@ def shard_differences(one: Header, other: Header) -> list[str]:
         _against("the number of shards", *(parse_shard(each[Attribute.SHARD]).total for each in pair)),
     ]
     # A header describes one simulation. What the actions before and after it did shows only in these.
-    if made_by_actions(one) and one.texts[layout.MODEL_TEXT] != other.texts[layout.MODEL_TEXT]:
+    if provenance.made_by_actions(one) and one.texts[layout.MODEL_TEXT] != other.texts[layout.MODEL_TEXT]:
         found.append("the model's text")
     if one.design.get("actions") != other.design.get("actions"):
         found.append("the options that the actions ran with")
@@ -106,12 +98,14 @@ def check_resumable(old: Header, new: Header, path: Path) -> None:
 
 def check_stage(old: Header, run: Run, path: Path) -> None:
     """Refuse a simulation that cannot be part of a joined result, before it costs time or a table."""
-    stages = stages_by_number(old)
+    stages = provenance.stages_by_number(old)
     if run.stage not in stages:
         return
-    own, stored = json.loads(json.dumps(stage_of(run))), stages[run.stage]
+    own, stored = json.loads(json.dumps(provenance.stage_of(run))), stages[run.stage]
+    found: list[str] = []
     with interpreting(path):
-        found = list(model_differences(old, header_of(run, Origin()))) if run.stage == min(stages) else []
+        if run.stage == min(stages):
+            found += model_differences(old, provenance.header_of(run, provenance.Origin()))
     found += [f"the {key} of simulation {run.stage + 1}" for key in own if own[key] != stored.get(key)]
     if not (run.may_stop or np.isin(run.sampling.times, old.times).all()):
         found.append("the output times")
@@ -148,7 +142,7 @@ def check_same_streams(header: Header, path: Path) -> None:
 def stream_change(header: Header, path: Path) -> str:
     """Empty if its seed still gives its numbers."""
     with interpreting(path):
-        present = stream_version(run_of(header, path), header.stages)
+        present = provenance.stream_version(provenance.run_of(header, path), header.stages)
     if (made_with := header.attributes[Attribute.STREAM_VERSION]) == present:
         return ""
     return (

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 from stochcli.engines.interface import Status
@@ -111,10 +112,7 @@ def _check_complete(paths: dict[int, Path], total: int, unfinished: list[int]) -
 
 def _shards(numbers: list[int]) -> str:
     """As in `shards 1,2,4-7`, which is how Slurm's --array takes them."""
-    runs: list[list[int]] = []
-    for number in numbers:
-        if not runs or number != runs[-1][-1] + 1:
-            runs.append([])
-        runs[-1].append(number)
+    consecutive = groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0])
+    runs = ([number for _, number in pairs] for _, pairs in consecutive)
     spans = (f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs)
     return f"shard{'s' * (len(numbers) > 1)} {','.join(spans)}"
