@@ -16,7 +16,7 @@ from stochcli.ensemble.execution.runner import Execution, run_to_file
 from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.stored.provenance import Origin
 from stochcli.formats.net.reader import read_net
-from stochcli.results.hdf5.destination import IfExists
+from stochcli.results.output import IfExists
 
 ROOT = Path(__file__).resolve().parents[1]
 # For commands that other programs start, such as mpiexec and job scripts.

@@ -23,8 +23,8 @@ from stochcli.ensemble.shards import parse_shard
 from stochcli.ensemble.stored.provenance import Origin, outline_of, with_warnings
 from stochcli.errors import InputError, recording_warnings
 from stochcli.formats.lists import any_of, names_in
-from stochcli.results.hdf5.destination import chosen_if_exists
 from stochcli.results.hdf5.store import Store
+from stochcli.results.output import chosen_if_exists
 from stochcli.results.reader import Result
 from stochcli.results.tally import tally_datasets
 

@@ -19,6 +19,7 @@ from stochcli.ensemble.stored.privacy import paths_in, public_words
 from stochcli.errors import recording_warnings, warn
 from stochcli.inputs import own_inputs
 from stochcli.notices import LOGGER, counted, notice
+from stochcli.results.output import IfExists, chosen_if_exists
 
 if TYPE_CHECKING:
     from stochcli.ensemble.description import Run
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from stochcli.ensemble.request import Request
     from stochcli.ensemble.stored.provenance import Origin
     from stochcli.formats.load import LoadedModel
-    from stochcli.results.hdf5.destination import IfExists
 
 _OPTIONS = ("overwrite", "resume", "jobs", "executor", "scheduler")
 
@@ -34,7 +34,7 @@ _OPTIONS = ("overwrite", "resume", "jobs", "executor", "scheduler")
 @dataclass(frozen=True)
 class Environment:
     execution: "Execution"
-    if_exists: "IfExists"
+    if_exists: IfExists
     warnings: list[str]
 
     def origin(self, model: str, text: str) -> "Origin":
@@ -70,7 +70,6 @@ def open_environment(options: dict[str, Any]) -> Iterator[Environment]:
         warn("each MPI rank runs this command by itself. Add --executor mpi, so that they share the work.")
     with watch_signals() as control, open_executor(executor_name, control, jobs, scheduler) as executor:
         from stochcli.ensemble.execution.runner import Execution
-        from stochcli.results.hdf5.destination import chosen_if_exists
 
         if_exists = chosen_if_exists(overwrite, resume)
         display = ProgressDisplay()

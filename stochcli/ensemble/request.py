@@ -28,9 +28,9 @@ from stochcli.model.network import Network
 from stochcli.model.protocol.description import Protocol, joined
 from stochcli.model.table import Floats
 from stochcli.notices import notice
-from stochcli.results.hdf5.destination import IfExists, check_destination
 from stochcli.results.hdf5.header import read_header
 from stochcli.results.hdf5.layout import Attribute
+from stochcli.results.output import IfExists, check_destination
 
 DEFAULT_STEPS = 100
 MOST_REPLICATES = 10**12  # at all points together

@@ -4,12 +4,13 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from enum import Enum, auto
 from pathlib import Path
 from typing import BinaryIO
 
 from stochcli.drafts import drafting, sync, sync_folder
 from stochcli.errors import InputError, Location
-from stochcli.inputs import note_output
+from stochcli.inputs import note_input, note_output
 from stochcli.results.checksums import is_unchanged, write_table
 
 MARK = "Created by stochsim"  # in a figure or a page
@@ -26,6 +27,31 @@ _BIONETGEN_STATE = re.compile(
     rb"[^#]*?^begin species\n( *+\d++ \S++ ++-?\d\.\d{15}e[+-]\d++\n)++end species\n[^#]*+", re.M
 )
 _LONGEST_LINE = 2**26
+
+
+class IfExists(Enum):
+    REFUSE = auto()
+    OVERWRITE = auto()
+    RESUME = auto()
+
+
+def chosen_if_exists(overwrite: bool, resume: bool) -> IfExists:
+    if overwrite and resume:
+        raise InputError("--overwrite starts afresh and --resume goes on. Give one of them.")
+    return IfExists.RESUME if resume else IfExists.OVERWRITE if overwrite else IfExists.REFUSE
+
+
+def check_destination(
+    path: Path, if_exists: IfExists, inputs: Iterable[Path] = (), resumable: bool = True
+) -> None:
+    """A result costs too much to be replaced unasked. `inputs` adds to the texts that have been read."""
+    for source in inputs:
+        note_input(source)
+    check_writable(path)
+    if path.exists() and if_exists is IfExists.REFUSE:
+        resume = "--resume to go on with it, " * resumable
+        message = f"already exists. Use {resume}--overwrite to replace it, or another -o."
+        raise InputError(message, Location(str(path)))
 
 
 def check_output(

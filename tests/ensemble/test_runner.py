@@ -19,8 +19,8 @@ from stochcli.ensemble.stored import checkpoints
 from stochcli.ensemble.stored.repeat import repeated
 from stochcli.errors import Interrupted, RunError, StochsimWarning
 from stochcli.model.expressions import apply, number, symbol
-from stochcli.results.hdf5.destination import IfExists
 from stochcli.results.hdf5.writer import ResultWriter
+from stochcli.results.output import IfExists
 from tests.ensembles import FAILING, arrays, assert_same, describe, write
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from stochcli.ensemble.execution import dispatcher, file_sink
 from stochcli.errors import RunError
-from stochcli.results.hdf5.destination import IfExists
 from stochcli.results.hdf5.writer import ResultWriter
+from stochcli.results.output import IfExists
 from tests.ensembles import SMALL, arrays, assert_same, describe, write
 
 

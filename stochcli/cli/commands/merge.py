@@ -9,6 +9,7 @@ from stochcli.cli.outputs import result_options
 from stochcli.ensemble.execution.signals import watch_signals
 from stochcli.inputs import own_inputs
 from stochcli.notices import counted, notice
+from stochcli.results.output import IfExists
 
 
 @click.command()
@@ -19,7 +20,6 @@ def command(parts: tuple[Path, ...], output: Path, overwrite: bool) -> None:
     with watch_signals() as control, own_inputs():
         from stochcli.ensemble.outcome import warn_of_outcome
         from stochcli.ensemble.stored.merge import merge
-        from stochcli.results.hdf5.destination import IfExists
         from stochcli.results.tally import tally_result
 
         run = merge(parts, output, IfExists.OVERWRITE if overwrite else IfExists.REFUSE, control)

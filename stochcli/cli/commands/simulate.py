@@ -20,6 +20,7 @@ from stochcli.cli.simulation_options import (
 )
 from stochcli.errors import InputError, Location
 from stochcli.notices import notice
+from stochcli.results.output import IfExists, check_destination
 
 
 @click.command(epilog=METHOD_TABLE)
@@ -62,7 +63,6 @@ def run(model: str, outdir: Path, output: Path | None, **options: Any) -> None:
         from stochcli.formats.load import find_model, is_bngl, name_and_suffix, read_model
         from stochcli.formats.text import read_verbatim
         from stochcli.formats.typography import plain_text
-        from stochcli.results.hdf5.destination import IfExists
 
         path, reading = find_model(model), take_model_options(options)
         verbatim = read_verbatim(path)  # once only, since it may be a pipe
@@ -107,7 +107,6 @@ def rerun(
         from stochcli.datasets import AMOUNTS
         from stochcli.ensemble.stored.provenance import origin_of
         from stochcli.ensemble.stored.repeat import repeated
-        from stochcli.results.hdf5.destination import IfExists, check_destination
         from stochcli.results.hdf5.header import read_header
 
         header, path = read_header(result), output or Path(f"{result.stem}.rerun.h5")

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -73,6 +74,23 @@ def reopen(path: Path, header: Header) -> Iterator[ResultWriter]:
 
 def draft_of(path: Path) -> Path:
     return Path(f"{path.resolve()}.stochsim-draft")
+
+
+def check_space(path: Path, header: Header) -> None:
+    draft = draft_of(path)
+    usage = shutil.disk_usage(next(folder for folder in draft.parents if folder.exists()))
+    free = usage.free + (draft.stat().st_blocks * 512 if os.path.exists(draft) else 0)
+    if usage.total and header.size > free:  # some network file systems report no size at all
+        raise InputError(
+            f"the result needs {_in_bytes(header.size)}, and the disk's free space is {_in_bytes(free)}. "
+            "Write it elsewhere, or save fewer replicates, output times or species.",
+            Location(str(path)),
+        )
+
+
+def _in_bytes(size: float) -> str:
+    power = min(int(math.log10(max(size, 1))) // 3, 5)
+    return f"{size / 1000**power:,.{1 if power else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
 class Source(NamedTuple):
