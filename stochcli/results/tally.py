@@ -10,7 +10,7 @@ import numpy as np
 from stochcli import datasets
 from stochcli.engines.interface import ExactEngine, Failure, Remark, Status
 from stochcli.results.hdf5.blocks import TILE, boxes
-from stochcli.results.hdf5.opening import damaged, interpreting, open_file
+from stochcli.results.hdf5.header import damaged, interpreting, open_file
 
 _MOST_LISTED = 5
 

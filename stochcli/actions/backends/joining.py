@@ -22,9 +22,8 @@ from stochcli.ensemble.shards import Share
 from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import layout
-from stochcli.results.hdf5.header import Header
+from stochcli.results.hdf5.header import Header, interpreting
 from stochcli.results.hdf5.layout import Attribute
-from stochcli.results.hdf5.opening import interpreting
 from stochcli.results.hdf5.writer import Source
 
 Chain = Sequence[Record]  # a simulation and its continuations

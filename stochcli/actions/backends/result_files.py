@@ -27,10 +27,9 @@ from stochcli.errors import InputError, Interrupted, Location, RunError
 from stochcli.inputs import is_input
 from stochcli.notices import LOGGER, counted, notice
 from stochcli.results.hdf5 import layout
-from stochcli.results.hdf5.header import Header, read_header
+from stochcli.results.hdf5.header import Header, interpreting, open_file, read_header
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.lock import locked
-from stochcli.results.hdf5.opening import interpreting, open_file
 from stochcli.results.hdf5.writer import draft_of
 from stochcli.results.output import IfExists, check_destination
 

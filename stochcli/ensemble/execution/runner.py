@@ -20,10 +20,9 @@ from stochcli.ensemble.stored.differences import check_resumable
 from stochcli.ensemble.stored.provenance import Origin, header_of, with_warnings
 from stochcli.errors import InputError, Interrupted, Location, RunError
 from stochcli.results.hdf5.blocks import slices
-from stochcli.results.hdf5.header import Header, read_header
+from stochcli.results.hdf5.header import Header, open_file, read_header
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.lock import locked
-from stochcli.results.hdf5.opening import open_file
 from stochcli.results.hdf5.writer import check_space, create, reopen, stored_source
 from stochcli.results.output import IfExists, check_destination
 from stochcli.results.tally import Tally, tally_result

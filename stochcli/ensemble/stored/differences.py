@@ -20,9 +20,8 @@ from stochcli.model.network import Law, Network
 from stochcli.model.protocol.description import Protocol, without_locations
 from stochcli.notices import some
 from stochcli.results.hdf5 import layout
-from stochcli.results.hdf5.header import Header
+from stochcli.results.hdf5.header import Header, interpreting
 from stochcli.results.hdf5.layout import Attribute
-from stochcli.results.hdf5.opening import interpreting
 
 _MOST_NAMED = 4
 _ONLY_FOR_GROWTH = ("compartments", "omitted_sizes")  # of a network; the first release did not store them

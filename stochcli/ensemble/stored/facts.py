@@ -14,9 +14,8 @@ from stochcli.ensemble.stored.provenance import origin_of, run_of
 from stochcli.errors import InputError
 from stochcli.formats.expression_text import expression_text
 from stochcli.notices import counted, some
-from stochcli.results.hdf5.header import Header, read_header
+from stochcli.results.hdf5.header import Header, interpreting, read_header
 from stochcli.results.hdf5.layout import ENGINE_NAMES, STATUS_NAMES, Attribute
-from stochcli.results.hdf5.opening import interpreting
 from stochcli.results.report import About
 from stochcli.results.tally import tally_result
 

@@ -14,10 +14,9 @@ from stochcli.ensemble.stored.differences import check_resumable, shard_differen
 from stochcli.ensemble.stored.privacy import public_words
 from stochcli.ensemble.stored.provenance import made_by_actions, origin_of, run_of, storable, with_warnings
 from stochcli.errors import InputError, Location
-from stochcli.results.hdf5.header import Header, read_header
+from stochcli.results.hdf5.header import Header, interpreting, read_header
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.lock import locked
-from stochcli.results.hdf5.opening import interpreting
 from stochcli.results.hdf5.writer import Source, check_space, create, stored_source
 from stochcli.results.output import IfExists, check_destination
 from stochcli.results.tally import tally_result

@@ -26,9 +26,8 @@ from stochcli.formats import network_json
 from stochcli.inputs import known_names
 from stochcli.model.definitions import check_names, varies, with_dependents
 from stochcli.results.hdf5 import layout
-from stochcli.results.hdf5.header import Header
+from stochcli.results.hdf5.header import Header, interpreting
 from stochcli.results.hdf5.layout import Attribute
-from stochcli.results.hdf5.opening import interpreting
 
 
 class Origin(NamedTuple):

@@ -20,8 +20,7 @@ from stochcli.model.protocol.description import Division
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.blocks import positions_in
-from stochcli.results.hdf5.header import Header, read_header
-from stochcli.results.hdf5.opening import open_file
+from stochcli.results.hdf5.header import Header, open_file, read_header
 
 _FIRST_RELEASE = "0.1.0"
 

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from stochcli.results.hdf5.opening import interpreting, open_file
+from stochcli.results.hdf5.header import interpreting, open_file
 
 # These tie datasets to their axes by addresses and numbers that hold within one file only.
 _TIES = ("DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Coordinates", "_Netcdf4Dimid")

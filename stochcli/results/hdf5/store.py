@@ -17,8 +17,8 @@ from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5 import blocks, layout
 from stochcli.results.hdf5.blocks import Indices, Sliceable
+from stochcli.results.hdf5.header import check_datasets, checked_attributes, damaged, interpreting, open_file
 from stochcli.results.hdf5.layout import Attribute
-from stochcli.results.hdf5.opening import check_datasets, checked_attributes, damaged, interpreting, open_file
 
 _DESIGN = f"{layout.PROVENANCE}/{layout.DESIGN}"
 _UP_TO_THEN = "their values count only up to then"

@@ -20,8 +20,7 @@ from stochcli.engines.interface import Status
 from stochcli.errors import InputError, Location, RunError
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5.blocks import TILE, Sliceable, as_array, boxes, positions_in, slices
-from stochcli.results.hdf5.header import Header
-from stochcli.results.hdf5.opening import open_file
+from stochcli.results.hdf5.header import Header, open_file
 
 _COPIED_AT_ONCE = 2**20  # numbers
 _MOST_OPEN = 64
