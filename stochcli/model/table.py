@@ -21,7 +21,7 @@ NO_FORMULA = -1
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What no parameter value changes.
+    """What no parameter value changes. Kernels read these fields from a `Table`, which inherits them.
 
     A reaction's propensity is 0 unless each reactant has `reactant_copies` molecules. Otherwise it is its
     rate, times its formula if it has one, times the falling factorial of `reactant_order` factors of each
@@ -103,3 +103,12 @@ def gathered(start: Indices, items: NDArray[Any], rows: NDArray[Any]) -> tuple[I
     new_start = np.concatenate([[0], np.cumsum(lengths)])
     positions = np.arange(new_start[-1]) + np.repeat(start[rows] - new_start[:-1], lengths)
     return new_start.astype(np.uint32), items[positions]
+
+
+def looked_up(wanted: tuple[Indices, Indices], known: tuple[Indices, Indices], values: Integers) -> Integers:
+    """For each item of one ragged list, the value of the same item in the same row of another, or 0."""
+    keys = [owners(start).astype(np.int64) << 32 | items for start, items in (wanted, known)]
+    _, into, out_of = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
+    found = np.zeros(len(keys[0]), np.int64)
+    found[into] = values[out_of]
+    return found

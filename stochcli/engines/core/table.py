@@ -1,6 +1,5 @@
-"""A `ReactionTable` as kernels see it. `Structure` describes the arrays."""
+"""A `ReactionTable` as kernels see it."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,39 +8,10 @@ from numpy.typing import NDArray
 from stochcli.jit.markers import helper
 from stochcli.jit.struct import Struct, constant
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import Flags, Floats, Indices, Integers
+from stochcli.model.table import Floats, Indices, Structure
 
 
-class Table(Struct):
-    species_count: int
-    reaction_count: int
-    reactant_start: Indices
-    reactant_species: Indices
-    reactant_copies: Integers
-    reactant_order: Integers
-    product_start: Indices
-    product_species: Indices
-    change_start: Indices
-    change_species: Indices
-    change_amount: Integers
-    rate_formula: Integers
-    formula_start: Indices
-    code: Indices
-    target: Indices
-    first: Indices
-    second: Indices
-    third: Indices
-    read_start: Indices
-    read_species: Indices
-    reads_time: Flags
-    group_start: Indices
-    group_species: Indices
-    group_weight: Floats
-    output_formula: Indices
-    stop_formula: int
-    fixed: Flags
-    unexpanded: Indices
-
+class Table(Struct, Structure):
     rate: Floats
     registers: Floats
     lower: Floats  # the registers of interval arithmetic
@@ -52,15 +22,11 @@ class Table(Struct):
 
 def make_table(compiled: CompiledNetwork) -> Table:
     """A table for one thread. `set_values` gives it its numbers."""
-    structure = compiled.structure
-    shared = {field.name: getattr(structure, field.name) for field in dataclasses.fields(structure)}
+    shared = vars(compiled.structure).items()
     return Table(
-        **{
-            name: constant(value) if isinstance(value, np.ndarray) else value
-            for name, value in shared.items()
-        },
+        **{name: constant(value) if isinstance(value, np.ndarray) else value for name, value in shared},
         **{name: np.zeros(len(compiled.program.literals)) for name in ("registers", "lower", "upper")},
-        rate=np.zeros(structure.reaction_count),
+        rate=np.zeros(compiled.structure.reaction_count),
         unit=1.0,
     )
 

@@ -5,7 +5,7 @@ import numpy as np
 from stochcli.engines.rates.dependencies import read_by_rate_formulas, readers_of_species, timed_reactions
 from stochcli.jit.struct import Struct, constant
 from stochcli.model.compiler import CompiledNetwork
-from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, grouped, owners
+from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers, grouped, looked_up, owners
 
 
 class DependencyGraph(Struct):
@@ -35,7 +35,7 @@ def make_graph(compiled: CompiledNetwork) -> DependencyGraph:
     changes = structure.change_start, structure.change_species
     changer_start, changers = grouped(changes[1], owners(changes[0]), structure.species_count)
 
-    input_order = _look_up(inputs, reactants, structure.reactant_order)
+    input_order = looked_up(inputs, reactants, structure.reactant_order)
     plain = structure.rate_formula == NO_FORMULA
     consumes = plain[owners(changes[0])] & (structure.change_amount < 0)
     in_formula = read_by_rate_formulas(structure)
@@ -54,8 +54,8 @@ def make_graph(compiled: CompiledNetwork) -> DependencyGraph:
         "input_start": inputs[0],
         "input_species": inputs[1],
         "input_order": input_order,
-        "input_change": _look_up(inputs, changes, structure.change_amount),
-        "change_order": _look_up(changes, reactants, structure.reactant_order) * consumes,
+        "input_change": looked_up(inputs, changes, structure.change_amount),
+        "change_order": looked_up(changes, reactants, structure.reactant_order) * consumes,
         "species_order": species_order,
         "in_formula": in_formula,
     }
@@ -63,12 +63,3 @@ def make_graph(compiled: CompiledNetwork) -> DependencyGraph:
         **{name: constant(array) for name, array in arrays.items()},
         largest_change=np.abs(structure.change_amount).max(initial=1),
     )
-
-
-def _look_up(wanted: tuple[Indices, Indices], known: tuple[Indices, Indices], values: Integers) -> Integers:
-    """For each item of one ragged list, the value of the same item in the same row of another, or 0."""
-    keys = [owners(start).astype(np.int64) << 32 | items for start, items in (wanted, known)]
-    _, into, out_of = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
-    found = np.zeros(len(keys[0]), np.int64)
-    found[into] = values[out_of]
-    return found

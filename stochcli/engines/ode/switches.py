@@ -112,8 +112,9 @@ def _held_copy(compiled: CompiledNetwork, table: Table, spare: int) -> Table:
         setattr(table, name, registers)
         setattr(held, name, registers)
     held.rate = table.rate
-    for each in (table, held) if spare else ():
-        each.code, each.first = each.code.copy(), each.first.copy()
+    for name in ("code", "first") if spare else ():
+        for each in (table, held):
+            setattr(each, name, getattr(each, name).copy())
     return held
 
 
@@ -201,10 +202,8 @@ def has_drawn_level(switches: Switches, amounts: Floats, time: float) -> bool:
     for switch in range(len(switches.side)):
         if switches.follows_amounts[switch] and Code.LESS <= switches.code[switch] <= Code.UNEQUAL:
             round_off = _ROUND_OFF * abs(switches.table.registers[switches.first[switch]])
-            if (
-                abs(_margin(switches, switch)) <= round_off
-                and _side(switches, switch) != switches.side[switch]
-            ):
+            is_level = abs(_margin(switches, switch)) <= round_off
+            if is_level and _side(switches, switch) != switches.side[switch]:
                 return True
     return False
 

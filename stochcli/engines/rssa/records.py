@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.rates.dependencies import NO_SPECIES, simple_reactants
 from stochcli.jit.struct import aligned_zeros
-from stochcli.model.table import NO_FORMULA, Flags, Indices, Integers, Structure, grouped, owners
+from stochcli.model.table import NO_FORMULA, Flags, Indices, Integers, Structure, grouped, looked_up, owners
 
 INLINE_CHANGES = 4
 SPECIAL = INLINE_CHANGES + 1  # the width of a reaction that is watched, or does not fit in a record
@@ -91,8 +91,5 @@ def _participants(structure: Structure) -> tuple[Indices, Indices, Integers]:
         np.r_[structure.reactant_species, structure.product_species],
         structure.reaction_count,
     )
-    changed = owners(structure.change_start).astype(np.int64) << 32 | structure.change_species
-    amounts = np.zeros(len(species), np.int64)
-    places = np.searchsorted(owners(start).astype(np.int64) << 32 | species, changed)
-    amounts[places] = structure.change_amount
-    return start, species, amounts
+    changes = structure.change_start, structure.change_species
+    return start, species, looked_up((start, species), changes, structure.change_amount)
