@@ -15,6 +15,7 @@ from pathlib import Path
 import platformdirs
 
 from stochcli import drafts
+from stochcli.notices import notice
 
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
 
@@ -44,6 +45,13 @@ def preferred_folder() -> Path | None:
     with suppress(RuntimeError):  # no home
         return platformdirs.user_cache_path("stochsim").expanduser()
     return None
+
+
+def explain_unused_folder() -> None:
+    folder = preferred_folder()
+    if folder and os.path.isdir(folder) and (shared := open_to_others(folder.resolve())):
+        remedy = f"Run `chmod go-w {shared}`, or set STOCHSIM_CACHE_DIR to a folder of your own"
+        notice(f"The cache {folder} is not used, since other users can write to {shared}. {remedy}.")
 
 
 def open_to_others(folder: Path) -> Path | None:

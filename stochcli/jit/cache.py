@@ -6,7 +6,6 @@ is ever stale or rewritten, and any number of installations and nodes can share 
 
 import contextlib
 import hashlib
-import importlib
 import os
 import re
 import subprocess
@@ -22,14 +21,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from stochcli.cache_folders import (
-    cache_folders,
-    drafting,
-    is_private,
-    open_to_others,
-    preferred_folder,
-    writable_folder,
-)
+from stochcli.cache_folders import cache_folders, drafting, explain_unused_folder, is_private, writable_folder
 from stochcli.cores import usable_cores
 from stochcli.errors import RunError
 from stochcli.notices import notice
@@ -59,11 +51,7 @@ def load(module: str, name: str) -> int:
 
 def load_modules(modules: Iterable[str]) -> None:
     with _loading:
-        names = {
-            module: f"{_short_name(module)}-{_digest(module)}.o"
-            for module in modules
-            if module not in _loaded
-        }
+        names = {module: _file_name(module) for module in modules if module not in _loaded}
         for module, code in _machine_code(names).items():
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
@@ -73,15 +61,9 @@ def load_modules(modules: Iterable[str]) -> None:
 
 def load_every_module() -> None:
     """Fill the cache for every method."""
-    paths = [
-        path for path in sorted(_PACKAGE.glob("engines/**/*.py")) if _ENTRY_POINT.search(path.read_bytes())
-    ]
-    names = [".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts) for path in paths]
-    load_modules([importlib.import_module(name).__name__ for name in names])
-
-
-def _short_name(module: str) -> str:
-    return "-".join(module.split(".")[-2:])
+    sources = sorted(_PACKAGE.glob("engines/**/*.py"))
+    paths = [path for path in sources if _ENTRY_POINT.search(path.read_bytes())]
+    load_modules([".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts) for path in paths])
 
 
 def symbol_of(name: str) -> str:
@@ -124,7 +106,7 @@ def _machine_code(names: dict[str, str]) -> dict[str, bytes]:
     found = cached()
     if len(found) == len(names):
         return found
-    _explain_unused_folder()
+    explain_unused_folder()
     folder = writable_folder()
     with _locked([folder / names[module] for module in names if folder and module not in found]):
         found = cached()
@@ -136,13 +118,6 @@ def _machine_code(names: dict[str, str]) -> dict[str, bytes]:
     if folder:
         _drop_oldest(folder)
     return found
-
-
-def _explain_unused_folder() -> None:
-    folder = preferred_folder()
-    if folder and os.path.isdir(folder) and (shared := open_to_others(folder.resolve())):
-        remedy = f"Run `chmod go-w {shared}`, or set STOCHSIM_CACHE_DIR to a folder of your own"
-        notice(f"The cache {folder} is not used, since other users can write to {shared}. {remedy}.")
 
 
 @contextlib.contextmanager
@@ -170,11 +145,12 @@ def _drop_oldest(folder: Path) -> None:
             path.unlink()
 
 
-def _digest(module: str) -> str:
-    """Of all that a module's machine code depends on. A module from outside adds its own package."""
+def _file_name(module: str) -> str:
+    """With a digest of all that the machine code depends on. A module from outside adds its own package."""
     sources = [_source_digest(name) for name in sorted({_PACKAGE.name, module.partition(".")[0]})]
     settings = processor(), sys.platform, llvmlite.__version__, checks_bounds()
-    return hashlib.sha256(repr((module, sources, settings)).encode()).hexdigest()[:32]
+    digest = hashlib.sha256(repr((module, sources, settings)).encode()).hexdigest()[:32]
+    return "-".join([*module.split(".")[-2:], f"{digest}.o"])
 
 
 @cache
