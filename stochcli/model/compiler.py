@@ -107,7 +107,7 @@ def compile_network(
     if np.diff(group_start)[first[code == Code.GROUP]].sum() > MOST_READS:
         message = f"the observables, written out for each rate, pass the limit of {MOST_READS:,} species."
         raise InputError(f"{message} Use fewer distinct rates, or smaller observables.", network.at(0))
-    read_start, read_species = _species_read(formula_start, code, first, group_start, group_species, fixed)
+    read_start, read_species = _species_read(formula_start, code, first, (group_start, group_species), fixed)
 
     structure = Structure(
         species_count=len(network.species),
@@ -179,15 +179,10 @@ def _net_changes(reactants: _Tally, products: _Tally, fixed: Flags) -> tuple[Ind
 
 
 def _species_read(
-    formula_start: Indices,
-    code: Indices,
-    first: Indices,
-    group_start: Indices,
-    members: Indices,
-    fixed: Flags,
+    formula_start: Indices, code: Indices, first: Indices, groups: tuple[Indices, Indices], fixed: Flags
 ) -> tuple[Indices, Indices]:
     formula, is_group, is_species = owners(formula_start), code == Code.GROUP, code == Code.SPECIES
-    start, through_groups = gathered(group_start, members, first[is_group])
+    start, through_groups = gathered(*groups, first[is_group])
     readers = np.concatenate([formula[is_group][owners(start)], formula[is_species]])
     species = np.concatenate([through_groups, first[is_species]])
     return grouped(readers[~fixed[species]], species[~fixed[species]], len(formula_start) - 1)

@@ -32,17 +32,17 @@ def compile_growing_law(
 ) -> CompiledLaw:
     """A flux f(x) becomes V f(x / V), unless it is `unscaled` or says itself how it follows the volume."""
     parts = [program.compile(part) for part in (reaction.rate, *reaction.constants)]
-    diluted = not (unscaled or any(map(dilution.reads_volume, parts)))
+    diluted = not unscaled and dilution.reading_volume.isdisjoint(parts)
     rate, *constants = (dilution.scaled(part, diluted=diluted) for part in parts)
     if diluted:  # the constants that are concentrations become amounts
         count = 1 if reaction.law is Law.HILL else len(constants)
         constants[:count] = [Scaled(register, power + 1) for register, power in constants[:count]]
     law = _law(program, reaction, rate.register, [*map(dilution.value, constants)])
     order = 1 if reaction.law is Law.MICHAELIS_MENTEN else len(law.multipliers)
-    if dilution.is_total_rate(parts[0]):
+    if parts[0] in dilution.total_rates:
         order = 0
     if power := rate.power + (1 - order) * diluted:
-        if diluted and power > 0 and dilution.is_switched_by_count(parts[0]):
+        if diluted and power > 0 and parts[0] in dilution.testing_counts:
             raise CountedSynthesis
         varying = program.literal(1.0) if law.varying is None else law.varying
         return law._replace(varying=dilution.value(Scaled(varying, power)))

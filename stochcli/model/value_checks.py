@@ -24,7 +24,8 @@ def check_values(
     for count, (subject, value, expression, line) in enumerate(_invalid_values(compiled, table)):
         if count >= _MOST_NAMED and np.isfinite(value):
             continue
-        fault, location = _trace(compiled, table, subject, value, expression, line, settings)
+        causes, location = _trace(compiled, table, expression, line, settings)
+        fault = ", because ".join([f"{subject} is {value:g}", *causes])
         if not np.isfinite(value):
             raise InputError(f"{fault}. Give it a finite value.", location)
         if discrete:
@@ -88,27 +89,21 @@ def _is_round_off(amounts: Floats) -> Flags:
 
 
 def _trace(
-    compiled: CompiledNetwork,
-    table: ReactionTable,
-    subject: str,
-    value: float,
-    expression: Expression,
-    line: int,
-    settings: Collection[str],
-) -> tuple[str, Location]:
+    compiled: CompiledNetwork, table: ReactionTable, source: Expression, line: int, settings: Collection[str]
+) -> tuple[list[str], Location]:
     """Follow a bad value back through the parameters that are bad too, to where it arises."""
     network = compiled.network
     definitions = {definition.name: definition for definition in network.parameters + network.functions}
     causes = []
     while True:
-        values = {name: table.registers[compiled.program.named[name]] for name in expression.names()}
+        values = {name: table.registers[compiled.program.named[name]] for name in source.names()}
         bad = [name for name, value in values.items() if not 0 <= value < np.inf]
         if not bad:
             break
         name = bad[0]
         causes.append(f"'{name}' is {'set to ' * (name in settings)}{values[name]:g}")
-        _, expression, line = definitions[name]
+        _, source, line = definitions[name]
         if name in settings:
             break
     shown = causes if len(causes) <= _MOST_NAMED else [causes[0], causes[-1]]
-    return ", because ".join([f"{subject} is {value:g}", *shown]), network.at(line)
+    return shown, network.at(line)

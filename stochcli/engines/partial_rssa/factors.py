@@ -188,4 +188,4 @@ class BundleMaker:
         from stochcli.engines.partial_rssa.machine_code import compile_bundles
 
         rows = np.split(self._positions, self._start[1:-1])
-        self._library, self._functions[:] = compile_bundles(self._structure, rows, Bundles)
+        self._library, self._functions[:] = compile_bundles(self._structure, rows)

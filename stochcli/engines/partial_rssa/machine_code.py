@@ -12,6 +12,7 @@ import llvmlite.binding as llvm
 
 from stochcli.engines.core.table import Table
 from stochcli.engines.core.trajectory import Trajectory
+from stochcli.engines.partial_rssa.factors import Bundles
 from stochcli.jit.cache import target_machine
 from stochcli.jit.primitives import float_bits
 from stochcli.jit.struct import Struct, fields
@@ -30,13 +31,11 @@ _RELATIONS = {
 _LONGEST_GROUP = 32  # a longer one is left to the interpreter
 
 
-def compile_bundles(
-    structure: Structure, bundles: Sequence[Indices], argument: type[Struct]
-) -> tuple[Any, list[int]]:
+def compile_bundles(structure: Structure, bundles: Sequence[Indices]) -> tuple[Any, list[int]]:
     """What holds the code, and each bundle's address."""
     lines = []
     for index, positions in enumerate(bundles):
-        writer = _Writer(structure, argument)
+        writer = _Writer(structure)
         for position in positions.tolist():
             writer.write(position)
         lines += [f"define i64 @bundle{index}(ptr %argument) {{", *writer.lines, "ret i64 0", "}"]
@@ -48,10 +47,10 @@ def compile_bundles(
 class _Writer:
     """The body of one function. Its methods give the names of the values that they have written."""
 
-    def __init__(self, structure: Structure, argument: type[Struct]) -> None:
+    def __init__(self, structure: Structure) -> None:
         self.lines: list[str] = []
-        self._structure, self._argument = structure, argument
-        path = self._field("ptr", "%argument", argument, "path")
+        self._structure = structure
+        path = self._field("ptr", "%argument", Bundles, "path")
         table = self._field("ptr", path, Trajectory, "table")
         self._counts = self._field("ptr", path, Trajectory, "counts")
         self._registers = self._field("ptr", table, Table, "registers")
@@ -66,9 +65,9 @@ class _Writer:
             self._known[instruction.target] = value
             self.lines.append(f"store double {value}, ptr {self._cell(self._registers, instruction.target)}")
         else:
-            cell = self._cell("%argument", fields(self._argument)["position"].cell)
+            cell = self._cell("%argument", fields(Bundles)["position"].cell)
             self.lines.append(f"store i64 {position}, ptr {cell}")
-            interpreter = self._field("ptr", "%argument", self._argument, "interpreter")
+            interpreter = self._field("ptr", "%argument", Bundles, "interpreter")
             self._value(f"call i64 {interpreter}(ptr %argument)")
 
     def _result(self, instruction: Instruction) -> str | None:

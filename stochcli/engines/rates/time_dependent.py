@@ -59,12 +59,7 @@ def _tight_until_horizon(path: Trajectory, bounds: Interval, weight: float, rati
 
 @routine
 def bound_in_time(
-    path: Trajectory,
-    reaction: int,
-    lower: Integers,
-    upper: Integers,
-    weight: float,
-    ratio: float = TIGHT_RATIO,
+    path: Trajectory, reaction: int, lower: Integers, upper: Integers, weight: float, ratio: float
 ) -> Interval:
     """Bounds on a formula for ranges of counts, until the horizon. The propensity is `weight` x it."""
     table, now = path.table, path.time
@@ -119,7 +114,7 @@ def intensity(path: Trajectory, reaction: int) -> float:
     weight = mass_action(path.table, reaction, path.counts)
     if weight == 0:
         return 0.0
-    high = bound_in_time(path, reaction, path.counts, path.counts, weight)[1]
+    high = bound_in_time(path, reaction, path.counts, path.counts, weight, TIGHT_RATIO)[1]
     return checked_rate(path, reaction, weight * high)
 
 

@@ -44,37 +44,27 @@ class Dilution:
         self._matches = {named[g.name] for g in network.groups if g.internal and g.name.startswith(_MATCHES)}
         self._genes = {named[g.name] for g in network.groups if all(i in kept for i in g.species)}
         self._copies = {program.literal(bound) for bound in _COPY_NUMBER_BOUNDS}
-        self._testing_counts: set[int] = set()
         omitted = {named[name]: Scaled(named[size_at_birth(name)]) for name in network.omitted_sizes}
         rates = {program.compile(part) for r in network.reactions for part in (r.rate, *r.constants)}
         steps = program.steps(rates)
-        self._reading_volume = _dependents({self._volume}, (s for s in steps if s.target not in omitted))
-        self._reading_matches = _dependents(self._matches, steps)
+        self.reading_volume = _dependents({self._volume}, (s for s in steps if s.target not in omitted))
+        self.total_rates = _dependents(self._matches, steps)
+        self.testing_counts: set[int] = set()  # as `Gene==1` does; known once a register is `scaled`
         self._as_written = {self._volume: Scaled(self._one, 1)}
         self._diluted = omitted | {each: Scaled(each, -1) for each in self._counts(steps)}
         self._diluted |= {each: Scaled(each) for each in self._matches}
-
-    def reads_volume(self, register: int) -> bool:
-        return register in self._reading_volume
-
-    def is_total_rate(self, register: int) -> bool:
-        return register in self._reading_matches
-
-    def is_switched_by_count(self, register: int) -> bool:
-        """Whether it tests a count, as `Gene==1` does. It is known once the register is `scaled`."""
-        return register in self._testing_counts
 
     def scaled(self, register: int, *, diluted: bool) -> Scaled:
         """A register's value with V factored out. If `diluted`, its observables are concentrations."""
         known = self._diluted if diluted else self._as_written
         for step in () if register in known else self._program.steps([register], known):
             operands = [known.get(each) or Scaled(each) for each in step.inputs]
-            if diluted and not self._testing_counts.isdisjoint(step.inputs):
-                self._testing_counts.add(step.target)
+            if diluted and not self.testing_counts.isdisjoint(step.inputs):
+                self.testing_counts.add(step.target)
             if diluted and self._tests_count(step):
                 powers = {each.power for each in operands if each.register != self._zero}
                 if len(powers) > 1 and (step.code in _EQUALITIES or self._one in step.inputs):
-                    self._testing_counts.add(step.target)
+                    self.testing_counts.add(step.target)
                 operands = [Scaled(each.register) for each in operands]
             known[step.target] = self._combined(step, operands)
         return known.get(register) or Scaled(register)

@@ -40,17 +40,11 @@ def expand(model: Model, limits: Limits | None = None, *, ignore_total_rate: boo
 class ActiveRule:
     """A rule with its matches so far. As species come in, it tries each new combination of them."""
 
-    def __init__(
-        self,
-        change: Transformation,
-        species: SpeciesList,
-        definitions: RateDefinitions,
-        ignore_total_rate: bool,
-    ) -> None:
+    def __init__(self, change: Transformation, species: SpeciesList, definitions: RateDefinitions) -> None:
         self.rule = change.rule
         self.reactants = Reactants(change, species.index)
         self.rewriter = Rewriter(change, species)
-        self.rates = RuleRates(change, definitions, shared=self.rule.total_rate and not ignore_total_rate)
+        self.rates = RuleRates(change, definitions)
         self.divisor = symmetry_divisor(change)
         self.matches: list[list[Match]] = [[] for _ in self.rule.reactants]
         self.has_fixed = any(pattern.fixed for pattern in self.rule.reactants + self.rule.products)
@@ -123,8 +117,8 @@ class _Expansion:
         geometry, index = Geometry(model.compartments), PatternIndex(Budget(limits.max_reactions))
         changes = [transformation_of(rule, geometry) for rule in model.rules]
         self.species = SpeciesList(index, geometry, limits, _shares_sites(model, changes))
-        self.definitions = RateDefinitions(model, index, geometry)
-        self.rules = [ActiveRule(each, self.species, self.definitions, ignore_total_rate) for each in changes]
+        self.definitions = RateDefinitions(model, index, geometry, ignore_total_rate)
+        self.rules = [ActiveRule(each, self.species, self.definitions) for each in changes]
         self.reactions = ReactionList()
         self.log = ExpansionLog(model, self.species, self.reactions)
 

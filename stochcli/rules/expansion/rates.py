@@ -33,8 +33,11 @@ class Rate:
 class RateDefinitions:
     """What the rates of all rules share: the model's names, and the definitions made for rates."""
 
-    def __init__(self, model: Model, index: PatternIndex, geometry: Geometry) -> None:
+    def __init__(
+        self, model: Model, index: PatternIndex, geometry: Geometry, ignore_total_rate: bool
+    ) -> None:
         self.model, self.geometry, self.budget = model, geometry, index.budget
+        self.ignore_total_rate = ignore_total_rate
         self.observables = {
             each.name: ObservableCounter(each, index, model.options) for each in model.observables
         }
@@ -89,9 +92,10 @@ class RateDefinitions:
 
 
 class RuleRates:
-    def __init__(self, change: Transformation, definitions: RateDefinitions, shared: bool) -> None:
-        """`shared` says that the law is the rule's total rate, which no volume scales."""
-        self.rule, self.definitions, self.shared = change.rule, definitions, shared
+    def __init__(self, change: Transformation, definitions: RateDefinitions) -> None:
+        self.rule, self.definitions = change.rule, definitions
+        # The law is the rule's total rate, which no volume scales.
+        self.shared = self.rule.total_rate and not definitions.ignore_total_rate
         self.law = law = change.rule.rate
         self.local = {
             f"{observable}({tag})": (definitions.observables[observable], change.tags[tag])
