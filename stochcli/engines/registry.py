@@ -154,6 +154,10 @@ def _at_least(least: int, name: str, help: str, default: float | None = None) ->
     return Option(name, float, help, f"{least} or more", lambda value: value >= least, default)
 
 
+def _positive(name: str, help: str) -> Option:
+    return Option(name, float, help, "above 0", lambda value: 0 < value < math.inf)
+
+
 POPLEVEL = Option(
     "poplevel",
     float,
@@ -178,13 +182,10 @@ RTOL = Option(
     lambda value: 1e-15 <= value < 1,
     default=1e-8,
 )
-ATOL = Option(
+ATOL = _positive(
     "atol",
-    float,
     "The error allowed in one step, in the units of the amounts. Under ode it is by default scaled to each "
     "species, and at most 1e-8.",
-    "above 0",
-    lambda value: 0 < value < math.inf,
 )
 STEADY_STATE = _flag(
     "steady_state", "End at the first output time from which no amount changes, and fail if there is none."
@@ -236,12 +237,8 @@ MSR_TOLERANCE = _at_least(
     "Slow events share a step until they change a fast reaction's species by this share. "
     "By default, 1 over --fast-count.",
 )
-DT = Option(
-    "dt",
-    float,
-    "The step, or the longest adaptive one. By default it follows the model's fastest relaxation.",
-    "above 0",
-    lambda value: 0 < value < math.inf,
+DT = _positive(
+    "dt", "The step, or the longest adaptive one. By default it follows the model's fastest relaxation."
 )
 LEAP_LENGTH = Option(
     "leap_length",

@@ -177,7 +177,7 @@ def copy_parameters(worker: Worker) -> None:
             own.registers[register] = own.lower[register] = own.upper[register] = shared.registers[register]
 
 
-def make_hier_leap(path: Trajectory, structure: Structure, block_of: Integers, fixed_length: int) -> HierLeap:
+def make_hier_leap(structure: Structure, block_of: Integers, fixed_length: int, path: Trajectory) -> HierLeap:
     """The engine for these blocks. A watched reaction counts as crossing, so that it fires at a time."""
     count, block_count = structure.reaction_count, int(block_of.max(initial=0)) + 1
     start, species = involved_species(structure)

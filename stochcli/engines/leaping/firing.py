@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stochcli.engines.core.priority_queue import MOST_WAITS, clear, key_of, set_key
-from stochcli.engines.core.table import row
+from stochcli.engines.core.table import fill, row
 from stochcli.engines.core.trajectory import fire
 from stochcli.engines.interface import ReactionClass
 from stochcli.engines.leaping.poisson_processes import residual_of
@@ -82,8 +82,7 @@ def force_firings(engine: LeapingEngine) -> None:
 def run_exactly(engine: LeapingEngine, room: float) -> None:
     """Exact steps in place of a leap. Each such run in a row is twice as long as the last."""
     path = engine.path
-    for reaction in range(len(engine.classes)):
-        engine.classes[reaction] = ReactionClass.EXACT
+    fill(engine.classes, ReactionClass.EXACT)
     engine.burst = min(2 * engine.burst, _LONGEST_BURST + len(engine.classes) // 16)
     origin = path.time
     elapsed, events = run_jumps(engine, room, engine.burst, math.inf)

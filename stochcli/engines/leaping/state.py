@@ -52,6 +52,7 @@ L = TypeVar("L", bound=LeapingEngine)
 def leaping_fields(path: Trajectory, graph: DependencyGraph, guard: ThresholdGuard) -> dict[str, Any]:
     """What to give a subclass of `LeapingEngine`, beside its own fields."""
     reactions, species = path.table.reaction_count, path.table.species_count
+    by_species = ("amounts", "gradient", "drift", "variance", "restoring", "order")
     return {
         "path": path,
         "graph": graph,
@@ -64,10 +65,7 @@ def leaping_fields(path: Trajectory, graph: DependencyGraph, guard: ThresholdGua
         "adjoints": np.zeros(len(path.table.registers)),
         "slopes": np.zeros(len(graph.input_species)),
         **{name: np.zeros(reactions) for name in ("rates", "remainders")},
-        **{
-            name: np.zeros(species)
-            for name in ("amounts", "gradient", "drift", "variance", "restoring", "order")
-        },
+        **{name: np.zeros(species) for name in by_species},
     }
 
 

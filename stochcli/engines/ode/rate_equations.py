@@ -9,16 +9,10 @@ import numpy as np
 
 from stochcli.engines.core.table import Table, copy, fill, row
 from stochcli.engines.interface import Failure
+from stochcli.engines.ode import jacobian
 from stochcli.engines.ode.breakpoints import Breakpoints, make_breakpoints, set_timers, timer_species
 from stochcli.engines.ode.cvode import Callbacks, address_of
-from stochcli.engines.ode.jacobian import (
-    Jacobian,
-    copy_to_dense,
-    factorise,
-    make_jacobian,
-    solve,
-    update_jacobian,
-)
+from stochcli.engines.ode.jacobian import Jacobian
 from stochcli.engines.ode.switches import Switches, make_switches
 from stochcli.engines.ode.tolerances import Tolerances, make_tolerances, tolerance
 from stochcli.engines.rates.propensity import flux
@@ -68,7 +62,7 @@ def make_equations(compiled: CompiledNetwork, table: Table, rtol: float, atol: f
     return Equations(
         table=table,
         switches=switches,
-        jacobian=make_jacobian(compiled.structure, len(table.registers)),
+        jacobian=jacobian.make_jacobian(compiled.structure, len(table.registers)),
         breakpoints=make_breakpoints(compiled),
         tolerances=make_tolerances(species, rtol, atol),
         vector_data=address_of("N_VGetArrayPointer"),
@@ -110,7 +104,7 @@ def dense_jacobian(
     size = equations.table.species_count
     _update_jacobian(equations, state, elapsed)
     columns = floats_at(call(equations.matrix_data, matrix), size * size)
-    copy_to_dense(equations.jacobian, _vector(equations, state), columns)
+    jacobian.copy_to_dense(equations.jacobian, _vector(equations, state), columns)
     return 0
 
 
@@ -127,7 +121,7 @@ def prepare_preconditioner(
     if not may_reuse:
         _update_jacobian(equations, state, elapsed)
     set_c_int(renewed, 0 if may_reuse else 1)
-    factorise(equations.jacobian, gamma)
+    jacobian.factorise(equations.jacobian, gamma)
     return 0
 
 
@@ -143,7 +137,7 @@ def apply_preconditioner(
     _side: int,
     equations: Equations,
 ) -> int:
-    solve(equations.jacobian, _vector(equations, right), _vector(equations, solution))
+    jacobian.solve(equations.jacobian, _vector(equations, right), _vector(equations, solution))
     return 0
 
 
@@ -170,7 +164,7 @@ def residue(equations: Equations, elapsed: float, time: float) -> float:
 @helper
 def _update_jacobian(equations: Equations, state: Address, elapsed: float) -> None:
     amounts = _amounts_at(equations, state, elapsed)
-    update_jacobian(equations.switches.held, equations.jacobian, amounts, clock(equations, elapsed))
+    jacobian.update_jacobian(equations.switches.held, equations.jacobian, amounts, clock(equations, elapsed))
 
 
 @helper

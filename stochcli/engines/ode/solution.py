@@ -7,22 +7,15 @@ import math
 
 import numpy as np
 
-from stochcli.engines.core.table import fill
+from stochcli.engines.core.table import copy, fill
 from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, Engine, Trajectory, fail
 from stochcli.engines.interface import Failure, Status
+from stochcli.engines.ode import stepping
 from stochcli.engines.ode.breakpoints import Ahead, find_horizon, just_after
 from stochcli.engines.ode.cvode import make_cvode
 from stochcli.engines.ode.rate_equations import callbacks, make_equations
 from stochcli.engines.ode.steady_state import NOT_YET, check_steady, make_steady_state
-from stochcli.engines.ode.stepping import (
-    Stepper,
-    fail_in_solver,
-    integrate,
-    jump_to,
-    report,
-    restart_solver,
-    set_horizon,
-)
+from stochcli.engines.ode.stepping import Stepper
 from stochcli.engines.ode.switches import chattering_reaction, end_touch, forget_flips
 from stochcli.engines.ode.tolerances import LOOSEST, correct_estimates, forget_amounts, reset
 from stochcli.jit.markers import helper, kernel, routine
@@ -64,7 +57,7 @@ class Solution(Engine):
         _schedule_review(self)
         stalls = gained <= steps * math.ulp(path.time - stepper.steady.start) / 4
         if stalls and steps * (path.end - path.time) > _MOST_STEPS_AHEAD * gained:
-            fail_in_solver(stepper)
+            stepping.fail_in_solver(stepper)
         self._review_chatter()
         if path.steps - self.segment_steps >= self.steps_per_segment:
             _begin_segment(self)
@@ -109,7 +102,7 @@ def make_solution(
 def start(solution: Solution) -> int:
     solution.stepper.must_restart, solution.on_threshold, solution.blind_jumps = 1, 0, 0
     solution.stepper.steady.since = NOT_YET
-    report(solution.stepper)
+    stepping.report(solution.stepper)
     return 0
 
 
@@ -136,14 +129,14 @@ def _advance(solution: Solution) -> int:
         if equations.time >= path.target:
             return _arrive(solution) if path.target < path.next_halt else AdvanceStatus.REACHED
         if solution.undefined:
-            fail_in_solver(stepper)
+            stepping.fail_in_solver(stepper)
         elif equations.time >= stepper.horizon:
             solution.needs_horizon, stepper.must_restart = 1, solution.ahead != Ahead.SMOOTH
             if stepper.must_restart:
-                jump_to(stepper, min(just_after(equations.time), path.target))
+                stepping.jump_to(stepper, min(just_after(equations.time), path.target))
             return AdvanceStatus.FIRED
         else:
-            outcome = integrate(stepper)
+            outcome = stepping.integrate(stepper)
             if outcome != AdvanceStatus.REACHED:
                 return outcome
     return AdvanceStatus.FAILED
@@ -164,7 +157,7 @@ def _arrive(solution: Solution) -> int:
 def _prepare_steps(solution: Solution) -> None:
     stepper, equations = solution.stepper, solution.stepper.equations
     if stepper.must_restart:
-        restart_solver(stepper)
+        stepping.restart_solver(stepper)
         solution.undefined = equations.failure
     solution.needs_horizon, solution.ahead = 0, Ahead.SMOOTH
     solution.path.budget -= _STEPS_PER_SEARCH * stepper.step_cost
@@ -176,7 +169,7 @@ def _prepare_steps(solution: Solution) -> None:
         solution.blind_jumps = solution.blind_jumps + 1 if horizon == equations.time else 0
         if solution.blind_jumps > _MOST_BLIND_JUMPS:
             _fail_unbounded(solution)
-    set_horizon(stepper, horizon, just_after(horizon) if solution.ahead == Ahead.JUMP else horizon)
+    stepping.set_horizon(stepper, horizon, just_after(horizon) if solution.ahead == Ahead.JUMP else horizon)
 
 
 @helper
@@ -205,7 +198,7 @@ def _fail_unbounded(solution: Solution) -> None:
             for reaction in range(table.reaction_count):
                 if table.rate_formula[reaction] == formulas[position]:
                     fail(solution.path, Failure.UNBOUNDED_RATE, reaction)
-    fail_in_solver(solution.stepper)
+    stepping.fail_in_solver(solution.stepper)
 
 
 # The operations of the state. See `core/state.py`.
@@ -221,7 +214,7 @@ def load(solution: Solution) -> int:
     equations.time, stepper.steady.start, stepper.residue, solution.rewinds = time, time, 0.0, 0
     fill(equations.breakpoints.pace, math.nan)
     _begin_segment(solution)
-    report(stepper)
+    stepping.report(stepper)
     return 0
 
 
@@ -261,6 +254,5 @@ def finish(solution: Solution) -> int:
         fail(path, Failure.NOT_STEADY, steady.restless)
         return Status.FAILED
     path.time = steady.since
-    for species in range(len(steady.amounts)):
-        path.state.reported[species] = steady.amounts[species]
+    copy(path.state.reported, steady.amounts)
     return Status.STOPPED

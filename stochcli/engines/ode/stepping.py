@@ -8,14 +8,7 @@ from stochcli.engines.interface import Failure
 from stochcli.engines.ode.breakpoints import just_after, read_timer, set_timers
 from stochcli.engines.ode.cvode import Cvode
 from stochcli.engines.ode.jacobian import multiplies, update_jacobian
-from stochcli.engines.ode.rate_equations import (
-    TRACE,
-    Equations,
-    clock,
-    find_signed,
-    residue,
-    sum_fluxes,
-)
+from stochcli.engines.ode.rate_equations import TRACE, Equations, clock, find_signed, residue, sum_fluxes
 from stochcli.engines.ode.round_off import allow_for_round_off
 from stochcli.engines.ode.steady_state import SteadyState, widen_ranges
 from stochcli.engines.ode.switches import (

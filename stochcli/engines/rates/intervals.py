@@ -61,11 +61,9 @@ def _enclose(
             low, high = _table(table, position, (lows[first], highs[first]))
         else:
             second, third = table.second[position], table.third[position]
-            a, b, c = (
-                (lows[first], highs[first]),
-                (lows[second], highs[second]),
-                (lows[third], highs[third]),
-            )
+            a = lows[first], highs[first]
+            b = lows[second], highs[second]
+            c = lows[third], highs[third]
             a = _within_domain(code, a, b) if clips else a
             nan_is_sure = (_is_point(a) and _is_point(b) and _is_point(c)) or _makes_nan(code, a, b)
             low, high = _arithmetic(code, a, b) if Code.ADD <= code <= Code.DIVIDE else _other(code, a, b, c)

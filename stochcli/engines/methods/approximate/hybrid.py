@@ -13,24 +13,10 @@ from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.table import Table, copy, fill, row
 from stochcli.engines.core.trajectory import Trajectory
 from stochcli.engines.interface import ReactionClass, Remark
+from stochcli.engines.leaping import langevin
 from stochcli.engines.leaping.dependency_graph import make_graph
 from stochcli.engines.leaping.firing import force_firings, run_exactly, run_jumps, try_firings, whole_firings
-from stochcli.engines.leaping.langevin import (
-    BrownianTree,
-    Langevin,
-    add_milstein,
-    add_random_areas,
-    can_halve,
-    draw_next,
-    euler,
-    langevin_fields,
-    make_tree,
-    next_increment,
-    next_width,
-    own_slope,
-    reset_tree,
-    split_next,
-)
+from stochcli.engines.leaping.langevin import BrownianTree, Langevin
 from stochcli.engines.leaping.state import diagnose, move_clock, run_steps, start_steps, within_overflow
 from stochcli.engines.leaping.step_size import (
     drift_time,
@@ -78,7 +64,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
 
     def make_engine(path: Trajectory) -> Hybrid:
         return Hybrid(
-            **langevin_fields(path, graph, make_guard(compiled)),
+            **langevin.langevin_fields(path, graph, make_guard(compiled)),
             milstein=options["integrator"].endswith("milstein"),
             adaptive=adaptive,
             fast_amount=options["fast_count"],
@@ -88,7 +74,7 @@ def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
             eps=_ADAPTIVE_EPS if adaptive else _FIXED_EPS,
             rtol=options["rtol"],
             atol=options["atol"],
-            tree=make_tree(structure.reaction_count),
+            tree=langevin.make_tree(structure.reaction_count),
             trial=np.zeros(structure.species_count),
             errors=np.zeros(structure.species_count),
         )
@@ -126,7 +112,7 @@ def _step(engine: Hybrid, room: float) -> None:
     path.time = origin
     if elapsed > 0 and not path.failure:
         if elapsed < width:
-            split_next(tree, path.stream, elapsed)
+            langevin.split_next(tree, path.stream, elapsed)
             _propose(engine, elapsed)
         _fire_fast(engine, elapsed)
         tree.leaves -= 1
@@ -216,19 +202,19 @@ def _add_changes(table: Table, reaction: int, firings: float, amounts: Floats) -
 def _choose_leaf(engine: Hybrid, longest: float, room: float) -> float:
     """Halve the next leaf until it passes, and leave its Euler step proposed."""
     tree, stream = engine.tree, engine.path.stream
-    if tree.leaves == 0 or not can_halve(tree):
-        reset_tree(tree, longest if engine.max_step > longest / 2 else engine.max_step)
+    if tree.leaves == 0 or not langevin.can_halve(tree):
+        langevin.reset_tree(tree, longest if engine.max_step > longest / 2 else engine.max_step)
         engine.max_step *= 2
-    if next_width(tree) > min(room, 2 * longest) * (1 + _ROUNDING):
-        split_next(tree, stream, longest)
+    if langevin.next_width(tree) > min(room, 2 * longest) * (1 + _ROUNDING):
+        langevin.split_next(tree, stream, longest)
     while True:
-        width = room if next_width(tree) > room * (1 - _ROUNDING) else next_width(tree)
-        draw_next(tree, stream)
+        width = room if langevin.next_width(tree) > room * (1 - _ROUNDING) else langevin.next_width(tree)
+        langevin.draw_next(tree, stream)
         _propose(engine, width)
-        if not can_halve(tree) or (width <= longest * (1 + _ROUNDING) and _passes(engine, width)):
+        if not langevin.can_halve(tree) or (width <= longest * (1 + _ROUNDING) and _passes(engine, width)):
             return width
         engine.max_step = width / 2
-        split_next(tree, stream, width / 2)
+        langevin.split_next(tree, stream, width / 2)
 
 
 @routine
@@ -241,8 +227,8 @@ def _propose(engine: Hybrid, width: float) -> None:
         if not flux > 0:  # a real amount can fall just short of the molecules that are there
             flux = rate_at(path.table, reaction, path.counts, path.time + width / 2)
         engine.fluxes[reaction] = flux if 0 < flux < math.inf else 0.0
-        engine.noise[reaction] = next_increment(engine.tree, reaction)
-    euler(engine, width)
+        engine.noise[reaction] = langevin.next_increment(engine.tree, reaction)
+    langevin.euler(engine, width)
     path.budget -= 3 * engine.fast_count
 
 
@@ -281,7 +267,7 @@ def _estimate_errors(engine: Hybrid, width: float) -> None:
         flux = engine.fluxes[reaction]
         if flux > 0:
             drift = (rate_at(path.table, reaction, engine.trial, path.time + width / 2) - flux) * width / 2
-            noise, slope = engine.noise[reaction], own_slope(engine, reaction)
+            noise, slope = engine.noise[reaction], langevin.own_slope(engine, reaction)
             diffusion = noise * noise * noise * slope * slope / (24 * math.sqrt(flux))
             _add_changes(path.table, reaction, drift + diffusion, engine.errors)
 
@@ -289,8 +275,8 @@ def _estimate_errors(engine: Hybrid, width: float) -> None:
 @helper
 def _fire_fast(engine: Hybrid, width: float) -> None:
     if engine.milstein:
-        add_milstein(engine, width)
-        add_random_areas(engine, width)
+        langevin.add_milstein(engine, width)
+        langevin.add_random_areas(engine, width)
     for member in range(engine.fast_count):
         reaction = engine.fast[member]
         engine.firings[reaction] = whole_firings(engine, reaction, engine.extents[reaction])

@@ -40,9 +40,8 @@ class ScaledSimulator(KernelSimulator):
     def begin(self, batch: Batch, checkpoint: Checkpoint | None = None) -> None:
         initial = batch.table.initial if batch.initial is None else batch.initial
         rounded = whole_counts(initial * self.scale) / self.scale
-        for place in np.argwhere(
-            (initial >= 0.5) & (np.abs(rounded - initial) > _NOTABLE_ROUNDING * initial)
-        )[:1]:
+        is_notable = (initial >= 0.5) & (np.abs(rounded - initial) > _NOTABLE_ROUNDING * initial)
+        for place in np.argwhere(is_notable)[:1]:
             name = self.compiled.network.species[place[-1]].name
             warn(
                 f"--scale {self.scale:g} rounds {name} from {initial[*place]:g} to {rounded[*place]:g} "

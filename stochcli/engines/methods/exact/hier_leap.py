@@ -24,31 +24,15 @@ from functools import partial
 
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.table import row
-from stochcli.engines.core.trajectory import AdvanceStatus, Trajectory, fail, fire
-from stochcli.engines.er_leap.blocks import (
-    HierLeap,
-    ThreadedSimulator,
-    Worker,
-    Workspace,
-    copy_parameters,
-    make_hier_leap,
-    run_tasks,
-    serve,
-)
+from stochcli.engines.core.trajectory import AdvanceStatus, fail, fire
+from stochcli.engines.er_leap import blocks, partition
+from stochcli.engines.er_leap.blocks import HierLeap, Worker, Workspace
 from stochcli.engines.er_leap.bounds import (
     LONGEST_LEAP,
     bound_propensity,
     fail_unbounded,
     set_count_bounds,
     unchecked_propensity,
-)
-from stochcli.engines.er_leap.partition import (
-    END,
-    find_blocks,
-    flatten_components,
-    join,
-    prepend,
-    reset_components,
 )
 from stochcli.engines.interface import Failure
 from stochcli.engines.registry import Options, SimulatorFactory
@@ -66,12 +50,9 @@ _MOST_WASTED_PER_EVENT = 8
 
 
 def prepare(compiled: CompiledNetwork, options: Options) -> SimulatorFactory:
-    block_of, fixed_length = find_blocks(compiled), options["leap_length"] or 0
-
-    def make_engine(path: Trajectory) -> HierLeap:
-        return make_hier_leap(path, compiled.structure, block_of, fixed_length)
-
-    simulator = partial(ThreadedSimulator, run_worker=run_worker, threads=options["threads"])
+    block_of, fixed_length = partition.find_blocks(compiled), options["leap_length"] or 0
+    make_engine = partial(blocks.make_hier_leap, compiled.structure, block_of, fixed_length)
+    simulator = partial(blocks.ThreadedSimulator, run_worker=run_worker, threads=options["threads"])
     return simulators(compiled, make_engine, start, advance, simulator)
 
 
@@ -110,20 +91,20 @@ def advance(engine: HierLeap) -> int:
 
 @kernel
 def run_worker(worker: Worker) -> int:
-    serve(worker.engine.signals, _do_worker_task, worker, worker.workspace)
+    blocks.serve(worker.engine.signals, _do_worker_task, worker, worker.workspace)
     return 0
 
 
 @helper
 def _do_worker_task(worker: Worker, workspace: Workspace, task: int) -> None:
-    copy_parameters(worker)
+    blocks.copy_parameters(worker)
     _do_task(worker.engine, workspace, task)
 
 
 @helper
 def _in_parallel(engine: HierLeap, phase: int) -> None:
     engine.phase, engine.key = phase, next_word(engine.path.stream)
-    run_tasks(engine.signals, engine.task_count, _do_task, engine, engine.workspace)
+    blocks.run_tasks(engine.signals, engine.task_count, _do_task, engine, engine.workspace)
 
 
 @routine
@@ -196,7 +177,7 @@ def _draw_candidate(engine: HierLeap, stream: Stream, index: int, uncertain: int
 def _draw_crossings(engine: HierLeap, duration: float) -> float:
     """Steps 2 and 3. Gives the leap's duration, which a watched reaction or a full list also ends."""
     path, kinds = engine.path, len(engine.crossing_sums)
-    reset_components(engine.components)
+    partition.reset_components(engine.components)
     time, links, engine.crossing_count = 0.0, 0, 0
     while True:
         time += exponential(path.stream) / float(engine.crossing_sums[kinds - 1])
@@ -215,17 +196,17 @@ def _draw_crossings(engine: HierLeap, duration: float) -> float:
             last |= block["touches"] == engine.touch_limit
             links += 1
             if level != _CERTAIN:
-                join(engine.components, kind >> 1, engine.touched[position])
+                partition.join(engine.components, kind >> 1, engine.touched[position])
         if last or links + engine.most_touched > len(engine.components.events):
             return time
 
 
 @helper
 def _list_crossings(engine: HierLeap) -> None:
-    flatten_components(engine.components)
+    partition.flatten_components(engine.components)
     for event in range(engine.crossing_count - 1, -1, -1):
         for position in row(engine.touch_start, engine.crossings[event]["reaction"]):
-            prepend(engine.components, engine.touched[position], event)
+            partition.prepend(engine.components, engine.touched[position], event)
 
 
 @helper
@@ -233,7 +214,7 @@ def _run_component(engine: HierLeap, workspace: Workspace, root: int) -> None:
     """Step 4: run a component's blocks from one crossing candidate to the next."""
     components = engine.components
     link = components.first_link[root]
-    while link != END:
+    while link != partition.END:
         crossing = engine.crossings[components.events[link]]
         reaction = int(crossing["reaction"])
         for position in row(engine.touch_start, reaction):
@@ -246,7 +227,7 @@ def _run_component(engine: HierLeap, workspace: Workspace, root: int) -> None:
             _fire_within(engine, reaction, root)
         link = components.next_link[link]
     member = root
-    while member != END:
+    while member != partition.END:
         _run_block(engine, workspace, member, engine.duration)
         member = components.next_member[member]
 

@@ -8,18 +8,8 @@ with the number of species, however many reactions there are. `partials.py` has 
 from stochcli.engines.core.event_loop import run_events
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.trajectory import NO_REACTION, Trajectory
-from stochcli.engines.partial_propensity.partials import (
-    PartialEngine,
-    add_up,
-    find_entry,
-    lay_out,
-    partial_fields,
-    proposal,
-    schedule,
-    start_partials,
-    update_after,
-    update_at_horizon,
-)
+from stochcli.engines.partial_propensity import partials
+from stochcli.engines.partial_propensity.partials import PartialEngine
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rng.stream import uniform
 from stochcli.jit.markers import helper, kernel
@@ -27,23 +17,23 @@ from stochcli.model.compiler import CompiledNetwork
 
 
 def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
-    layout = lay_out(compiled.structure)
+    layout = partials.lay_out(compiled.structure)
 
     def make_engine(path: Trajectory) -> PartialEngine:
-        return PartialEngine(path=path, **partial_fields(layout))
+        return PartialEngine(path=path, **partials.partial_fields(layout))
 
     return simulators(compiled, make_engine, start, advance)
 
 
 @kernel
 def start(engine: PartialEngine) -> int:
-    start_partials(engine)
+    partials.start_partials(engine)
     return 0
 
 
 @kernel
 def advance(engine: PartialEngine) -> int:
-    return run_events(engine, schedule, _choose, update_after, update_at_horizon)
+    return run_events(engine, partials.schedule, _choose, partials.update_after, partials.update_at_horizon)
 
 
 @helper
@@ -53,8 +43,8 @@ def _choose(engine: PartialEngine) -> tuple[int, float]:
     for group in range(len(engine.shares)):
         if level < engine.shares[group]:
             engine.path.budget -= group // 16
-            position = find_entry(engine, group, level)
-            return proposal(engine, position) if position >= 0 else (NO_REACTION, 0.0)
+            position = partials.find_entry(engine, group, level)
+            return partials.proposal(engine, position) if position >= 0 else (NO_REACTION, 0.0)
         level -= engine.shares[group]
-    add_up(engine)
+    partials.add_up(engine)
     return NO_REACTION, 0.0

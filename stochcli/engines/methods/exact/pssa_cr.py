@@ -11,6 +11,7 @@ from stochcli.engines.core.event_loop import run_events
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import NO_REACTION, Trajectory
+from stochcli.engines.partial_propensity import partials
 from stochcli.engines.partial_propensity.composition_rejection import (
     NO_MEMBER,
     Bins,
@@ -19,16 +20,7 @@ from stochcli.engines.partial_propensity.composition_rejection import (
     make_bins,
     set_weight,
 )
-from stochcli.engines.partial_propensity.partials import (
-    PartialEngine,
-    lay_out,
-    partial_fields,
-    proposal,
-    schedule,
-    start_partials,
-    update_partials,
-    update_timed,
-)
+from stochcli.engines.partial_propensity.partials import PartialEngine
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.jit.markers import helper, kernel
 from stochcli.model.compiler import CompiledNetwork
@@ -40,14 +32,14 @@ class BinnedPartial(PartialEngine):
 
 
 def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
-    layout = lay_out(compiled.structure)
+    layout = partials.lay_out(compiled.structure)
 
     def make_engine(path: Trajectory) -> BinnedPartial:
         return BinnedPartial(
             path=path,
             group_bins=make_bins(np.array([0, compiled.structure.species_count + 1], np.uint32)),
             entry_bins=make_bins(layout["entry_start"]),
-            **partial_fields(layout),
+            **partials.partial_fields(layout),
         )
 
     return simulators(compiled, make_engine, start, advance)
@@ -55,19 +47,19 @@ def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
 
 @kernel
 def start(engine: BinnedPartial) -> int:
-    start_partials(engine)
+    partials.start_partials(engine)
     clear(engine.group_bins)
     clear(engine.entry_bins)
     for group in range(len(engine.groups)):
         for position in row(engine.entry_start, group):
-            reaction, partial = proposal(engine, position)
+            reaction, partial = partials.proposal(engine, position)
             _rebin(engine, group, reaction, partial)
     return 0
 
 
 @kernel
 def advance(engine: BinnedPartial) -> int:
-    return run_events(engine, schedule, _choose, _update, _renew)
+    return run_events(engine, partials.schedule, _choose, _update, _renew)
 
 
 @helper
@@ -91,9 +83,9 @@ def _rebin(engine: BinnedPartial, group: int, reaction: int, partial: float) -> 
 @helper
 def _update(engine: BinnedPartial, reaction: int, fired: bool) -> None:
     if fired:
-        update_partials(engine, reaction, _rebin)
+        partials.update_partials(engine, reaction, _rebin)
 
 
 @helper
 def _renew(engine: BinnedPartial) -> None:
-    update_timed(engine, _rebin)
+    partials.update_timed(engine, _rebin)

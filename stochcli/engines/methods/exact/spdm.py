@@ -10,18 +10,8 @@ import numpy as np
 from stochcli.engines.core.event_loop import run_events
 from stochcli.engines.core.simulator import simulators
 from stochcli.engines.core.trajectory import NO_REACTION, Trajectory
-from stochcli.engines.partial_propensity.partials import (
-    PartialEngine,
-    add_up,
-    find_entry,
-    lay_out,
-    partial_fields,
-    proposal,
-    schedule,
-    start_partials,
-    update_after,
-    update_at_horizon,
-)
+from stochcli.engines.partial_propensity import partials
+from stochcli.engines.partial_propensity.partials import PartialEngine
 from stochcli.engines.registry import Options, SimulatorFactory
 from stochcli.engines.rng.stream import uniform
 from stochcli.jit.markers import helper, kernel
@@ -38,18 +28,18 @@ def prepare(compiled: CompiledNetwork, _: Options) -> SimulatorFactory:
 
 
 def engine_maker(structure: Structure) -> Callable[[Trajectory], SortingPartial]:
-    layout = lay_out(structure)
+    layout = partials.lay_out(structure)
 
     def make_engine(path: Trajectory) -> SortingPartial:
         order = np.zeros(structure.species_count + 1, np.uint32)
-        return SortingPartial(path=path, order=order, **partial_fields(layout))
+        return SortingPartial(path=path, order=order, **partials.partial_fields(layout))
 
     return make_engine
 
 
 @kernel
 def start(engine: SortingPartial) -> int:
-    start_partials(engine)
+    partials.start_partials(engine)
     for group in range(len(engine.order)):
         engine.order[group] = group
     return 0
@@ -57,7 +47,7 @@ def start(engine: SortingPartial) -> int:
 
 @kernel
 def advance(engine: SortingPartial) -> int:
-    return run_events(engine, schedule, _choose, update_after, update_at_horizon)
+    return run_events(engine, partials.schedule, _choose, partials.update_after, partials.update_at_horizon)
 
 
 @helper
@@ -71,16 +61,16 @@ def _choose(engine: SortingPartial) -> tuple[int, float]:
             order[place], order[above] = order[above], group
             return _choose_in_group(engine, group, level)
         level -= engine.shares[group]
-    add_up(engine)
+    partials.add_up(engine)
     return NO_REACTION, 0.0
 
 
 @helper
 def _choose_in_group(engine: SortingPartial, group: int, level: float) -> tuple[int, float]:
-    position = find_entry(engine, group, level)
+    position = partials.find_entry(engine, group, level)
     if position < 0:
         return NO_REACTION, 0.0
-    chosen = proposal(engine, position)
+    chosen = partials.proposal(engine, position)
     entry, above = engine.entries[position], engine.entries[max(position - 1, engine.entry_start[group])]
     entry["rate"], above["rate"] = above["rate"], entry["rate"]
     entry["factor"], above["factor"] = above["factor"], entry["factor"]
