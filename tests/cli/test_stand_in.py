@@ -72,8 +72,8 @@ times = np.linspace(0, 40, 5)
 theirs = ScipyOdeSimulator(model, times, compiler="python").run()
 ours = BngSimulator(model, times).run(method="ode")
 assert np.allclose(ours.species, theirs.species, atol=1e-5)
-runs = BngSimulator(model, times).run(method="ssa", n_runs=2, param_values={"A_0": 500}).observables
-assert runs[0]["A_total"][0] == 500 and (runs[0] != runs[1]).any()
+runs = BngSimulator(model, times).run(method="ssa", n_runs=2, param_values={"A_0": 5e5}).observables
+assert runs[0]["A_total"][0] == 5e5 and (runs[0] != runs[1]).any()
 with BngConsole(model, timeout=120) as console:
     assert "begin reactions" in console.generate_network()
     console.action("simulate", method="ode", t_end=40, n_steps=4)
