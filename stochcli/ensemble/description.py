@@ -116,6 +116,11 @@ class Run:
     def span(self) -> Span:
         return Span(self.sampling.start, float(self.sampling.times[-1]))
 
+    @property
+    def takes_no_time(self) -> bool:
+        """Its only output time is its start."""
+        return bool(self.sampling.times[-1] == self.sampling.start)
+
     @cached_property
     def division_room(self) -> int:
         """How many division times a replicate has room for: the same at every point and in every shard."""

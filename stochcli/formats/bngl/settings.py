@@ -23,6 +23,7 @@ GENERATE_KEYS = (
     *("max_iter", "max_agg", "max_stoich", "overwrite", "prefix", "suffix", "check_iso", "print_iter"),
     *("TextSpecies", "TextReaction", "verbose", "continue", "write"),
 )
+TOLERANCE_SPELLINGS = {"abstol": "atol", "atoll": "atol", "reltol": "rtol"}  # as in published models
 _COUNTING = {"MoleculesObservables": "unique_molecules", "SpeciesObservables": "unique_species"}
 _UNIT = "NumberPerQuantityUnit"
 _OPTIONS = (*_COUNTING, _UNIT, "SpeciesLabel", "energyBNG")
@@ -34,8 +35,8 @@ _ALTERNATIVE_KEYS = (
     ("sample_times", ("n_output_steps",)),
     ("n_output_steps", ("n_steps",)),
     ("par_scan_vals", ("par_min", "par_max", "n_scan_pts")),
-    ("abstol", ("atol",)),
-    ("reltol", ("rtol",)),
+    ("atoll", ("abstol",)),
+    *((spelling, (key,)) for spelling, key in TOLERANCE_SPELLINGS.items()),
 )
 
 
@@ -145,7 +146,7 @@ def first_times(actions: Iterable[Action], model: Model) -> tuple[float, ...] | 
 
 
 def _simulates(action: Action) -> bool:
-    return action.name.partition("_")[0] == "simulate"
+    return action.name.partition("_")[0] == "simulate" and action.name not in CHANGING_ACTIONS
 
 
 def check_first_simulation(actions: Sequence[Action], network: Network, given: Collection[str]) -> None:
@@ -225,8 +226,13 @@ def output_times(action: Action, model: Model | Network) -> tuple[float, ...]:
             raise InputError("sample_times takes a list, as in sample_times=>[1,2,5].", action.location)
         times = {number_value(sample, "sample_times", action, model) for sample in samples}
         end = max(times, default=None) if end is None else end
-    if end is None or not -math.inf < start < end < math.inf:
-        raise InputError(f"{action.name} needs a t_end that is later than its start.", action.location)
+    if end is None or not (math.isfinite(start) and math.isfinite(end)):
+        raise InputError(f"{action.name} needs a t_end that is a finite number.", action.location)
+    if end < start:
+        doubt = f"{action.name} ends at {end:.15g}, before its start at {start:.15g}."
+        ambiguous(doubt, "Give t_end as a time, not a duration.", "no time passes", action.location)
+    if end <= start:
+        return (start,)
     if samples is not None and steps is None:
         return (start, *sorted(time for time in times if start < time < end), end)
     if steps is not None and not 1 <= steps <= MOST_STEPS:
