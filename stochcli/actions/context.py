@@ -14,7 +14,7 @@ from stochcli.actions.state.state import State
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.request import Request
 from stochcli.ensemble.shards import Shard
-from stochcli.errors import InputError, Location, RunError, suggestion
+from stochcli.errors import InputError, Location, RunError, suggestion, warn
 from stochcli.formats.bngl.actions import Action
 from stochcli.notices import notice
 
@@ -50,6 +50,8 @@ class Context:
     series: dict[Path, Series] = field(default_factory=dict)
     failures: list[RunError] = field(default_factory=list)  # of some replicates; the others go on
     mean_tables: set[Path] = field(default_factory=set)  # those whose last rows are those of an ensemble
+    skipped_exports: list[Location] = field(default_factory=list)
+    skips_network_free: bool = False
     ended: bool = False
     drawn_seed: int | None = None  # for simulations without a seed of their own
     last_stage: int | None = None  # the actions end with this simulation
@@ -104,10 +106,14 @@ class Context:
         if not self.folder.dry_run:
             notice(message)
 
+    def skip_export(self, name: str, reason: str, location: Location) -> None:
+        self.skipped_exports.append(location)
+        warn(f"{name} is skipped: {reason}.", location._replace(text=""))
+
     def change(self, action: Action) -> None:
         """An action without keys. `setOption` acted on reading, and `version` and the like have no effect."""
         state, location = self.state, action.location
-        arguments = [argument for argument in action.arguments if argument != {}]
+        arguments = action.plain_arguments()
         subject = as_text(arguments[0]) if arguments else ""
         match action.name:
             case "setParameter":

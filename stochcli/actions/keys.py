@@ -7,23 +7,23 @@ from dataclasses import dataclass, replace
 from stochcli.ambiguity import ambiguous
 from stochcli.engines.registry import METHODS, OPTIONS
 from stochcli.errors import Faults, InputError, Location, suggestion
-from stochcli.formats.bngl.actions import Action, Value
-from stochcli.formats.bngl.settings import GENERATE_KEYS, check_conflicting_keys
+from stochcli.formats.bngl.actions import EXPORTS, Action, Value
+from stochcli.formats.bngl.settings import GENERATE_KEYS, TOLERANCE_SPELLINGS, check_conflicting_keys
 from stochcli.formats.expression_text import number_text
 
-NETWORK_FREE = "nf"
-METHOD_ALIASES = {"cvode": "ode", NETWORK_FREE: "ssa"}
+_NETWORK_FREE = ("nf", "nfsim", "nf_reject", "nf_exact", "rm", "rulemonkey")  # BioNetGen's name, and PyBNF's
+METHOD_ALIASES = {"cvode": "ode", **dict.fromkeys(_NETWORK_FREE, "ssa")}
 PRESET_METHODS = {f"simulate_{method}": method for method in ("ode", "ssa", "psa", "pla", "nf")}
 
 SIMULATE_KEYS = (
     *("method", "t_start", "t_end", "n_steps", "n_output_steps", "sample_times", "continue", "seed"),
     *("prefix", "suffix", "stop_if", "print_on_stop", "max_sim_steps", "netfile", "argfile", "pla_config"),
     *("print_functions", "print_CDAT", "print_end", "save_progress", "print_net", "get_final_state"),
-    *("output_step_interval", "print_n_species_active", "abstol", "reltol", *OPTIONS),
+    *("output_step_interval", "print_n_species_active", "param", "equil", *TOLERANCE_SPELLINGS, *OPTIONS),
     # These steer BioNetGen's own programs, and change no result here.
     *("sparse", "verbose", "check_product_scale", "pla_output", "update_interval", "expand", "parallel"),
-    *("num_cores", "complex", "gml", "utl", "param", "notf", "nocslf", "binary_output", "equil"),
-    "ss_method",  # PyBNF writes it for another simulator
+    *("num_cores", "complex", "gml", "utl", "notf", "nocslf", "binary_output"),
+    "ss_method",  # PyBNF's choice among bngsim's ways to a steady state
 )
 _RANGE_KEYS = ("parameter", "par_min", "par_max", "n_scan_pts", "log_scale", "reset_conc")
 _WRITE_KEYS = (
@@ -31,12 +31,15 @@ _WRITE_KEYS = (
     *("format", "pretty_formatting", "TextSpecies", "TextReaction"),
 )
 
+SIMULATIONS = ("simulate", *PRESET_METHODS)
+READINGS = ("readFile", "readModel", "readNetwork")
 KEYS = {
     "generate_network": GENERATE_KEYS,
-    **dict.fromkeys(["simulate", *PRESET_METHODS], SIMULATE_KEYS),
+    **dict.fromkeys(SIMULATIONS, SIMULATE_KEYS),
+    "simulate_protocol": ("prefix", "suffix"),
     "parameter_scan": (*_RANGE_KEYS, "par_scan_vals", *SIMULATE_KEYS),
     "bifurcate": (*_RANGE_KEYS, "par_scan_vals", *SIMULATE_KEYS),
-    **dict.fromkeys(["readFile", "readModel", "readNetwork"], ("file", "blocks", "skip_actions", "atomize")),
+    **dict.fromkeys(READINGS, ("file", "blocks", "skip_actions", "atomize")),
     **dict.fromkeys(["writeNetwork", "writeNET", "writeModel", "writeBNGL", "writeFile"], _WRITE_KEYS),
     "writeSBML": _WRITE_KEYS,
 }
@@ -60,13 +63,11 @@ POSITIONAL = {
     "quit": (0, 0, ""),
 }
 
-EXPORTS = (
-    *("writeXML", "writeSBMLMulti", "writeMfile", "writeMexfile", "writeCPPfile"),
-    *("writeCPYfile", "writeMDL", "writeSSC", "writeSSCcfg", "writeLatex", "visualize"),
-)
 _REFUSED = {
     "generate_hybrid_model": "it serves a network-free simulator, and stochsim is none. Remove it.",
     "LinearParameterSensitivity": "use parameter_scan, or `stochsim simulate --scan`.",
+    "readSBML": "give the SBML file to `stochsim simulate`.",
+    "readNFspecies": "list those species as seeds, or give their amounts with setConcentration.",
 }
 
 
@@ -132,6 +133,10 @@ def as_text(value: Value) -> str:
     return number_text(value) if isinstance(value, float) else str(value)
 
 
+def is_network_free(keys: Keys) -> bool:
+    return (PRESET_METHODS.get(keys.action) or keys.text("method", "")) in _NETWORK_FREE
+
+
 def named_method(keys: Keys) -> str:
     """As the file has it; empty if it names none."""
     name = PRESET_METHODS.get(keys.action) or keys.text("method", "")
@@ -165,7 +170,7 @@ def _check(action: Action, faults: Faults) -> None:
         if action.fault:
             raise action.fault
         fewest, most, example = POSITIONAL[name]
-        arguments = [argument for argument in action.arguments if argument != {}]
+        arguments = action.plain_arguments()
         if not fewest <= len(arguments) <= most or not all(isinstance(a, float | str) for a in arguments):
             raise InputError(f"{name} does not take these arguments. Write {name}({example}).", location)
     elif name in _REFUSED:
@@ -179,6 +184,7 @@ def _check(action: Action, faults: Faults) -> None:
 
 def _check_method(action: Action) -> None:
     options, preset = action.options(), PRESET_METHODS.get(action.name)
-    if preset and options.get("method", preset) not in (preset, {"ode": "cvode"}.get(preset)):
+    synonyms = {"ode": ("cvode",), "nf": _NETWORK_FREE}
+    if preset and options.get("method", preset) not in (preset, *synonyms.get(preset, ())):
         doubt = f"{action.name} names a method, and its key 'method' another."
         ambiguous(doubt, "Write simulate, or remove the key.", f"the method is {preset}", action.location)

@@ -7,7 +7,7 @@ from itertools import chain
 
 from stochcli import __version__
 from stochcli.actions.context import Context
-from stochcli.actions.keys import NETWORK_FREE, Keys, named_method
+from stochcli.actions.keys import Keys, is_network_free
 from stochcli.actions.state.amounts import Amounts, as_numbers
 from stochcli.actions.state.initial_amounts import check_none_lost, lost_species
 from stochcli.actions.state.state import with_parameters
@@ -49,7 +49,7 @@ def generate_network(context: Context, keys: Keys) -> None:
 def ensure_network(context: Context, keys: Keys) -> None:
     """For an action that needs one. `method=>"nf"` needs the whole of it."""
     state = context.state
-    if named_method(keys) == NETWORK_FREE:
+    if is_network_free(keys):
         _ensure_finite(context, keys)
     elif not state.has_reactions:
         generate_network(context, replace(keys, action="generate_network", values={}))
@@ -93,7 +93,7 @@ def write_file(context: Context, keys: Keys) -> None:
     kind = keys.text("format", _FORMATS.get(keys.action, "net")).lower()
     if kind not in ("net", "bngl", "sbml") or (kind == "bngl" and not state.has_rules):
         reason = "a NET file has no rules" if kind == "bngl" else f"stochsim does not write {kind}"
-        warn(f"{keys.action} is skipped: {reason}.", keys.location)
+        context.skip_export(keys.action, reason, keys.location)
         return
     if kind != "bngl" and not state.has_reactions:
         state.limits = Limits()

@@ -1,7 +1,8 @@
 """`readFile`, and the keys of `simulate` that name files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from stochcli.actions.keys import Keys, as_text, check_actions
 from stochcli.actions.state.amounts import Amounts
 from stochcli.actions.state.rounding import is_continuous_state
 from stochcli.errors import InputError, Location, suggestion
-from stochcli.formats.bngl.actions import Action, Value, parse_action
+from stochcli.formats.bngl.actions import DEEPEST_NESTING, Action, Value, parse_action
 from stochcli.formats.bngl.grammar import lone_statement
 from stochcli.formats.bngl.sections import MODEL_BLOCKS, Sections
 from stochcli.formats.load import SBML_SUFFIXES, is_bngl, name_and_suffix
@@ -18,14 +19,49 @@ from stochcli.formats.text import read_text
 from stochcli.model.definitions import constant_values, dependency_order
 from stochcli.model.network import Network
 
-_BLOCK_NAMES = {**{name: name for name in (*MODEL_BLOCKS, "reactions", "groups")}, "species": "seed species"}
+MOST_LINES_READ_AGAIN = 10_000
+_LONGEST_COUNTED_LINE = 100_000  # characters, so that a large NET file or many comments count too
+_OTHER_BLOCKS = ("reactions", "groups", "actions", "protocol", "population types", "population maps")
+_BLOCK_NAMES = {**{name: name for name in (*MODEL_BLOCKS, *_OTHER_BLOCKS)}, "species": "seed species"}
 
 
-def read_file(context: Context, keys: Keys) -> Sequence[Action]:
-    """Returns the file's own actions, for the caller to perform."""
-    text, path = _text_of(context, keys, "file")
-    actions = load(context, text, path, keys.location, _blocks(keys))
-    return () if keys.flag("skip_actions") or "blocks" in keys else actions
+class Readings:
+    """Bounds the files that read files, whose work can grow exponentially with their number.
+
+    Only a `readFile` that is itself carried out again counts, so a long list of them has no limit.
+    """
+
+    def __init__(self) -> None:
+        self._depth = self._lines_read_again = 0
+        self._done: set[tuple[str, int]] = set()  # by file and line
+
+    @contextmanager
+    def reading(self, context: Context, keys: Keys) -> Iterator[Sequence[Action]]:
+        """Loads the file of a `readFile`, and gives its own actions for the caller to perform meanwhile."""
+        if self._depth == DEEPEST_NESTING:
+            raise keys.fault(f"files read each other more than {DEEPEST_NESTING} deep. Does one read itself?")
+        text, path = _text_of(context, keys, "file")
+        blocks, earlier = _blocks(keys), context.state.sections
+        actions = load(context, text, path, keys.location, blocks)
+        added = _line_count(context.state.sections) - _line_count(earlier)
+        self._count(keys, 1 + len(actions) + added + len(text) // _LONGEST_COUNTED_LINE)
+        self._depth += 1
+        yield () if keys.flag("skip_actions") or ("blocks" in keys and "actions" not in blocks) else actions
+        self._depth -= 1
+
+    def _count(self, keys: Keys, lines: int) -> None:
+        place = os.path.realpath(keys.location.file), keys.location.line
+        self._lines_read_again += lines * (place in self._done)
+        self._done.add(place)
+        if self._lines_read_again > MOST_LINES_READ_AGAIN:
+            raise keys.fault(
+                f"files read each other so often that over {MOST_LINES_READ_AGAIN:,} lines are read again. "
+                "Put the readFile actions into one file."
+            )
+
+
+def _line_count(sections: Sections) -> int:
+    return len(sections.protocol) + sum(map(len, sections.blocks.values()))
 
 
 def load(
@@ -111,6 +147,8 @@ def with_named_files(context: Context, keys: Keys) -> Keys:
     """Take in `argfile`, whose keys yield to the action's own, and load `netfile`."""
     if "argfile" in keys:
         listed = _listed_keys(*_text_of(context, keys, "argfile"), keys.action)
+        if "argfile" in listed:
+            raise keys.fault("this argfile names another. Put their keys into one file.")
         keys = keys.changed(**{key: value for key, value in listed.items() if key not in keys})
     if "netfile" in keys:
         text, path = _text_of(context, keys, "netfile")

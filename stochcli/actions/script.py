@@ -11,9 +11,9 @@ from stochcli.actions.backends.dry_run import DryRun
 from stochcli.actions.backends.record import Backend
 from stochcli.actions.context import Context
 from stochcli.actions.folder import OutputFolder
-from stochcli.actions.keys import EXPORTS, KEYS, check_actions
+from stochcli.actions.keys import KEYS, READINGS, SIMULATIONS, Keys, check_actions, is_network_free
 from stochcli.actions.networks import generate_network, write_file
-from stochcli.actions.reading import load, read_file
+from stochcli.actions.reading import Readings, load
 from stochcli.actions.simulate.scans import bifurcate, parameter_scan
 from stochcli.actions.simulate.simulation import simulate
 from stochcli.actions.state.state import ModelLoader, State
@@ -23,11 +23,9 @@ from stochcli.ensemble.description import Run
 from stochcli.ensemble.no_effect import NamesRead, warn_of_unread
 from stochcli.ensemble.request import DEFAULT_STEPS, Request
 from stochcli.errors import InputError, Location, warn
-from stochcli.formats.bngl.actions import Action, Value
+from stochcli.formats.bngl.actions import EXPORTS, Action, Value
 from stochcli.formats.load import name_and_suffix
 from stochcli.notices import notice
-
-_DEEPEST_READING = 20  # files that read files
 
 
 @dataclass
@@ -39,7 +37,8 @@ class Script:
     overwrite: bool = False
     output: Path | None = None  # the name of the only result
     own_actions: bool = True
-    further_actions: Sequence[Action] = ()
+    further_actions: Sequence[Action] = ()  # carried out even after a `quit`
+    skips_network_free: bool = False
     drawn_seed: int | None = None  # of an earlier run, in place of a new one
     last_stage: int | None = None
     only_replicate: int | None = None
@@ -79,14 +78,16 @@ class Script:
         folder = OutputFolder(self.outdir, overwrite=self.overwrite, dry_run=isinstance(backend, DryRun))
         context = Context(self.name, state, folder, backend, request, self.output)
         context.drawn_seed, context.last_stage = self.drawn_seed, self.last_stage
-        context.only_replicate = self.only_replicate
+        context.only_replicate, context.skips_network_free = self.only_replicate, self.skips_network_free
         location = Location(str(self.path))
         with reading_as_bionetgen(self.loader.as_bionetgen):
             actions = load(context, self.text, self.path, location)
-            reads = [action for action in actions if action.name.startswith("read")]
+            reads = [action for action in actions if action.name in READINGS]
             if not self.own_actions:
                 actions = [_without_its_actions(action) for action in reads]
-            perform_all(context, [*actions, *self.further_actions])
+            perform_all(context, actions)
+            context.ended = False
+            perform_all(context, self.further_actions)
             if state.has_rules or not (actions or state.has_reactions):
                 state.model(location)  # its faults count even if no action needed it
         return context
@@ -108,8 +109,8 @@ class Script:
             warn("every simulation is deterministic, so one replicate stands for all. Add --method ssa.")
 
 
-def perform_all(context: Context, actions: Iterable[Action], depth: int = 0) -> None:
-    listed = []
+def perform_all(context: Context, actions: Iterable[Action], readings: Readings | None = None) -> None:
+    listed, readings = [], readings or Readings()
     for action in actions:
         listed.append(action)
         if action.name == "quit":
@@ -118,21 +119,36 @@ def perform_all(context: Context, actions: Iterable[Action], depth: int = 0) -> 
     for action in listed:
         if context.ended:
             return
-        if action.name in ("readFile", "readModel", "readNetwork"):
-            if depth == _DEEPEST_READING:
-                message = f"files read each other more than {_DEEPEST_READING} deep. Does one read itself?"
-                raise InputError(message, action.location)
-            perform_all(context, read_file(context, context.keys(action)), depth + 1)
+        if action.name in READINGS:
+            with readings.reading(context, context.keys(action)) as read:
+                perform_all(context, read, readings)
+        elif action.name == "simulate_protocol":
+            perform_all(context, _protocol_actions(context, context.keys(action)), readings)
         else:
             _perform(context, action)
+
+
+def _protocol_actions(context: Context, keys: Keys) -> Iterator[Action]:
+    """As in BioNetGen, its simulations all write under one name, whatever their own keys say."""
+    protocol = context.state.sections.protocol
+    if not protocol:
+        raise keys.fault("simulate_protocol needs actions between 'begin protocol' and 'end protocol'.")
+    naming = {key: keys.text(key, "") for key in ("prefix", "suffix")}
+    for action in protocol:
+        if action.name == keys.action:
+            raise InputError("a protocol cannot carry out itself. Move this out of it.", action.location)
+        is_simulation = action.name in SIMULATIONS
+        yield action._replace(arguments=({**action.options(), **naming},)) if is_simulation else action
 
 
 def _perform(context: Context, action: Action) -> None:
     name = action.name
     if name in EXPORTS:
-        warn(f"{name} is skipped: stochsim does not write that format.", action.location._replace(text=""))
+        context.skip_export(name, "stochsim does not write that format", action.location)
     elif name not in KEYS:
         context.change(action)
+    elif context.skips_network_free and is_network_free(context.keys(action)):
+        warn(f"{name} is skipped, as --no-nfsim asks.", action.location)
     elif name == "generate_network":
         generate_network(context, context.keys(action))
     elif name == "parameter_scan":
@@ -159,13 +175,14 @@ def _check_settings(state: State, runs: Sequence[Run]) -> None:
         names = {*run.model.parameters, *run.model.species}
         state.note_uses(run.network, names - set(run.scan.names))
     for name, location in state.overruled.items():
+        giver = "the scan" if name in state.scanned_species else "--set"
         if runs and name not in state.used:
             raise InputError(
-                f"this replaces the value that --set gives '{name}' before any simulation sees it. "
-                "Change or remove this action, or drop that --set.",
+                f"this replaces the value that {giver} gives '{name}' before any simulation sees it. "
+                f"Change or remove this action, or drop '{name}' from {giver}.",
                 location,
             )
-        warn(f"--set gives '{name}' its first value, and this action still changes it.", location)
+        warn(f"{giver} gives '{name}' its first value, and this action still changes it.", location)
 
 
 def _unread(names: Iterable[str], state: State, runs: Sequence[Run]) -> list[str]:
@@ -183,8 +200,6 @@ def _check_request(request: Request) -> None:
     if request.method is not None:
         find_method(request.method)
     count = request.replicate_count(request.scan)
-    for name in request.settings.keys() & request.scan.names:
-        raise InputError(f"'{name}' is set and scanned. Give it once.")
     for name, value in request.options.items():
         if value is not None and not OPTIONS[name].allows(value):
             raise InputError(f"{OPTIONS[name].flag} must be {OPTIONS[name].allowed}, not {value}.")

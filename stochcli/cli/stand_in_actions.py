@@ -17,14 +17,13 @@ from stochcli.cli.options import take_model_options
 from stochcli.ensemble.execution.runner import Execution
 from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.request import Request
-from stochcli.errors import InputError, Location, StochsimError
+from stochcli.errors import InputError, Location, RunError, StochsimError
 from stochcli.formats.bngl.actions import Action, parse_action
 from stochcli.formats.bngl.grammar import lone_statement
 from stochcli.formats.text import read_text
 
 _PROMPT = "BNG> "
-# The flags that add an action to those of the file.
-_FURTHER = {"netgen": "generate_network", "xml": "writeXML", "sbml": "writeSBML", "mfile": "writeMfile"}
+_FURTHER = {"netgen": "generate_network", "sbml": "writeSBML"}  # flags that add to the file's actions
 
 
 def run_files(files: Iterable[Path], options: dict[str, Any], control: Control) -> None:
@@ -32,7 +31,9 @@ def run_files(files: Iterable[Path], options: dict[str, Any], control: Control) 
     for path in files:
         script = _script(path, options)
         with _logged(script) if options["log"] else nullcontext():
-            _run(script, backend)
+            context = _run(script, backend)
+        if not context.stage:  # beside simulations, an export is a by-product
+            _check_exports(context)
 
 
 def converse(files: Iterable[Path], options: dict[str, Any], control: Control) -> None:
@@ -50,10 +51,18 @@ def converse(files: Iterable[Path], options: dict[str, Any], control: Control) -
             elif context is None:
                 raise InputError("there is no model. First write: load FILE")
             else:
+                context.skipped_exports.clear()
                 with reading_as_bionetgen(context.state.loader.as_bionetgen):
                     perform_all(context, [parse_action(lone_statement(rest.strip(), "console"))])
+                _check_exports(context)
         except (StochsimError, OSError) as error:
             click.echo(f"ERROR: {error}")
+
+
+def _check_exports(context: Context) -> None:
+    """A caller that asks for an export goes on to read it."""
+    for location in context.skipped_exports:
+        raise RunError("this file is not written. Use BioNetGen for it, or remove the action.", location)
 
 
 def _commands(files: Iterable[Path]) -> Iterator[str]:
@@ -72,6 +81,7 @@ def _script(path: Path, options: dict[str, Any]) -> Script:
         ModelLoader(**take_model_options(dict(options))),
         options["overwrite"],
         own_actions=not options["check"],
+        skips_network_free=options["no_nfsim"],
         further_actions=[
             Action(name, (), Location(str(path))) for flag, name in _FURTHER.items() if options[flag]
         ],

@@ -136,15 +136,14 @@ class Request:
             start, end = self.t_start or 0.0, self.t_end
         elif not own:
             raise InputError("the model does not say how long to run. Give --t-end, as in --t-end 100.")
-        elif self.t_start is None and self.n_steps is None:
+        elif self.t_start is None and (self.n_steps is None or len(own) == 1):
             return own[0], np.array(own, np.float64)
         else:
             start, end = own[0] if self.t_start is None else self.t_start, own[-1]
-        steps = (max(1, len(own) - 1) if own else DEFAULT_STEPS) if self.n_steps is None else self.n_steps
+        steps = (len(own) - 1 if own and own[1:] else DEFAULT_STEPS) if self.n_steps is None else self.n_steps
         if not 1 <= steps < MOST_VALUES:
             raise InputError(f"--n-steps must be from 1 to {MOST_VALUES - 1:,}, not {steps}.")
-        if end <= start:
-            raise InputError(f"--t-end must be later than the start, {start:.15g}, not {end:.15g}.")
+        check_end(start, end)
         times = linear(start, end, steps)
         if (times[1:] <= times[:-1]).any():
             raise InputError("the output times are too close to tell apart. Lower --n-steps.")
@@ -202,6 +201,12 @@ class Request:
                 "in all, and any disk's free space. Ask for fewer."
             )
         return replicates
+
+
+def check_end(start: float, end: float) -> None:
+    if end <= start:
+        remedy = f" For the initial state alone, give --times {start:.15g}." * (end == start)
+        raise InputError(f"--t-end must be later than the start, {start:.15g}, not {end:.15g}.{remedy}")
 
 
 def parse_request(

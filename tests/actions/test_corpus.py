@@ -13,7 +13,6 @@ WITH_TABLES = [
     for folder in FOLDERS
     if (folder / "actions").is_dir()
 ]
-REFUSED = {"Barua_2013": "no key 'atoll'. Did you mean 'atol'?"}
 PAPERS = [path for path in data_files("corpus/benchmarks/*.bngl") if path.stem in ("erk", "tcr", "prion")]
 
 
@@ -32,9 +31,6 @@ def test_the_tables_agree_with_bionetgen(cli, tmp_path, folder):
 @pytest.mark.parametrize("folder", [f for f in FOLDERS if not (f / "actions").is_dir()], ids=lambda f: f.name)
 def test_every_other_model_runs_to_its_end(cli, folder):
     outcome = cli("run", folder / "model.bngl", "--seed", 1, *["--as-bionetgen"] * (folder.name in AMBIGUOUS))
-    if folder.name in REFUSED:
-        assert outcome.status == 2 and REFUSED[folder.name] in outcome.err
-        outcome = cli("run", folder / "model.bngl", "--seed", 1, "--as-bionetgen")
     assert outcome.status == 0, outcome.err
 
 

@@ -22,7 +22,11 @@ ONE = f"simulate({{{ODE},t_end=>1}})"
         ("simulate_ode({t_end=>1,n_steps=>1e12})", "n_steps must be"),
         ("simulate_ode({t_end=>[1]})", "t_end must be a finite number"),
         ("simulate_ode({t_end=>1,atol=>-1})", "atol must be above 0"),
-        ("simulate_ode({t_end=>1,continue=>1})", "later than its start"),
+        ("simulate_ode({t_end=>0.5,continue=>1})", "ends at 0.5, before its start at 1"),
+        ("simulate_ode({t_end=>1,atoll=>1e-6,atol=>1e-9})", "has atoll beside atol"),
+        ("simulate_protocol()", "needs actions between 'begin protocol'"),
+        ('simulate_nf({t_end=>1,param=>"-v -oTimes 1,2"})', "Give sample_times"),
+        ('readNFspecies("m.species")', "stochsim has no readNFspecies"),
         ("simulate_ode({t_start=>5,t_end=>9,continue=>1})", "starts at the model's time, 1"),
         ('simulate_ode({t_end=>1,stop_if=>"Lft<1"})', "Did you mean 'Left'?"),
         ("simulate_nf({t_end=>1,equil=>2})", "no equilibration"),
@@ -62,11 +66,36 @@ def test_all_misspellings_are_reported_together(cli):
 
 
 def test_the_reader_knows_the_name_of_every_action():
-    assert {*action_keys.KEYS, *action_keys.POSITIONAL, *action_keys.EXPORTS} <= set(ACTION_NAMES)
+    assert {*action_keys.KEYS, *action_keys.POSITIONAL} <= set(ACTION_NAMES)
 
 
 def test_a_file_that_reads_itself_is_refused(cli):
     assert "read itself" in run(cli, 'readFile({file=>"m.bngl"})', model="", status=2)
+
+
+def test_files_that_each_read_the_next_three_times_are_refused(cli):
+    Path("d").mkdir()
+    for number in range(18):  # each spelling of a name gives longer ones
+        names = (f"{detour}{number + 1}.bngl" for detour in ("", "../d/", "../d/../d/"))
+        Path(f"d/{number}.bngl").write_text("".join(f'readFile({{file=>"{name}"}})\n' for name in names))
+    Path("d/18.bngl").write_text("saveParameters()\n" * 50)
+    assert "10,000 lines are read again" in run(cli, 'readFile({file=>"d/0.bngl"})', status=2)
+
+
+def test_a_list_of_readings_has_no_limit(cli):
+    Path("saves.bngl").write_text("saveParameters()\n" * 1000 + 'addConcentration("B()",1)')
+    run(cli, *['readFile({file=>"saves.bngl"})'] * 12, ONE)
+    assert column("m.gdat", "Made")[0] == 12
+
+
+def test_an_argfile_cannot_name_another(cli):
+    Path("args.txt").write_text("argfile args.txt\n")
+    assert "names another" in run(cli, 'simulate_ode({t_end=>1,argfile=>"args.txt"})', status=2)
+
+
+def test_a_protocol_cannot_carry_out_itself(cli):
+    actions = "begin protocol", "simulate_protocol()", "end protocol", "simulate_protocol()"
+    assert "carry out itself" in run(cli, *actions, status=2)
 
 
 def test_replicates_that_stop_apart_cannot_be_continued(cli):

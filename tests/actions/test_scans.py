@@ -6,7 +6,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.actions.decay import ODE, column, run
+from tests.actions.decay import ODE, column, files, run
+from tests.public_data import CASES
 
 ONE = f"simulate({{{ODE},t_end=>1}})"
 
@@ -75,6 +76,68 @@ def test_the_command_line_scans_all_the_actions(cli):
     actions = ONE, 'addConcentration("A(x,y~u)","dose")', f"simulate({{{ODE},t_end=>2,continue=>1}})"
     run(cli, *actions, options=["--scan", "dose=1,3"])
     assert last_rows("m.h5") == ([1, 3], pytest.approx(np.array([1, 3]) * (2 / np.e + 1) / np.e))
+
+
+def test_the_command_line_scans_a_species(cli):
+    assert cli("run", CASES / "run_scan_species.bngl", "--scan", "A()=1,2", "-o", "m.h5").status == 0
+    assert last_rows("m.h5") == ([1, 2], pytest.approx([1 / np.e, 2 / np.e]))
+
+
+@pytest.mark.parametrize("amounts", [[10], [10, 30]])
+@pytest.mark.parametrize(
+    ("actions", "start"),
+    [
+        ([ONE], lambda scanned: scanned / np.e),
+        ([ONE, "resetConcentrations()"], lambda scanned: scanned),
+        ([ONE, "resetConcentrations()", 'setConcentration("A(x,y~u)",7)'], lambda scanned: 7),
+        (['addConcentration("A(x,y~u)",5)'], lambda scanned: scanned + 5),
+        (['addConcentration("B()",5)', 'setParameter("dose",1)'], lambda scanned: scanned),
+        (['setConcentration("A(x,y~u)","3*Left")'], lambda scanned: 3 * scanned),
+    ],
+)
+def test_a_scanned_species_is_a_seed_that_the_actions_work_on(cli, amounts, actions, start):
+    Path("points.csv").write_text(
+        "".join(f"{row}\n" for row in ['"A(y~u,x)",k', *(f"{a},1" for a in amounts)])
+    )
+    run(cli, *actions, f'simulate({{{ODE},t_end=>1,suffix=>"last"}})', options=["--points", "points.csv"])
+    assert last_rows("m_last.h5") == (amounts, pytest.approx([start(each) / np.e for each in amounts]))
+
+
+def test_a_scanned_species_carries_over_to_each_replicate_and_to_a_rerun(cli):
+    actions = "simulate_ssa({t_end=>1})", "simulate_ssa({t_end=>2,continue=>1})"
+    run(cli, *actions, options=["--scan", "B=10,30", "--replicates", 5])
+    assert cli("rerun", "m.h5", "-o", "again.h5").status == 0
+    with h5py.File("m.h5") as first, h5py.File("again.h5") as again:
+        assert (first["observables"][:].sum(axis=-1).T == [110, 130]).all()
+        assert (first["observables"][:] == again["observables"][:]).all()
+
+
+@pytest.mark.parametrize(
+    ("action", "options", "words"),
+    [
+        ('setConcentration("B()",3)', ["--scan", "B=1,2"], "before any simulation sees it"),
+        ("", ["--scan", "B=1,2", "--set", "B()=3"], "set or scanned twice"),
+        ("", ["--scan", "A(x)=1,2"], "no parameter or species 'A(x)'"),
+    ],
+)
+def test_a_scan_of_a_species_that_cannot_act_is_refused(cli, action, options, words):
+    assert words in run(cli, action, ONE, options=options, status=2) and files() == []
+
+
+def test_simulate_protocol_carries_out_the_block_once(cli):
+    assert cli("run", CASES / "protocol_action.bngl").status == 0
+    assert column("protocol_action.gdat", "time").tolist() == [0, 1, 2]
+    assert column("protocol_action.gdat", "Left") == pytest.approx(100 * np.exp([0, -0.5, -1.5]))
+    assert cli("rerun", "protocol_action.h5").status == 0
+    assert "--t-end" in cli("simulate", CASES / "protocol_action.bngl", "-o", "own.h5").err
+
+
+def test_simulate_protocol_names_the_tables_and_hands_on_its_state(cli):
+    block = "generate_network()", f'simulate({{{ODE},t_end=>1,suffix=>"own"}})', 'setParameter("k","2*k")'
+    calls = "simulate_protocol()", 'simulate_protocol({prefix=>"p",suffix=>"s"})'
+    run(cli, "begin protocol", *block, "end protocol", *calls)
+    assert [name for name in files() if name.endswith("gdat")] == ["m.gdat", "p_s.gdat"]
+    assert column("p_s.gdat", "Left") == pytest.approx(100 * np.exp([-1, -3]))
 
 
 def test_a_key_that_names_the_scanned_parameter_follows_it(cli):

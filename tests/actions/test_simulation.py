@@ -10,6 +10,7 @@ import pytest
 
 from stochcli.engines.registry import METHODS
 from tests.actions.decay import MODEL, ODE, column, files, run
+from tests.public_data import CASES
 
 ONE = f"simulate({{{ODE},t_end=>1}})"
 E = math.e
@@ -47,6 +48,7 @@ def test_the_files_have_bionetgens_names_and_layout(cli):
         ([ONE, 'saveConcentrations("a")', ONE, "saveConcentrations()", 'resetConcentrations("a")'], 100 / E),
         ([ONE, "saveConcentrations()", ONE, "resetConcentrations()"], 100 / E),
         (['setParameter("dose",1)', "saveParameters()", 'setParameter("dose",2)', "resetParameters()"], 2),
+        ([ONE, 'saveConcentrations(["a"])', "resetConcentrations([])", 'resetConcentrations("a")'], 100 / E),
         ([ONE, "generate_network({overwrite=>1})"], 100 / E),
         (['simulate({method=>"nf",t_end=>9,get_final_state=>0})'], 100),
     ],
@@ -119,6 +121,7 @@ def test_steady_state_stops_at_the_first_quiet_output_time_or_fails(cli):
         ('method=>"ssa",poplevel=>0', [], "ssa", None),
         ('method=>"cvode"', [], "ode", None),
         ('method=>"nf",gml=>100', [], "ssa", None),
+        ('method=>"rm"', [], "ssa", None),
         ('method=>"ssa",poplevel=>20', ["--poplevel", 30], "psa", 30),
         ('method=>"ssa",poplevel=>20', ["--method", "ssa"], "ssa", None),
         (ODE, ["--method", "psa", "--poplevel", 7], "psa", 7),
@@ -127,6 +130,33 @@ def test_steady_state_stops_at_the_first_quiet_output_time_or_fails(cli):
 def test_the_choice_of_method(cli, keys, options, method, poplevel):
     run(cli, f"simulate({{{keys},t_end=>1}})", options=options)
     assert (attribute("method"), json.loads(attribute("options")).get("poplevel")) == (method, poplevel)
+
+
+def test_a_published_spelling_of_a_key_is_taken_and_a_slip_is_refused(cli):
+    status, _, err = cli("run", CASES / "unknown_key.bngl")
+    assert status == 0 and "atoll is taken to mean atol" in err
+    assert json.loads(attribute("options", "unknown_key.h5"))["atol"] == 1e-8
+    assert column("unknown_key.gdat", "A")[-1] == pytest.approx(1000 / E)
+    status, _, err = cli("run", CASES / "misspelt_key.bngl")
+    assert status == 2 and "Did you mean 'stop_if'?" in err
+    assert cli("run", CASES / "misspelt_key.bngl", "--as-bionetgen").status == 0
+    assert column("misspelt_key.gdat", "A")[-1] == pytest.approx(1000 / E)
+
+
+def test_nfsims_flags_that_decide_the_result_are_followed(cli):
+    err = run(cli, 'simulate_nf({t_end=>1,param=>"-ogf -gml 500 -seed 7 -bscb -rxnlog x.json"})')
+    assert attribute("seed") == 7 and column("m.gdat", "share")[0] == 1
+    assert err.count("has no effect") == 1 and "-rxnlog" in err
+
+
+def test_a_list_may_hold_numpys_numbers(cli):
+    run(cli, "simulate_ode({sample_times=>[np.float64(0.0), np.float64(0.5), np.int64(2)]})")
+    assert column("m.gdat", "time").tolist() == [0, 0.5, 2]
+
+
+def test_a_pulse_in_a_counter_species_is_not_stepped_over(cli):
+    assert cli("run", CASES / "clock_pulse.bngl").status == 0
+    assert column("clock_pulse.gdat", "Vaccinated")[-1] == pytest.approx(1000 * (1 - math.exp(-0.57)))
 
 
 def test_pla_takes_its_configuration(cli):
@@ -173,14 +203,10 @@ def test_a_written_network_or_model_holds_the_present_state(cli):
 
 def test_read_file_runs_the_actions_of_the_file_unless_told(cli):
     Path("inner.bngl").write_text(MODEL + 'setParameter("dose",1)\n')
-    for skip, start in ((0, 2), (1, 100)):
-        run(
-            cli,
-            f'readFile({{file=>"inner.bngl",skip_actions=>{skip}}})',
-            ONE,
-            model="",
-            options=["--overwrite"],
-        )
+    blocks = 'blocks=>["parameters","species","observables","reaction rules"{}]'
+    starts = {"": 2, "skip_actions=>1": 100, blocks.format(""): 100, blocks.format(',"actions"'): 2}
+    for keys, start in starts.items():
+        run(cli, f'readFile({{file=>"inner.bngl",{keys}}})', ONE, model="", options=["--overwrite"])
         assert column("m.gdat", "Left")[0] == start
 
 

@@ -10,7 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from stochcli.cli import stand_in
 from tests.actions.decay import MODEL, ODE, column, files
+from tests.peers import BIONETGEN, needs_bionetgen
+from tests.public_data import CASES
 
 ONE = f"simulate({{{ODE},t_end=>1}})\n"
 
@@ -20,6 +23,20 @@ def bng(cli, monkeypatch):
     folder = cli("bngpath").out.strip()
     monkeypatch.setenv("BNGPATH", folder)
     return str(Path(folder, "BNG2.pl"))
+
+
+@pytest.fixture
+def in_process(tmp_path, monkeypatch, capfd):
+    """Runs the stand-in on a model with these actions, and gives its status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(actions, *arguments):
+        Path("m.bngl").write_text(MODEL + actions)
+        with pytest.raises(SystemExit) as ended:
+            stand_in.main(list(arguments))
+        return ended.value.code, "".join(capfd.readouterr())
+
+    return run
 
 
 def call(*command, **options):
@@ -50,9 +67,55 @@ def test_check_skips_the_actions_and_a_fault_aborts(bng):
 
 def test_the_console_goes_on_after_a_fault(bng):
     Path("m.bngl").write_text(MODEL)
-    done = call(bng, "--console", input=f'load m.bngl\naction setParameter("x",1)\naction {ONE}done\n')
-    assert (done.returncode, done.stdout.count("BNG>"), done.stdout.count("ERROR:")) == (0, 4, 1)
+    actions = f'action setParameter("x",1)\naction writeXML()\naction {ONE}'
+    done = call(bng, "--console", input=f"load m.bngl\n{actions}done\n")
+    assert (done.returncode, done.stdout.count("BNG>"), done.stdout.count("ERROR:")) == (0, 5, 2)
     assert column("m.gdat", "Left")[0] == 100
+
+
+@pytest.mark.parametrize("flag", ["--xml", "-xml", "--write_xml", "--mfile", "--write_SBMLmulti", "--autos"])
+def test_a_flag_for_an_export_that_it_lacks_aborts(in_process, flag):
+    status, said = in_process(ONE, flag, "m.bngl")
+    assert status == 2 and "ABORT: " in said and files() == []
+
+
+@pytest.mark.parametrize(
+    "export", ["writeXML()", 'writeFile({format=>"xml"})', 'visualize({type=>"contactmap"})']
+)
+def test_a_skipped_export_aborts_unless_the_file_simulates(in_process, export):
+    status, said = in_process(export, "m.bngl")
+    assert status == 1 and "ABORT: m.bngl:" in said
+    status, said = in_process(ONE + export, "m.bngl")
+    assert status == 0 and "is skipped" in said and "m.gdat" in files()
+
+
+def test_a_network_alone_does_not_make_up_for_an_export(in_process):
+    assert in_process("", str(CASES / "write_xml.bngl"))[0] == 1
+
+
+def test_an_export_of_the_command_line_is_written_after_a_quit(in_process):
+    assert in_process("quit()", "--write_SBML", "m.bngl")[0] == 0 and files() == ["m_sbml.xml"]
+
+
+def test_the_other_flags_of_bionetgen(in_process):
+    assert in_process(ONE, "--skip_actions", "--no-atomizer", "m.bngl")[0] == 0 and files() == []
+    actions = ONE + 'simulate_nf({t_end=>1,suffix=>"nf"})'
+    assert in_process(actions, "-no_nfsim", "--output_dir=out", "m.bngl")[0] == 0
+    assert files() == ["out/m.cdat", "out/m.gdat", "out/m.net"]
+    assert [in_process("", "--findbin", name)[0] for name in ("run_network", "NFsim")] == [0, 1]
+
+
+def test_without_arguments_it_gives_help_and_succeeds(in_process):
+    status, said = in_process("")
+    assert status == 0 and "Usage: BNG2.pl" in said
+
+
+@needs_bionetgen
+def test_bionetgen_itself_still_runs_under_its_bngpath(bng):
+    Path("m.bngl").write_text(MODEL + ONE)
+    done = call("perl", BIONETGEN / "BNG2.pl", "m.bngl")
+    assert done.returncode == 0 and "Created by BioNetGen 2.9.3" in Path("m.net").read_text(), done.stderr
+    assert column("m.gdat", "Left")[-1] == pytest.approx(100 / math.e)
 
 
 PYSB_SESSION = """
@@ -69,9 +132,11 @@ generate_equations(earm)
 sizes = len(earm.species), len(earm.reactions), len(earm.reactions_bidirectional)
 assert sizes == (58, 70, 42)  # as by BNG2.pl
 times = np.linspace(0, 40, 5)
+uneven = BngSimulator(model, times[[0, 1, 4]]).run(method="ode")
 theirs = ScipyOdeSimulator(model, times, compiler="python").run()
 ours = BngSimulator(model, times).run(method="ode")
 assert np.allclose(ours.species, theirs.species, atol=1e-5)
+assert np.allclose(uneven.species, theirs.species[[0, 1, 4]], atol=1e-5)
 runs = BngSimulator(model, times).run(method="ssa", n_runs=2, param_values={"A_0": 5e5}).observables
 assert runs[0]["A_total"][0] == 5e5 and (runs[0] != runs[1]).any()
 with BngConsole(model, timeout=120) as console:
@@ -95,14 +160,27 @@ def test_a_pybnf_fit_finds_the_rate(bng):
     Path("data.exp").write_text(
         "# time Left\n" + "".join(f"{t} {100 * math.exp(-0.7 * t)}\n" for t in range(3))
     )
+    settings = "model = m.bngl : data.exp\nfit_type = sim\nobjfunc = sos\nvar = k__FREE 0.4 0.2\n"
+    assert fitted_value(settings) == pytest.approx(0.7, abs=0.02)
+
+
+@pytest.mark.slow
+@needs("pybnf")
+def test_pybnfs_default_dose_response_fit_finds_the_rate(bng):
+    """At the steady state of each dose, Left is dose / k."""
+    Path("m.bngl").write_text(MODEL.replace("B() k", "0 k\n  0 -> A(x,y~u) dose"))
+    Path("d.exp").write_text("# dose Left\n" + "".join(f"{dose} {dose / 0.7}\n" for dose in (1, 2, 5)))
+    settings = "edition = 2\nmodel: m.bngl\nexperiment: dr, data: d.exp\n"
+    settings += "job_type = sim\nobjective = sos\nvar = k 0.4 0.2\n"
+    assert fitted_value(settings) == pytest.approx(0.7, abs=0.02)
+
+
+def fitted_value(settings):
     Path("fit.conf").write_text(
-        "model = m.bngl : data.exp\nfit_type = sim\nobjfunc = sos\nbngl_backend = bionetgen\n"
-        "var = k__FREE 0.4 0.2\n"
+        f"{settings}bngl_backend = bionetgen\n"
         "max_iterations = 8\npopulation_size = 1\nparallel_count = 1\noutput_dir = fit\nverbosity = 0\n"
     )
-
     done = call(sys.executable, "-m", "pybnf", "-c", "fit.conf", stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stdout + done.stderr
-    best = Path("fit/Results/sorted_params_final.txt").read_text().splitlines()[1].split()
-    assert float(best[-1]) == pytest.approx(0.7, abs=0.02)
     assert any("Created by stochsim" in path.read_text() for path in Path("fit").rglob("*.net"))
+    return float(Path("fit/Results/sorted_params_final.txt").read_text().splitlines()[1].split()[-1])

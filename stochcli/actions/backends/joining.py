@@ -6,6 +6,7 @@ It keeps the options of its actions, so that `stochsim rerun` can carry them out
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -75,9 +76,10 @@ def sources_of(run: Run, points: Sequence[Chain], slot: ResultSlot) -> list[Sour
 
 
 def _times(chain: Chain) -> list[Floats]:
-    """A simulation that stopped early leaves its later output times to the next."""
-    ends = [*(record.run.sampling.start for record in chain[1:]), math.inf]
-    return [record.run.sampling.times[record.run.sampling.times <= end] for record, end in zip(chain, ends)]
+    """Each simulation has the output times after its start, up to the start of the next."""
+    bounds = [-math.inf, *(record.run.sampling.start for record in chain[1:]), math.inf]
+    grids = (record.run.sampling.times for record in chain)
+    return [times[(start < times) & (times <= end)] for times, (start, end) in zip(grids, pairwise(bounds))]
 
 
 def actions_to_data(

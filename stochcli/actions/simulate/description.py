@@ -1,5 +1,6 @@
 """From a simulation's keys, the state and the overrides to the `Run` that they describe."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochcli.actions.context import Context
-from stochcli.actions.keys import METHOD_ALIASES, NETWORK_FREE, Keys, named_method
+from stochcli.actions.keys import METHOD_ALIASES, Keys, is_network_free, named_method
 from stochcli.actions.state.amounts import EVENT_COUNTER
 from stochcli.actions.state.initial_amounts import check_none_lost
 from stochcli.actions.state.state import State
@@ -16,13 +17,13 @@ from stochcli.engines.interface import Sampling
 from stochcli.engines.registry import OPTIONS, Method, Option, find_method
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.network_model import NetworkModel
-from stochcli.ensemble.request import Request
+from stochcli.ensemble.request import Request, check_end
 from stochcli.ensemble.scan import Scan
 from stochcli.ensemble.shards import Share
 from stochcli.errors import InputError, warn
 from stochcli.formats.bngl.actions import Action, Value
 from stochcli.formats.bngl.expressions import parse_expression
-from stochcli.formats.bngl.settings import output_times
+from stochcli.formats.bngl.settings import TOLERANCE_SPELLINGS, output_times
 from stochcli.formats.bngl.species import listed_names
 from stochcli.formats.pla_config import DEFAULT_PLA_CONFIG, pla_options
 from stochcli.model.expressions import Expression, apply, number, symbol
@@ -34,29 +35,28 @@ _WITHOUT_EFFECT = {
     "output_step_interval": "tables have rows at the output times alone. Raise n_steps for more.",
     "print_n_species_active": "stochsim writes no .jdat file. The .cdat file has every species.",
 }
-_EQUILIBRATION_FLAG = "-eq"  # NFsim's, given through the key `param`
-_TOLERANCES = {"abstol": "atol", "reltol": "rtol"}
 _TIGHTEST_RTOL = 1e-14
 _CLOCK_SLACK = 1e-9  # relative, between a continuation's t_start and the model's time
+_ROUND_OFF = 1e-15  # relative, as between 0.1 + 0.2 and 0.3
 _CONDITION = "_stop_if"  # BioNetGen prints it among the functions
 
 
-def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> Run:
-    """All of a run but its seed."""
+def describe(context: Context, keys: Keys, clock: float | None = None, scan: Scan | None = None) -> Run:
+    """All of a run but its seed. `clock` is where a continuation begins, and `scan` the action's own."""
     state, request = context.state, context.request
     for key, remedy in _WITHOUT_EFFECT.items():
         if keys.flag(key):
             warn(f"{key} has no effect: {remedy}", keys.location)
-    _check_no_equilibration(keys)
     method, options = chosen_method(keys, request)
     times = _chosen_times(keys, request, state, clock)
     network = state.amounts.written_into(state.network(keys.location))
     check_none_lost(context, network, keys)
-    initial = state.amounts.reader(network, scan) if state.amounts.numbers else None
+    scan = state.scan if scan is None else scan
+    initial = state.initial_amounts(network, scan)
     protocol, stop = request.experiment(network)
     run = Run(
         model=NetworkModel(network),
-        sampling=Sampling(times if clock is None else times[1:], float(times[0])),
+        sampling=Sampling(times if clock is None or len(times) == 1 else times[1:], float(times[0])),
         seed=0,
         method=method.name,
         options=options,
@@ -74,7 +74,7 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
         outputs = listed_names(network, request.observe, observed=True)
     else:
         outputs = tuple(dict.fromkeys([*run.observables, *functions]))
-    writes_cdat = keys.flag("print_CDAT", default=True) and named_method(keys) != NETWORK_FREE
+    writes_cdat = keys.flag("print_CDAT", default=True) and not is_network_free(keys)
     amounts = request.save_species or not outputs or writes_cdat
     diagnostics = request.diagnostics and method.diagnostic is not None
     arrays = asked_for(final_amounts=True, amounts=amounts, diagnostics=diagnostics)
@@ -82,15 +82,6 @@ def describe(context: Context, keys: Keys, scan: Scan, clock: float | None) -> R
     if run.replicates > 1 and (request.shard or context.only_replicate is not None):
         return replace(run, shard=request.shard, only=Share(range(scan.count), context.replicates))
     return run
-
-
-def _check_no_equilibration(keys: Keys) -> None:
-    if not keys.flag("equil") and _EQUILIBRATION_FLAG not in keys.text("param", "").split():
-        return
-    remedy = "Simulate that time in an action of its own, before this one."
-    if named_method(keys) == NETWORK_FREE:
-        raise keys.fault(f"stochsim has no equilibration before the first row (equil, -eq). {remedy}")
-    warn(f"equil and -eq are NFsim's, and have no effect here or in BioNetGen. {remedy}", keys.location)
 
 
 def chosen_method(keys: Keys, request: Request) -> tuple[Method, dict[str, Any]]:
@@ -121,7 +112,7 @@ def chosen_method(keys: Keys, request: Request) -> tuple[Method, dict[str, Any]]
 
 
 def _own_options(keys: Keys) -> dict[str, Any]:
-    for alias, name in _TOLERANCES.items():
+    for alias, name in TOLERANCE_SPELLINGS.items():
         if alias in keys:
             warn(f"{alias} is taken to mean {name}. BioNetGen passes over it.", keys.location)
             keys = keys.changed(**{name: keys.values.get(name, keys.values[alias])})
@@ -141,7 +132,7 @@ def _option_value(option: Option, keys: Keys) -> Any:
 
 
 def _chosen_times(keys: Keys, request: Request, state: State, clock: float | None) -> Floats:
-    """The start, and the output times after it. `clock` is where a continuation begins."""
+    """The start, and the output times after it."""
     given: dict[str, Value] = {key: keys.number(key) for key in ("t_start", "t_end") if key in keys}
     for key in ("n_output_steps", "n_steps"):
         if key in keys:
@@ -152,6 +143,8 @@ def _chosen_times(keys: Keys, request: Request, state: State, clock: float | Non
         stated = keys.number("t_start") if "t_start" in keys else clock
         if not state.stopped and abs(stated - clock) > _CLOCK_SLACK * abs(clock):
             raise keys.fault(f"a continuation starts at the model's time, {clock:.15g}. Drop t_start.")
+        if "t_end" in keys and math.isclose(keys.number("t_end"), clock, rel_tol=_ROUND_OFF):
+            given["t_end"] = clock
     if request.n_steps is not None and "sample_times" in keys:
         given.setdefault("t_end", max(keys.numbers("sample_times")))
     given = _overridden(given, request) | ({} if clock is None else {"t_start": clock})
@@ -159,6 +152,8 @@ def _chosen_times(keys: Keys, request: Request, state: State, clock: float | Non
         message = "--t-end and --times apply to every simulation, and so leave this continuation no time."
         raise keys.fault(f"{message} Change its t_end in the file.")
     times = np.array(output_times(Action(keys.action, (given,), keys.location), state.network(keys.location)))
+    if request.t_end is not None and clock is None:
+        check_end(float(times[0]), request.t_end)
     if (times[1:] <= times[:-1]).any():
         raise keys.fault("the output times are too close to tell apart. Lower n_steps.")
     return times

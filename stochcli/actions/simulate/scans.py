@@ -8,10 +8,11 @@ import numpy as np
 
 from stochcli.actions.backends.record import Record, ResultSlot
 from stochcli.actions.context import Context
-from stochcli.actions.keys import PRESET_METHODS, Keys
+from stochcli.actions.keys import SIMULATIONS, Keys
 from stochcli.actions.networks import ensure_network
 from stochcli.actions.reading import with_named_files
 from stochcli.actions.simulate.description import describe
+from stochcli.actions.simulate.nfsim_flags import with_nfsim_flags
 from stochcli.actions.simulate.simulation import Target, check_record, run_simulation, simulate
 from stochcli.actions.simulate.tables import ScanTable, scan_table, write_scan, write_tables
 from stochcli.engines.interface import Sampling
@@ -21,13 +22,15 @@ from stochcli.ensemble.network_model import NetworkModel
 from stochcli.ensemble.no_effect import NamesRead, warn_of_unread
 from stochcli.ensemble.scan import Scan, Table
 from stochcli.errors import InputError, warn
+from stochcli.formats.bngl.settings import TOLERANCE_SPELLINGS
 from stochcli.formats.ranges import MOST_VALUES, linear, logarithmic
 from stochcli.model.table import Floats
 
 _MOST_POINTS = min(MOST_VALUES, 99_999)  # the names of their files have five digits
 _NUMBER_KEYS = (
     *("t_start", "t_end", "n_steps", "n_output_steps", "sample_times", "seed", "max_sim_steps"),
-    *("abstol", "reltol", *(name for name, option in OPTIONS.items() if option.kind in (int, float))),
+    *("output_step_interval", *TOLERANCE_SPELLINGS),
+    *(name for name, option in OPTIONS.items() if option.kind in (int, float)),
 )
 _CHANGES = ("set", "add", "save", "reset")  # how the other actions of a protocol begin
 
@@ -69,8 +72,8 @@ def _scan(context: Context, keys: Keys, stem: str, values: Floats, *, reset: boo
         raise keys.fault(
             f"the model has a {keys.action} of its own. Drop --scan, or use `stochsim simulate`."
         )
-    is_protocol = keys.text("method", "") == "protocol"
-    ensure_network(context, keys.changed(method=None) if is_protocol else keys)
+    keys, is_protocol = with_nfsim_flags(keys), keys.text("method", "") == "protocol"
+    ensure_network(context, keys)
     context.state.set_parameter(keys.text("parameter"), float(values[0]), keys.location)
     _warn_if_idle(context, keys, reset=reset)
     scan = Scan((Table((keys.text("parameter"),), values[:, np.newaxis]),))
@@ -98,7 +101,7 @@ def _all_at_once(
     context: Context, keys: Keys, stem: str, scan: Scan, slot: ResultSlot
 ) -> Iterator[tuple[Record, int]]:
     """Points that start alike make one run, which all workers share."""
-    record = run_simulation(context, keys, describe(context, keys, scan, None), slot)
+    record = run_simulation(context, keys, describe(context, keys, scan=scan), slot)
     context.epoch += 1
     context.state.time, context.state.stopped = float(record.run.sampling.times[-1]), False
     with record.opened() as opened:
@@ -124,14 +127,17 @@ def _one_by_one(
 
 
 def _protocol(context: Context, keys: Keys, target: Target) -> Record:
+    """Gives the simulation that wrote the last row of the point's tables."""
     record = None
     for action in context.state.sections.protocol:
-        if action.name == "simulate" or action.name in PRESET_METHODS:
-            record = simulate(context, context.keys(action), target)
+        if action.name in SIMULATIONS:
+            own_keys = context.keys(action)
+            latest = simulate(context, own_keys, target)
+            record = record if record and own_keys.flag("continue") and latest.run.takes_no_time else latest
         elif action.name.startswith(_CHANGES):
             context.change(action)
         else:
-            message = f"a protocol can simulate, and change parameters and amounts. Move {action.name} out."
+            message = f"in a scan, a protocol can simulate, set, add, save and reset. Move {action.name} out."
             raise InputError(message, action.location)
     if record is None:
         raise keys.fault('method=>"protocol" needs a protocol block with a simulation in it.')

@@ -9,10 +9,11 @@ import numpy as np
 
 from stochcli.actions.backends.record import Record, ResultSlot
 from stochcli.actions.context import Context, Series, TableNames
-from stochcli.actions.keys import NETWORK_FREE, Keys, named_method
+from stochcli.actions.keys import Keys, is_network_free
 from stochcli.actions.networks import ensure_network, write_state
 from stochcli.actions.reading import with_named_files
 from stochcli.actions.simulate.description import chosen_method, describe, own_species, with_earlier_condition
+from stochcli.actions.simulate.nfsim_flags import with_nfsim_flags
 from stochcli.actions.simulate.tables import write_tables
 from stochcli.actions.state.amounts import Amounts, ReplicateAmounts, as_numbers
 from stochcli.actions.state.initial_amounts import molecules_per_count, with_whole_counts
@@ -30,7 +31,7 @@ class Target(NamedTuple):
 
 
 def simulate(context: Context, keys: Keys, target: Target | None = None) -> Record:
-    keys, state = with_named_files(context, keys), context.state
+    keys, state = with_nfsim_flags(with_named_files(context, keys)), context.state
     stem = target.stem if target else context.stem(keys)
     ensure_network(context, keys)
     continues = keys.flag("continue") and state.time is not None
@@ -38,12 +39,12 @@ def simulate(context: Context, keys: Keys, target: Target | None = None) -> Reco
         message = "replicates that stop at times of their own cannot share a continuation."
         raise keys.fault(f"{message} Drop continue, which starts the clock afresh and keeps their amounts.")
     context.epoch += not continues
-    run = describe(context, keys, state.scan, state.time if continues else None)
+    run = describe(context, keys, state.time if continues else None)
 
     run, slot, extends = _in_series(context, keys, run, stem, target)
 
     start = state.amounts
-    if not target and named_method(keys) != NETWORK_FREE:
+    if not target and not is_network_free(keys):
         write_state(context, keys, f"{stem}.net")
     record = run_simulation(context, keys, run, slot)
     write_tables(context, keys, record, 0, stem, extends=extends)
@@ -52,7 +53,7 @@ def simulate(context: Context, keys: Keys, target: Target | None = None) -> Reco
     for ending, names in (("end", ["print_end"]), ("save", ["save_progress", "print_net"])):
         if any(map(keys.flag, names)):
             write_state(context, keys, f"{stem}_{ending}.net")
-    if not keys.flag("get_final_state", default=True) and named_method(keys) == NETWORK_FREE:
+    if not keys.flag("get_final_state", default=True) and is_network_free(keys):
         state.amounts = start
     return record
 
@@ -109,7 +110,7 @@ def run_simulation(context: Context, keys: Keys, run: Run, slot: ResultSlot) -> 
     if method.stochastic:
         seed = context.common_seed() if own_seed is None or context.request.seed is not None else own_seed
         run = with_whole_counts(replace(run, seed=seed), context.state.amounts)
-    if named_method(keys) == NETWORK_FREE and not slot.point:
+    if is_network_free(keys) and not slot.point:
         by = "exact SSA" if run.method == "ssa" else run.method
         context.notice(f'The network is finite, so method=>"nf" is run on it by {by}.')
     context.ended |= context.stage == context.last_stage

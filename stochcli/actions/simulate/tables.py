@@ -9,7 +9,7 @@ import numpy as np
 from stochcli import datasets
 from stochcli.actions.backends.record import Record
 from stochcli.actions.context import Context, TableNames
-from stochcli.actions.keys import NETWORK_FREE, Keys, named_method
+from stochcli.actions.keys import Keys, is_network_free
 from stochcli.actions.simulate.description import own_species
 from stochcli.actions.state.amounts import Amounts
 from stochcli.engines.interface import Status
@@ -32,6 +32,8 @@ def write_tables(
     def write(name: str, columns: Sequence[str], rows: Iterable[tuple[Floats, Floats]]) -> None:
         path = context.folder.path(name, keys.location)
         appends = extends and context.folder.has_written(path)
+        if appends and run.takes_no_time:  # the table has a row at that time
+            return
         left_out = record.left_out(point)
         said = appends and path in context.mean_tables and not any(left_out)
         remark = "" if said else mean_remark(run.replicates, *left_out)
@@ -47,7 +49,7 @@ def write_tables(
 
     if run.observables:
         write(f"{tables.gdat}.gdat", run.observables, _rows(record, point, keys, datasets.OBSERVABLES))
-    if named_method(keys) != NETWORK_FREE:  # NFsim writes none, and its callers count on that
+    if not is_network_free(keys):  # NFsim writes none, and its callers count on that
         every_row = keys.flag("print_CDAT", default=True)
         rows = _rows(record, point, keys, datasets.AMOUNTS) if every_row else _first_and_last(record, point)
         write(f"{tables.cdat}.cdat", species_columns(len(own_species(run))), rows)
@@ -65,7 +67,7 @@ def _rows(record: Record, point: int, keys: Keys, name: str) -> Iterator[tuple[F
 
 def _first_and_last(record: Record, point: int) -> Iterator[tuple[Floats, Floats]]:
     run = record.run
-    if run.sampling.times[0] == run.sampling.start:
+    if run.sampling.times[0] == run.sampling.start and not run.takes_no_time:
         yield run.sampling.times[:1], _first_amounts(run, point)[np.newaxis]
     time = record.ending(point)[1] if run.replicates == 1 else run.sampling.times[-1]
     yield np.array([time]), record.last_amounts(point)[np.newaxis]

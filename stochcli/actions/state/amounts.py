@@ -28,7 +28,10 @@ class ReplicateAmounts:
 
 @dataclass(frozen=True)
 class Amounts:
-    """Species go by name, which outlasts a network. One that is in neither part has its seed's amount."""
+    """Species go by name, which outlasts a network. One that is in neither part has its seed's amount.
+
+    A scan of a species gives that seed's amount.
+    """
 
     expressions: Mapping[str, Expression] = field(default_factory=dict)
     numbers: ReplicateAmounts | None = None
@@ -37,6 +40,9 @@ class Amounts:
     @property
     def by_replicate(self) -> bool:
         return self.numbers is not None and self.numbers.by_replicate
+
+    def is_at_seed(self, species: str) -> bool:
+        return species not in self.expressions and not (self.numbers and species in self.numbers.species)
 
     def setting(self, species: str, expression: Expression) -> "Amounts":
         return replace(self, expressions={**self.expressions, species: expression})
@@ -55,11 +61,14 @@ class Amounts:
         held = {name: column for column, name in enumerate(numbers.species if numbers else ())}
         own = [i for i, s in enumerate(network.species) if s.name in held and s.name not in self.expressions]
         columns = [held[network.species[i].name] for i in own]
+        scanned = set(filter(self.is_at_seed, scan.names)) - {each.name for each in network.parameters}
 
         @lru_cache(maxsize=1)
         def common(point: int) -> list[float]:
             values = constant_values(network, scan.settings(point))
-            return [species.amount.evaluate(values) for species in network.species]
+            return [
+                values[s.name] if s.name in scanned else s.amount.evaluate(values) for s in network.species
+            ]
 
         def read(point: int, replicates: range) -> Floats:
             amounts = np.tile(common(point), (len(replicates), 1))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 from stochcli.actions.state.amounts import Amounts, ReplicateAmounts, observer
+from stochcli.ensemble.description import InitialAmounts
 from stochcli.ensemble.no_effect import reachable
 from stochcli.ensemble.scan import Scan
 from stochcli.errors import InputError, Location, suggestion
@@ -66,6 +67,7 @@ class State:
     def __init__(self, loader: ModelLoader, settings: Mapping[str, float], scan: Scan) -> None:
         """`settings` replace declared values, and all the actions are run at each point of `scan`."""
         self.loader, self.settings, self.scan = loader, settings, scan
+        self.scanned_species: set[str] = set()  # by the network's names, which `scan` takes up as well
         self.sections = Sections({name: [] for name in MODEL_BLOCKS}, [], [])
         self.volumes: dict[str, Expression] = {}
         self.limits: Limits | None = None  # of the last generation
@@ -76,7 +78,9 @@ class State:
         self.saved_amounts: dict[str, Amounts] = {}
         self.time: float | None = None  # None before the first simulation
         self.stopped = False  # the last simulation ended on a condition
-        self.overruled: dict[str, Location] = {}  # each setting that an action replaced, by the first
+        self.overruled: dict[
+            str, Location
+        ] = {}  # each set or scanned name, by the first action to replace it
         self.cut_off: dict[str, Location] = {}  # likewise, where it replaced a value that followed one
         self.used: set[str] = set()  # set or scanned names that have gone into a simulation, or a value
         self._set: tuple[Network, Network] | None = None  # as declared, and with the settings
@@ -105,19 +109,28 @@ class State:
 
     def _with_settings(self, network: Network) -> Network:
         names = {parameter.name for parameter in network.parameters}
-        for name in self.scan.names:
-            if name not in names:
-                raise InputError(f"the model has no parameter '{name}' to scan.{suggestion(name, names)}")
-        species = list(network.species)
-        for name in self.settings.keys() - names:
-            if (index := find_species(network, name.replace("$", ""))) is not None:
-                species[index] = species[index]._replace(amount=number(self.settings[name]))
-            elif self.has_reactions:
-                remedy = suggestion(name, [*names, *(each.name for each in species)])
-                message = f"the model has no parameter or species '{name}'.{remedy}"
-                raise InputError(message, Location(network.source))
-        values = {name: number(value) for name, value in self.settings.items() if name in names}
-        return with_parameters(replace(network, species=tuple(species)), values)
+        species = {each.name: each for each in network.species}
+        listed: dict[str, str] = {}
+        for name in (*self.settings, *self.scan.names):
+            if (own := _listed(network, name)) in listed.values():
+                raise InputError(f"'{name}' is set or scanned twice. Give it once.")
+            if own not in names and own not in species and self.has_reactions:
+                message = f"the model has no parameter or species '{name}'."
+                raise InputError(message + suggestion(name, [*names, *species]), Location(network.source))
+            listed[name] = own
+        self.scan = Scan(tuple(t._replace(names=tuple(listed[n] for n in t.names)) for t in self.scan.tables))
+        self.scanned_species = set(self.scan.names) - names
+        values = {listed[name]: number(value) for name, value in self.settings.items()}
+        for name in (values.keys() & species.keys()) - names:
+            species[name] = species[name]._replace(amount=values[name])
+        return with_parameters(replace(network, species=tuple(species.values())), values)
+
+    def initial_amounts(self, network: Network, scan: Scan) -> InitialAmounts | None:
+        """Those of a simulation that starts now; None if the network and the scan give them."""
+        seeding = set(filter(self.amounts.is_at_seed, self.scanned_species))
+        self.used |= seeding
+        is_replaced = self.amounts.numbers or seeding != self.scanned_species
+        return self.amounts.reader(network, scan) if is_replaced else None
 
     def evaluate(self, text: str, location: Location) -> float:
         """A quoted number, or an expression of the parameters."""
@@ -169,6 +182,8 @@ class State:
         for setting in () if add else self.settings:
             if _listed(network, setting) == name:
                 self.overruled.setdefault(setting, location)
+        if not add and name in self.scanned_species:
+            self.overruled.setdefault(name, location)
         if not add:
             self._note_replacement(network, name, expression, location)
         if not add and not varies(expression, varying_names(network)):
@@ -187,7 +202,11 @@ class State:
         if self.amounts.numbers is None and not scan.names:
             self.amounts = self.amounts.setting(name, number(after(0, range(1))[0, index]))
             return
-        numbered = {name, *(self.amounts.numbers.species if self.amounts.numbers else ())}
+        numbered = {
+            name,
+            *self.scanned_species,
+            *(self.amounts.numbers.species if self.amounts.numbers else ()),
+        }
         symbolic = {s.name: s.amount for s in network.species if s.name not in numbered}
         symbolic |= {other: amount for other, amount in self.amounts.expressions.items() if other != name}
         names = tuple(species.name for species in network.species)
@@ -207,7 +226,7 @@ class State:
         if self.used >= {*self.settings, *self.scan.names}:
             return
         reached = _sources(network, names)
-        self.used |= reached.keys() & self.scan.names
+        self.used |= set(filter(self.amounts.is_at_seed, reached.keys() & self.scan.names))
         for setting, value in self.settings.items():
             if (name := _listed(network, setting)) in reached and reached[name] == number(value):
                 self.used.add(setting)

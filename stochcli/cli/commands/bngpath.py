@@ -18,6 +18,14 @@ _SCRIPT = """\
 exec {python} -P -c {program} "$@"
 """
 _PROGRAM = "import sys; sys.path.insert(0, {!r}); from stochcli.cli.stand_in import main; main()"
+# BioNetGen's own BNG2.pl loads its modules from $BNGPATH/Perl2, and this one first.
+_FIRST_MODULE = b"""\
+# Sends BioNetGen's own BNG2.pl back to its own folder. Written by `stochsim bngpath`.
+use FindBin;
+$ENV{BNGPATH} = $FindBin::RealBin;
+unshift @INC, "$FindBin::RealBin/Perl2";
+require "$FindBin::RealBin/Perl2/BNGUtils.pm";
+"""
 
 
 @click.command()
@@ -31,7 +39,7 @@ def command() -> None:
     script = os.fsencode(_SCRIPT.format(python=shlex.quote(sys.executable), program=shlex.quote(program)))
     for cache in own_folders():
         folder = cache / f"bngpath-{hashlib.sha256(script).hexdigest()[:12]}"
-        if _install(folder / "BNG2.pl", script):
+        if _install(folder / "BNG2.pl", script) and _install(folder / "Perl2" / "BNGUtils.pm", _FIRST_MODULE):
             click.echo(folder)
             return
     raise RunError("no private folder can hold an executable BNG2.pl. Set STOCHSIM_CACHE_DIR to one.")

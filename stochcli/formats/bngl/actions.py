@@ -14,21 +14,25 @@ from stochcli.rules.model import Statement
 
 Value: TypeAlias = "float | str | tuple[Value, ...] | Mapping[str, Value]"
 
-# Those of BioNetGen's actions that change what a later simulation starts from, and all of them.
+# Of BioNetGen's actions: those that change what a later simulation starts from, those that write a format
+# which stochsim does not, and all.
 CHANGING_ACTIONS = (
     *("setParameter", "setConcentration", "addConcentration", "setVolume", "parameter_scan", "bifurcate"),
-    *("readFile", "readModel", "readNetwork"),
+    *("readFile", "readModel", "readNetwork", "readSBML", "readNFspecies", "simulate_protocol"),
+)
+EXPORTS = (
+    *("writeXML", "writeSBMLMulti", "writeMexfile", "writeMEXfile", "writeCPPfile", "writeCPYfile"),
+    *("writeMfile", "writeMfile_all", "writeMfile_QueryNames", "writeMfile_ParametersObservables"),
+    *("writeMDL", "writeSSC", "writeSSCcfg", "writeLatex", "writeLaTeXfile", "visualize"),
 )
 ACTION_NAMES = (
     *CHANGING_ACTIONS,
+    *EXPORTS,
     *("simulate", "simulate_ode", "simulate_ssa", "simulate_psa", "simulate_pla", "simulate_nf"),
-    "simulate_protocol",
     *("generate_network", "generate_hybrid_model", "LinearParameterSensitivity"),
     *("saveParameters", "resetParameters", "saveConcentrations", "resetConcentrations"),
     *("setOption", "setModelName", "setOutputDir", "substanceUnits", "version", "codename", "quit"),
-    *("writeNetwork", "writeNET", "writeModel", "writeBNGL", "writeFile", "writeSBML", "writeSBMLMulti"),
-    *("writeXML", "writeMfile", "writeMexfile", "writeCPPfile", "writeCPYfile", "writeMDL", "writeSSC"),
-    *("writeSSCcfg", "writeLatex", "visualize"),
+    *("writeNetwork", "writeNET", "writeModel", "writeBNGL", "writeFile", "writeSBML"),
 )
 
 DEEPEST_NESTING = 20
@@ -54,6 +58,13 @@ class Action(NamedTuple):
         if key in self.repeated_keys:
             problem = f"{self.name} gives '{key}' two values."
             ambiguous(problem, "Keep one of them.", "the last holds", self.location)
+
+    def plain_arguments(self) -> list[Value]:
+        """Of an action without keys. PySB gives none as `{}`, and PyBioNetGen puts them in a list."""
+        match self.arguments:
+            case (tuple() as listed,):
+                return list(listed)
+        return [argument for argument in self.arguments if argument != {}]
 
     def options(self) -> Mapping[str, Value]:
         """The keys and values of an action that takes them."""
