@@ -127,6 +127,8 @@ ENDING = np.dtype(
     align=True,
 )
 
+STEPS_SO_FAR = "steps_so_far"  # at each output time: an array of `Sampling` that no result stores
+
 
 @dataclass(frozen=True, eq=False)
 class Sampling:

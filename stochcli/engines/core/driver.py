@@ -33,6 +33,7 @@ class Output(Struct):
     observables: Floats
     amounts: Floats
     diagnostics: Floats
+    steps_so_far: Floats
     ended: int
     endings: Annotated[NDArray[np.void], ENDING]
     final_amounts: Floats
@@ -186,6 +187,8 @@ def _record(driver: Driver, time: float) -> None:
         _copy_amounts(path, output.amounts, output.rows, known)
     if len(output.diagnostics):
         _copy_diagnostics(driver)
+    if len(output.steps_so_far):
+        output.steps_so_far[output.rows] = path.steps
     output.rows += 1
     driver.row += 1
     path.budget -= 1 + len(table.output_formula) + table.species_count // 16

@@ -222,6 +222,7 @@ def output_widths(structure: Structure, sampling: Sampling) -> tuple[dict[str, i
     """The columns of each array of `Output` that is wanted: those for each row, and those for each ending."""
     outputs, species = len(structure.output_formula), structure.species_count
     of_rows = {"observables": outputs, "amounts": species, "diagnostics": structure.reaction_count}
+    of_rows["steps_so_far"] = 1
     of_endings = {"final_observables": outputs, "final_amounts": species}
     of_endings["division_times"] = sampling.division_room
     wanted = sampling.arrays | {OBSERVABLES}
