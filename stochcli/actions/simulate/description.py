@@ -31,10 +31,6 @@ from stochcli.model.network import Definition, Group, Species
 from stochcli.model.spacing import MOST_STEPS
 from stochcli.model.table import Floats
 
-_WITHOUT_EFFECT = {
-    "output_step_interval": "tables have rows at the output times alone. Raise n_steps for more.",
-    "print_n_species_active": "stochsim writes no .jdat file. The .cdat file has every species.",
-}
 _TIGHTEST_RTOL = 1e-14
 _CLOCK_SLACK = 1e-9  # relative, between a continuation's t_start and the model's time
 _ROUND_OFF = 1e-15  # relative, as between 0.1 + 0.2 and 0.3
@@ -44,9 +40,9 @@ _CONDITION = "_stop_if"  # BioNetGen prints it among the functions
 def describe(context: Context, keys: Keys, clock: float | None = None, scan: Scan | None = None) -> Run:
     """All of a run but its seed. `clock` is where a continuation begins, and `scan` the action's own."""
     state, request = context.state, context.request
-    for key, remedy in _WITHOUT_EFFECT.items():
-        if keys.flag(key):
-            warn(f"{key} has no effect: {remedy}", keys.location)
+    if keys.flag("print_n_species_active"):
+        remedy = "stochsim writes no .jdat file. The .cdat file has every species."
+        warn(f"print_n_species_active has no effect: {remedy}", keys.location)
     method, options = chosen_method(keys, request)
     times = _chosen_times(keys, request, state, clock)
     network = state.amounts.written_into(state.network(keys.location))

@@ -11,6 +11,7 @@ from stochcli.actions.backends.record import Record
 from stochcli.actions.context import Context, TableNames
 from stochcli.actions.keys import Keys, is_network_free
 from stochcli.actions.simulate.description import own_species
+from stochcli.actions.simulate.event_rows import EventRows, event_interval
 from stochcli.actions.state.amounts import Amounts
 from stochcli.engines.interface import Status
 from stochcli.engines.registry import find_method
@@ -28,6 +29,13 @@ def write_tables(
     if not context.writes_tables:
         return
     run, tables = record.run, extends or TableNames(stem, stem)
+    interval = event_interval(keys, run)
+    is_replayed = interval and record.ending(point)[0] is not Status.FAILED
+    event_rows = EventRows(keys, record, point, interval) if is_replayed else None
+
+    def all_rows(name: str) -> Iterator[tuple[Floats, Floats]]:
+        yield from event_rows.rows(name) if event_rows else record.mean_rows(name, point)
+        yield from _row_at_stop(record, point, keys, name)
 
     def write(name: str, columns: Sequence[str], rows: Iterable[tuple[Floats, Floats]]) -> None:
         path = context.folder.path(name, keys.location)
@@ -48,16 +56,15 @@ def write_tables(
             context.folder.write_table(path, chain([GDAT.header(["time", *columns])], lines), keys.location)
 
     if run.observables:
-        write(f"{tables.gdat}.gdat", run.observables, _rows(record, point, keys, datasets.OBSERVABLES))
+        write(f"{tables.gdat}.gdat", run.observables, all_rows(datasets.OBSERVABLES))
     if not is_network_free(keys):  # NFsim writes none, and its callers count on that
         every_row = keys.flag("print_CDAT", default=True)
-        rows = _rows(record, point, keys, datasets.AMOUNTS) if every_row else _first_and_last(record, point)
+        rows = all_rows(datasets.AMOUNTS) if every_row else _first_and_last(record, point)
         write(f"{tables.cdat}.cdat", species_columns(len(own_species(run))), rows)
 
 
-def _rows(record: Record, point: int, keys: Keys, name: str) -> Iterator[tuple[Floats, Floats]]:
+def _row_at_stop(record: Record, point: int, keys: Keys, name: str) -> Iterator[tuple[Floats, Floats]]:
     """A lone replicate that stopped has a last row at that time."""
-    yield from record.mean_rows(name, point)
     status, time = record.ending(point)
     between_rows = status is Status.STOPPED and time not in record.run.sampling.times
     if between_rows and record.run.replicates == 1 and keys.flag("print_on_stop", default=True):
