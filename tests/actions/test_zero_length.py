@@ -39,7 +39,8 @@ def test_it_changes_nothing_under_any_method(cli, method):
 
 def test_a_continuation_repeats_no_row_and_hands_on_its_amounts(cli):
     first, then = (f"simulate({{{ODE},t_end=>{end},continue=>1}})" for end in ("0.1+0.2", 0.3))
-    run(cli, first, 'setConcentration("A(x,y~u)",7)', then, f"simulate({{{ODE},t_end=>1.3,continue=>1}})")
+    last = f"simulate({{{ODE},t_end=>1.3,continue=>1}})"
+    assert "no time passes" in run(cli, first, 'setConcentration("A(x,y~u)",7)', then, last)
     expected = pytest.approx([100, 100 * math.exp(-0.3), 7 / math.e])
     assert column("m.gdat", "Left") == expected and rows("m.h5")[1] == expected
     assert cli("rerun", "m.h5", "-o", "again.h5").status == 0 and rows("again.h5") == rows("m.h5")

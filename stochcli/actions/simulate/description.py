@@ -141,6 +141,8 @@ def _chosen_times(keys: Keys, request: Request, state: State, clock: float | Non
             raise keys.fault(f"a continuation starts at the model's time, {clock:.15g}. Drop t_start.")
         if "t_end" in keys and math.isclose(keys.number("t_end"), clock, rel_tol=_ROUND_OFF):
             given["t_end"] = clock
+            if isinstance(keys.values["t_end"], float):  # unlike a formula, it may be meant as a duration
+                warn(f"no time passes, as the model is at t_end already, at {clock:.15g}.", keys.location)
     if request.n_steps is not None and "sample_times" in keys:
         given.setdefault("t_end", max(keys.numbers("sample_times")))
     given = _overridden(given, request) | ({} if clock is None else {"t_start": clock})
