@@ -62,7 +62,7 @@ class ResultFiles:
     def run(self) -> list[RunError]:
         """Carry out the actions. Returns the failures of some replicates, for the caller to raise."""
         self._take_up(self._earlier_headers())
-        self.origin = self.origin._replace(seed_given=self.request.seed is not None)
+        self.origin = self.origin._replace(seed_given=self.request.seed is not None, seeds=[])
         context = self.script.run(self, self.request)
         context.folder.sync()
         for result in filter(self._is_joined, self.plan):  # until now, later actions and --resume read them
@@ -110,6 +110,8 @@ class ResultFiles:
             check_stage(read_header(slot.result), run, slot.result)
         if slot.common_seed:
             self._common_seed = run.seed
+        if find_method(run.method).stochastic:
+            self.origin = self.origin._replace(seeds=sorted({*(self.origin.seeds or ()), run.seed}))
         try:
             record = self._in_memory(run, slot) or self._in_file(run, slot.result)
         except Interrupted:

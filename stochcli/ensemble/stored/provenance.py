@@ -38,6 +38,7 @@ class Origin(NamedTuple):
     command: str = ""
     warnings: Sequence[str] = ()  # may grow until the file is made
     seed_given: bool = False  # to `stochsim run`, where it overrides the actions' own seeds
+    seeds: Sequence[int] | None = None  # of all the stochastic simulations of `stochsim run` so far
     # Only for a result that is joined from several simulations:
     stages: Sequence[Mapping[str, Any]] = ()  # from `stage_of`
     actions: Mapping[str, Any] | None = None  # what carries out its actions again
@@ -76,6 +77,7 @@ def outline_of(run: Run, origin: Origin) -> Header:
         "protocol": run.protocol and public_places(network_json.protocol_to_data(run.protocol)),
         "scan": [{"names": table.names, "rows": len(table.values)} for table in run.scan.tables],
         **({"seed_given": origin.seed_given} if datasets.FINAL_AMOUNTS in run.datasets else {}),
+        **({"seeds": origin.seeds} if origin.seeds is not None else {}),
         **({"actions": origin.actions} if origin.actions else {}),
     }
     return Header(
