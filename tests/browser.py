@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import threading
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -40,7 +41,7 @@ class Tab:
         self._process.stdin.flush()
         while "id" not in (message := self._receive()):
             pass
-        return message["result"]
+        return message.get("result", message)
 
     def _receive(self):
         content = bytearray()
@@ -56,6 +57,20 @@ class Tab:
         self.call("Page.navigate", url=path.as_uri())
         while not self.seen("Page.loadEventFired") or self.evaluate("location.protocol") != "file:":
             self._receive()
+
+    def wait_for(self, condition):
+        """Across a navigation, during which there may be no page to ask."""
+        request = {"expression": f"document.readyState === 'complete' && ({condition})"}
+        while self.call("Runtime.evaluate", **request).get("result", {}).get("value") is not True:
+            time.sleep(0.02)
+
+    def press(self, key, code, text=""):
+        for kind in ("keyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code, text=text)
+
+    def resize(self, width, height):
+        metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
+        self.call("Emulation.setDeviceMetricsOverride", **metrics)
 
     def evaluate(self, script):
         outcome = self.call("Runtime.evaluate", expression=script, returnByValue=True)

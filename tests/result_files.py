@@ -34,3 +34,17 @@ def write_result(path, values, *, names=None, times=None, scan=None, species=Non
 
 def counts(*shape, mean=20):
     return np.random.default_rng(1).poisson(mean, shape).astype(float)
+
+
+def stopped_run(end_times, rows=11):
+    """For `write_result`: by point and replicate, each stops at its end time, unless that is the last."""
+    ends = np.array(end_times, float)
+    values = counts(*ends.shape, rows, 1)
+    values[np.arange(rows) > ends[..., None]] = np.nan
+    return {"values": values, "end_time": ends, "status": np.where(ends < rows - 1, 2, 1).astype(np.int8)}
+
+
+def look_alike_names(count, length=12):
+    """They differ only in the middle."""
+    chain = ".".join(["EGFR(l!1,r!2)"] * length)
+    return [f"{chain}.Shc(Y~{at}).{chain}" for at in range(count)]

@@ -62,7 +62,9 @@ choice_options = together(
         callback=lambda _, __, texts: items_in(texts),
         help="Only these observables or saved species: A,B,...",
     ),
-    click.option("--species", is_flag=True, help="The saved species, in place of the observables."),
+    click.option(
+        "--species", is_flag=True, help="The saved species, in place of the observables that are not named."
+    ),
     point_option("Only these points of a scan, counted from 0, or those with these values: 0,3 or k=1,10."),
     click.option(
         "--time",

@@ -9,10 +9,13 @@ from functools import reduce
 import numpy as np
 
 from stochcli import datasets
+from stochcli.engines.registry import METHODS
 from stochcli.errors import InputError, suggestion, warn
 from stochcli.model.table import Floats, Integers
+from stochcli.notices import some
 from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.blocks import Indices
+from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.store import Store
 
 _SAME = 1e-5  # relative: a number typed as a table shows it, to six digits, is the stored one
@@ -40,6 +43,27 @@ class Selection:
         return [self.store.columns[column] for column in self.columns]
 
     @property
+    def observables(self) -> list[str]:
+        """The names, but for those of saved species."""
+        return [self.store.columns[at] for at in self.columns if at < len(self.store.observables)]
+
+    @property
+    def lacks_species(self) -> bool:
+        """It has every observable, and so may pass for the whole of a result that has species too."""
+        observables = len(self.store.observables)
+        return bool(self.store.species) and len(self.observables) == len(self.columns) == observables
+
+    @property
+    def is_single(self) -> bool:
+        """Each point has one trajectory, and so no statistics."""
+        return bool(self.store.replicate_count == 1)
+
+    @property
+    def is_deterministic(self) -> bool:
+        method = METHODS.get(self.store.attributes.get(Attribute.METHOD, ""))
+        return self.is_single and method is not None and not method.stochastic
+
+    @property
     def point_numbers(self) -> Integers:
         """The whole run's indices, which in a shard are not the positions."""
         return self.store.coordinate(datasets.POINT, self.points).astype(np.int64)
@@ -60,9 +84,6 @@ class Selection:
 
     def with_most_times(self, most: int) -> "Selection":
         return replace(self, times=blocks.thinned(self.times, most))
-
-    def with_most_points(self, most: int) -> "Selection":
-        return replace(self, points=blocks.thinned(self.points, most))
 
     def values(self, replicates: Indices) -> Floats:
         """By point, replicate, time and column."""
@@ -131,19 +152,22 @@ def with_shared_columns(selections: Sequence[Selection]) -> list[Selection]:
 
 
 def _columns(store: Store, names: Sequence[str], species: bool) -> Integers:
+    """With `species`, all saved species follow the names, unless some are among them."""
     if species and not store.species:
         raise store.fault("holds no species' amounts. Simulate with --save-species.")
     if not store.columns:
         raise store.fault("holds neither observables nor amounts. Simulate with --save-species.")
-    first = len(store.observables) if species else 0
+    observables, saved = range(len(store.observables)), range(len(store.observables), len(store.columns))
     if not names:
-        return np.arange(first, len(store.columns) if species else len(store.observables or store.species))
-    known = {name: column for column, name in reversed(list(enumerate(store.columns))) if column >= first}
+        return blocks.as_array(saved if species else observables or saved)
+    searched = [*saved, *observables] if species else [*observables, *saved]
+    known = {store.columns[column]: column for column in reversed(searched)}
     for name in names:
         if name not in known:
-            shown = ", ".join(store.columns[first : first + 8]) + (", ..." if len(known) > 8 else ".")
-            raise store.fault(f"has no observable '{name}'.{suggestion(name, known) or f' It has {shown}'}")
-    return np.array([known[name] for name in dict.fromkeys(names)])
+            hint = suggestion(name, known) or f" It has {some(map(store.columns.__getitem__, searched), 8)}."
+            raise store.fault(f"has no observable{' or saved species' * bool(saved)} '{name}'.{hint}")
+    named = [known[name] for name in dict.fromkeys(names)]
+    return np.array([*named, *saved] if species and max(named) < saved.start else named)
 
 
 def _times(store: Store, wanted: Sequence[float]) -> Indices:

@@ -72,7 +72,7 @@ def test_a_page_leaves_out_the_folders_that_an_earlier_release_stored(cli):
         file.attrs["command"] = "stochsim simulate /home/who/m.net -o /home/who/r.h5"
         file.attrs["warnings"] = json.dumps(["/home/who/m.net:3: mind this."])
     page = cli("report", "r.h5", "-o", "-").out
-    assert "/home" not in page and "simulate m.net -o r.h5" in page and "m.net:3: mind this." in page
+    assert "/home" not in page and "simulate m.net --seed" in page and "m.net:3: mind this." in page
 
 
 @pytest.mark.parametrize(

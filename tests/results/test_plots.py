@@ -6,14 +6,14 @@ from stochcli.results.plots.curves import PlotRequest
 from stochcli.results.plots.figure import draw
 from stochcli.results.plots.style import styled
 from stochcli.results.selection import select
-from tests.result_files import counts, write_result
+from tests.result_files import counts, look_alike_names, stopped_run, write_result
 
 
 @pytest.fixture
 def figure_of(tmp_path):
-    def make(values, kind=None, at=(), **contents):
+    def make(values, kind=None, at=(), parameter=None, log=False, **contents):
         with open_store(write_result(tmp_path / "r.h5", values, **contents)) as store, styled():
-            return draw(PlotRequest([select(store, times=at)], bool(at), None, None, False), kind)
+            return draw(PlotRequest([select(store, times=at)], bool(at), None, parameter, log), kind)
 
     return make
 
@@ -75,8 +75,101 @@ def test_stops_add_the_first_passage_curve(figure_of):
 
 
 def test_the_panels_of_many_observables_do_not_overlap(figure_of):
-    figure = figure_of(counts(1, 2, 3, 17) * 1e5, names=[f"{'Receptor(l!1).' * 9}{at}" for at in range(17)])
+    figure = figure_of(counts(1, 2, 3, 17) * 1e5, names=look_alike_names(17))
     with styled():
         boxes = [axes.get_tightbbox() for axes in figure.axes]
     assert len({axes.get_title() for axes in figure.axes}) == 17
     assert all(box.count_overlaps(boxes) == 1 and 0 <= box.x0 < box.x1 <= figure.bbox.x1 for box in boxes)
+
+
+def ticks(axis):
+    return [label.get_text() for label in axis.get_ticklabels()]
+
+
+def test_a_logarithmic_histogram_is_of_the_values_and_keeps_the_zeros(figure_of):
+    values = np.array([0, 0, 1, 10, 10, 100, 100, 1000]).reshape(1, 8, 1, 1)
+    (axes,) = figure_of(values, at=[0], log=True).axes
+    heights, edges, _ = axes.patches[0].get_data()
+    assert axes.get_yscale() == "linear" and ticks(axes.xaxis) == ["0", "1", "10", "100", "1000"]
+    areas = heights * np.diff(axes.xaxis.get_transform().transform(edges))
+    np.testing.assert_allclose(areas, np.histogram(values, edges)[0] / 8)
+    assert axes.texts[-1].get_text() == "25%"
+
+
+def test_a_logarithmic_density_is_of_the_values(figure_of):
+    values = np.array([[0.015, 1.5], [0.015, 150.5]]).reshape(1, 2, 2, 1)
+    axes = figure_of(values, "density", log=True).axes[0]
+    mesh = axes.collections[0]
+    assert axes.get_yscale() == "log" and mesh.norm(0.5) == 0.5
+    np.testing.assert_allclose(mesh.get_coordinates()[:, 0, 1], np.geomspace(0.015, 150.5, 11))
+    np.testing.assert_allclose(mesh.get_array().filled(0).sum(axis=0), [1, 2])
+
+
+def test_a_logarithmic_course_says_that_zeros_are_lost(figure_of):
+    assert "fall off" in caption(figure_of(np.arange(3).reshape(1, 1, 3, 1), log=True))
+
+
+def test_first_passage_against_a_parameter(figure_of):
+    run = stopped_run([[1, 2, 3, 10], [4, 10, 10, 10], [2, 4, 6, 8]]) | {"scan": {"k": [3, 1, 2]}}
+    times, shares = figure_of(kind="passage", parameter="k", **run).axes
+    np.testing.assert_equal(times.lines[0].get_xydata(), [[1, np.nan], [2, 4], [3, 2]])
+    np.testing.assert_allclose(shares.lines[0].get_ydata(), [0.25, 1, 0.75])
+    shares = figure_of(kind="passage", parameter="k", at=[3], **run).axes[1]
+    np.testing.assert_allclose(shares.lines[0].get_ydata(), [0, 0.25, 0.75])
+
+
+def test_logarithmic_first_passage_is_of_the_times(figure_of):
+    (axes,) = figure_of(kind="passage", log=True, **stopped_run([[0.01, 0.1, 1]])).axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "linear")
+
+
+def test_a_stopped_run_is_shown_while_it_has_values(figure_of):
+    figure = figure_of(kind="histogram", **stopped_run([[1.5, 2.5, 3.5, 3.7, 8.5]]))
+    assert "n = 3 replicates at time 3." in caption(figure)
+    assert [axes.get_title() for axes in figure_of(**stopped_run([[0.1, 0.2]])).axes] == ["first passage"]
+
+
+def test_a_control_at_zero_keeps_a_scan_logarithmic(figure_of):
+    doses = [10, 0, 1000, 1, 100]
+    (axes,) = figure_of(counts(5, 2, 1, 1), at=[0], scan={"k": doses}).axes
+    assert ticks(axes.xaxis) == ["0", "1", "10", "100", "1000"]
+    assert [line.get_xdata().tolist() for line in axes.lines] == [[1, 10, 100, 1000], [0]]
+    np.testing.assert_allclose(np.diff(axes.xaxis.get_transform().transform(sorted(doses))), 1)
+
+    axes = figure_of(counts(10, 2, 1, 1), at=[0], scan={"k": doses * 2, "g": [1] * 5 + [2] * 5}).axes[0]
+    edges = axes.collections[0].get_coordinates()[0, :, 0]
+    np.testing.assert_allclose(np.diff(axes.xaxis.get_transform().transform(edges)), 1)
+
+    lines = figure_of(counts(12, 2, 2, 1), scan={"k": [0, *np.logspace(0, 10, 11)]}).axes[0].lines
+    assert len({tuple(line.get_color()) for line in lines}) == 12
+
+
+def test_a_legend_reads_in_the_order_of_the_doses(figure_of):
+    doses = [30, 0, 1000, 1, 100, 3, 300, 10]
+    figure = figure_of(counts(8, 2, 2, 1), scan={"dose": doses})
+    with styled():
+        figure.draw_without_rendering()
+    places = {text.get_text().strip(): text.get_window_extent() for text in figure.legends[0].texts}
+    assert len({round(box.y0) for box in places.values()}) > 1
+    read = sorted(places, key=lambda label: (-round(places[label].y0), places[label].x0))
+    assert read == [f"dose = {dose}" for dose in sorted(doses)]
+
+
+def test_labels_that_would_be_cut_alike_stay_apart(figure_of):
+    names = look_alike_names(2)
+    figure = figure_of(counts(1, 2, 2, 2), "phase", names=names)
+    assert figure.axes[0].get_xlabel() != figure.axes[0].get_ylabel()
+    assert all(name in caption(figure).replace(" ", "") for name in names)
+    scan = {"a" * 60: [1, 1, 2, 2], "b": [1, 2, 1, 2], "c" * 60: [1.0000001, 1.0000001, 1, 1]}
+    assert len({text.get_text() for text in figure_of(counts(4, 2, 2, 1), scan=scan).legends[0].texts}) == 4
+
+
+@pytest.mark.parametrize("kind", [None, "paths", "histogram", "density", "phase", "dose"])
+def test_a_deterministic_run_is_no_ensemble(figure_of, kind):
+    figure = figure_of(counts(2, 1, 3, 2), kind, scan={"k": [1, 2]}, attrs={"method": "ode"})
+    assert caption(figure).startswith("Deterministic solution") and "replicate" not in caption(figure)
+
+
+def test_a_conserved_total_is_flat(figure_of):
+    (axes,) = figure_of(680 + np.array([0, 1e-9, -1e-9]).reshape(1, 1, 3, 1)).axes
+    assert np.ptp(axes.get_ylim()) > 1

@@ -9,6 +9,7 @@ import click
 from stochcli.cli.choices import choice_options, chosen
 from stochcli.cli.options import PATH
 from stochcli.cli.outputs import FIGURE_SUFFIXES, check_suffix, check_target, output_options, write
+from stochcli.notices import notice
 
 KINDS = {
     "bands": "the mean over time, its bands and some sample paths",
@@ -33,7 +34,7 @@ _EPILOG = "\b\nKinds:\n" + "\n".join(f"  {kind:12} {shows}" for kind, shows in K
     help="One of the kinds below. [default: bands; with --time, histogram, dose or heatmap]",
 )
 @choice_options
-@click.option("--parameter", metavar="NAME", help="The scanned parameter on the horizontal axis.")
+@click.option("--parameter", metavar="NAME", help="The horizontal axis of dose, heatmap or passage.")
 @click.option("--paths", type=click.IntRange(0, 10_000), metavar="N", help="How many replicates to draw.")
 @click.option("--log", is_flag=True, help="Show the values on a logarithmic scale.")
 @output_options("FIGURE.png", "A .png, .svg or .pdf file. [default: RESULT's name, with .png]")
@@ -58,3 +59,9 @@ def command(
         selections = [files.enter_context(chosen(result, **choices)) for result in results]
         at_time = bool(choices["times"]) or selections[0].store.time_count == 1
         write(output, [render(PlotRequest(selections, at_time, paths, parameter, log), kind, file_format)])
+        if (
+            selections[0].lacks_species
+            and not choices["observables"]
+            and kind not in ("passage", "diagnostics")
+        ):
+            notice("The result has saved species too. To draw them, add --species.")

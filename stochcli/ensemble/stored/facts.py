@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from stochcli.datasets import DATASETS
+from stochcli.engines.registry import METHODS
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.outcome import describe_failures, describe_warnings
 from stochcli.ensemble.stored.checkpoints import Checkpoints
+from stochcli.ensemble.stored.commands import repeating_commands
+from stochcli.ensemble.stored.differences import stream_change
 from stochcli.ensemble.stored.privacy import paths_in, public_text, public_words
 from stochcli.ensemble.stored.provenance import origin_of, run_of
 from stochcli.errors import InputError
@@ -21,14 +24,28 @@ from stochcli.results.tally import tally_result
 
 _MOST_NAMED = 8
 _ENGINES = {"rejection": "RSSA", "pivots": "partial RSSA", "spdm": "SPDM"}  # by their keys in the JSON
+_NEEDS = {
+    "result": "From the result's file alone",
+    "model": "From the model and its other files, in their folder",
+}
+_NO_REPEAT = "No command repeats this result: its actions read other files, and only some have a seed."
+_HEADINGS = {  # on a page, where a label alone would not do
+    "last engine": "Exact algorithm",
+    "set": "Changed values",
+    "stop when": "Stop condition",
+    "times": "Output times",
+    "checkpoints": "Saved to resume",
+    "steps": "Events or steps",
+    "command": "Made by",
+}
 
 
 def facts_of(path: Path) -> dict[str, Any]:
     header = read_header(path)
-    return _facts(header, run_of(header, path), path)
+    return _facts(header, run_of(header, path), path, str(path))
 
 
-def _facts(header: Header, run: Run, path: Path) -> dict[str, Any]:
+def _facts(header: Header, run: Run, path: Path, named: str) -> dict[str, Any]:
     """`stochsim info --json` prints these: add keys, and never rename them."""
     origin, tally = origin_of(header), tally_result(path)
     return {
@@ -66,6 +83,7 @@ def _facts(header: Header, run: Run, path: Path) -> dict[str, Any]:
             Attribute.STREAM_VERSION: header.attributes[Attribute.STREAM_VERSION],
         },
         "command": origin.command,
+        "repeat": repeating_commands(header, path, named),
         "warnings": [*origin.warnings, *describe_warnings(tally)],
         "failures": describe_failures(run, tally),
     }
@@ -76,31 +94,43 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     counts, times, scanned = facts["status"], facts["times"], some(facts["scanned"], _MOST_NAMED)
     total = sum(counts.values())
     states = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)
+    method = METHODS.get(facts["method"])
+    is_random = method is None or method.stochastic or facts["replicates"] > 1
     size = f"{facts['species']:,} species, {counted(facts['reactions'], 'reaction')}"
     yield "model", f"{facts['model']}: {size}"
-    yield "method", " ".join([facts["method"], *_pairs(facts["options"])])
+    yield "method", " ".join([facts["method"], *_option_words(facts["options"])])
     yield "stages", ", ".join(f"{stage['method']} from {stage['t_start']:g}" for stage in facts["stages"])
     engines = (f"{_ENGINES[key]} in {counted(count, 'replicate')}" for key, count in facts["engines"].items())
     yield "last engine", ", ".join(engines)
     yield "device", facts["device"]
-    yield "seed", str(facts["seed"])
+    yield "seed", str(facts["seed"]) * is_random
     yield "set", " ".join(_pairs(facts["settings"]))
     yield "protocol", (facts["protocol"] or "").strip()
     yield "stop when", facts["stop_when"]
     yield "scan", scanned and f"{counted(facts['points'], 'point')} of {scanned}"
-    yield "replicates", f"{facts['replicates']:,}{' at each point' * bool(scanned)}"
+    yield "replicates", f"{facts['replicates']:,}{' at each point' * bool(scanned)}" * is_random
     yield "shard", facts["shard"]
     yield "times", f"{times['count']:,} from {times['first']:.15g} to {times['last']:.15g}"
     yield "observables", some(facts["observables"], _MOST_NAMED)
-    yield "also saved", ", ".join(facts["also_saved"])
+    yield "also saved", ", ".join(facts["also_saved"]).replace("_", " ")
     yield "progress", f"{total - counts['pending']:,} of {total:,} finished" + f" ({states})" * bool(total)
     yield "checkpoints", f"{facts['checkpoints']:,} replicates under way" * bool(facts["checkpoints"])
     yield "steps", f"{facts['steps']:,}"
     yield "created", facts["created"]
-    yield "versions", ", ".join(f"{name} {version}" for name, version in facts["versions"].items())
+    yield (
+        "versions",
+        ", ".join(f"{name.replace('_', ' ')} {version}" for name, version in facts["versions"].items()),
+    )
     yield "command", facts["command"]
+    yield from (("repeat", command) for command in facts["repeat"].values())
     yield from (("warning", warning) for warning in facts["warnings"])
     yield from (("failed", failure) for failure in facts["failures"])
+
+
+def _option_words(options: dict[str, Any]) -> list[str]:
+    """As they are typed."""
+    flags = {f"--{name.replace('_', '-')}": value for name, value in options.items() if value is not False}
+    return [word.removesuffix("=True") for word in _pairs(flags)]
 
 
 def _pairs(values: dict[str, Any]) -> list[str]:
@@ -114,28 +144,28 @@ def about(path: Path) -> About:
     try:
         header = read_header(path)
         run = run_of(header, path)
-        facts = _facts(header, run, path)
+        facts = _facts(header, run, path, path.name)
         with interpreting(path):
             words = shlex.split(facts["command"])
+        other_streams = stream_change(header, path)
     except InputError as error:  # the numbers are still worth a page
         cause = public_text(str(error), [str(path)])
         return About(path.name, warnings=[f"How this run was made is unknown. {cause}"])
     paths, public = [*paths_in(words), run.network.source], public_words(words)
-    made_by = facts["command"] if public == words else shlex.join(public)
-    apart = ("command", "warning", "failed")
+    facts["command"] = facts["command"] if public == words else shlex.join(public)
+    on_repeating = [other_streams and f"This result {other_streams}", "" if facts["repeat"] else _NO_REPEAT]
     return About(
         title=facts["model"] or path.name,
-        facts=[(label, text) for label, text in fact_lines(facts) if text and label not in apart],
-        commands=_repeating_commands(path, made_by, run.seed),
-        warnings=[public_text(text, paths) for text in facts["warnings"]],
+        facts=_page_facts(facts),
+        commands=[(_NEEDS[source], command) for source, command in facts["repeat"].items()],
+        warnings=[public_text(text, paths) for text in [*facts["warnings"], *on_repeating] if text],
         failures=[public_text(text, paths) for text in facts["failures"]],
         model_text=origin_of(header).text,
     )
 
 
-def _repeating_commands(result: Path, made_by: str, seed: int) -> list[str]:
-    commands = [f"# From the result alone:\n{shlex.join(['stochsim', 'rerun', result.name])}"]
-    if made_by:
-        drew_seed = made_by.startswith("stochsim simulate ") and " --seed" not in made_by
-        commands.append(f"# As it was made:\n{made_by}" + f" --seed {seed}" * drew_seed)
-    return commands
+def _page_facts(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    """The command that made it is left out beside one that repeats it, which is the one to paste."""
+    apart = {"repeat", "warning", "failed", *["command"] * ("model" in facts["repeat"])}
+    lines = ((label, text) for label, text in fact_lines(facts) if text and label not in apart)
+    return [(_HEADINGS.get(label, label.capitalize()), text) for label, text in lines]

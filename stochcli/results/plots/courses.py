@@ -14,11 +14,12 @@ from stochcli.errors import InputError
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.layout import Attribute
-from stochcli.results.plots.curves import Curve, LineStyle, PlotRequest, joined, sample_words, time_words
+from stochcli.results.plots.curves import Curve, LineStyle, PlotRequest, time_words
 from stochcli.results.plots.grid import PanelGrid
 from stochcli.results.plots.style import HEAT, MOST_BANDS, cell_edges
 from stochcli.results.selection import Selection
 from stochcli.results.stats.statistics import statistics
+from stochcli.results.stats.survivors import while_running
 
 _MOST_TIMES = 4001  # more than a panel has pixels
 _MOST_VERTICES = 600_000  # of the means, and again of the sample paths
@@ -35,30 +36,37 @@ def bands(request: PlotRequest, grid: PanelGrid) -> list[Curve]:
     shown = _thinned(request.curves(grid), grid)
     alone = len(shown) == 1
     levels = _LEVELS if alone else _LEVELS[:2] if len(shown) <= MOST_BANDS else ()
-    panels = [grid.panel(name, "time", log_y=request.log) for name in request.names]
-    sizes = []
+    panels = [grid.panel(name, "time", y_scale=request.scale) for name in request.names]
+    samples = []
     for selection, style in shown:
-        times, found = selection.time_values, statistics(selection, levels)
-        sizes.append(found.n)
+        times, found = selection.time_values, statistics(selection, () if selection.is_single else levels)
+        samples.append((selection, found.n))
         for column, axes in enumerate(panels):
             quantiles = found.quantiles[0, :, column].T
             for low, high in zip(quantiles[::2], quantiles[1::2]):
                 style.band(axes, times, low, high)
             style.line(axes, times, found.mean[0, :, column])
-    several = max(n.max() for n in sizes) > 1
+    several = max(n.max() for _, n in samples) > 1
     band = ("", ", with the band from 5 to 95%", ", with bands from 5 to 95% and 25 to 75%")[len(levels) // 2]
-    grid.caption.insert(0, f"Mean of {sample_words(sizes)}{band * bool(several)}.")
+    parts = [curve.selection for curve in shown]
+    when = time_words(parts) if all(len(part.times) == 1 for part in parts) else ""
+    for axes in panels if when else ():
+        axes.set_xticks(np.unique([part.time_values for part in parts]))
+    grid.caption.insert(0, request.described("Mean of", samples, when, band * bool(several)))
     count = request.paths if request.paths is not None else 5 if alone and several else 0
-    if drawn := _draw_courses(shown, panels, count, grey=alone):
+    if drawn := _draw_courses(shown, panels, 0 if request.is_single else count, grey=alone):
         grid.caption.insert(1, f"Thin lines: {_path_words(drawn, shown)}.")
     return shown
 
 
 def paths(request: PlotRequest, grid: PanelGrid) -> None:
+    if request.is_single:
+        bands(request, grid)
+        return
     shown = request.curves(grid)
     count = request.paths or max(1, 20 // len(shown))
     shown = _thinned(shown, grid)
-    panels = [grid.panel(name, "time", log_y=request.log) for name in request.names]
+    panels = [grid.panel(name, "time", y_scale=request.scale) for name in request.names]
     grid.caption.insert(0, f"{_path_words(_draw_courses(shown, panels, count, grey=False), shown)}.")
 
 
@@ -66,34 +74,35 @@ def phase(request: PlotRequest, grid: PanelGrid) -> None:
     if len(request.names) != 2:
         raise InputError("a phase plane shows two observables. Give --observable twice.")
     shown = request.curves(grid)
-    axes = grid.panel("", request.names[0], request.names[1], log_x=request.log, log_y=request.log)
+    axes = grid.panel("", request.names[0], request.names[1], request.scale, request.scale)
     if request.at_time:
         _phase_cloud(request, shown, axes, grid)
         return
-    shown, sizes, drawn = _thinned(shown, grid), [], 0
+    shown, samples, drawn = _thinned(shown, grid), [], 0
     count = _affordable(request.paths if request.paths is not None else max(1, 5 // len(shown)), shown)
     for selection, style in shown:
-        found, sample = statistics(selection, ()), selection.paths(count)
-        sizes.append(found.n)
+        found, sample = statistics(selection, ()), selection.paths(0 if selection.is_single else count)
+        samples.append((selection, found.n))
         drawn = max(drawn, len(sample))
         _draw_paths(axes, sample[..., 0], sample[..., 1], style, grey=len(shown) == 1)
         x, y = found.mean[0].T
         style.line(axes, x, y)
         axes.plot(x[0], y[0], "o", color=style.colour, zorder=4)
     thin = f" Thin lines: {_path_words(drawn, shown)}." if drawn else ""
-    grid.caption.insert(0, f"Mean of {sample_words(sizes)}, starting from the dot.{thin}")
+    grid.caption.insert(0, f"{request.described('Mean of', samples)} The dot is the start.{thin}")
 
 
 def _phase_cloud(request: PlotRequest, shown: Sequence[Curve], axes: Axes, grid: PanelGrid) -> None:
-    moments, sizes = [request.one_time(curve.selection) for curve in shown], []
+    moments, samples = request.at_one_time([curve.selection for curve in shown]), []
     for selection, (_, style), marker in zip(moments, shown, "os^Dv" * len(shown)):
         dots = selection.paths(request.paths or _MOST_DOTS // len(shown))[:, 0]
-        sizes.append(np.isfinite(dots).all(axis=1).sum(keepdims=True))
+        samples.append((selection, np.isfinite(dots).all(axis=1).sum(keepdims=True)))
         axes.plot(*dots.T, marker, color=style.colour, markersize=3.5, markeredgewidth=0, alpha=0.5)
-    grid.caption.insert(0, f"A dot for each of {sample_words(sizes)} {time_words(moments)}.")
+    grid.caption.insert(0, request.described("A dot for each of", samples, time_words(moments)))
 
 
 def _thinned(shown: list[Curve], grid: PanelGrid) -> list[Curve]:
+    shown = [Curve(while_running(selection), style) for selection, style in shown]
     most = min(_MOST_TIMES, _MOST_VERTICES // (len(shown) * len(shown[0].selection.columns)))
     longest = max(len(curve.selection.times) for curve in shown)
     if longest > most:
@@ -119,14 +128,13 @@ def _draw_courses(shown: Sequence[Curve], panels: Sequence[Axes], count: int, gr
 
 def _draw_paths(axes: Axes, x: Floats, y: Floats, style: LineStyle, grey: bool) -> None:
     """A row for each path. They are drawn as a few broken lines, since an artist for each is slow."""
-    groups = min(len(x), 8)
+    groups, colour = min(len(x), 8), "0.3" if grey else style.colour
+    marker = "." if np.isfinite(y).any(axis=0).sum() == 1 else ""
     for group in range(groups):
         broken = [
             np.pad(side[group::groups], [(0, 0), (0, 1)], constant_values=np.nan).ravel() for side in (x, y)
         ]
-        axes.plot(
-            *broken, color="0.3" if grey else style.colour, linestyle=style.dash, linewidth=0.5, alpha=0.5
-        )
+        axes.plot(*broken, color=colour, marker=marker, linestyle=style.dash, linewidth=0.5, alpha=0.5)
 
 
 def _path_words(count: int, shown: Sequence[Curve]) -> str:
@@ -145,9 +153,10 @@ def diagnostics(request: PlotRequest, grid: PanelGrid) -> None:
     if not any(map(has_diagnostics, request.selections)):
         store = request.selections[0].store
         raise store.fault("holds no scaling factors or classes. Simulate with --diagnostics.")
-    each = request.curves(PanelGrid(), _MOST_DIAGNOSTIC_PANELS)  # titles take the legend's place
-    shown = [curve for curve in each if has_diagnostics(curve.selection)]
-    kinds = sorted({_diagnostic_panel(selection, style.label, grid) for selection, style in shown})
+    shown = request.labelled_points(grid, _MOST_DIAGNOSTIC_PANELS)
+    kinds = sorted(
+        {_diagnostic_panel(point, label, grid) for point, label in shown if has_diagnostics(point)}
+    )
     if CLASS in kinds:
         grid.legend += [
             (kind.name.capitalize(), Patch(color=_CLASS_COLOURS(kind - 1))) for kind in ReactionClass
@@ -163,7 +172,7 @@ def _diagnostic_panel(selection: Selection, label: str, grid: PanelGrid) -> str:
     dataset = store.datasets[datasets.DIAGNOSTICS]
     replicate = int(np.argmax(store.status[selection.points[0]] > 0))
     reactions = blocks.as_array(blocks.thinned(range(dataset.shape[-1]), _MOST_REACTIONS))
-    axes = grid.panel(joined(kind, label), "time", "reaction")
+    axes = grid.panel(kind, "time", "reaction", subtitle=label)
     if not len(reactions):
         return kind
     leading = selection.points, range(replicate, replicate + 1), selection.times

@@ -4,22 +4,26 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from stochcli.errors import InputError, warn
 from stochcli.model.table import Floats, Integers
-from stochcli.results.hdf5 import blocks
-from stochcli.results.plots.grid import PanelGrid
-from stochcli.results.plots.style import COLOURS, DASHES, MOST_STYLES, ORDERED, Dash, spans_decades
+from stochcli.results.labels import joined
+from stochcli.results.plots.grid import ColourBar, PanelGrid
+from stochcli.results.plots.style import COLOURS, DASHES, MOST_STYLES, ORDERED, Dash, colour_norm
+from stochcli.results.scales import LogScale, scan_scale
+from stochcli.results.scan_points import in_order, point_labels, varying
 from stochcli.results.selection import Selection
-from stochcli.results.tables.text import shortened
+from stochcli.results.stats.survivors import telling_time
+from stochcli.results.tables.text import rounded
+
+Sample: TypeAlias = tuple[Selection, Integers]  # and how many values lie behind each of its statistics
 
 _MOST_SHADES = 64
 _MOST_SHADES_IN_LEGEND = 10
@@ -35,7 +39,10 @@ class LineStyle(NamedTuple):
         axes.plot(x, y, color=self.colour, ls=self.dash, lw=1.5, marker=marker, markersize=3.5, zorder=3)
 
     def band(self, axes: Axes, x: Floats, low: Floats, high: Floats, **options: Any) -> None:
-        axes.fill_between(x, low, high, color=self.colour, alpha=0.17, linewidth=0, **options)
+        if np.isfinite(high).sum() == 1:
+            axes.vlines(x, low, high, color=self.colour, alpha=0.17, linewidth=7)
+        else:
+            axes.fill_between(x, low, high, color=self.colour, alpha=0.17, linewidth=0, **options)
 
 
 class Curve(NamedTuple):
@@ -55,6 +62,15 @@ class PlotRequest:
     def names(self) -> list[str]:
         return self.selections[0].names
 
+    @property
+    def scale(self) -> LogScale | None:
+        """Of the values."""
+        return LogScale() if self.log else None
+
+    @property
+    def is_single(self) -> bool:
+        return all(selection.is_single for selection in self.selections)
+
     def result_labels(self) -> list[str]:
         """Empty for a lone result; otherwise as little of each path as tells them apart."""
         paths = [Path(os.path.abspath(selection.store.name)) for selection in self.selections]
@@ -63,65 +79,61 @@ class PlotRequest:
         common = os.path.commonpath([path.parent for path in paths])
         return [str(path.relative_to(common)) for path in paths]
 
-    def curves(self, grid: PanelGrid, most: int = _MOST_SHADES) -> list[Curve]:
-        """One for each result and point. The grid gets their legend."""
+    def labelled_points(self, grid: PanelGrid, most: int) -> list[tuple[Selection, str]]:
+        """Those of each result in turn, in the order of their values."""
         results = len(self.selections)
         most = most if results == 1 else max(1, min(most, MOST_STYLES) // results)
-        selections = [fewer_points(selection, most, grid) for selection in self.selections]
-        points: list[Selection] = []
-        labels = []
-        for selection, result in zip(selections, self.result_labels()):
-            points += selection.each_point()
-            labels += [joined(result, label) for label in point_labels(selection)]
-        first = selections[0]
+        points: list[tuple[Selection, str]] = []
+        for selection, result in zip(self.selections, self.result_labels()):
+            shown = fewer_points(selection, most, grid)
+            labels = point_labels(shown, varying(selection) or range(len(selection.store.parameters)))
+            points += zip(shown.each_point(), (joined(result, label) for label in labels))
+        return points
+
+    def curves(self, grid: PanelGrid, most: int = _MOST_SHADES) -> list[Curve]:
+        """One for each result and point. The grid gets their legend."""
+        points, labels = zip(*self.labelled_points(grid, most))
+        first, alone = self.selections[0], len(self.selections) == 1
         shown = varying(first)
-        if results == 1 and len(shown) == 1:
-            styles = shades(
-                labels, first.store.parameters[shown[0]], first.parameter_values[:, shown[0]], grid
-            )
-        elif results == 1 and len(labels) > MOST_STYLES:
-            styles = shades(labels, "point", first.point_numbers.astype(float), grid)
+        if alone and len(shown) == 1:
+            values = np.array([point.parameter_values[0, shown[0]] for point in points])
+            styles = shades(labels, first.store.parameters[shown[0]], values, grid)
+        elif alone and len(labels) > MOST_STYLES:
+            numbers = np.concatenate([point.point_numbers for point in points])
+            styles = shades(labels, "point", numbers.astype(float), grid)
         else:
             styles = distinct_styles(labels, grid)
         return list(map(Curve, points, styles))
 
-    def one_time(self, selection: Selection) -> Selection:
-        """At the chosen time, or else the last."""
-        if self.at_time and len(selection.times) > 1:
+    def at_one_time(self, selections: Sequence[Selection]) -> list[Selection]:
+        """Parts of the results at the chosen time; or else at the last, unless most had stopped by then."""
+        if self.at_time and any(len(selection.times) > 1 for selection in selections):
             raise InputError("this kind of plot shows one time. Give --time once.")
-        return selection.with_most_times(1)
+        places = {whole.store: telling_time(whole) for whole in self.selections}
+        spans = (slice(places[part.store], places[part.store] + 1) for part in selections)
+        return [part.part((slice(None), span, slice(None))) for part, span in zip(selections, spans)]
+
+    def described(self, opening: str, samples: Sequence[Sample], when: str = "", spread: str = "") -> str:
+        """The caption's first sentence, as in `Mean of n = 20 replicates`. A single run has no statistics."""
+        singles = {
+            label: "deterministic solution" if selection.is_deterministic else "a single replicate"
+            for selection, label in zip(self.selections, self.result_labels())
+            if selection.is_single
+        }
+        each = "".join(f" {label}: {words}." for label, words in singles.items())
+        if sizes := [n for selection, n in samples if not selection.is_single]:
+            return f"{opening} {sample_words(sizes)}{when}{spread}.{each}"
+        words, *others = set(singles.values())
+        return f"Single runs{when}.{each}" if others else f"{words.capitalize()}{when}."
 
 
 def fewer_points(selection: Selection, most: int, grid: PanelGrid) -> Selection:
-    fewer = selection.with_most_points(most)
+    fewer = in_order(selection, most)
     if len(fewer.points) < len(selection.points):
         told = f"Showing {len(fewer.points)} of {len(selection.points)} points."
         warn(f"{told} Choose with --point.")
         grid.caption.append(told)
     return fewer
-
-
-def varying(selection: Selection) -> list[int]:
-    """The scanned parameters that differ among the points."""
-    store, points = selection.store, selection.points
-    first, differs = store.parameter_values(points[:1]), np.zeros(len(store.parameters), bool)
-    for chunk in blocks.chunks(len(points), blocks.MOST_VALUES // max(1, first.size)):
-        differs |= (store.parameter_values(points[chunk]) != first).any(axis=0)
-    return [int(at) for at in np.flatnonzero(differs)]
-
-
-def point_labels(selection: Selection) -> list[str]:
-    shown = varying(selection) or list(range(len(selection.store.parameters)))
-    names = [selection.store.parameters[at] for at in shown]
-    return [settings_label(names, values) for values in selection.parameter_values[:, shown]]
-
-
-def settings_label(names: Sequence[str], values: Floats) -> str:
-    return joined(*(f"{name} = {value:g}" for name, value in zip(names, values)))
-
-
-def joined(*labels: str) -> str:
-    return ", ".join(filter(None, labels))
 
 
 def distinct_styles(labels: Sequence[str], grid: PanelGrid) -> list[LineStyle]:
@@ -141,24 +153,27 @@ def shades(labels: Sequence[str], name: str, values: Floats, grid: PanelGrid) ->
         styles = [LineStyle(label, ORDERED(place), "-") for label, place in zip(labels, places)]
         _add_legend(styles, grid)
         return styles
-    norm = (LogNorm if spans_decades(values) else Normalize)(values.min(), values.max())
-    grid.colour_bar = ScalarMappable(norm, ORDERED), shortened(name, 50)
+    scale = scan_scale(values)
+    norm = colour_norm(values.min(), values.max(), scale)
+    grid.colour_bar = ColourBar(ScalarMappable(norm, ORDERED), name, scale)
     return [LineStyle(label, ORDERED(norm(value)), "-") for label, value in zip(labels, values)]
 
 
 def _add_legend(styles: Sequence[LineStyle], grid: PanelGrid) -> None:
     for label, colour, dash in styles:
         if label:
-            grid.legend.append((shortened(label, 70), Line2D([], [], color=colour, linestyle=dash)))
+            grid.legend.append((label, Line2D([], [], color=colour, linestyle=dash)))
 
 
-def time_words(selections: Sequence[Selection]) -> str:
-    times = dict.fromkeys(f"{selection.time_values[0]:g}" for selection in selections)
-    return f"at time {' or '.join(times)}"
+def time_words(selections: Sequence[Selection], preposition: str = "at") -> str:
+    times = dict.fromkeys(rounded(selection.time_values[0]) for selection in selections)
+    return f" {preposition} time {' or '.join(times)}"
 
 
 def sample_words(sizes: Sequence[Integers]) -> str:
-    least, greatest = min(n.min() for n in sizes), max(n.max() for n in sizes)
+    """Of the statistics that have any values."""
+    greatest = max(n.max() for n in sizes)
+    least = min(n.min(where=n > 0, initial=greatest) for n in sizes)
     if least == greatest:
         return f"n = {least} replicate{'s' * int(least != 1)}"
     return f"n = {least} to {greatest} replicates"

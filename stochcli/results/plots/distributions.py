@@ -1,103 +1,141 @@
-"""Plots of whole distributions: at one time, over time, and of first-passage times."""
+"""Plots of whole distributions: at one time, and over time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 
-from stochcli.results.plots.curves import Curve, PlotRequest, sample_words, time_words
-from stochcli.results.plots.grid import MOST_PANELS, PanelGrid
+from stochcli.model.table import Floats, Integers
+from stochcli.results.plots.curves import LineStyle, PlotRequest, Sample, time_words
+from stochcli.results.plots.grid import MOST_PANELS, ColourBar, PanelGrid
 from stochcli.results.plots.style import HEAT, MOST_BANDS, cell_edges
+from stochcli.results.scales import LogScale
 from stochcli.results.selection import Selection
-from stochcli.results.stats.histograms import Extent, counts, extent
-from stochcli.results.stats.passage import first_passage
+from stochcli.results.stats.histograms import Extent, counts, counts_between, extent
+from stochcli.results.stats.survivors import while_running
 
 _MOST_TILES = 1_500_000  # of all heat maps together
 _MOST_TIMES = 501
-_LEVELS = np.linspace(0, 1, 2001)  # finer than a panel's pixels
-_Z_95 = 1.959964
+_MOST_COMPARED = 12
+_ZERO_WORDS = "The bin at 0 holds the values of 0 or less."
+
+
+class _Histograms(NamedTuple):
+    """Those of one observable, over the same bins."""
+
+    edges: Floats
+    tallies: list[Integers]  # for each selection, by time and bin
+    scale: LogScale | None = None
+
+    @property
+    def has_zero_bin(self) -> bool:
+        return bool(self.scale and self.scale.gap)
+
+    def heights(self, at: int) -> Floats:
+        """Shares of the replicates; per decade on a logarithmic scale, whose bins may be unequal."""
+        tally = self.tallies[at]
+        shares: Floats = tally / np.maximum(tally.sum(axis=1, keepdims=True), 1)
+        return shares / np.diff(self.scale.place(self.edges)) if self.scale else shares
 
 
 def histogram(request: PlotRequest, grid: PanelGrid) -> None:
-    shown = request.curves(grid, most=12)
-    moments = [request.one_time(curve.selection) for curve in shown]
-    bins = _common_extent(moments).bins(_bin_count(moments))
-    panels = [grid.panel(name, "value", "share of replicates", log_y=request.log) for name in request.names]
-    sizes = []
-    for selection, (_, style) in zip(moments, shown):
-        found = counts(selection, bins)[0, 0]
-        sizes.append(found.sum(axis=-1))
-        for column, axes in enumerate(panels):
-            shares = found[column, : bins.number[column]] / max(1, found[column].sum())
+    shown = request.curves(grid, _MOST_COMPARED)
+    moments = request.at_one_time([curve.selection for curve in shown])
+    found = _histograms(moments, _bin_count(moments), request.log)
+    height = "share of replicates" + " per decade" * request.log
+    panels = [grid.panel(name, "value", height, each.scale) for name, each in zip(request.names, found)]
+    for at, (selection, (_, style)) in enumerate(zip(moments, shown)):
+        if selection.is_single:
+            _mark_values(panels, selection, style, request.log)
+            continue
+        for axes, each in zip(panels, found):
+            heights = each.heights(at)[0]
             if len(shown) <= MOST_BANDS:
-                axes.stairs(shares, bins.edges(column), color=style.colour, fill=True, alpha=0.2)
-            axes.stairs(shares, bins.edges(column), color=style.colour, linestyle=style.dash, linewidth=1.3)
-    grid.caption.insert(0, f"Distribution of {sample_words(sizes)} {time_words(moments)}.")
+                axes.stairs(heights, each.edges, color=style.colour, fill=True, alpha=0.2)
+            axes.stairs(heights, each.edges, color=style.colour, linestyle=style.dash, linewidth=1.3)
+            if each.has_zero_bin and len(shown) == 1:
+                share = each.tallies[at][0, 0] / each.tallies[at].sum()
+                axes.text(0, heights[0], f"{100 * share:.3g}%", ha="center", va="bottom", size=8)
+    grid.caption.insert(
+        0, request.described("Distribution of", _samples(moments, found), time_words(moments))
+    )
+    if any(each.has_zero_bin for each in found):
+        grid.caption.insert(1, _ZERO_WORDS)
+
+
+def _mark_values(panels: Sequence[Axes], selection: Selection, style: LineStyle, log: bool) -> None:
+    """A single run has a value, and no distribution."""
+    for axes, value in zip(panels, selection.values(range(1)).ravel()):
+        if np.isfinite(value):
+            axes.axvline(max(value, 0) if log else value, color=style.colour, linestyle=style.dash)
 
 
 def density(request: PlotRequest, grid: PanelGrid) -> None:
     """As Fig. 5 of Lin, Feng and Hlavacek (2019): a row of panels to compare for each observable."""
-    most = max(1, min(12, MOST_PANELS // len(request.names)))
-    shown = request.curves(PanelGrid(), most)  # titles take the legend's place
-    most_bins = _bin_count([curve.selection for curve in shown])
-    most_times = min(_MOST_TIMES, _MOST_TILES // (len(shown) * len(request.names) * most_bins))
-    selections = [curve.selection.with_most_times(most_times) for curve in shown]
-    bins = _common_extent(selections).bins(most_bins)
-    found = [counts(selection, bins)[0] for selection in selections]
-    norm = LogNorm(1e-3, 1) if request.log else Normalize(0, 1)
-    for column, name in enumerate(request.names):
-        for selection, (_, style), table in zip(selections, shown, found):
-            heights = np.ma.masked_equal(table[:, column, : bins.number[column]], 0)
-            grid.panel(f"{name}\n{style.label}".strip(), "time").pcolormesh(
+    most = max(1, min(_MOST_COMPARED, MOST_PANELS // len(request.names)))
+    request = replace(request, selections=list(map(while_running, request.selections)))
+    points, labels = zip(*request.labelled_points(grid, most))
+    most_bins = _bin_count(points)
+    most_times = min(_MOST_TIMES, _MOST_TILES // (len(points) * len(request.names) * most_bins))
+    selections = [point.with_most_times(most_times) for point in points]
+    found, norm = _histograms(selections, most_bins, request.log), Normalize(0, 1)
+    for name, each in zip(request.names, found):
+        for at, (selection, label) in enumerate(zip(selections, labels)):
+            heights = np.ma.masked_equal(each.heights(at), 0)
+            grid.panel(name, "time", y_scale=each.scale, subtitle=label).pcolormesh(
                 cell_edges(selection.time_values),
-                bins.edges(column),
+                each.edges,
                 (heights / heights.max(axis=1, keepdims=True)).T,
                 cmap=HEAT,
                 norm=norm,
                 rasterized=True,
             )
-    grid.colour_bar = ScalarMappable(norm, HEAT), "frequency, relative to the highest at that time"
-    grid.columns = len(shown) if 1 < len(shown) <= 4 and len(request.names) <= 6 else None
-    sizes = [table.sum(axis=-1) for table in found]
-    grid.caption.insert(0, f"Distribution of {sample_words(sizes)} over time; white where there is none.")
+    grid.colour_bar = ColourBar(ScalarMappable(norm, HEAT), "frequency, relative to the highest at that time")
+    grid.columns = len(points) if 1 < len(points) <= 4 and len(request.names) <= 6 else None
+    samples, blank = _samples(selections, found), "; white where there is none"
+    grid.caption.insert(0, request.described("Distribution of", samples, " over time", blank))
+    if any(each.has_zero_bin for each in found):
+        grid.caption.insert(1, _ZERO_WORDS)
 
 
-def _common_extent(selections: list[Selection]) -> Extent:
-    """Of each observable, over all the selections."""
-    each = [extent(selection).pooled((0, 1)) for selection in selections]
-    return Extent(*map(np.array, zip(*each))).pooled((0,))
+def _histograms(selections: Sequence[Selection], most: int, log: bool) -> list[_Histograms]:
+    """For each observable, with bins that cover all the selections."""
+    each = [extent(selection, 0 if log else -np.inf).pooled((0, 1)) for selection in selections]
+    common, columns = Extent(*map(np.array, zip(*each))).pooled((0,)), range(len(selections[0].columns))
+    if log:
+        edges = [common.logarithmic_edges(at, most) for at in columns]
+        tables = [counts_between(selection, edges)[0] for selection in selections]
+        return [
+            _logarithmic(own, [table[:, at, : len(own)] for table in tables]) for at, own in enumerate(edges)
+        ]
+    bins = common.bins(most)
+    tables = [counts(selection, bins)[0] for selection in selections]
+    return [
+        _Histograms(bins.edges(at), [table[:, at, : bins.number[at]] for table in tables]) for at in columns
+    ]
 
 
-def _bin_count(selections: list[Selection]) -> int:
-    n = min(np.count_nonzero(selection.store.status[selection.points[0]]) for selection in selections)
-    return int(np.clip(1.5 * np.sqrt(n), 10, 100))
+def _logarithmic(edges: Floats, tallies: Sequence[Integers]) -> _Histograms:
+    """What is not positive, and so comes first in `tallies`, gets a bin at 0. An empty one sets it apart."""
+    if not any(tally[:, 0].any() for tally in tallies):
+        return _Histograms(edges, [tally[:, 1:] for tally in tallies], LogScale())
+    decades = np.log10(edges) - np.log10(edges[0])
+    scale = LogScale(edges[0], 1.5 * max(decades[1], decades[-1] / 10))
+    around_zero = np.array([-1, 1]) * scale.least / 3
+    return _Histograms(np.append(around_zero, edges), [np.insert(t, 1, 0, axis=1) for t in tallies], scale)
 
 
-def passage(request: PlotRequest, grid: PanelGrid) -> None:
-    add_passage_panel(request.curves(grid), grid, request.log)
+def _samples(selections: Sequence[Selection], found: Sequence[_Histograms]) -> list[Sample]:
+    return [
+        (selection, each.tallies[at].sum(axis=1)) for at, selection in enumerate(selections) for each in found
+    ]
 
 
-def add_passage_panel(shown: Sequence[Curve], grid: PanelGrid, log: bool = False) -> None:
-    axes = grid.panel("first passage", "time", "share that has stopped", log_y=log)
-    banded, passages = len(shown) <= MOST_BANDS, []
-    for selection, style in shown:
-        found = first_passage(selection.store, int(selection.points[0]), _LEVELS)
-        passages.append(found)
-        reached = ~np.isnan(found.quantiles)
-        times = np.concatenate([[selection.store.start_time], found.quantiles[reached], [found.horizon]])
-        share, error = (
-            np.pad(np.append(0, y[reached]), (0, 1), "edge") for y in (found.fractions, found.fraction_se)
-        )
-        axes.step(times, share, where="post", color=style.colour, linestyle=style.dash)
-        if banded:
-            low, high = np.clip([share - _Z_95 * error, share + _Z_95 * error], 0, 1)
-            style.band(axes, times, low, high, step="post")
-    if not log:
-        axes.set_ylim(-0.02, 1.02)
-    censored = sum(found.n - found.stopped for found in passages)
-    sample = sample_words([np.array([found.n for found in passages])])
-    grid.caption.append(
-        f"First passage: Kaplan-Meier estimate from {sample}{', with its 95% confidence band' * banded}; "
-        f"{censored}{' in all' * (len(shown) > 1)} never stopped and count as censored."
-    )
+def _bin_count(selections: Sequence[Selection]) -> int:
+    """It suits the smallest ensemble."""
+    sizes = [np.count_nonzero(each.store.status[each.points[0]]) for each in selections if not each.is_single]
+    return int(np.clip(1.5 * np.sqrt(min(sizes, default=np.inf)), 10, 100))

@@ -11,11 +11,13 @@ from matplotlib.figure import Figure
 from stochcli.errors import warn
 from stochcli.results.checksums import with_checksum
 from stochcli.results.output import MARK
-from stochcli.results.plots import courses, distributions, scans
-from stochcli.results.plots.curves import PlotRequest, varying
+from stochcli.results.plots import courses, distributions, passage, scans
+from stochcli.results.plots.curves import PlotRequest
 from stochcli.results.plots.grid import MOST_PANELS, PanelGrid
 from stochcli.results.plots.style import styled
-from stochcli.results.selection import Selection, with_shared_columns
+from stochcli.results.scan_points import point_labels, varying
+from stochcli.results.selection import Selection, parameter_index, with_shared_columns
+from stochcli.results.stats.survivors import while_running
 
 KINDS: dict[str, Callable[[PlotRequest, PanelGrid], object]] = {
     "bands": courses.bands,
@@ -25,11 +27,13 @@ KINDS: dict[str, Callable[[PlotRequest, PanelGrid], object]] = {
     "phase": courses.phase,
     "dose": scans.dose,
     "heatmap": scans.heatmap,
-    "passage": distributions.passage,
+    "passage": passage.passage,
     "diagnostics": courses.diagnostics,
 }
 
+_WITHOUT_OBSERVABLES = ("passage", "diagnostics")
 _MOST_CURVES_OF_A_GRID = 12
+_MOST_FIXED = 12
 _MOST_PIXELS = 12e6
 _METADATA: dict[str, dict[str, str | None]] = {  # undated, so that the same result gives the same file
     "png": {"Software": MARK},
@@ -55,21 +59,23 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
     for store in stores:
         store.require_finished()
     grid = PanelGrid()
-    if kind not in ("passage", "diagnostics"):
-        request = replace(request, selections=_shared_columns(request.selections, grid))
     chosen = kind or _suited_kind(request)
+    _check_options(request, chosen)
+    if chosen not in _WITHOUT_OBSERVABLES:
+        request = replace(request, selections=_shared_columns(request.selections, grid))
     if chosen == "bands" and kind is None:  # with a panel for whatever else the results hold
         shown = courses.bands(request, grid)
         if any(store.has_stop_condition for store in stores):
-            distributions.add_passage_panel(shown, grid)
+            passage.add_passage_panel(request, shown, grid, log=False)
         if any(map(courses.has_diagnostics, request.selections)):
             courses.diagnostics(request, grid)
     else:
         KINDS[chosen](request, grid)
+    grid.caption += _fixed_settings(request)
     for store, label in zip(stores, request.result_labels()):
-        if kind != "passage":
+        if chosen != "passage":
             grid.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]
-    if kind not in ("passage", "paths") and any(s.cut_short and s.replicate_count > 1 for s in stores):
+    if chosen not in ("passage", "paths") and any(s.cut_short and s.replicate_count > 1 for s in stores):
         grid.caption.append("So each time shows the survivors only, and not all replicates.")
     return grid.finish()
 
@@ -77,13 +83,48 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
 def _suited_kind(request: PlotRequest) -> str:
     first = request.selections[0]
     parameters = len(varying(first))
+    if not request.at_time and all(map(_stops_at_once, request.selections)):
+        return "passage"
     if request.parameter is not None:
         return "dose"
     if parameters == 2 and (request.at_time or len(first.points) > _MOST_CURVES_OF_A_GRID):
         return "heatmap"
-    if request.at_time:
-        return "dose" if parameters else "histogram"
-    return "bands"
+    if request.at_time and parameters:
+        return "dose"
+    return "histogram" if request.at_time and not request.is_single else "bands"
+
+
+def _stops_at_once(selection: Selection) -> bool:
+    """No replicate lasted until the second time, so only the times at which they stopped tell anything."""
+    return bool(selection.store.cut_short) and len(while_running(selection).times) == 1
+
+
+def _check_options(request: PlotRequest, kind: str) -> None:
+    """An option that a kind has no use for must not pass for having been followed."""
+    first, store = request.selections[0], request.selections[0].store
+    if request.parameter is not None:
+        parameter_index(store, request.parameter)
+    has_chosen_columns = first.names != list(store.observables or store.species)
+    unused = {
+        "--parameter": request.parameter is not None and kind not in ("dose", "heatmap", "passage"),
+        "--paths": request.paths is not None and kind not in ("bands", "paths", "phase"),
+        "--log": request.log and kind == "diagnostics",
+        "--time": kind == "passage" and request.parameter is None and len(first.times) < store.time_count,
+        "--observable or --species": has_chosen_columns and kind in _WITHOUT_OBSERVABLES,
+    }
+    for option in filter(unused.get, unused):
+        warn(f"{option} has no effect on a plot of the kind {kind}.")
+
+
+def _fixed_settings(request: PlotRequest) -> list[str]:
+    """The scanned parameters that no label names, since they are the same at all the chosen points."""
+    sentences = []
+    for selection, result in zip(request.selections, request.result_labels()):
+        shown = varying(selection)
+        if shown and (fixed := [at for at in range(len(selection.store.parameters)) if at not in shown]):
+            (settings,) = point_labels(next(selection.each_point()), fixed[:_MOST_FIXED])
+            sentences.append(f"{result}: at {settings}." if result else f"At {settings}.")
+    return sentences
 
 
 def _shared_columns(selections: Sequence[Selection], grid: PanelGrid) -> list[Selection]:

@@ -5,22 +5,44 @@ The layout is computed here because matplotlib's own takes many seconds for a hu
 
 import math
 import textwrap
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
+from stochcli.results.labels import short_names, shortened
 from stochcli.results.plots.style import label_ticks
-from stochcli.results.tables.text import printable, shortened
+from stochcli.results.scales import LogScale, is_constant
+from stochcli.results.tables.text import printable
 
 MOST_PANELS = 120
 
-_LEFT, _RIGHT, _ABOVE, _BELOW = 1.0, 0.25, 0.42, 0.48  # around each panel's axes
+_LEFT, _RIGHT, _ABOVE, _BELOW = 1.0, 0.25, 0.26, 0.48  # around each panel's axes and title
 _LINE = 0.19  # of the legend and the caption
 _CHARACTER = 0.072
 _COLOUR_BAR_HEIGHT = 0.65
 _OWN_COLOUR_BAR_WIDTH = 0.85
+_TITLE_LINE, _TITLE_CHARACTER = 0.16, 0.085
+_MOST_TITLE_LINES = 8
+_LONGEST_AXIS_LABEL = 32
+_LONGEST_LEGEND_LABEL = 80
+_LONGEST_CAPTION_NAME = 600
+
+
+class ColourBar(NamedTuple):
+    colours: ScalarMappable
+    label: str
+    scale: LogScale | None = None
+
+
+class _Panel(NamedTuple):
+    axes: Axes
+    title: str
+    subtitle: str
 
 
 class PanelGrid:
@@ -28,21 +50,27 @@ class PanelGrid:
         self.figure = Figure()
         self.caption: list[str] = []
         self.legend: list[tuple[str, Artist]] = []
-        self.colour_bar: tuple[ScalarMappable, str] | None = None  # one for all panels, and its label
+        self.colour_bar: ColourBar | None = None  # one for all panels
         self.columns: int | None = None  # of panels, if the grid is not to be square
-        self._panels: list[tuple[Axes, str]] = []
+        self._panels: list[_Panel] = []
         self._right = _RIGHT
 
-    def panel(self, title: str, x: str, y: str = "", log_x: bool = False, log_y: bool = False) -> Axes:
+    def panel(
+        self,
+        title: str,
+        x: str,
+        y: str = "",
+        x_scale: LogScale | None = None,
+        y_scale: LogScale | None = None,
+        subtitle: str = "",
+    ) -> Axes:
         axes = self.figure.add_axes((0, 0, 1, 1))
-        axes.set(xlabel=shortened(x, 36), ylabel=shortened(y, 30))
-        if log_x:
-            axes.set_xscale("log", nonpositive="mask")
-        if log_y:
-            axes.set_yscale("log")
-        label_ticks(axes.xaxis)
-        label_ticks(axes.yaxis)
-        self._panels.append((axes, title))
+        labels = short_names([x, y], _LONGEST_AXIS_LABEL)
+        for side, name, label, scale in zip("xy", (x, y), labels, (x_scale, y_scale)):
+            _set_axis(axes, side, label, scale)
+            if label != name:
+                self.caption.append(f"The {side} axis is {shortened(name, _LONGEST_CAPTION_NAME)}.")
+        self._panels.append(_Panel(axes, title, subtitle))
         return axes
 
     def own_colour_bar(self, axes: Axes, colours: ScalarMappable) -> None:
@@ -56,12 +84,16 @@ class PanelGrid:
         rows = math.ceil(count / columns)
         inner_width = max(1.9, min(6.4, 9.6 / columns))
         inner_height = inner_width * 0.64
-        cell_width, cell_height = _LEFT + inner_width + self._right, _ABOVE + inner_height + _BELOW
+        titles = self._titles(int((inner_width + 0.4) / _TITLE_CHARACTER))
+        above = _ABOVE + _TITLE_LINE * max(title.count("\n") + 1 for title in titles)
+        cell_width, cell_height = _LEFT + inner_width + self._right, above + inner_height + _BELOW
         width = columns * cell_width
 
         characters = int((width - 0.4) / _CHARACTER)
-        caption = textwrap.wrap(printable(" ".join(self.caption)), min(characters, 160))
-        legend_columns = max(1, characters // (max((len(label) for label, _ in self.legend), default=0) + 9))
+        sentences = dict.fromkeys([*self.caption, *self._remarks()])
+        caption = textwrap.wrap(printable(" ".join(sentences)), min(characters, 160))
+        labels = short_names([label for label, _ in self.legend], _LONGEST_LEGEND_LABEL)
+        legend_columns = max(1, characters // (max(map(len, labels), default=0) + 9))
         caption_top = _LINE * (len(caption) + 0.5)
         legend_rows = math.ceil(len(self.legend) / legend_columns) + 0.5 * bool(self.legend)
         legend_top = caption_top + _LINE * legend_rows
@@ -72,29 +104,72 @@ class PanelGrid:
         def box(left: float, bottom: float, wide: float, high: float) -> tuple[float, float, float, float]:
             return left / width, bottom / height, wide / width, high / height
 
-        for at, (axes, title) in enumerate(self._panels):
+        for at, ((axes, *_), title) in enumerate(zip(self._panels, titles)):
             left, bottom = at % columns * cell_width, height - (at // columns + 1) * cell_height
             axes.set_position(box(left + _LEFT, bottom + _BELOW, inner_width, inner_height))
-            axes.set_title(_title(title, int((inner_width + 0.3) / _CHARACTER)), y=1.0)
+            _flatten_constant(axes)
+            axes.set_title(title, y=1.0)
         self.figure.text(0.2 / width, caption_top / height, "\n".join(caption), va="top", color="0.25")
         if self.legend:
-            self._draw_legend(legend_top / height, legend_columns)
+            self._draw_legend(labels, legend_top / height, legend_columns)
         if self.colour_bar:
             bar = self.figure.add_axes(box(width / 2 - 2, legend_top + 0.45, 4, 0.12))
-            colours, label = self.colour_bar
-            self.figure.colorbar(colours, cax=bar, orientation="horizontal", label=label)
-            label_ticks(bar.xaxis)
+            colours, label, scale = self.colour_bar
+            self.figure.colorbar(colours, cax=bar, orientation="horizontal", label=shortened(label, 60))
+            label_ticks(bar.xaxis, scale)
         return self.figure
 
-    def _draw_legend(self, top: float, columns: int) -> None:
-        labels = [f" {label}" for label, _ in self.legend]  # matplotlib would drop one that begins with "_"
-        handles = [handle for _, handle in self.legend]
-        self.figure.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, top), ncols=columns)
+    def _titles(self, width: int) -> list[str]:
+        titles = _wrapped([panel.title for panel in self._panels], width, _MOST_TITLE_LINES)
+        subtitles = _wrapped([panel.subtitle for panel in self._panels], width, 2)
+        return ["\n".join(filter(None, parts)) for parts in zip(titles, subtitles)]
+
+    def _remarks(self) -> list[str]:
+        for axes, *_ in self._panels:
+            for scale, least in zip((axes.get_xscale(), axes.get_yscale()), axes.dataLim.p0):
+                if scale == "log" and least <= 0:
+                    return ["Values of 0 or less fall off the logarithmic axis."]
+        return []
+
+    def _draw_legend(self, labels: Sequence[str], top: float, columns: int) -> None:
+        """It reads along its rows, though matplotlib fills the columns first."""
+        order = sorted(range(len(labels)), key=lambda at: at % columns)
+        texts = [f" {labels[at]}" for at in order]  # matplotlib would drop one that begins with "_"
+        handles = [self.legend[at][1] for at in order]
+        self.figure.legend(handles, texts, loc="upper center", bbox_to_anchor=(0.5, top), ncols=columns)
 
 
-def _title(title: str, width: int) -> str:
-    """At most two lines."""
-    if "\n" in title:
-        return "\n".join(shortened(line, width) for line in title.split("\n", 1))
-    title = shortened(title, 2 * width)
-    return title if len(title) <= width else f"{title[:width]}\n{title[width:]}"
+def _set_axis(axes: Axes, side: str, label: str, scale: LogScale | None) -> None:
+    axis, set_scale = (axes.xaxis, axes.set_xscale) if side == "x" else (axes.yaxis, axes.set_yscale)
+    axis.set_label_text(label)
+    if scale and scale.gap:
+        set_scale("function", functions=(scale.place, scale.value))
+        _mark_break(axes, side, float(scale.value(-scale.gap / 2)))
+    elif scale:
+        set_scale("log", nonpositive="mask" if side == "x" else "clip")
+    label_ticks(axis, scale)
+
+
+def _mark_break(axes: Axes, side: str, value: float) -> None:
+    """On the axis, between 0 and the other values."""
+    if side == "x":
+        place, transform, rotation = (value, 0.0), axes.get_xaxis_transform(), 0
+    else:
+        place, transform, rotation = (0.0, value), axes.get_yaxis_transform(), 90
+    axes.text(*place, "//", transform=transform, rotation=rotation, ha="center", va="center", size=11)
+
+
+def _flatten_constant(axes: Axes) -> None:
+    least, greatest = axes.dataLim.intervaly
+    if least < greatest and is_constant(least, greatest):
+        axes.set_ylim(least - abs(least) / 20, greatest + abs(greatest) / 20)
+
+
+def _wrapped(names: Sequence[str], width: int, lines: int) -> list[str]:
+    """Each in lines of equal length."""
+    wrapped = []
+    for label in short_names(names, width * lines):
+        count = math.ceil(len(label) / width)
+        ends = [len(label) * line // count for line in range(1, count + 1)]
+        wrapped.append("\n".join(label[start:end] for start, end in pairwise([0, *ends])))
+    return wrapped

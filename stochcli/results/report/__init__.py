@@ -9,7 +9,7 @@ class About(NamedTuple):
 
     title: str
     facts: Sequence[tuple[str, str]] = ()  # label and text
-    commands: Sequence[str] = ()  # each repeats the run
+    commands: Sequence[tuple[str, str]] = ()  # what each needs, and the command that repeats the run
     warnings: Sequence[str] = ()
     failures: Sequence[str] = ()
     model_text: str = ""

@@ -1,6 +1,6 @@
 """Histograms over the replicates, in bounded memory. Values that are not finite are left out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from stochcli.results.hdf5 import blocks
 from stochcli.results.selection import Selection
 
 _TILE_CELLS = 2**15
+_EXACT_HALVES = 2**50
 
 
 class Bins(NamedTuple):
@@ -43,12 +44,24 @@ class Extent(NamedTuple):
         number = np.where(stepped, span // width + 1, most).astype(np.int64)
         return Bins(least - 0.5 * stepped, width, np.minimum(number, most))
 
+    def logarithmic_edges(self, at: int, most: int) -> Floats:
+        """For an extent of positive values. The edges of counts lie halfway between integers."""
+        least, greatest = (
+            (1.0, 1.0) if self.least[at] > self.greatest[at] else (self.least[at], self.greatest[at])
+        )
+        if self.whole[at] and greatest < _EXACT_HALVES:
+            return np.unique(np.floor(np.geomspace(least - 0.5, greatest + 0.5, most + 1)) + 0.5)
+        if least == greatest:
+            return np.array([least / 1.1, least * 1.1])
+        return np.unique(np.geomspace(least, greatest, most + 1))
 
-def extent(selection: Selection) -> Extent:
+
+def extent(selection: Selection, above: float = -np.inf) -> Extent:
+    """Of the values that exceed `above`."""
     shape = selection.shape
     found = Extent(np.full(shape, np.inf), np.full(shape, -np.inf), np.ones(shape, bool))
     for box, values in _chunks(selection):
-        finite = np.isfinite(values)
+        finite = (values > above) & (values < np.inf)
         found.least[box] = np.minimum(found.least[box], values.min(-1, where=finite, initial=np.inf))
         found.greatest[box] = np.maximum(found.greatest[box], values.max(-1, where=finite, initial=-np.inf))
         found.whole[box] &= np.all(values == np.floor(values), axis=-1, where=finite)
@@ -66,10 +79,27 @@ def counts(selection: Selection, bins: Bins) -> Integers:
         values /= width[box]
         np.minimum(values, number[box] - 1, out=values)
         values[left_out] = most
-        part = found[box]
-        values += np.arange(0, part.size, most + 1).reshape(low[box].shape)
-        part += np.bincount(values.astype(np.int64).ravel(), minlength=part.size).reshape(part.shape)
+        _add_up(found[box], values.astype(np.int64))
     return found[..., :most]
+
+
+def counts_between(selection: Selection, edges: Sequence[Floats]) -> Integers:
+    """As `counts`, with any edges for each observable. The first bin takes all that lies below them."""
+    most = max(map(len, edges))
+    found = np.zeros((*selection.shape, most + 1), np.int64)
+    for box, values in _chunks(selection):
+        places = np.empty(values.shape, np.int64)
+        for column, own in enumerate(edges[box[2]]):
+            places[:, :, column] = own[:-1].searchsorted(values[:, :, column], side="right")
+        places[~np.isfinite(values)] = most
+        _add_up(found[box], places)
+    return found[..., :most]
+
+
+def _add_up(counted: Integers, places: Integers) -> None:
+    """`places` has each value's bin, with the replicates on its last axis."""
+    places += np.arange(0, counted.size, counted.shape[-1]).reshape(*counted.shape[:-1], 1)
+    counted += np.bincount(places.ravel(), minlength=counted.size).reshape(counted.shape)
 
 
 def _chunks(selection: Selection) -> Iterator[tuple[tuple[slice, ...], Floats]]:

@@ -32,6 +32,12 @@ class Passage(NamedTuple):
     fraction_se: Floats  # Greenwood's standard error of the share that has stopped, at those times
     fractions: Floats  # that share itself: at least the level
 
+    def share_by(self, time: float) -> tuple[float, float]:
+        """The share that has stopped, to the spacing of the levels, and its standard error."""
+        if not (reached := np.count_nonzero(self.quantiles <= time)):
+            return (0.0, 0.0) if self.n else (math.nan, math.nan)
+        return float(self.fractions[reached - 1]), float(self.fraction_se[reached - 1])
+
 
 class _Steps(NamedTuple):
     """The estimate just after each of some consecutive, distinct end times."""

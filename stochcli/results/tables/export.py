@@ -26,7 +26,7 @@ _SLICE_CHARACTERS = 2**24  # of names; some species have long ones
 
 def csv_samples(selection: Selection, replicates: Indices) -> Iterator[str]:
     """The rows of `tidy.samples_table`. Each is joined from three parts that are formatted only once."""
-    header = [*tidy.point_columns(selection.with_most_points(1), tidy.SAMPLE_COLUMNS), *tidy.SAMPLE_COLUMNS]
+    header = [*tidy.point_columns(next(selection.each_point()), tidy.SAMPLE_COLUMNS), *tidy.SAMPLE_COLUMNS]
     yield ",".join(map(csv_name, header)) + "\n"
     points, times, columns = selection.shape
     row_length = max(map(len, selection.names)) + 24 * len(header)
@@ -70,6 +70,10 @@ def gdat_files(
         raise store.fault(f"this would make over {MOST_FILES:,} files. Choose fewer, or export to CSV.")
     names = selection.names
     if numbered_species:
+        if observables := selection.observables:
+            raise store.fault(
+                f"'{observables[0]}' is an observable, and a .cdat file holds species. Use .gdat."
+            )
         numbered = species_columns(len(store.species))
         names = [numbered[column - len(store.observables)] for column in selection.columns]
 

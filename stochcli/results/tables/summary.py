@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -51,16 +52,26 @@ def _statistics_table(selection: Selection, levels: Sequence[float]) -> Iterator
     batches = tidy.statistics_table(shown, levels)
     if shown.size <= _MOST_REORDERED:
         batches = _by_observable(list(batches), shown)
+    if selection.is_deterministic:
+        batches = map(_values_alone, batches)
     yield from tables.terminal_text(_narrow(batches, selection))
     if len(shown.times) < len(selection.times):
         count = f"{len(shown.times)} of {len(selection.times)}"
         yield f"\nShowing {count} times. Choose with --time, or get all with --csv.\n"
+    if selection.lacks_species:
+        yield f"\nLeaving out {len(selection.store.species):,} saved species. Show them with --species.\n"
 
 
 def _by_observable(batches: Sequence[Batch], shown: Selection) -> Iterator[Batch]:
     """With each time course in consecutive rows."""
     order = np.arange(shown.size).reshape(shown.shape).transpose(0, 2, 1).ravel()
     yield {name: np.concatenate([batch[name] for batch in batches])[order] for name in batches[0]}
+
+
+def _values_alone(batch: Batch) -> Batch:
+    """A deterministic solution has no statistics."""
+    leading = {name: batch[name] for name in takewhile(lambda name: name != "n", batch)}
+    return leading | {"mean" if "value" in leading else "value": batch["mean"]}
 
 
 def _round_count(times: int, room: int) -> int:

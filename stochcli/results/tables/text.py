@@ -34,12 +34,6 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "\ufffd" for character in text)
 
 
-def shortened(name: str, most: int) -> str:
-    """Cut in the middle: the names of species tend to differ at their ends."""
-    name = printable(name)
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[len(name) - (most - 1) // 2 :]}"
-
-
 def csv_text(batches: Iterable[Batch]) -> Iterator[str]:
     for number, batch in enumerate(batches):
         if not number:

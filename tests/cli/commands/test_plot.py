@@ -58,3 +58,19 @@ def test_what_cannot_be_drawn_is_refused(cli, tmp_path, arguments, message):
     outcome = cli("plot", *arguments.split())
     assert outcome.status == 2 and message in outcome.err
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_species_go_with_a_named_observable(cli, tmp_path):
+    write_result("r.h5", counts(1, 2, 2, 2), species=["A()"], amounts=counts(1, 2, 2, 1))
+    assert "add --species" in cli("plot", "r.h5", "-o", "f.svg").err
+    assert cli("plot", "r.h5", "--species", "--observable", "X1", "-o", "f.svg").status == 0
+    assert [name in (tmp_path / "f.svg").read_text() for name in ("- X0 -", "- X1 -", "- A() -")] == [0, 1, 1]
+    refusal = cli("export", "r.h5", "--observable", "X1", "--replicate", 0, "-o", "t.cdat")
+    assert refusal.status == 2 and "'X1' is an observable" in refusal.err
+
+
+def test_an_option_that_the_kind_has_no_use_for_is_pointed_out(cli):
+    write_result("r.h5", counts(4, 2, 2, 1), scan=GRID)
+    outcome = cli("plot", "r.h5", "--kind", "histogram", "--parameter", "a", "--paths", 3)
+    assert "--parameter has no effect" in outcome.err and "--paths has no effect" in outcome.err
+    assert "no scanned parameter 'c'" in cli("plot", "r.h5", "--kind", "passage", "--parameter", "c").err

@@ -158,3 +158,11 @@ def test_a_file_that_cannot_be_read_is_explained(cli, tmp_path, spoil, message):
     outcome = cli("summary", "r.h5")
     assert outcome.status == 2
     assert outcome.err.startswith("error: r.h5: ") and message in outcome.err
+
+
+def test_the_table_of_a_deterministic_run_has_values_and_names_the_species_left_out(cli):
+    species = {"species": ["A()"], "amounts": counts(1, 1, 1, 1)}
+    write_result("r.h5", np.full((1, 1, 1, 1), 2.5), attrs={"method": "ode"}, **species)
+    heading, row, *_, remark = cli("summary", "r.h5").out.splitlines()
+    assert (heading.split(), row.split()) == (["time", "observable", "value"], ["0", "X0", "2.5"])
+    assert "--species" in remark

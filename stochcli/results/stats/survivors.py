@@ -1,0 +1,54 @@
+"""The times worth showing of a run whose replicates may have stopped or failed long before its end."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from stochcli import datasets
+from stochcli.engines.interface import Status
+from stochcli.model.table import Integers
+from stochcli.results.hdf5 import blocks
+from stochcli.results.hdf5.layout import Attribute
+from stochcli.results.selection import Selection
+
+
+def while_running(selection: Selection) -> Selection:
+    """Without the times that no replicate reached; but with one at least."""
+    if not _may_end_early(selection):
+        return selection
+    reached = int(np.count_nonzero(_survivors(selection)))
+    return replace(selection, times=selection.times[: max(1, reached)])
+
+
+def telling_time(selection: Selection) -> int:
+    """Among the chosen times, the place of the last that half of the replicates at the first reached.
+
+    It passes over the first time, at which they are all alike, if any replicate reached the second.
+    """
+    if not _may_end_early(selection):
+        return len(selection.times) - 1
+    survivors = _survivors(selection)
+    return max(int(np.count_nonzero(2 * survivors >= survivors[0])) - 1, int(survivors[1] > 0))
+
+
+def _may_end_early(selection: Selection) -> bool:
+    """One that ends at a steady state has the later rows too."""
+    store = selection.store
+    if len(selection.times) < 2 or not (store.cut_short or store.status_counts[Status.FAILED]):
+        return False
+    return not json.loads(store.attributes.get(Attribute.OPTIONS, "{}")).get("steady_state")
+
+
+def _survivors(selection: Selection) -> Integers:
+    """How many finished replicates reached each time, at all the points together."""
+    store, times = selection.store, selection.time_values
+    replicates = range(store.replicate_count)
+    endings = np.zeros(len(times) + 1, np.int64)  # by the number of times that a replicate reached
+    for rows, columns in blocks.boxes((len(selection.points), len(replicates)), blocks.TILE):
+        cells = selection.points[rows], replicates[columns]
+        status, ends = store.status_of(*cells), blocks.read(store.datasets[datasets.END_TIME], *cells)
+        ends[status == int(Status.DONE)] = np.inf
+        np.add.at(endings, times.searchsorted(ends[status != int(Status.PENDING)], side="right"), 1)
+    survivors: Integers = endings.sum() - endings.cumsum()[:-1]
+    return survivors
