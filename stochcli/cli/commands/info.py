@@ -43,4 +43,5 @@ def report(result: Path, output: Path | None, overwrite: bool, **choices: Any) -
     from stochcli.results.report.page import report_page
 
     with chosen(result, **choices) as selection:
-        write(output, [with_checksum(report_page(selection, about(result)).encode(errors="replace"))])
+        page = report_page(selection, about(result), add_species=not choices["observables"])
+        write(output, [with_checksum(page.encode(errors="replace"))])
