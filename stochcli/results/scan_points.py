@@ -1,5 +1,7 @@
 """The chosen points of a scan as a design: what varies, in which order, and which to keep of too many."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +15,6 @@ from stochcli.results.labels import joined, short_numbers
 from stochcli.results.selection import Selection
 
 _FILLED = 0.75  # the share of all combinations that makes a grid, though some points are missing
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 class Factor(NamedTuple):
@@ -52,7 +53,7 @@ def factors(selection: Selection) -> list[Factor]:
             last = found.pop()
             own = Factor([*last.parameters, parameter], _ranks(last.levels * own.size + own.levels))
         found.append(own)
-    is_grid = combined.max() + 1 == count and count > _FILLED * np.prod([float(f.size) for f in found])
+    is_grid = combined.max() + 1 == count and count > _FILLED * math.prod(f.size for f in found)
     return found if is_grid else [Factor(shown, combined.argsort(kind="stable").argsort())]
 
 
@@ -65,32 +66,32 @@ def _ranks(values: Floats | Integers) -> Integers:
     return np.unique(values, return_inverse=True)[1]
 
 
-def in_order(selection: Selection, most: int) -> Selection:
-    """At most that many points, sorted by their values.
+def thinned(selection: Selection, most: int) -> Selection:
+    """At most that many points: evenly spaced levels of each factor, in all their combinations.
 
-    Each factor keeps evenly spaced levels, in all their combinations, and a short factor keeps them all.
+    A short factor keeps all its levels. The points stay in the file's order, in which they are read fastest.
     """
-    design = factors(selection)
-    if not design:
+    if (count := len(selection.points)) <= most:
         return selection
-    kept, room = np.ones(len(selection.points), bool), most
-    for left, factor in zip(range(len(design), 0, -1), sorted(design, key=lambda factor: factor.size)):
-        count = min(factor.size, max(1, int(room ** (1 / left) + 1e-9)))
-        present = np.unique(factor.levels[kept])
-        kept &= np.isin(factor.levels, present[_spread(len(present), count, len(factor.parameters) > 1)])
-        room //= count
-    order = np.lexsort([factor.levels[kept] for factor in reversed(design)])
-    return replace(selection, points=blocks.as_array(selection.points)[kept][order])
+    design = sorted(factors(selection), key=lambda factor: factor.size)
+    if len(design) == 1 and len(design[0].parameters) > 1:
+        # The period of any pattern among the points divides their number, so this step keeps time with none.
+        step = next(step for step in itertools.count(-(-count // most)) if math.gcd(step, count) == 1)
+        return replace(selection, points=selection.points[::step])
+    kept, room = np.ones(count, bool), most
+    for left, factor in zip(range(len(design), 0, -1), design):
+        levels = blocks.thinned(np.unique(factor.levels[kept]), int(room ** (1 / left) + 1e-9))
+        kept &= np.isin(factor.levels, levels)
+        room //= len(levels)
+    return replace(selection, points=blocks.as_array(selection.points)[kept])
 
 
-def _spread(size: int, count: int, staggered: bool) -> Integers:
-    """Evenly spaced positions with both ends; or `staggered`, so as not to keep time with a pattern."""
-    if count >= size:
-        return np.arange(size)
-    if staggered:
-        steps = np.arange(count)
-        return ((steps + steps * _GOLDEN_RATIO % 1) * (size / count)).astype(np.int64)
-    return np.rint(np.linspace(size - 1, 0, count)).astype(np.int64)
+def in_order(selection: Selection) -> Selection:
+    """With the points sorted by their values."""
+    if not (design := factors(selection)):
+        return selection
+    order = np.lexsort([factor.levels for factor in reversed(design)])
+    return replace(selection, points=blocks.as_array(selection.points)[order])
 
 
 def finest_parameter(selection: Selection) -> int:

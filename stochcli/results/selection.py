@@ -4,7 +4,7 @@ import bisect
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Selection:
         """The whole run's indices, which in a shard are not the positions."""
         return self.store.coordinate(datasets.POINT, self.points).astype(np.int64)
 
-    @property
+    @cached_property
     def parameter_values(self) -> Floats:
         return self.store.parameter_values(self.points)
 

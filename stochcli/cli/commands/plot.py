@@ -53,15 +53,12 @@ def command(
     file_format = check_suffix(output, FIGURE_SUFFIXES, required=True).removeprefix(".")
     check_target(output, overwrite)
     from stochcli.results.plots.curves import PlotRequest
-    from stochcli.results.plots.figure import render
+    from stochcli.results.plots.figure import WITHOUT_OBSERVABLES, render
 
     with ExitStack() as files:
         selections = [files.enter_context(chosen(result, **choices)) for result in results]
         at_time = bool(choices["times"]) or selections[0].store.time_count == 1
         write(output, [render(PlotRequest(selections, at_time, paths, parameter, log), kind, file_format)])
-        if (
-            selections[0].lacks_species
-            and not choices["observables"]
-            and kind not in ("passage", "diagnostics")
-        ):
+        takes_species = not choices["observables"] and kind not in WITHOUT_OBSERVABLES
+        if takes_species and selections[0].lacks_species:
             notice("The result has saved species too. To draw them, add --species.")

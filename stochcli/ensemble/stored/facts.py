@@ -11,9 +11,8 @@ from stochcli.ensemble.description import Run
 from stochcli.ensemble.outcome import describe_failures, describe_warnings
 from stochcli.ensemble.stored.checkpoints import Checkpoints
 from stochcli.ensemble.stored.commands import repeating_commands
-from stochcli.ensemble.stored.differences import stream_change
 from stochcli.ensemble.stored.privacy import paths_in, public_text, public_words
-from stochcli.ensemble.stored.provenance import origin_of, run_of
+from stochcli.ensemble.stored.provenance import origin_of, run_of, stream_version
 from stochcli.errors import InputError
 from stochcli.formats.expression_text import expression_text
 from stochcli.notices import counted, some
@@ -28,6 +27,7 @@ _NEEDS = {
     "result": "From the result's file alone",
     "model": "From the model and its other files, in their folder",
 }
+_OTHER_PATHS = "A seed's paths have changed since this was made. To repeat it, use the version given below."
 _NO_REPEAT = "No command repeats this result: its actions read other files, and only some have a seed."
 _HEADINGS = {  # on a page, where a label alone would not do
     "last engine": "Exact algorithm",
@@ -117,10 +117,8 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "checkpoints", f"{facts['checkpoints']:,} replicates under way" * bool(facts["checkpoints"])
     yield "steps", f"{facts['steps']:,}"
     yield "created", facts["created"]
-    yield (
-        "versions",
-        ", ".join(f"{name.replace('_', ' ')} {version}" for name, version in facts["versions"].items()),
-    )
+    versions = (f"{name.replace('_', ' ')} {version}" for name, version in facts["versions"].items())
+    yield "versions", ", ".join(versions)
     yield "command", facts["command"]
     yield from (("repeat", command) for command in facts["repeat"].values())
     yield from (("warning", warning) for warning in facts["warnings"])
@@ -147,18 +145,18 @@ def about(path: Path) -> About:
         facts = _facts(header, run, path, path.name)
         with interpreting(path):
             words = shlex.split(facts["command"])
-        other_streams = stream_change(header, path)
+        is_outdated = stream_version(run, header.stages) != header.attributes[Attribute.STREAM_VERSION]
     except InputError as error:  # the numbers are still worth a page
         cause = public_text(str(error), [str(path)])
         return About(path.name, warnings=[f"How this run was made is unknown. {cause}"])
     paths, public = [*paths_in(words), run.network.source], public_words(words)
     facts["command"] = facts["command"] if public == words else shlex.join(public)
-    on_repeating = [other_streams and f"This result {other_streams}", "" if facts["repeat"] else _NO_REPEAT]
+    on_repeating = [_OTHER_PATHS] * is_outdated + [_NO_REPEAT] * (not facts["repeat"])
     return About(
         title=facts["model"] or path.name,
         facts=_page_facts(facts),
         commands=[(_NEEDS[source], command) for source, command in facts["repeat"].items()],
-        warnings=[public_text(text, paths) for text in [*facts["warnings"], *on_repeating] if text],
+        warnings=[public_text(text, paths) for text in [*facts["warnings"], *on_repeating]],
         failures=[public_text(text, paths) for text in facts["failures"]],
         model_text=origin_of(header).text,
     )

@@ -18,7 +18,7 @@ from stochcli.results.labels import joined
 from stochcli.results.plots.grid import ColourBar, PanelGrid
 from stochcli.results.plots.style import COLOURS, DASHES, MOST_STYLES, ORDERED, Dash, colour_norm
 from stochcli.results.scales import LogScale, scan_scale
-from stochcli.results.scan_points import in_order, point_labels, varying
+from stochcli.results.scan_points import in_order, point_labels, thinned, varying
 from stochcli.results.selection import Selection
 from stochcli.results.stats.survivors import telling_time
 from stochcli.results.tables.text import rounded
@@ -85,7 +85,7 @@ class PlotRequest:
         most = most if results == 1 else max(1, min(most, MOST_STYLES) // results)
         points: list[tuple[Selection, str]] = []
         for selection, result in zip(self.selections, self.result_labels()):
-            shown = fewer_points(selection, most, grid)
+            shown = in_order(fewer_points(selection, most, grid))
             labels = point_labels(shown, varying(selection) or range(len(selection.store.parameters)))
             points += zip(shown.each_point(), (joined(result, label) for label in labels))
         return points
@@ -128,7 +128,7 @@ class PlotRequest:
 
 
 def fewer_points(selection: Selection, most: int, grid: PanelGrid) -> Selection:
-    fewer = in_order(selection, most)
+    fewer = thinned(selection, most)
     if len(fewer.points) < len(selection.points):
         told = f"Showing {len(fewer.points)} of {len(selection.points)} points."
         warn(f"{told} Choose with --point.")

@@ -31,7 +31,7 @@ KINDS: dict[str, Callable[[PlotRequest, PanelGrid], object]] = {
     "diagnostics": courses.diagnostics,
 }
 
-_WITHOUT_OBSERVABLES = ("passage", "diagnostics")
+WITHOUT_OBSERVABLES = ("passage", "diagnostics")
 _MOST_CURVES_OF_A_GRID = 12
 _MOST_FIXED = 12
 _MOST_PIXELS = 12e6
@@ -61,7 +61,7 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
     grid = PanelGrid()
     chosen = kind or _suited_kind(request)
     _check_options(request, chosen)
-    if chosen not in _WITHOUT_OBSERVABLES:
+    if chosen not in WITHOUT_OBSERVABLES:
         request = replace(request, selections=_shared_columns(request.selections, grid))
     if chosen == "bands" and kind is None:  # with a panel for whatever else the results hold
         shown = courses.bands(request, grid)
@@ -110,7 +110,7 @@ def _check_options(request: PlotRequest, kind: str) -> None:
         "--paths": request.paths is not None and kind not in ("bands", "paths", "phase"),
         "--log": request.log and kind == "diagnostics",
         "--time": kind == "passage" and request.parameter is None and len(first.times) < store.time_count,
-        "--observable or --species": has_chosen_columns and kind in _WITHOUT_OBSERVABLES,
+        "--observable or --species": has_chosen_columns and kind in WITHOUT_OBSERVABLES,
     }
     for option in filter(unused.get, unused):
         warn(f"{option} has no effect on a plot of the kind {kind}.")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochcli.results.scan_points import in_order
+from stochcli.results.scan_points import in_order, thinned
 from stochcli.results.selection import Selection
 from stochcli.results.stats.survivors import while_running
 from stochcli.results.tables.text import rounded
@@ -24,7 +24,7 @@ def affordable(selection: Selection, add_species: bool) -> Selection:
     series = MOST_CELLS // min(times, _FEWEST_TIMES)
     kept_columns = min(columns, _MOST_COLUMNS, series // min(points, _FEWEST_POINTS))
     part = replace(selection, columns=selection.columns[:kept_columns])
-    part = in_order(part, min(_MOST_POINTS, series // kept_columns))
+    part = in_order(thinned(part, min(_MOST_POINTS, series // kept_columns)))
     part = part.with_most_times(min(_MOST_TIMES, MOST_CELLS // (len(part.points) * kept_columns)))
     return _with_species(part) if add_species and part.lacks_species else part
 

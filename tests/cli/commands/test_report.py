@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 
@@ -248,7 +249,10 @@ def test_the_page_tells_how_the_run_was_made(cli):
     cli("simulate", "birth_death", "--method", "direct", "--t-end", 5, "--replicates", 3, "-o", "r.h5")
     page = cli("report", "r.h5", "-o", "-").out
     assert "2 reactions" in page and "begin reactions" in page and "<dt>Output times</dt>" in page
-    assert "format_version" not in page
+    assert "format_version" not in page and "paths have changed" not in page
+    with h5py.File("r.h5", "r+") as file:
+        file.attrs["stream_version"] = 0
+    assert "paths have changed" in cli("report", "r.h5", "-o", "-").out
 
 
 def test_failures_are_listed_as_text(cli, tmp_path):
