@@ -16,6 +16,11 @@ MOST_SPECIES = 2_000_000
 MOST_REACTIONS = 10_000_000
 _MOST_DESCRIBED = 12  # species on a side of a reaction
 
+SHARED_RATE = "_totalRate"  # begins the name of each function that is a `TotalRate` for one match
+# Fewer matches than this count as this many. No whole number of molecules is affected, and an ODE's flux
+# falls to 0 with its reactant, where it would otherwise become 0/0.
+FEWEST_MATCHES = 1e-12
+
 
 class Definition(NamedTuple):
     """A parameter, or a function without arguments."""

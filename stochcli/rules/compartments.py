@@ -1,5 +1,6 @@
 """Where a complex is, which complexes can meet, and how the sizes of compartments enter a rate."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from stochcli.model.expressions import Expression, apply, chained
@@ -13,13 +14,18 @@ class Geometry:
     def __init__(self, compartments: Mapping[str, Compartment]) -> None:
         self.compartments = compartments
         self.surfaces = {name for name, compartment in compartments.items() if compartment.dimension == 2}
-        self._insides = {compartments[name].outside: name for name in reversed(list(compartments))}
+        self._within: dict[str, list[str]] = defaultdict(list)
+        for name, compartment in compartments.items():
+            self._within[compartment.outside].append(name)
 
     def outside(self, name: str) -> str:
         return self.compartments[name].outside if name else ""
 
     def inside(self, surface: str) -> str:
-        return self._insides.get(surface, "")
+        return self._within.get(surface, [""])[0]
+
+    def touching(self, name: str) -> set[str]:
+        return {name, self.outside(name), *self._within.get(name, ())}
 
     def touch(self, first: str, second: str) -> bool:
         return first in (second, self.outside(second)) or second == self.outside(first)

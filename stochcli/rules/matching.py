@@ -5,7 +5,7 @@ on the molecule's shape alone, so they are worked out once per shape. A search t
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from stochcli.rules.expansion.limits import Budget
@@ -13,6 +13,9 @@ from stochcli.rules.graph import Graph, Shape, shapes_of
 from stochcli.rules.model import ANY_STATE, Molecule, Pattern, Rule
 
 UNPINNED = -1
+
+# What a pattern needs of a complex: a molecule that meets a constraint, or to be in a compartment.
+Need = int | str
 
 
 class SiteMap(NamedTuple):
@@ -42,6 +45,11 @@ class Target(NamedTuple):
     graph: Graph
     compartment: str
     site_maps: list[dict[int, list[SiteMap]]]  # by molecule and constraint
+
+    def needs_met(self) -> set[Need]:
+        distinct = {id(site_maps): site_maps for site_maps in self.site_maps}
+        met: set[Need] = {self.compartment}
+        return met.union(*distinct.values())
 
 
 class PatternIndex:
@@ -190,6 +198,9 @@ class Matcher:
             needed = {site for m, site in pinned if m == molecule}
             constraint = index.number(pattern.molecules[molecule], needed)
             self.steps.append(_Step(constraint, entry, tuple(back)))
+        self.needs: list[Need] = [step.constraint for step in self.steps]
+        if pattern.compartment:
+            self.needs.append(pattern.compartment)
 
     def embeddings(self, target: Target) -> Iterator[tuple[tuple[int, ...], tuple[SiteMap, ...]]]:
         """Each embedding, as a real molecule and a site map for each step. See `step_of`."""
@@ -250,19 +261,36 @@ class Matcher:
 
 
 class CandidateIndex:
-    """Which of some complexes meet each constraint, so that a pattern is tried only where it may match."""
+    """Which of some complexes meet each need, so that a pattern is tried only where it may match."""
 
     def __init__(self, targets: Iterable[Target]) -> None:
-        self.holders: dict[int, list[int]] = defaultdict(list)
+        self.holders: dict[Need, set[int]] = defaultdict(set)
         for position, target in enumerate(targets):
-            distinct = {id(site_maps): site_maps for site_maps in target.site_maps}
-            for constraint in set().union(*distinct.values()):
-                self.holders[constraint].append(position)
+            for need in target.needs_met():
+                self.holders[need].add(position)
 
     def candidates(self, matcher: Matcher) -> list[int]:
         """The positions of the complexes that may hold the pattern, in order."""
-        shortest, *others = sorted((self.holders.get(step.constraint, []) for step in matcher.steps), key=len)
-        return sorted(set(shortest).intersection(*others)) if shortest and others else shortest
+        fewest, *others = sorted((self.holders.get(need, set()) for need in matcher.needs), key=len)
+        return sorted(fewest.intersection(*others))
+
+
+class OwnerIndex:
+    """Which of some owners of patterns, such as rules, a complex may concern.
+
+    Each pattern is filed under the one of its needs that the fewest others share.
+    """
+
+    def __init__(self, owners: Sequence[Sequence[Matcher]]) -> None:
+        sharing = Counter(need for matchers in owners for matcher in matchers for need in matcher.needs)
+        self.filed: dict[Need, list[int]] = defaultdict(list)
+        for position, matchers in enumerate(owners):
+            for matcher in matchers:
+                self.filed[min(matcher.needs, key=sharing.__getitem__)].append(position)
+
+    def concerned(self, needs_met: Iterable[Need]) -> list[int]:
+        """Their positions, in order."""
+        return sorted({position for need in needs_met for position in self.filed.get(need, ())})
 
 
 def _search_order(pattern: Pattern, links: dict[int, list[tuple[int, int, int]]]) -> list[int]:

@@ -17,10 +17,12 @@ from stochcli.rules.expansion.reactions import ReactionList
 from stochcli.rules.expansion.species import UNLISTED, Complex, SpeciesList
 from stochcli.rules.labels import species_string
 from stochcli.rules.mapping import Transformation, sites_of, transformation_of
-from stochcli.rules.matching import CandidateIndex, PatternIndex
+from stochcli.rules.matching import CandidateIndex, OwnerIndex, PatternIndex
 from stochcli.rules.model import Model
 from stochcli.rules.rewriting import Match, Reactants, Rewriter
 from stochcli.rules.symmetry import symmetry_divisor
+
+_Alike = dict[str, dict[tuple[int, ...], list[int]]]  # indices of matches, by compartment and sizes
 
 
 def expand(model: Model, limits: Limits | None = None, *, ignore_total_rate: bool = False) -> Network:
@@ -68,19 +70,31 @@ class ActiveRule:
         if not heads:
             yield from zip(tails)
             return
-        can_react, budget = self.rewriter.can_react, self.rewriter.budget
+        if not (tails and all(heads)):
+            return
+        budget = self.rewriter.budget
+        budget.spend(len(tails) // 2)
+        alike: _Alike = defaultdict(lambda: defaultdict(list))
+        for index, tail in enumerate(tails):
+            alike[tail.species.target.compartment][tail.species.sizes].append(index)
         partners: dict[Hashable, list[Match]] = {}
-        for head in product(*heads) if tails else ():
+        for head in product(*heads):
             budget.spend(1)
-            profile = tuple([_size_and_place(match) for match in head])
+            profile = tuple([(match.species.target.compartment, match.species.sizes) for match in head])
             if profile not in partners:
-                budget.spend(len(tails) // 2)
-                others = [match.species for match in head]
-                samples = {_size_and_place(tail): tail.species for tail in tails}
-                fitting = {key for key, sample in samples.items() if can_react([*others, sample])}
-                partners[profile] = [tail for tail in tails if _size_and_place(tail) in fitting]
+                partners[profile] = self._partners([match.species for match in head], tails, alike)
             for tail in partners[profile]:
                 yield (*head, tail)
+
+    def _partners(self, others: list[Complex], tails: list[Match], alike: _Alike) -> list[Match]:
+        """The matches of the last reactant whose places and sizes let them react with the others."""
+        rewriter, fitting = self.rewriter, []
+        for place in rewriter.geometry.touching(others[0].target.compartment):
+            for indices in alike.get(place, {}).values():
+                rewriter.budget.spend(1)
+                if rewriter.can_react([*others, tails[indices[0]].species]):
+                    fitting += indices
+        return [tails[index] for index in sorted(fitting)]
 
     def add_reactive(
         self, species: Sequence[Complex], candidate_index: CandidateIndex, reactive: set[int]
@@ -119,6 +133,7 @@ class _Expansion:
         self.species = SpeciesList(index, geometry, limits, _shares_sites(model, changes))
         self.definitions = RateDefinitions(model, index, geometry, ignore_total_rate)
         self.rules = [ActiveRule(each, self.species, self.definitions) for each in changes]
+        self.rule_index = OwnerIndex([active.reactants.matchers for active in self.rules])
         self.reactions = ReactionList()
         self.log = ExpansionLog(model, self.species, self.reactions)
 
@@ -131,7 +146,8 @@ class _Expansion:
             iteration += 1
             new, done = listed[done:], len(listed)
             candidate_index = CandidateIndex(species.target for species in new)
-            for active in self.rules:
+            concerned = (self.rules[each] for each in self.rule_index.concerned(candidate_index.holders))
+            for active in self.rules if iteration == 1 else concerned:
                 combinations = active.new_combinations(new, candidate_index, iteration == 1)
                 for count, matches in enumerate(combinations):
                     self.react(active, matches)
@@ -220,10 +236,6 @@ def _shares_sites(model: Model, changes: list[Transformation]) -> bool:
         if any(end in sites and sites[end].wildcard for bond in change.formed for end in bond):
             return True
     return False
-
-
-def _size_and_place(match: Match) -> Hashable:
-    return match.species.target.compartment, match.species.sizes
 
 
 def _lazy_product(lists: list[list[Match]]) -> Iterator[tuple[Match, ...]]:

@@ -6,19 +6,18 @@ from dataclasses import dataclass
 
 from stochcli.model.definitions import free_volume_name, varies
 from stochcli.model.expressions import Expression, apply, chained, number, symbol
-from stochcli.model.network import Definition, Group, Law, Reaction, repeats
+from stochcli.model.network import FEWEST_MATCHES, SHARED_RATE, Definition, Group, Law, Reaction, repeats
 from stochcli.rules.compartments import Geometry
 from stochcli.rules.expansion.species import Complex
 from stochcli.rules.mapping import WHOLE, Transformation
-from stochcli.rules.matching import Matcher, PatternIndex
+from stochcli.rules.matching import Matcher, OwnerIndex, PatternIndex
 from stochcli.rules.model import Model, Rule
 from stochcli.rules.observables import ObservableCounter
 from stochcli.rules.rewriting import Match
 from stochcli.rules.symmetry import automorphisms
 
-# Fewer matches than this count as this many. No whole number of molecules is affected, and an ODE's flux
-# falls to 0 with its reactant, where it would otherwise become 0/0.
-FEWEST_MATCHES = 1e-12
+# The energy patterns whose counts a reaction changes, each with how many more of it the products hold.
+EnergyChanges = tuple[tuple[int, float], ...]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,7 +43,8 @@ class RateDefinitions:
         self.energy_matchers = [
             (Matcher(index, each.pattern), automorphisms(each.pattern)) for each in model.energy_patterns
         ]
-        self.energy_counts: dict[Complex, list[float]] = {}
+        self.energy_index = OwnerIndex([[matcher] for matcher, _ in self.energy_matchers])
+        self.energy_counts: dict[Complex, dict[int, float]] = {}
         self.parameters, self.functions = list(model.parameters), list(model.functions)
         self.bodies = {function.name: function.expression for function in model.functions}
         self.functional = {*self.bodies, *self.observables}
@@ -77,18 +77,22 @@ class RateDefinitions:
         identity = self.identities.setdefault(meaning, len(self.identities))
         return Rate(expression, law, constants, identity, law is not Law.MASS_ACTION or name in self.bodies)
 
-    def energy_changes(self, reactants: Sequence[Complex], products: Sequence[Complex]) -> tuple[float, ...]:
-        """How many more of each energy pattern the products hold."""
-        changes = [0.0] * len(self.energy_matchers)
-        self.budget.spend(len(changes))
+    def energy_changes(self, reactants: Sequence[Complex], products: Sequence[Complex]) -> EnergyChanges:
+        changes: dict[int, float] = defaultdict(float)
         for sign, side in ((-1, reactants), (1, products)):
             for species in side:
-                if species not in self.energy_counts:
-                    self.energy_counts[species] = [
-                        matcher.count(species.target) / symmetry for matcher, symmetry in self.energy_matchers
-                    ]
-                changes = [total + sign * count for total, count in zip(changes, self.energy_counts[species])]
-        return tuple(changes)
+                for pattern, count in self._energy_counts(species).items():
+                    changes[pattern] += sign * count
+        self.budget.spend(len(changes))
+        return tuple(sorted(item for item in changes.items() if item[1]))
+
+    def _energy_counts(self, species: Complex) -> dict[int, float]:
+        if species not in self.energy_counts:
+            counts = self.energy_counts[species] = {}
+            for pattern in self.energy_index.concerned(species.target.needs_met()):
+                matcher, symmetry = self.energy_matchers[pattern]
+                counts[pattern] = matcher.count(species.target) / symmetry
+        return self.energy_counts[species]
 
 
 class RuleRates:
@@ -149,12 +153,12 @@ class RuleRates:
             self.by_context[counts, changes] = self.definitions.rate(name, self.rule, constants, True)
         return self.by_context[counts, changes]
 
-    def _arrhenius(self, share: Expression, changes: tuple[float, ...]) -> Expression:
+    def _arrhenius(self, share: Expression, changes: EnergyChanges) -> Expression:
         """exp(-(Ea + share x change in free energy)), with energies in units of RT."""
+        patterns = self.definitions.model.energy_patterns
         terms = [
-            pattern.energy if count == 1 else apply("*", number(count), pattern.energy)
-            for pattern, count in zip(self.definitions.model.energy_patterns, changes)
-            if count
+            patterns[each].energy if count == 1 else apply("*", number(count), patterns[each].energy)
+            for each, count in changes
         ]
         barrier = self.law.rate
         if terms:
@@ -183,7 +187,7 @@ class TotalRates:
         terms = self._products([each for each in reactions if each.reactants not in tuples])
         terms += [apply("*", number(each.factor), tuples[each.reactants]) for each in repeated]
         matches = apply("max", chained("+", terms), number(FEWEST_MATCHES))
-        per_match = self.definitions.define("_totalRate", apply("/", first.rate, matches), first.line)
+        per_match = self.definitions.define(SHARED_RATE, apply("/", first.rate, matches), first.line)
         # Mass action is x (x - 1) to a stochastic method and x^2 to an ODE, and no one divisor suits both.
         # So a reaction with a repeated reactant gets its whole flux, under the law that multiplies nothing.
         return [
