@@ -96,15 +96,19 @@ def reported_amount(path: Trajectory, species: int) -> float:
     return float(path.counts[species] * path.table.unit)
 
 
-@routine
+@helper
 def false_until(path: Trajectory, formula: int, limit: float) -> float:
+    """`search_clock`, unless the engine itself halts wherever the condition may turn."""
+    return limit if is_continuous(path) else search_clock(path, formula, limit)
+
+
+@routine
+def search_clock(path: Trajectory, formula: int, limit: float) -> float:
     """A time up to `limit` before which the clock alone cannot make a condition true that is false now.
 
     It is the first time at which the condition is true, to the clock's last digit, unless the search reaches
     `limit` or grows long first.
     """
-    if is_continuous(path):
-        return limit
     table, counts = path.table, path.counts
     clear, width = path.time, limit - path.time
     for _ in range(_MOST_PROBES):
