@@ -47,7 +47,7 @@ class CompiledNetwork:
 
     @property
     def conditions(self) -> list[int]:
-        """The formulas of the stop condition and of the triggers."""
+        """The formulas that an engine must watch: the stop condition and `Schedule.triggers`."""
         stop = self.structure.stop_formula
         return [stop] * (stop != NO_FORMULA) + (self.schedule.triggers if self.schedule else [])
 

@@ -11,12 +11,19 @@ from stochcli.engines.core.priority_queue import Queue, clear, key_of, make_queu
 from stochcli.engines.core.state import holds, observe
 from stochcli.engines.core.table import Table, row
 from stochcli.engines.core.trajectory import Trajectory
+from stochcli.engines.protocol.crossings import (
+    Crossings,
+    make_crossings,
+    mark_crossed,
+    open_crossings,
+    unmark,
+)
 from stochcli.engines.rates.formulas import evaluate
 from stochcli.jit.markers import helper, routine
 from stochcli.jit.struct import Arrays, Struct, constant
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.protocol.schedule import ASSIGNMENT, EVENT, NONE, Schedule
-from stochcli.model.table import NO_FORMULA, Flags, Floats, Indices, Integers
+from stochcli.model.table import Flags, Floats, Indices, Integers
 
 NO_EVENT = -1
 _LONGEST_CHAIN = 10_000  # firings in one instant, beyond one of each event
@@ -31,7 +38,7 @@ class EventQueue(Struct):
     events: Annotated[NDArray[np.void], EVENT]
     assignment_start: Indices
     assignments: Annotated[NDArray[np.void], ASSIGNMENT]
-    triggered: Indices  # the events that have a trigger
+    crossings: Crossings
     changeable: Indices
     dependents: Indices
     reactions: Indices  # those whose rates are changeable; each is a factor times a register
@@ -79,7 +86,7 @@ def make_event_queue(compiled: CompiledNetwork, schedule: Schedule, path: Trajec
         path=path,
         table=path.table,
         **{name: constant(getattr(schedule, name)) for name in shared},
-        triggered=constant(np.flatnonzero(schedule.events["trigger"] != NO_FORMULA).astype(np.uint32)),
+        crossings=make_crossings(schedule.thresholds, count),
         reactions=constant(reactions),
         factors=compiled.factor[reactions],
         rate_registers=constant(compiled.rate_register[reactions]),
@@ -102,6 +109,7 @@ def open_event_queue(queue: EventQueue, time: float) -> None:
         _store(queue.table, register, queue.first_values[position])
         queue.pinned[register] = queue.given[register]
     _renew_rates(queue)
+    open_crossings(queue.crossings, queue.path)
     clear(queue.timetable)
     clear(queue.pending)
     queue.instant, queue.chain = time, 0
@@ -125,8 +133,9 @@ def next_due(queue: EventQueue) -> float:
 @routine
 def next_event(queue: EventQueue) -> int:
     """The next event to fire now, with its values worked out; or NO_EVENT."""
-    for position in range(len(queue.triggered)):
-        _check_trigger(queue, queue.triggered[position])
+    mark_crossed(queue.crossings, queue.path)
+    while queue.crossings.marks:
+        _check_trigger(queue, unmark(queue.crossings, 0))
     while next_due(queue) <= queue.path.time:
         index = queue.timetable.items[0]
         _make_pending(queue, index)
@@ -140,12 +149,13 @@ def next_event_of_cycle(queue: EventQueue, length: int) -> int:
 
     An event that the clock alone brings on waits for the division.
     """
-    for position in range(len(queue.triggered)):
-        index = queue.triggered[position]
+    mark_crossed(queue.crossings, queue.path)
+    for position in range(queue.crossings.marks - 1, -1, -1):
+        index = queue.crossings.marked[position]
         trigger = queue.events[index]["trigger"]
         if not queue.table.reads_time[trigger] or needs_growth(queue.path, trigger, length):
             held = queue.held[index]
-            _check_trigger(queue, index)
+            _check_trigger(queue, unmark(queue.crossings, position))
             if queue.held[index] and not held:
                 _make_pending(queue, index)
                 _schedule_repeat(queue, index)

@@ -10,7 +10,14 @@ import math
 import numpy as np
 
 from stochcli.engines.core.origin import advance_engine, start_engine
-from stochcli.engines.core.state import assign, divide, false_until, is_continuous, leave_threshold, must_stop
+from stochcli.engines.core.state import (
+    assign,
+    divide,
+    is_continuous,
+    leave_threshold,
+    must_stop,
+    search_clock,
+)
 from stochcli.engines.core.table import row
 from stochcli.engines.core.trajectory import NO_REACTION, AdvanceStatus, Engine, checked_rate, fail, fire
 from stochcli.engines.interface import Failure, Sampling
@@ -49,6 +56,9 @@ from stochcli.jit.markers import helper, kernel, routine
 from stochcli.jit.struct import Address, Arrays
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.protocol.schedule import NONE
+from stochcli.model.protocol.thresholds import NO_CLOCK
+
+_SHORTEST_SOLVED = 1e-30  # a span of time; the ODE solver fails on that from 0 to the next number
 
 
 class ProtocolStepper(Engine):
@@ -158,7 +168,7 @@ def _settle(stepper: ProtocolStepper) -> int:
         # The room depends on earlier replicates, and so this must count no work.
         if delays.lacks_room or stepper.awaits_carried:
             return AdvanceStatus.NEEDS_PYTHON
-        path.budget -= 2 + 2 * len(events.triggered)
+        path.budget -= 2
         divides = cell.due <= path.time
         event = next_event_of_cycle(events, cell.length_register) if divides else next_event(events)
         leave_threshold(path)  # every trigger has now been checked
@@ -218,11 +228,26 @@ def _resume(stepper: ProtocolStepper) -> None:
 
 @routine
 def _next_flip(stepper: ProtocolStepper) -> float:
-    path, queue = stepper.path, stepper.events
+    """Of the triggers that compare the time, only those with a threshold before that flip need a search."""
+    path, crossings = stepper.path, stepper.events.crossings
     earliest = math.inf
-    for position in range(len(queue.triggered)):
-        index = queue.triggered[position]
-        formula = queue.events[index]["lapse"] if queue.held[index] else queue.events[index]["trigger"]
-        if path.table.reads_time[formula] and not queue.spent[index] and path.time < path.end:
-            earliest = false_until(path, formula, min(earliest, path.end))
+    if path.time >= path.end:
+        return earliest
+    if crossings.clock != NO_CLOCK:
+        for position in range(crossings.positions[crossings.clock], crossings.start[crossings.clock + 1]):
+            if crossings.levels[position] > min(earliest, path.end):
+                break
+            if crossings.levels[position] >= path.time:
+                earliest = _flip_before(stepper.events, crossings.events[position], earliest)
+    for position in range(len(crossings.searched)):
+        earliest = _flip_before(stepper.events, crossings.searched[position], earliest)
     return earliest
+
+
+@helper
+def _flip_before(queue: EventQueue, index: int, limit: float) -> float:
+    path, event = queue.path, queue.events[index]
+    if queue.spent[index] or (is_continuous(path) and not event["on_clock"]):  # which the engine sees to
+        return limit
+    flip = search_clock(path, event["lapse"] if queue.held[index] else event["trigger"], min(limit, path.end))
+    return max(flip, path.time + _SHORTEST_SOLVED) if is_continuous(path) else flip

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from stochcli.errors import InputError, warn
+from stochcli.errors import InputError, Location, warn
 from stochcli.model.binding import COUNT_LIMIT, bind
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.expressions import CLOCK, Expression
@@ -69,6 +70,7 @@ class _Checker(NamedTuple):
             self._check_assignments(event, index)
         self._check_division()
         self._check_delays()
+        self._check_instant_reactions()
 
     def why_silent(self, event: Event) -> str:
         first = self._value(event.time) if event.time else self.span.start
@@ -151,8 +153,10 @@ class _Checker(NamedTuple):
 
     def _check_delays(self) -> None:
         for delay in self.schedule.protocol.delays:
-            self._check_interval(delay.time, "time", delay.place)
-            form = "a whole number, 1 or more"
+            self._require(delay.time, "time", delay.place, lambda value: value >= 0, "0 or more")
+            if delay.time and self._value(delay.time):
+                self._check_interval(delay.time, "time", delay.place)
+            form = "a whole number, 1 or more; one step is the reaction without a delay"
             self._require(delay.steps, "steps", delay.place, lambda n: n >= 1 and n == int(n), form)
         network, latest = self.compiled.network, max(map(abs, self.span))
         for row in self.schedule.delays[self.schedule.delays["rate"] != NONE]:
@@ -168,6 +172,19 @@ class _Checker(NamedTuple):
                     f"clock that reaches {latest:g}. {remedy}.",
                     network.at(line),
                 )
+
+    def _check_instant_reactions(self) -> None:
+        """Refuse reactions that wait no time and lead back to their reactant, since the clock would stand."""
+        network, fixed = self.compiled.network, self.schedule.delays[self.schedule.delays["time"] != NONE]
+        graph: TopologicalSorter[int] = TopologicalSorter()
+        for row in fixed[self.table.registers[fixed["time"]] == 0]:
+            graph.add(int(row["species"]), *network.reactions[row["reaction"]].products)
+        try:
+            graph.prepare()
+        except CycleError as error:
+            species = network.species[error.args[1][0]].name
+            message = f"delays of 0 turn {species} back into itself without end. Give one a time above 0."
+            raise InputError(message, Location(self.schedule.protocol.delays[0].place.file)) from None
 
     @property
     def _starts_late(self) -> bool:
@@ -189,7 +206,7 @@ class _Checker(NamedTuple):
             raise place.error(f"'{key}' is {value:g}. It must be {wanted}.")
 
     def _changes(self, register: int) -> bool:
-        return self.compiled.program.varies(register) or register in self.schedule.changeable
+        return self.compiled.program.varies(register) or register in self.schedule.changeable_set
 
     def _value(self, expression: Expression) -> float:
         return float(self.table.registers[self.compiled.program.compile(expression)])

@@ -60,7 +60,7 @@ def _with_growing_compartments(network: Network, volume: Expression, place: Plac
                 'Give growth = "none" to follow the rule, or make the size constant to follow the protocol.'
             )
     following = {each.name for each in ruled if sizes & followed_names(network, [each.expression])}
-    growing = [name for name in network.compartments if name not in following]
+    growing = dict.fromkeys(name for name in network.compartments if name not in following)
     network = with_initial_values(network, growing, lambda wish: f"{wish} of the run")
 
     def at_birth(definitions: tuple[Definition, ...]) -> list[Definition]:

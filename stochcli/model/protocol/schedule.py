@@ -1,8 +1,9 @@
 """A protocol as flat arrays, ready for kernels: its names resolved, and its expressions compiled."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from stochcli.model.program import Program
 from stochcli.model.protocol.description import Delay, Division, Event, Place, Protocol
 from stochcli.model.protocol.division import CountedSynthesis, Dilution, kept_species
 from stochcli.model.protocol.names import BIRTH, CYCLE, size_at_birth
+from stochcli.model.protocol.thresholds import Thresholds, find_thresholds
 from stochcli.model.rate_laws import CompiledLaw, compile_growing_law, compile_law
 from stochcli.model.table import NO_FORMULA, Indices, starts
 
@@ -30,6 +32,7 @@ EVENT = np.dtype(
         ("trigger", np.int64),  # a formula that gives 0 or 1, or NO_FORMULA
         ("lapse", np.int64),  # its negation
         *((name, np.bool_) for name in ("at_start", "once", "persistent", "values_from_trigger")),
+        ("on_clock", np.bool_),  # see `Thresholds`
     ],
     align=True,
 )
@@ -62,6 +65,7 @@ class Cycle(NamedTuple):
 class Schedule:
     protocol: Protocol
     events: NDArray[np.void]
+    thresholds: Thresholds
     assignment_start: Indices  # by event
     assignments: NDArray[np.void]
     changeable: Indices  # the registers that a run can change: those assigned, and all that follow them
@@ -72,7 +76,12 @@ class Schedule:
 
     @property
     def triggers(self) -> list[int]:
-        return [int(formula) for formula in self.events["trigger"] if formula != NO_FORMULA]
+        """Their formulas, but for those on the clock, whose times the protocol works out itself."""
+        return [int(formula) for formula in self.events["trigger"][self.thresholds.off_clock]]
+
+    @cached_property
+    def changeable_set(self) -> frozenset[int]:
+        return frozenset(self.changeable.tolist())
 
 
 class Scheduler:
@@ -96,10 +105,10 @@ class Scheduler:
         self._delays: list[tuple[int | float, ...]] = []
         self._initiations: list[int] = []
         for index, delay in self._delayed().items():
-            if delay.time and network.keeps_reactants(network.reactions[index]):
-                self._delay_products(delay, index, kept)
-            else:
+            if not (delay.time and network.keeps_reactants(network.reactions[index])):
                 self._delay_reactant(delay, index)
+            elif delay.time.literal() != 0:
+                self._delay_products(delay, index, kept)
         self.network = replace(
             network, species=tuple(self._all_species), reactions=tuple(self._all_reactions)
         )
@@ -114,9 +123,15 @@ class Scheduler:
         for register, key, place in self._constants:
             if register in changeable:
                 raise _not_constant(key, place)
+        conditions = {index: each.when for index, each in enumerate(self._protocol.events) if each.when}
+        triggers = {index: self._program.compile(_truth(when)) for index, when in conditions.items()}
+        thresholds = find_thresholds(self._program, triggers, changeable)
+        events = np.array([(*fields, False) for fields in self._events], EVENT)
+        events["on_clock"][thresholds.on_clock] = True
         return Schedule(
             protocol=self._protocol,
-            events=np.array(self._events, EVENT),
+            events=events,
+            thresholds=thresholds,
             assignment_start=starts(len(event.assignments) for event in self._protocol.events),
             assignments=np.array(self._assignments, ASSIGNMENT),
             changeable=np.array(sorted(changeable), np.uint32),
@@ -170,10 +185,11 @@ class Scheduler:
         if not (division and self._protocol.grows):
             return [compile_law(program, reaction) for reaction in network.reactions]
         dilution, laws = Dilution(program, network, self._volume, kept), []
+        listed = set(division.unscaled)
         for index, reaction in enumerate(network.reactions):
             try:
                 laws.append(compile_growing_law(program, reaction, dilution, index in unscaled))
-                is_shared = index in unscaled and not set(reaction.rules) <= set(division.unscaled)
+                is_shared = index in unscaled and not listed.issuperset(reaction.rules)
                 if is_shared and laws[-1] != compile_growing_law(program, reaction, dilution, False):
                     raise division.place.error(
                         f"{network.describe_reaction(index)} stands for several rules, and only some are "
@@ -253,14 +269,21 @@ class Scheduler:
         self._delays.append((reaction.reactants[0], index, steps, time, rate, reaction.factor))
         self.laws[index] = CompiledLaw(self._program.literal(0.0), None, reaction.reactants)
 
+    @cached_property
+    def _reactions_by_rule(self) -> dict[str, list[int]]:
+        made = defaultdict(list)
+        for index, reaction in enumerate(self._network.reactions):
+            for rule in dict.fromkeys(reaction.rules):
+                made[rule].append(index)
+        return made
+
     def _made_by(self, rules: Iterable[str], place: Place) -> list[int]:
-        reactions, found = self._network.reactions, []
+        made, found = self._reactions_by_rule, []
         for rule in rules:
-            made = [index for index, reaction in enumerate(reactions) if rule in reaction.rules]
-            if not made:
-                remedy = suggestion(rule, {name for reaction in reactions for name in reaction.rules})
-                raise place.error(f"no reaction comes from a rule named '{rule}'.{remedy or _SEE_NETWORK}")
-            found += made
+            if rule not in made:
+                remedy = suggestion(rule, made) or _SEE_NETWORK
+                raise place.error(f"no reaction comes from a rule named '{rule}'.{remedy}")
+            found += made[rule]
         return found
 
     def _register(self, expression: Expression, place: Place) -> int:

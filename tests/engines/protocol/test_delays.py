@@ -138,3 +138,26 @@ def test_a_dose_starts_waits_and_a_completion_meets_triggers_and_the_stop_condit
 def test_the_number_of_waiting_molecules_has_a_limit():
     paths = simulate(network({"A": 1e12, "B": 0}, "A -> B @ 1"), delay("time = 2"), "ssa", [1])
     assert paths.endings["failure"] == Failure.TOO_MANY_WAITING and np.isnan(paths.amounts).all()
+
+
+@STOCHASTIC
+@pytest.mark.parametrize("time", ["0", '"tau"'])
+def test_a_delay_of_0_takes_no_time(method, time):
+    model = network({"A": 6, "B": 0}, "0 -> A @ 20", "A -> B @ 1e-9", tau=0)
+    paths = simulate(model, delay(f"time = {time}") + delay(f"time = {time}", 2), method, [0, 1], 400)
+    assert (paths.amounts[:, :, 0] == 0).all() and (paths.amounts[:, 0, 1] == 6).all()
+    assert has_mean(paths.amounts[:, 1, 1], 26)
+
+
+def test_an_ode_takes_products_that_are_delayed_by_0():
+    paths = simulate(network({"A": 0}, "0 -> A @ 20"), delay("time = 0"), "ode", [1])
+    assert paths.amounts[0, 0, 0] == pytest.approx(20)
+
+
+def test_delays_of_0_in_a_circle_are_refused():
+    model = network({"A": 1, "B": 0}, "A -> B @ 1", "B -> A @ 1", tau=1)
+    protocol = parse_protocol(delay("time = 0") + delay('time = "tau"', 2), "p.toml", model)
+    compiled = compile_network(model, protocol=protocol)
+    check_protocol(compiled, bind(compiled), {}, Span(0, 1), True, True)
+    with pytest.raises(InputError, match=r"delays of 0 turn .\(\) back into itself"):
+        check_protocol(compiled, bind(compiled, {"tau": 0}), {}, Span(0, 1), True, True)
