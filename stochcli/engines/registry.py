@@ -129,7 +129,7 @@ def needs(compiled: "CompiledNetwork") -> Iterator[tuple[Feature, str, Location]
         reads = "follows the growing volume or the time" if protocol and protocol.grows else "reads the time"
         cause = f"the rate of {network.describe_reaction(index)} {reads}"
         yield Feature.TIME_DEPENDENT_RATES, cause, network.at(network.reactions[index].line)
-    for delay in protocol.delays[:1] if protocol else ():
+    for delay in protocol.delays[:1] if protocol and compiled.waiting_species else ():
         yield Feature.DELAYS, f"{delay.place.label} makes single molecules wait", delay.place.location
 
 
