@@ -1,33 +1,40 @@
-"""BioNetGen's `mratio`. Kernels compile this same function, so it calls no other."""
+"""BioNetGen's `mratio`. Kernels compile these same functions."""
 
 import math
+
+_MOST_TERMS = 500_000
+_ROUND_OFF = 2.0**-52
+_LONG = 10_000  # a series that peaks before this term is summed from its beginning
 
 
 def kummer_ratio(a: float, b: float, z: float) -> float:
     """M(a + 1, b + 1, z) / M(a, b, z), with M Kummer's function; NaN where it cannot be had.
 
     The two power series are summed where their terms keep one sign. Gauss's continued fraction, which
-    is unstable just there, takes over where they cancel.
+    is unstable just there, takes over where they cancel. Far out, the asymptotic series do for both.
     """
-    # Past 1e8, a series that does not end early may not end at all, and would take minutes to show it.
-    most_terms = 100_000_000 if max(abs(a), abs(b), abs(z)) <= 1e8 else 200_000
-    if not math.isfinite(a + b + z) or (b <= 0 and b == math.floor(b)):
+    if not math.isfinite(a + b + z) or _ends_series(b):
         return math.nan
 
     # Kummer's transformation M(a, b, z) = exp(z) M(b - a, b, -z) makes the argument positive.
     polynomial = a < 0 and a == math.floor(a)
-    if z < 0 and not polynomial:
-        upper, lower, argument = b - a, b - a, -z
-    else:
-        upper, lower, argument = a + 1, a, z
+    transformed = z < 0 and not polynomial
+    upper, lower, argument = (b - a, b - a, -z) if transformed else (a + 1, a, z)
+    if argument > max(_LONG, 4 * (abs(b - lower) + 20) * (abs(lower) + 20)) and not _ends_series(lower):
+        leading = b / (argument if transformed else a)
+        return leading * _asymptotic_series(upper, b + 1, argument) / _asymptotic_series(lower, b, argument)
+
+    first = _first_that_counts(lower, b, argument)
+    last = first + _MOST_TERMS
     # Give up at once on a series that is sure to be still going at the last term.
-    ends = -most_terms < upper <= 0 and upper == math.floor(upper)
-    grows = abs((lower + most_terms) * argument) > abs(b + most_terms) * most_terms
-    if not ends and (grows or -b > most_terms or (not polynomial and abs(z) - abs(b) > most_terms)):
+    ends = -last < upper and _ends_series(upper)
+    grows = abs((lower + last) * argument) > abs(b + last) * last
+    if not ends and (grows or -b > last or (not polynomial and abs(z) - abs(b) > last)):
         return math.nan
-    top_term, top, top_size = 1.0, 1.0, 1.0
+    top_term = b / (b + first) * ((a + first) / a if first and not transformed else 1.0)
+    top, top_size = top_term, abs(top_term)
     bottom_term, bottom, bottom_size = 1.0, 1.0, 1.0
-    for k in range(most_terms):
+    for k in range(first, last):
         top_term *= (upper + k) / (b + 1 + k) * argument / (k + 1)
         bottom_term *= (lower + k) / (b + k) * argument / (k + 1)
         top += top_term
@@ -48,12 +55,52 @@ def kummer_ratio(a: float, b: float, z: float) -> float:
             break
     else:
         return math.nan
+    return _continued_fraction(a, b, z)
 
+
+def _continued_fraction(a: float, b: float, z: float) -> float:
+    """Gauss's, from the inside out. NaN where it magnifies the rounding errors too much."""
     depth = 100 + 4 * (abs(a) + abs(b) + abs(z))
-    if depth > most_terms:
+    if depth > _MOST_TERMS:
         return math.nan
-    tail = 1.0
-    for k in range(int(depth), -1, -1):
-        tail = 1 + (a + k + 1) * z / ((b + 2 * k + 1) * (b + 2 * k + 2)) / (tail if tail != 0 else 1e-300)
-        tail = 1 + (a - b - k) * z / ((b + 2 * k) * (b + 2 * k + 1)) / (tail if tail != 0 else 1e-300)
-    return 1 / tail if tail != 0 else math.nan
+    tail, error = 1.0, 0.0  # which is relative
+    for n in range(2 * int(depth) + 1, -1, -1):
+        factor = a + n // 2 + 1 if n % 2 else a - b - n // 2
+        part = factor * z / ((b + n) * (b + n + 1)) / tail
+        tail = 1 + part
+        if tail == 0:
+            tail = 1e-300
+        error = (error + _ROUND_OFF) * abs(part / tail)
+        if error > 1e-4 * (abs(tail) + 1 / abs(tail)):  # two more steps would undo that of a tail near 0
+            return math.nan
+    return 1 / tail if error < 1e-8 else math.nan
+
+
+def _ends_series(parameter: float) -> bool:
+    return parameter <= 0 and parameter == math.floor(parameter)
+
+
+def _asymptotic_series(a: float, b: float, z: float) -> float:
+    """M(a, b, z) over exp(z) z^(a - b) Gamma(b) / Gamma(a), for a z that cuts each term to a quarter."""
+    term, total = 1.0, 1.0
+    for k in range(30):
+        term *= (b - a + k) / z * (1 - a + k) / (k + 1)
+        total += term
+    return total
+
+
+def _first_that_counts(a: float, b: float, z: float) -> int:
+    """A term of the series of M(a, b, z) before which all are negligible.
+
+    Positive terms form a bell, which falls towards the beginning at least as a normal density does.
+    """
+    middle = (z - b - 1) / 2
+    peak = middle + math.sqrt(max(0.0, middle * middle + a * z - b))  # where two neighbours are equal
+    if not (b > 0 and a * z > 0 and _LONG < peak < 1e15):
+        return 0
+    curvature = 1 / (b + peak) + 1 / (peak + 1) - (1 / (max(a, 1.0) + peak) if a > 0 else 0.0)
+    fall = 40 + 2 * math.log(peak) - math.log(min(abs(a), 1.0))
+    return int(max(0.0, peak - math.sqrt(2 * fall / max(curvature, 1e-30))))
+
+
+ROUTINES = (kummer_ratio, _continued_fraction, _ends_series, _asymptotic_series, _first_that_counts)

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from stochcli.engines.core.table import Table, row
 from stochcli.jit.markers import helper, routine
-from stochcli.model.kummer import kummer_ratio
+from stochcli.model.kummer import ROUTINES, kummer_ratio
 from stochcli.model.program import Code
 
-routine(kummer_ratio)
+for _each in ROUTINES:
+    routine(_each)
 
 _MOST_MULTIPLIED = 8  # whole powers up to this one are quicker by multiplication
 
