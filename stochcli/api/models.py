@@ -71,7 +71,7 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """A copy of the declared values. `simulate` takes other ones as `set`."""
+        """A copy of the declared values. `simulate` takes others as `set`. A template's free ones are NaN."""
         values = constant_values(self._loaded.network)
         return {each.name: values[each.name] for each in self._loaded.network.parameters}
 

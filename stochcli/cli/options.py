@@ -1,7 +1,7 @@
 """Options that mean the same in every command that has them."""
 
 import copy
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, MutableMapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,6 +27,18 @@ def whole_number(text: str) -> int:
         if float(text).is_integer() and abs(float(text)) <= 2**53:
             return int(float(text))
     raise click.BadParameter(f"{text!r} is not a whole number, such as 1000 or 1e3.")
+
+
+def real_number(text: str) -> float:
+    """It may be written as 24*60."""
+    with suppress(ValueError):
+        return float(text)
+    from stochcli.formats.bngl.expressions import formula_value
+
+    try:
+        return formula_value(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -61,9 +73,8 @@ def refuse_repeats(command: click.Command, context: click.Context, words: list[s
 
 def _is_numeric_setting(option: click.Option) -> bool:
     """Such as `--t-end`. Two of them cannot be meant to add up, and scripts append one to override it."""
-    return (
-        option.type.name in ("float", "integer range", whole_number.__name__) and option.name != "replicate"
-    )
+    numeric = "float", "integer range", whole_number.__name__, real_number.__name__
+    return option.type.name in numeric and option.name != "replicate"
 
 
 def form_options(rows: str) -> Callable[[Command], Command]:
@@ -78,6 +89,24 @@ def chosen_form(csv: bool, json: bool) -> str:
     if csv and json:
         raise InputError("--csv and --json are two forms of the same table. Give one of them.")
     return "csv" if csv else "json" if json else "table"
+
+
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Change a parameter or an initial amount, as in k=0.5 or 'k=ln(2)/3'. Repeat for more.",
+)
+
+
+def settings_from(texts: Sequence[str]) -> dict[str, float]:
+    """The values of `set_option`, for a command that otherwise does without NumPy."""
+    if not texts:
+        return {}
+    from stochcli.formats.ranges import parse_settings
+
+    return parse_settings(texts)
 
 
 def _positive(_: click.Context, __: click.Parameter, count: int) -> int:

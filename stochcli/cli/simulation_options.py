@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import PATH, together, whole_number
+from stochcli.cli.options import PATH, real_number, set_option, together, whole_number
 from stochcli.engines.registry import DEVICES, METHODS, OPTIONS, Option
 from stochcli.ensemble.executors import EXECUTORS
 from stochcli.formats.lists import any_of
 from stochcli.formats.typography import plain_value
 
 _METAVARS = {int: "N", float: "X", str: "NAME"}
+_TYPES: dict[type, Callable[[str], object]] = {int: whole_number, float: real_number, str: str}
 
 
 def _method_option(option: Option) -> Callable[[Any], Any]:
@@ -27,7 +28,7 @@ def _method_option(option: Option) -> Callable[[Any], Any]:
         text += f" [default: {', '.join(f'{value} for {name}' for name, value in shown.items())}]"
     elif option.default is not None:
         text += f" [default: {shown.popitem()[1]}]"
-    kind = whole_number if option.kind is int else option.kind
+    kind = _TYPES[option.kind]
     return click.option(option.flag, option.name, type=kind, metavar=_METAVARS[option.kind], help=text)
 
 
@@ -41,14 +42,14 @@ METHOD_TABLE = "\b\nMethods:\n" + "\n".join(
 )
 
 time_options = together(
-    click.option("--t-end", type=float, metavar="T", help="When to stop. [default: the model's own]"),
+    click.option("--t-end", type=real_number, metavar="T", help="When to stop. [default: the model's own]"),
     click.option(
         "--n-steps",
         type=whole_number,
         metavar="N",
         help="Save N + 1 evenly spaced times. [default: the model's, or 100]",
     ),
-    click.option("--t-start", type=float, metavar="T", help="The clock's first value. [default: 0]"),
+    click.option("--t-start", type=real_number, metavar="T", help="The clock's first value. [default: 0]"),
     click.option(
         "--times",
         multiple=True,
@@ -59,13 +60,6 @@ time_options = together(
 )
 seed_option = click.option(
     "--seed", type=whole_number, metavar="S", help="From 0 to 2^63 - 1. [default: drawn and shown]"
-)
-set_option = click.option(
-    "--set",
-    "settings",
-    multiple=True,
-    metavar="NAME=VALUE",
-    help="Change a parameter or an initial amount. Repeat for more.",
 )
 observe_option = click.option(
     "--observe",

@@ -9,7 +9,7 @@ from lark import Token, Transformer, v_args
 
 from stochcli.errors import suggestion
 from stochcli.formats.parsing import Misread
-from stochcli.formats.tables.tfun import find_table, make_lookup, read_table
+from stochcli.formats.tables.tfun import TableFiles, make_lookup
 from stochcli.model.expressions import CLOCK, MOST_TERMS, Expression, Operation, Term
 from stochcli.model.operations import FUNCTIONS
 
@@ -24,6 +24,7 @@ _MISSING = {
     "pow": "Use ^.",
     "floor": "Use rint(x-0.5).",
     "ceil": "Use -rint(-x-0.5).",
+    "FunctionProduct": 'Put its factors in quotes, as in FunctionProduct("f(x)","g(y)").',
 }
 
 
@@ -36,6 +37,7 @@ class ExpressionBuilder(Transformer[Token, Any]):
     def __init__(self) -> None:
         super().__init__()
         self.folder = Path()  # where table files are looked for
+        self.tables = TableFiles()
         self.defined: Collection[str] = ()  # the model's own names, which hide the built-in ones
 
     def condition(self, terms: Terms) -> Terms:
@@ -110,11 +112,23 @@ class ExpressionBuilder(Transformer[Token, Any]):
 
     def file_table(self, _: Token, file: Token, index: Terms | None, stepwise: bool | None) -> Terms:
         try:
-            path = find_table(self.folder / file[1:-1])
+            columns = self.tables.columns(self.folder, file[1:-1], () if index else self.defined)
+            return joined(file, list(index or [CLOCK]), [make_lookup(*columns, bool(stepwise))])
         except ValueError as error:
             raise Misread(str(error), file) from None
-        table = read_table(path, bool(stepwise), () if index else self.defined)
-        return joined(file, list(index or [CLOCK]), [table])
+
+    def counter_table(self, token: Token, counter: Terms, file: Token) -> Terms:
+        """NFsim's `TFUN`: 0 until the counter has passed the first row, and from then on in steps."""
+        try:
+            x, y = self.tables.columns(self.folder, file[1:-1].strip(), may_fall=True)
+            if len(x) == 1:
+                return [y[0]]
+            if x[1] < x[0]:
+                x, counter = tuple(-each for each in x), [*counter, Operation("negate", 1)]
+            steps = [*counter, make_lookup(x, y, True)]
+        except ValueError as error:
+            raise Misread(str(error), file) from None
+        return joined(token, [*counter, x[0], Operation(">", 2)], steps, [0.0, Operation("if", 3)])
 
 
 def joined(token: Token, terms: Terms, *more: Terms) -> Terms:

@@ -1,14 +1,25 @@
 """Several names or values in one option."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 from stochcli.formats.typography import plain_value
 
 
 def items_in(texts: Iterable[str]) -> list[str]:
-    """Commas separate them, except within a species' brackets."""
-    return [item.strip() for text in texts for item in re.split(r",(?![^()]*\))", plain_value(text))]
+    """Commas separate them, except within the brackets of a species or a formula."""
+    return [item.strip() for text in texts for item in rejoined(plain_value(text).split(","))]
+
+
+def rejoined(pieces: Iterable[str]) -> list[str]:
+    """Puts back the commas at which a text was split within brackets, as A(x,y) is."""
+    items: list[list[str]] = []
+    depth = 0
+    for piece in pieces:
+        if depth <= 0:
+            items.append([])
+        items[-1].append(piece)
+        depth = max(depth, 0) + piece.count("(") - piece.count(")")
+    return [",".join(parts) for parts in items]
 
 
 def names_in(texts: Iterable[str]) -> tuple[str, ...]:

@@ -3,16 +3,19 @@
 import importlib.util
 import re
 from collections.abc import Callable, Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stochcli.ambiguity import reading_as_bionetgen
-from stochcli.errors import InputError, Location, suggestion
+from stochcli.errors import InputError, Location, recording_warnings, suggestion
 from stochcli.formats.text import read_verbatim
 from stochcli.formats.typography import plain_text
+from stochcli.model.definitions import with_values
 from stochcli.model.expressions import number
+from stochcli.model.free_parameters import completed, free_parameters
 from stochcli.model.network import Network
 from stochcli.model.protocol.description import Protocol
 from stochcli.resources import MODELS
@@ -48,16 +51,32 @@ class LoadedModel:
         """With its network generated now, and so with any fault of that raised now."""
         return replace(self, source=self.network)
 
+    def with_settings(self, settings: Mapping[str, float]) -> "LoadedModel":
+        """With these parameters and amounts written into its network. They must complete a template."""
+        network = self.network
+        if settings:
+            from stochcli.formats.bngl.species import listed_names
+
+            settings = dict(zip(listed_names(network, settings), settings.values()))
+        network = completed(network, settings)
+        source = with_values(network, settings) if settings else network
+        return replace(self, source=source, times=self.times_with(settings))
+
+    @property
+    def _may_have_times(self) -> bool:
+        """Those of a template may follow its free parameters."""
+        return bool(self.times or (self.bngl and free_parameters(self.bngl.model.parameters)))
+
     def check_first_simulation(self, given: Collection[str]) -> None:
         """For a run that lasts as long as `times`. `given` are the names that it sets or scans."""
-        if self.bngl and self.times:
+        if self.bngl and self._may_have_times:
             from stochcli.formats.bngl.settings import check_first_simulation
 
             check_first_simulation(self.bngl.actions, self.network, given)
 
     def times_with(self, settings: Mapping[str, float]) -> tuple[float, ...] | None:
         """`times` once these parameters are set, which an action such as `t_end=>"duration"` follows."""
-        if not (self.bngl and self.times and settings):
+        if not (self.bngl and settings and self._may_have_times):
             return self.times
         from stochcli.formats.bngl.settings import first_times
 
@@ -171,4 +190,6 @@ def _load_bngl(text: str, path: Path, ignore_total_rate: bool, max_reactions: in
     limits = first_limits(actions, rules)._replace(max_reactions=max_reactions)
     check_skipped(actions)
     generate = partial(expand, rules, limits, ignore_total_rate=ignore_total_rate)
-    return LoadedModel(path, text, generate, first_times(actions, rules), bngl)
+    with recording_warnings(shown=False) if free_parameters(rules.parameters) else nullcontext():
+        times = first_times(actions, rules)  # of a template, `times_with` has the last word
+    return LoadedModel(path, text, generate, times, bngl)

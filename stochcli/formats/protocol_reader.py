@@ -5,13 +5,12 @@ import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
-from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from stochcli.errors import InputError, Location, suggestion, warn
 from stochcli.formats.bngl.expressions import parse_expression
-from stochcli.formats.bngl.species import find_species, matching_species
+from stochcli.formats.bngl.species import SpeciesFinder, matching_species
 from stochcli.formats.text import read_text
 from stochcli.formats.typography import odd_character, plain_value
 from stochcli.model.expressions import Expression, number
@@ -57,7 +56,7 @@ def parse_protocol(text: str, source: str, network: Network) -> Protocol:
                 Location(source, text.count("\n", 0, line.start()) + 1 if line else 0),
             )
     names = usable_names(network, dividing="division" in document)
-    scope = _Scope(network, names, cache(partial(find_species, network)))
+    scope = _Scope(network, names, SpeciesFinder(network).find)
     entries = {kind: list(_entries(kind, document.get(kind, []), text, source, scope)) for kind in _KEYS}
     for extra in entries["division"][1:]:
         raise extra.place.error("a cell has one cycle. Keep one [division].")
@@ -116,12 +115,12 @@ class _Entry:
 
     def selected(self, key: str) -> tuple[str, ...]:
         """With the species that each pattern matches in its place. Other names stay as they are."""
-        network, found = self.scope.network, []
+        network, names = self.scope.network, self.names(key)
         observables = {group.name for group in network.groups}
-        for name in self.names(key):
-            matches = [] if name in observables else matching_species(network, name)
-            found += matches or [self.listed(name)]
-        return tuple(dict.fromkeys(found))
+        matches = matching_species(network, (name for name in names if name not in observables))
+        return tuple(
+            dict.fromkeys(each for name in names for each in matches.get(name) or [self.listed(name)])
+        )
 
     def get(self, key: str, default: T, kind: type, form: str) -> Any | T:
         if key in self.values and type(self.values[key]) is not kind:

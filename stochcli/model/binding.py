@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stochcli.errors import InputError, Location, suggestion
 from stochcli.model.compiler import CompiledNetwork
+from stochcli.model.definitions import cannot_be_set
 from stochcli.model.network import species_index
 from stochcli.model.table import Floats, Integers, ReactionTable
 
@@ -49,10 +49,4 @@ def whole_counts(amounts: Floats) -> Integers:
 def _species_index(compiled: CompiledNetwork, name: str) -> int:
     if (index := species_index(compiled.species_indices, name)) is not None:
         return index
-    network = compiled.network
-    remedy = suggestion(name, [*(p.name for p in network.parameters), *compiled.species_indices])
-    if name in compiled.program.named:
-        message = f"'{name}' changes during a run and cannot be set. Set a parameter or a species.{remedy}"
-    else:
-        message = f"the model has no parameter or species '{name}'.{remedy}"
-    raise InputError(message, Location(network.source))
+    raise cannot_be_set(compiled.network, name)

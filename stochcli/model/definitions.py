@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from stochcli.errors import InputError, Location, suggestion
-from stochcli.model.expressions import CLOCK, Expression, symbol
-from stochcli.model.network import Definition, Network
+from stochcli.model.expressions import CLOCK, Expression, number, symbol
+from stochcli.model.network import Definition, Network, species_index
 
 VOLUME = "volume"
 _LONGEST_CYCLE_SHOWN = 12
@@ -91,6 +91,34 @@ def constant_values(network: Network, overrides: Mapping[str, float] | None = No
         if name not in varying and name not in values:
             values[name] = expression.evaluate(values)
     return values
+
+
+def with_values(network: Network, values: Mapping[str, float]) -> Network:
+    """With these parameters and initial amounts written in. All that depends on them follows."""
+    holders, species = dict(network.holders), list(network.species)
+    constants, indices = constant_values(network), {each.name: i for i, each in enumerate(species)}
+    changed = {holders.get(name, name): number(value) for name, value in values.items()}
+    settable = changed.keys() & constants
+    for name in (name for name in changed if name not in settable):
+        if (index := species_index(indices, name)) is None:
+            raise cannot_be_set(network, name)
+        species[index] = species[index]._replace(amount=changed[name])
+    parameters, functions = (
+        tuple(
+            each._replace(expression=changed[each.name]) if each.name in settable else each for each in part
+        )
+        for part in (network.parameters, network.functions)
+    )
+    return replace(network, parameters=parameters, functions=functions, species=tuple(species))
+
+
+def cannot_be_set(network: Network, name: str) -> InputError:
+    remedy = suggestion(name, [*(p.name for p in network.parameters), *(s.name for s in network.species)])
+    if name in network.names:
+        message = f"'{name}' changes during a run and cannot be set. Set a parameter or a species.{remedy}"
+    else:
+        message = f"the model has no parameter or species '{name}'.{remedy}"
+    return InputError(message, Location(network.source))
 
 
 def check_names(network: Network) -> None:

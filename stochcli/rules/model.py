@@ -66,6 +66,7 @@ class Pattern(NamedTuple):
     quantifier: tuple[str, float] | None = None  # a comparison, and the number of matches that it is with
     text: str = ""
     offset: int = 0  # in its statement
+    name: str = ""  # as in `dimer:A().A()`, where it has no effect
 
     @property
     def selects_by_count(self) -> bool:

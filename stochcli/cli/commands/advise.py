@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import model_options, take_model_options
-from stochcli.cli.simulation_options import observe_option, seed_option, set_option, time_options
+from stochcli.cli.options import model_options, set_option, take_model_options
+from stochcli.cli.simulation_options import observe_option, seed_option, time_options
 from stochcli.errors import InputError
 from stochcli.notices import notice
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import model_options
+from stochcli.cli.options import model_options, real_number, set_option, settings_from
 from stochcli.errors import InputError, recording_warnings
 
 
@@ -13,12 +13,13 @@ from stochcli.errors import InputError, recording_warnings
 @click.argument("model")
 @click.option(
     "--t-end",
-    type=float,
+    type=real_number,
     metavar="T",
     help="Estimate the events up to here. [default: the model's own]",
 )
+@set_option
 @model_options
-def command(model: str, t_end: float | None, **options: Any) -> None:
+def command(model: str, t_end: float | None, settings: list[str], **options: Any) -> None:
     """Print the size of MODEL, and what to know before a long run."""
     if t_end is not None and not 0 < t_end < math.inf:
         raise InputError(f"--t-end must be a finite time above 0, not {t_end:g}.")
@@ -27,7 +28,7 @@ def command(model: str, t_end: float | None, **options: Any) -> None:
     from stochcli.formats.load import load_model
 
     with recording_warnings(shown=False) as warnings:
-        loaded = load_model(model, **options)
+        loaded = load_model(model, **options).with_settings(settings_from(settings))
         warn_of_bad_values(loaded.network)
     start = loaded.times[0] if loaded.times and t_end is None else 0.0
     end = loaded.times[-1] if loaded.times and t_end is None else t_end

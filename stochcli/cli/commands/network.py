@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import model_options
+from stochcli.cli.options import model_options, set_option, settings_from
 from stochcli.cli.outputs import check_target, output_options, write
 from stochcli.inputs import note_input, own_inputs
 from stochcli.notices import counted
@@ -14,12 +14,13 @@ from stochcli.results.checksums import with_checksum
 
 @click.command()
 @click.argument("model")
+@set_option
 @model_options
 @output_options(
     "OUT.net",
     "NET, SBML if it ends in .xml, or - for standard output. [default: the model's name, with .net]",
 )
-def command(model: str, output: Path | None, overwrite: bool, **options: Any) -> None:
+def command(model: str, settings: list[str], output: Path | None, overwrite: bool, **options: Any) -> None:
     """Write the reaction network of MODEL as a NET file, or as SBML."""
     from stochcli.analysis.values import warn_of_bad_values
     from stochcli.formats.load import SBML_SUFFIXES, find_model, load_model, name_and_suffix
@@ -31,7 +32,7 @@ def command(model: str, output: Path | None, overwrite: bool, **options: Any) ->
     with own_inputs():
         note_input(source)
         check_target(output, overwrite)
-        loaded = load_model(model, **options)
+        loaded = load_model(model, **options).with_settings(settings_from(settings))
     network = loaded.network
     warn_of_bad_values(network)
     if name_and_suffix(output)[1] in SBML_SUFFIXES:

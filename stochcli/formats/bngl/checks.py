@@ -74,6 +74,9 @@ class MoleculeTypes:
         return not faults and all(molecule.name in self.types for molecule in pattern.molecules)
 
     def _faults(self, pattern: Pattern) -> Iterable[tuple[str, int]]:
+        if pattern.name in self.types or pattern.name in self.compartments:
+            meant = "Join molecules by '.'" if pattern.name in self.types else f"Write @{pattern.name}:"
+            yield f"'{pattern.name}:' only labels this pattern, and has no effect. {meant}, or remove it.", 0
         places = [(pattern.compartment, 0), *((m.compartment, m.offset) for m in pattern.molecules)]
         for name, offset in places:
             if name and name not in self.compartments:

@@ -1,11 +1,18 @@
 """BNGL expressions that stand alone, and functions with arguments, which are written out where called."""
 
+import math
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from stochcli.ambiguity import Ambiguous
 from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.bngl.grammar import LineParser, lone_statement
+from stochcli.formats.typography import odd_character, plain_value
 from stochcli.model.expressions import MOST_TERMS, Expression, Operation, Term
+from stochcli.model.free_parameters import FREE_NAME
+
+_LOST_EXPONENT = re.compile(r"(?<![\w.])10-([0-9]+)(?![\w.])")  # as pasting leaves of a raised one
 
 
 class Template(NamedTuple):
@@ -21,9 +28,28 @@ def parse_expression(text: str, names: Collection[str], location: Location) -> E
     expression: Expression = parser.parse("expression", lone_statement(text, str(location)))
     for name, _ in parser.uses:
         if name not in names:
-            message = f"'{name}' is not defined, or cannot be used here.{suggestion(name, names)}"
-            raise InputError(message, location)
+            remedy = " Give it a value with --set." if FREE_NAME.fullmatch(name) else suggestion(name, names)
+            raise InputError(f"'{name}' is not defined, or cannot be used here.{remedy}", location)
     return expression
+
+
+def formula_value(text: str) -> float:
+    """The value of a formula of numbers, such as ln(2)/3. Raises ValueError, with a message for the user."""
+    plain, value = plain_value(text), None
+    remedy = odd_character(plain) or " Write one such as 0.5, 1e-3 or ln(2)/3, with no names of the model."
+    if lost := _LOST_EXPONENT.search(plain):
+        raise ValueError(f"{lost[0]!r} may have lost its exponent. Write 1e-{lost[1]}, or the difference.")
+    try:
+        if not re.search("['\"]", plain):  # which would name a file
+            value = parse_expression(plain, (), Location("")).literal()
+    except Ambiguous:
+        remedy = " A sign before a power has two readings: write -(2^2) or (-2)^2."
+    except InputError as error:
+        if found := re.search(r"there is no built-in function.*", str(error)):
+            remedy = f" T{found[0][1:]}"
+    if value is None or not math.isfinite(value):
+        raise ValueError(f"{text[:40]!r} is not a finite number.{remedy}")
+    return value
 
 
 def called(expression: Expression) -> list[str]:

@@ -10,6 +10,7 @@ from lark import Token, v_args
 from stochcli.ambiguity import ambiguous
 from stochcli.formats.expression_builder import ExpressionBuilder, Terms, joined
 from stochcli.formats.parsing import Grammar, Misread
+from stochcli.formats.tables.tfun import TableFiles
 from stochcli.model.expressions import Expression, Operation
 from stochcli.rules.model import Molecule, Pattern, Site, Statement
 
@@ -148,6 +149,9 @@ class BnglBuilder(ExpressionBuilder):
             self.uses.append(token)
         return terms
 
+    def function_product(self, token: Token, left: Terms, right: Terms) -> Terms:
+        return joined(token, self.bracketed(left), right, [Operation("*", 2)])
+
     def bracketed(self, terms: Terms) -> Terms:
         self.outermost.pop(id(terms), None)
         return list(terms) if isinstance(terms, _Negated) else terms
@@ -214,7 +218,7 @@ def _only(sign: str, marks: Collection[Token]) -> str:
 
 def _pattern_fields(token: Token) -> dict[str, Any]:
     if token.type == "HEADER":
-        return {_MARK_NAMES[mark]: name for mark, name in re.findall(r"([@%])(\w+)", token)}
+        return {_MARK_NAMES.get(mark, "name"): name for mark, name in re.findall(r"([@%]?)(\w+)", token)}
     if token.type == "QUANTIFIER":
         relation = token.rstrip("0123456789").strip()
         return {"quantifier": ("==" if relation == "=" else relation, float(token[len(relation) :]))}
@@ -223,9 +227,10 @@ def _pattern_fields(token: Token) -> dict[str, Any]:
     fields = {}
     for attribute in token[1:-1].split(","):
         name, _, value = (part.strip() for part in attribute.partition("="))
-        if name not in ("MatchOnce", "Fixed") or value.lower() not in _TRUTH:
+        if name not in ("MatchOnce", "Fixed", "Context") or value.lower() not in _TRUTH:
             raise Misread("a pattern's only attributes are {MatchOnce} and {Fixed}.", token)
-        fields["match_once" if name == "MatchOnce" else "fixed"] = _TRUTH[value.lower()]
+        if name != "Context":  # which BioNetGen reads, and makes no use of
+            fields["match_once" if name == "MatchOnce" else "fixed"] = _TRUTH[value.lower()]
     return fields
 
 
@@ -240,15 +245,17 @@ def lone_statement(text: str, source: str) -> Statement:
 class LineParser:
     """Parses the lines of one model. `defined` holds all its names, and `callable` those with arguments."""
 
-    def __init__(self, defined: Collection[str] = (), callable: Collection[str] = ()) -> None:
-        self.defined, self.callable = defined, callable
+    def __init__(
+        self, defined: Collection[str] = (), callable: Collection[str] = (), tables: TableFiles | None = None
+    ) -> None:
+        self.defined, self.callable, self.tables = defined, callable, tables or TableFiles()
         self.uses: list[tuple[str, int]] = []  # the names in the last line's expressions, with offsets
         self._signed_powers: dict[Statement, list[_SignedPower]] = {}
 
     def parse(self, start: str, statement: Statement, offset: int = 0, end: int | None = None) -> Any:
         """Parse a line by a start rule. The tokens' offsets count from the start of the statement."""
         builder = BNGL.builder
-        builder.defined, builder.callable = self.defined, self.callable
+        builder.defined, builder.callable, builder.tables = self.defined, self.callable, self.tables
         builder.folder, builder.uses, builder.signed_powers = Path(statement.file).parent, [], []
         builder.unclear_pairs, builder.outermost = [], {}
         result = BNGL.parse(start, " " * offset + statement.text[offset:end], statement.at)

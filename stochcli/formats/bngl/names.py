@@ -10,8 +10,10 @@ from stochcli.errors import Faults, InputError, InputErrors, suggestion, warn
 from stochcli.formats.bngl.expressions import Template, called, with_local_counts, written_out
 from stochcli.formats.bngl.grammar import BNGL, LineParser
 from stochcli.formats.bngl.statements import content_start, declared_names, is_closing_remark, leading_names
+from stochcli.formats.tables.tfun import TableFiles
 from stochcli.model.definitions import constancy_fault, dependency_order, free_volume_name, with_dependents
 from stochcli.model.expressions import MOST_WRITTEN_OUT, Expression
+from stochcli.model.free_parameters import FREE_NAME, UNSET
 from stochcli.model.network import Definition
 from stochcli.rules.model import Statement
 
@@ -43,7 +45,7 @@ def _written_value(definition: Statement, name: str) -> float | str:
 
 
 class Names:
-    def __init__(self, blocks: Mapping[str, list[Statement]], faults: Faults) -> None:
+    def __init__(self, blocks: Mapping[str, list[Statement]], faults: Faults, tables: TableFiles) -> None:
         self.faults = faults
         self.lines: dict[str, Statement] = {}
         self._blocks = blocks = {**blocks, "parameters": _last_definitions(blocks["parameters"], faults)}
@@ -51,7 +53,7 @@ class Names:
         functions = self._declare(blocks["functions"], 0)
         self.observables = self._declare(blocks["observables"], 1)
         self.with_arguments = set(filter(self._has_arguments, functions))
-        self.parser = LineParser(self.lines, self.observables | self.with_arguments)
+        self.parser = LineParser(self.lines, self.observables | self.with_arguments, tables)
         self.templates: dict[str, Template] = {}
         self.parameters: list[Definition] = []
         self.functions: list[Definition] = []
@@ -113,9 +115,17 @@ class Names:
         for name, offset in self.parser.uses:
             if name in self.with_arguments and name not in local:
                 self.faults.add(f"{name}() needs its arguments here.", statement.at(offset))
+            elif name not in local and FREE_NAME.fullmatch(name):
+                self.declare_free(name, statement)
             elif name not in self.lines and name not in local:
                 remedy = suggestion(name, self.lines) or " Define it in the parameters block."
                 self.faults.add(f"'{name}' is not defined.{remedy}", statement.at(offset))
+
+    def declare_free(self, name: str, statement: Statement) -> None:
+        """A parameter that a template leaves to the fit, unless the model defines it."""
+        if name not in self.lines:
+            self.lines[name] = statement
+            self.parameters.append(Definition(name, UNSET, statement.line))
 
     def _read_definitions(self) -> None:
         written: dict[str, list[tuple[str, Expression, Statement]]] = {"parameter": [], "function": []}

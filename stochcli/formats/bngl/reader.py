@@ -14,8 +14,9 @@ from stochcli.formats.bngl.checks import MoleculeTypes, PatternChecks
 from stochcli.formats.bngl.grammar import FLAGS, Keyword, WrittenFilter, WrittenRate, parse_pattern
 from stochcli.formats.bngl.names import Names
 from stochcli.formats.bngl.sections import Sections, split_sections
-from stochcli.formats.bngl.settings import model_options
+from stochcli.formats.bngl.settings import free_names, model_options
 from stochcli.formats.bngl.statements import label_of, leading_names
+from stochcli.formats.tables.tfun import TableFiles
 from stochcli.model.expressions import Expression, apply, number
 from stochcli.model.network import Law
 from stochcli.rules.mapping import tagged_parts
@@ -51,16 +52,20 @@ def read_bngl(text: str, path: Path) -> BnglFile:
     return BnglFile(build_model(sections, str(path)), tuple(sections.actions), tuple(sections.protocol))
 
 
-def build_model(sections: Sections, source: str) -> Model:
+def build_model(sections: Sections, source: str, tables: TableFiles | None = None) -> Model:
     """The model that some blocks describe. They may come in any order, and from several files."""
-    return _Reader(sections).model(source)
+    return _Reader(sections, tables or TableFiles()).model(source)
 
 
 class _Reader:
-    def __init__(self, sections: Sections) -> None:
+    def __init__(self, sections: Sections, tables: TableFiles) -> None:
         self.blocks, self.actions = sections.blocks, sections.actions
         self.faults = Faults()
-        self.names = Names(self.blocks, self.faults)
+        self.names = Names(self.blocks, self.faults, tables)
+        for action in [*sections.actions, *sections.protocol]:
+            for name in free_names(action):
+                file, line, _, text = action.location
+                self.names.declare_free(name, Statement(file, text, ((0, line, text),)))
         self.places = {name for line in self.blocks["compartments"] for name in leading_names(line)[:1]}
         self.types = MoleculeTypes(self.places, self.faults)
         self.labels: dict[str, int] = {}
@@ -75,13 +80,13 @@ class _Reader:
         self.each("molecule types", self.molecule_type)
         model = Model(
             source=source,
-            parameters=tuple(self.names.parameters),
             functions=tuple(self.names.functions),
             compartments={compartment.name: compartment for compartment in compartments},
             seeds=self.each("seed species", self.seed),
             observables=self.each("observables", self.observable),
             energy_patterns=self.each("energy patterns", self.energy_pattern),
             rules=self.each("reaction rules", self.rules),
+            parameters=tuple(self.names.parameters),  # which the other blocks may add free ones to
             options=options,
             blocks={
                 name: list(map(self.names.parser.unambiguous, lines)) for name, lines in self.blocks.items()
@@ -130,11 +135,15 @@ class _Reader:
             yield EnergyPattern(pattern, self.names.resolved(energy, statement), statement)
 
     def observable(self, statement: Statement) -> Iterator[Observable]:
-        if (word := "".join(leading_names(statement)[:1])) not in _OBSERVABLE_KINDS:
+        if (word := "".join(leading_names(statement)[:1])) not in (*_OBSERVABLE_KINDS, "Counter"):
             remedy = suggestion(word, _OBSERVABLE_KINDS)
             raise InputError(f"an observable begins with Molecules or Species.{remedy}", statement.at())
         kind, name, *tokens = self.names.parse("observable", statement)
         patterns = _patterns_of(tokens, statement)
+        if kind == "Counter":
+            problem = "BioNetGen reserves the word Counter, and gives it no meaning."
+            ambiguous(problem, "Write Molecules or Species.", "this observable stays 0", statement.at())
+            patterns = ()
         for pattern in patterns:
             if pattern.selects_by_count and kind == "Molecules":
                 ambiguous(

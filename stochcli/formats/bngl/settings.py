@@ -14,6 +14,7 @@ from stochcli.formats.bngl.species import find_species
 from stochcli.formats.bngl.statements import leading_names
 from stochcli.model.definitions import constant_values, dependency_order
 from stochcli.model.expressions import CLOCK
+from stochcli.model.free_parameters import FREE_NAME
 from stochcli.model.network import Network
 from stochcli.model.spacing import MOST_STEPS, evenly_spaced
 from stochcli.rules.expansion.limits import Limits
@@ -29,6 +30,7 @@ _UNIT = "NumberPerQuantityUnit"
 _OPTIONS = (*_COUNTING, _UNIT, "SpeciesLabel", "energyBNG")
 _OBEYED_ACTIONS = ("generate_network", "setOption")  # by every command
 _TIME_KEYS = ("t_start", "t_end", "n_steps", "n_output_steps", "sample_times")
+_NAMING_KEYS = ("prefix", "suffix", "file", "netfile", "argfile", "param")
 # A key, and those that together take its place.
 _ALTERNATIVE_KEYS = (
     ("sample_times", ("n_steps",)),
@@ -68,6 +70,17 @@ def model_options(actions: Iterable[Action], names: Collection[str]) -> Options:
 def _labels_units(option: str, value: Value) -> bool:
     """Whether an option only names units for the SBML that BioNetGen writes, as timeUnits does."""
     return option.endswith("Units") and isinstance(value, str) and not nearest(option, _OPTIONS, 0.7)
+
+
+def free_names(action: Action) -> list[str]:
+    """The names such as `k__FREE` in an action's values, which a template leaves to the fit."""
+    values: list[Value] = []
+    for position, argument in enumerate(action.arguments):
+        if isinstance(argument, Mapping):
+            values += [value for key, value in argument.items() if key not in _NAMING_KEYS]
+        elif position:  # the first names what is set
+            values.append(argument)
+    return FREE_NAME.findall(repr(values))
 
 
 def number_value(value: Value, key: str, action: Action, model: Model | Network) -> float:

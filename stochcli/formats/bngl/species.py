@@ -1,25 +1,48 @@
 """Finds a network's species from their names alone: by any spelling of one, or by a pattern."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
+from functools import cache, cached_property
 
 from stochcli.errors import InputError
 from stochcli.formats.bngl.grammar import bond_faults, lone_statement, parse_pattern
 from stochcli.model.network import Network
+from stochcli.notices import some
 from stochcli.rules.expansion.limits import Budget, OverBudget
 from stochcli.rules.graph import Graph, graph_of
 from stochcli.rules.labels import canonical_graph
 from stochcli.rules.model import Pattern
 
 
+class SpeciesFinder:
+    """For many look-ups in one network."""
+
+    def __init__(self, network: Network) -> None:
+        self._names = [species.name for species in network.species]
+        self._by_name = {name: index for index, name in reversed(list(enumerate(self._names)))}
+        self._by_graph: dict[Graph | None, int] = {}
+
+    @cached_property
+    def _unparsed(self) -> dict[tuple[str, ...], list[int]]:
+        by_words = defaultdict(list)
+        for index, name in enumerate(self._names):
+            by_words[_words(name)].append(index)
+        return by_words
+
+    def find(self, spelling: str) -> int | None:
+        """The species' index, whatever the order of its molecules and components, and its bond labels."""
+        if spelling in self._by_name:
+            return self._by_name[spelling]
+        if (graph := _graph(spelling)) is None:
+            return None
+        for index in self._unparsed.pop(_words(spelling), ()):
+            self._by_graph.setdefault(_graph(self._names[index]), index)
+        return self._by_graph.get(graph)
+
+
 def find_species(network: Network, spelling: str) -> int | None:
-    """The index of the species, whatever the order of its molecules and components, and its bond labels."""
-    names = [species.name for species in network.species]
-    if spelling in names:
-        return names.index(spelling)
-    graph, words = _graph(spelling), _words(spelling)
-    alike = (index for index, name in enumerate(names if graph else ()) if _words(name) == words)
-    return next((index for index in alike if _graph(names[index]) == graph), None)
+    return SpeciesFinder(network).find(spelling)
 
 
 def listed_names(network: Network, names: Iterable[str], *, observed: bool = False) -> tuple[str, ...]:
@@ -28,9 +51,10 @@ def listed_names(network: Network, names: Iterable[str], *, observed: bool = Fal
     A parameter or a function hides a species of its name; so does an observable, if they are `observed`.
     """
     hiding = {each.name for each in network.parameters + network.functions + network.groups * observed}
+    finder = cache(lambda: SpeciesFinder(network))
     listed: dict[str, str] = {}
     for name in names:
-        index = None if name in hiding else find_species(network, name)
+        index = None if name in hiding else finder().find(name)
         own = name if index is None else network.species[index].name
         if listed.setdefault(own, name) != name:
             raise InputError(f"'{listed[own]}' and '{name}' are the same species. Give it once.")
@@ -44,27 +68,33 @@ def _graph(spelling: str) -> Graph | None:
     return canonical_graph(graph_of(pattern))
 
 
-def _words(spelling: str) -> Iterable[str]:
+def _words(spelling: str) -> tuple[str, ...]:
     """The names of the molecules, components and states, which all spellings share."""
-    return sorted(word for word in re.findall(r"[!@%]?\w+", spelling) if word[0] not in "!@%")
+    return tuple(sorted(word for word in re.findall(r"[!@%]?\w+", spelling) if word[0] not in "!@%"))
 
 
-def matching_species(network: Network, text: str) -> list[str]:
-    """The species that a pattern matches, as in an observable. Text that is no pattern matches nothing."""
-    from stochcli.rules.matching import Matcher, PatternIndex  # which a run of a NET file seldom needs
+def matching_species(network: Network, texts: Iterable[str]) -> dict[str, list[str]]:
+    """The species that each pattern matches, as in an observable. Text that is no pattern is left out."""
+    # Here, since a run of a NET file seldom needs them.
+    from stochcli.rules.matching import CandidateIndex, Matcher, PatternIndex
 
-    pattern = _pattern(text)
-    if pattern is None or pattern.quantifier or not pattern.molecules:
-        return []
     index = PatternIndex(Budget())
-    matcher, found = Matcher(index, pattern), []
-    for name in (species.name for species in network.species):
-        if all(molecule.name in name for molecule in pattern.molecules) and (own := _pattern(name)):
-            try:
-                found += [name] * matcher.occurs(index.target(graph_of(own), own.compartment))
-            except OverBudget:
-                raise InputError(f"the pattern {text} is too costly to match. Simplify it.") from None
-    return found
+    patterns = {text: p for text in texts if (p := _pattern(text)) and p.molecules and not p.quantifier}
+    matchers = {text: Matcher(index, pattern) for text, pattern in patterns.items()}
+    molecules = {molecule.name for pattern in patterns.values() for molecule in pattern.molecules}
+    names = (
+        each.name for each in network.species if molecules and not molecules.isdisjoint(_words(each.name))
+    )
+    parsed = [(name, own) for name in names if (own := _pattern(name))]
+    try:
+        targets = [index.target(graph_of(own), own.compartment) for _, own in parsed]
+        candidates = CandidateIndex(targets).candidates
+        return {
+            text: [parsed[each][0] for each in candidates(matcher) if matcher.occurs(targets[each])]
+            for text, matcher in matchers.items()
+        }
+    except OverBudget:
+        raise InputError(f"{some(patterns, 5)} is too costly to match. Give simpler patterns.") from None
 
 
 def _pattern(text: str) -> Pattern | None:
@@ -72,4 +102,4 @@ def _pattern(text: str) -> Pattern | None:
         pattern = parse_pattern(text.strip(), lone_statement(text, ""))
     except InputError:
         return None
-    return None if any(bond_faults(pattern)) else pattern
+    return None if pattern.name or any(bond_faults(pattern)) else pattern

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from stochcli.formats.bngl.sections import MODEL_BLOCKS
-from stochcli.formats.bngl.statements import content_start
+from stochcli.formats.bngl.statements import content_start, leading_names
 from stochcli.formats.expression_text import expression_text
 from stochcli.model.definitions import dependency_order
+from stochcli.model.expressions import Lookup
 from stochcli.model.network import Species
 from stochcli.rules.model import Model
 
@@ -22,6 +23,14 @@ def bngl_lines(model: Model, species: Iterable[Species] | None = None) -> Iterat
         name: [line.text[content_start(line) :].strip() for line in model.blocks[name]]
         for name in MODEL_BLOCKS
     }
+    # A table's file would not lie beside the new one.
+    tabulated = {
+        name: body for name, body, _ in model.functions if any(isinstance(t, Lookup) for t in body.terms)
+    }
+    functions = {function.name for function in model.functions}
+    for position, line in enumerate(model.blocks["functions"]):
+        if (name := leading_names(line)[0]) in tabulated:
+            blocks["functions"][position] = f"{name}() = {expression_text(tabulated[name], functions)}"
     blocks["reaction rules"] = [line.text.strip() for line in model.blocks["reaction rules"]]
     blocks["parameters"] = [
         f"{name} {expression_text(value)}"

@@ -13,6 +13,7 @@ from stochcli.ambiguity import ambiguous
 from stochcli.errors import InputError, Location, nearest, suggestion, warn
 from stochcli.formats.expression_builder import ExpressionBuilder, Terms
 from stochcli.formats.parsing import Grammar, Misread, unclosed_block
+from stochcli.formats.tables.tfun import TableFiles
 from stochcli.formats.typography import odd_character
 from stochcli.model.definitions import check_names
 from stochcli.model.expressions import Expression, Operation, is_logical, number
@@ -120,7 +121,7 @@ class _Reader:
     def __init__(self, text: str, path: Path) -> None:
         self.source = str(path)
         self.lines = text.split("\n")
-        NET.builder.folder = path.parent
+        NET.builder.folder, NET.builder.tables = path.parent, TableFiles()
         self.number_pattern = NET.terminal("NUMBER")
         self.blocks = self.find_blocks()
         self.annotations = dict.fromkeys(

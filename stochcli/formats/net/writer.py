@@ -5,6 +5,7 @@ from itertools import count
 
 from stochcli import __version__
 from stochcli.formats.expression_text import expression_text, number_text
+from stochcli.formats.net.pysb import END_OF_GROUPS, MARK, PysbView
 from stochcli.model.definitions import dependency_order, followed_names, varies, varying_names
 from stochcli.model.expressions import Expression
 from stochcli.model.network import NEAREST_LAWS, Definition, Group, Law, Network, Reaction, Species
@@ -47,15 +48,25 @@ class _Writer:
         yield from _annotations("holders", [f"{name}={holder}" for name, holder in network.holders])
         for law in NEAREST_LAWS:
             yield from _annotations(law, [str(i) for i, r in enumerate(network.reactions, 1) if r.law is law])
-        yield from _block("parameters", [_parameter(each, width) for each in parameters])
+        pysb = PysbView(network)
+        yield from _block("parameters", [_parameter(each, width) for each in parameters], pysb.parameters())
         if self.functions:
             functions = [each for each in ordered if each.name in self.functions]
             texts = [f"{name}() {expression_text(body, self.functions)}" for name, body, _ in functions]
             yield from _block("functions", texts)
         yield from _block("species", species)
+        if pysb.rates:
+            yield f"{MARK} begin reactions"
+            for index, line in enumerate(reactions):
+                own = index in pysb.rates
+                yield f"{MARK} {_reaction(network.reactions[index], pysb.rates[index]) if own else line}"
+            yield f"{MARK} end reactions"
         yield from _block("reactions", reactions)
         if network.groups:
-            yield from _block("groups", map(_group, network.groups))
+            groups = list(_block("groups", map(_group, network.groups)))
+            for position in [i for i, group in enumerate(network.groups, 1) if group.internal][:1]:
+                groups.insert(position, END_OF_GROUPS)
+            yield from groups
 
     def name(self, expression: Expression, stem: str) -> str:
         first = expression.terms[0]
@@ -77,14 +88,19 @@ class _Writer:
         return f"{species.marked_name} {amount}"
 
     def reaction(self, reaction: Reaction) -> str:
-        reactants, products, rate, factor, law, constants, rules, _ = reaction
+        _, _, rate, factor, law, constants, _, _ = reaction
         key = id(rate), factor, law, id(constants)  # reactions share these objects, which are slow to hash
         if key not in self.rates:
             law = NEAREST_LAWS.get(law, law)
             names = [self.name(part, "_rateLaw") for part in (rate, *constants)]
             scale = "" if factor == 1 else f"{number_text(factor)}*"
             self.rates[key] = scale + " ".join(names if law is Law.MASS_ACTION else [law.value, *names])
-        return f"{_side(reactants)} {_side(products)} {self.rates[key]} #{','.join(rules) or '_unnamed'}"
+        return _reaction(reaction, self.rates[key])
+
+
+def _reaction(reaction: Reaction, rate: str) -> str:
+    rules = ",".join(reaction.rules) or "_unnamed"
+    return f"{_side(reaction.reactants)} {_side(reaction.products)} {rate} #{rules}"
 
 
 def _true_functions(network: Network) -> set[str]:
@@ -99,9 +115,10 @@ def _annotations(topic: str, items: Sequence[str]) -> Iterator[str]:
         yield f"# stochsim {topic}: {' '.join(items[start : start + _ITEMS_PER_ANNOTATION])}"
 
 
-def _block(name: str, lines: Iterable[str]) -> Iterator[str]:
+def _block(name: str, lines: Iterable[str], comments: Iterable[str] = ()) -> Iterator[str]:
     yield f"begin {name}"
     yield from (f" {index:4} {line}" for index, line in enumerate(lines, 1))
+    yield from comments
     yield f"end {name}"
 
 

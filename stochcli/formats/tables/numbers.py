@@ -3,8 +3,9 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from stochcli.errors import InputError, Location
@@ -23,6 +24,11 @@ _SPACED_COMMENT = re.compile(r"(?<![^\s,;\"0-9])#(?: .*|$)")
 _CERTAIN_ERROR = re.compile(r"#[^\W\da-z]+(?:/[^\Wa-z]+!?|[!?])(?!\S)")
 _BLANK = ' \t,;"'
 _SEPARATOR_LINE = re.compile(r' *"?sep=([^"])"? *')  # Excel's
+_FORMULA = re.compile(r"[*^]|[a-z][0-9]*\(|^\(.*/")
+_ROW_NAME = re.compile(r'"(?![+-]?[0-9]*,[0-9])')  # and no number with a decimal comma
+_THOUSANDS = re.compile(r"\s*[0-9]{1,3}[ ,][0-9]{3}(?![0-9])")
+
+Row = tuple[int, list[str]]  # its line, and its cells
 
 
 class NumberTable:
@@ -43,6 +49,8 @@ class NumberTable:
             del self._content[0]
         else:
             self._separator = _separator_of(self._content[sample][1] if self._content else "")
+            if len(self._content) > 1 and not re.search(r"[\s;,]", _masked(self._content[sample][1]).strip()):
+                self._separator = _separator_beside_name(self._content[-1][1])
         if "#" in text:
             self._check_comments()
         self._certain_marks: dict[str, int] = {}  # the first line on which each is surely a decimal mark
@@ -51,8 +59,8 @@ class NumberTable:
     def at(self, line: int) -> Location:
         return Location(self._source, line, text=self._lines[line - 1] if line else "")
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row's line and cells, without empty cells at its end."""
+    def rows(self) -> Iterator[Row]:
+        """Each without the empty cells at its end."""
         for line, text in self._content:
             try:
                 cells = self._cells(text)
@@ -62,6 +70,38 @@ class NumberTable:
                 cells.pop()
             if cells:
                 yield line, cells
+
+    def under(self, heading: Sequence[str], rows: Iterator[Row]) -> Iterator[Row]:
+        """The rows, lined up with their heading, and without the names that R and pandas give to them.
+
+        The column of those names has an empty heading or, from R's `write.table`, none.
+        """
+        if (first := next(rows, None)) is None:
+            return
+        is_headed = not heading[0]
+        is_named = is_headed or (len(first[1]) == len(heading) + 1 and self._has_names_from(first[0]))
+        for count, (line, cells) in enumerate(chain([first], rows)):
+            is_counted = cells[0] == str(count + 1) or (is_headed and cells[0] == str(count))
+            if is_named and (is_counted or self.is_quoted(line)):
+                cells = [""] * is_headed + cells[1:]
+            elif is_named and not is_headed:
+                message = "the rows above begin with their numbers, and this one does not. Add its number."
+                raise InputError(message, self.at(line))
+            yield line, cells
+
+    def is_quoted(self, line: int) -> bool:
+        """Whether a row's first cell is in quotes, as a name is, and not just like every other."""
+        text = self._lines[line - 1].strip()
+        return bool(_ROW_NAME.match(text)) and any(part[:1] != '"' for part in text.split(self._separator))
+
+    def _has_names_from(self, line: int) -> bool:
+        """Whether a cell too many is a row's name, and no part of a number such as 1,5 or 1 500."""
+        if self.is_quoted(line):
+            return True
+        texts = [text for number, text in self._content if number >= line]
+        if self._separator == "," and not any("." in text for text in texts):
+            return False
+        return self._cells(texts[0])[0] == "1" and not all(map(_THOUSANDS.match, texts))
 
     def _cells(self, text: str) -> list[str]:
         spaced = text if self._separator == "\t" else " ".join(text.split())
@@ -118,6 +158,19 @@ class NumberTable:
                 self._certain_marks.setdefault(mark, line)
         return value
 
+    def formula(self, cell: str, subject: str, line: int) -> float:
+        """A number, or a formula such as ln(2)/3. It cannot be 1/3 or 1-3, which may be dates."""
+        if not _FORMULA.search(cell):
+            return self.number(cell, subject, line)
+        from stochcli.formats.bngl.expressions import formula_value
+
+        for decimal in re.findall(r"[0-9]*\.[0-9]+", cell):
+            self.number(decimal, subject, line)  # for its decimal mark
+        try:
+            return formula_value(cell)
+        except ValueError as error:
+            raise InputError(f"{subject}: {error}", self.at(line)) from None
+
     def check_decimal_mark(self) -> None:
         """Refuse mixed decimal marks, or one that neither the numbers nor the separator make certain."""
         marks = {mark: line for mark, (line, _) in self._ambiguous.items()} | self._certain_marks
@@ -148,9 +201,20 @@ def _reads_as_error(cell: str) -> bool:
     return cell == cell.upper() or cell.endswith(("!", "?"))
 
 
+def _masked(row: str) -> str:
+    """With a digit for all that is in quotes or brackets."""
+    return re.sub(r'"[^"]*"|\([^()]*\)', "0", row)
+
+
+def _separator_beside_name(row: str) -> str:
+    """For a table with one heading, whose rows may begin with their names."""
+    named = re.match(r'\s*(?:"[^"]*"|[0-9]+(?=\s|,[^,]*\.))(\s|,)\s*\S', row)
+    return named[1] if named else ";"
+
+
 def _separator_of(row: str) -> str:
     """The separator of a row's cells. A space stands for any white space."""
-    outside = re.sub(r'"[^"]*"|\([^()]*\)', "_", row)
+    outside = _masked(row)
     words = outside.split()
     if len(words) > 1 and " ," not in outside and all(map(NUMBER.fullmatch, words)):
         return " "

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from stochcli.errors import InputError, Location
+from stochcli.formats.lists import rejoined
 from stochcli.formats.tables.numbers import NUMBER, NumberTable
 from stochcli.model.table import Floats
 
@@ -17,12 +18,10 @@ def read_points(path: Path) -> tuple[tuple[str, ...], Floats]:
     table = NumberTable(path, sample=0)
     rows = table.rows()
     line, header = next(rows, (0, []))
-    header = _rejoined(header)
+    header = rejoined(header)  # a species such as A(x,y) may stand without quotes
     names = _names(header, table.at(line))
     values = array("d")
-    for count, (line, cells) in enumerate(rows):
-        if not header[0] and cells[0] in (str(count), str(count + 1)):  # as pandas and R number their rows
-            cells[0] = ""
+    for line, cells in table.under(header, rows):
         pairs = list(zip_longest(header, cells, fillvalue=""))
         if any(cell and not name for name, cell in pairs):
             raise InputError(
@@ -30,7 +29,7 @@ def read_points(path: Path) -> tuple[tuple[str, ...], Floats]:
                 "commas, separate the columns by semicolons. Begin a title with '#'.",
                 table.at(line),
             )
-        values.extend(table.number(cell, f"the value of {name}", line) for name, cell in pairs if name)
+        values.extend(table.formula(cell, f"the value of {name}", line) for name, cell in pairs if name)
     if not values:
         raise InputError("has names and no points. Add a row of numbers for each point.", table.at(line))
     table.check_decimal_mark()
@@ -46,15 +45,3 @@ def _names(header: list[str], location: Location) -> tuple[str, ...]:
     if count > 1:
         raise InputError(f"'{name}' heads two columns. Remove one.", location)
     return names
-
-
-def _rejoined(cells: list[str]) -> list[str]:
-    """Mends a species such as A(x,y) that stood without quotes."""
-    names: list[list[str]] = []
-    depth = 0
-    for cell in cells:
-        if depth <= 0:
-            names.append([])
-        names[-1].append(cell)
-        depth = max(depth, 0) + cell.count("(") - cell.count(")")
-    return [",".join(parts) for parts in names]
