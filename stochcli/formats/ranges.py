@@ -4,12 +4,14 @@ import decimal
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import accumulate, repeat
 
 import numpy as np
 
 from stochcli.errors import InputError
-from stochcli.formats.typography import odd_character, plain_value
+from stochcli.formats.lists import items_in
+from stochcli.formats.typography import plain_value
 from stochcli.model.spacing import MOST_STEPS, evenly_spaced
 from stochcli.model.table import Floats
 
@@ -32,19 +34,20 @@ def logarithmic(first: float, last: float, steps: int) -> Floats:
 
 def parse_number(text: str, owner: str) -> float:
     """`owner` is the option that the text belongs to, for messages."""
+    with suppress(ValueError):
+        if math.isfinite(value := float(plain_value(text))):
+            return value
+    from stochcli.formats.bngl.expressions import formula_value
+
     try:
-        value = float(plain_value(text))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        remedy = odd_character(plain_value(text)) or " Write one such as 0.5 or 1e-3."
-        raise InputError(f"{owner}: {text[:40]!r} is not a finite number.{remedy}")
-    return value
+        return formula_value(text)
+    except ValueError as error:
+        raise InputError(f"{owner}: {error}") from None
 
 
 def parse_values(text: str, owner: str) -> Floats:
     """Numbers and ranges, separated by commas."""
-    items = [item.strip() for item in plain_value(text).removesuffix(",").split(",")]
+    items = items_in([plain_value(text).removesuffix(",")])
     if not all(items):
         raise InputError(f"{owner}: a value is missing. {_FORMS}")
     if found := re.search(r"[0-9],0[0-9]+(?![0-9:])", plain_value(text)):
@@ -54,6 +57,8 @@ def parse_values(text: str, owner: str) -> Floats:
         )
     parts, count = [], 0
     for item in items:
+        if re.fullmatch(r"-?[0-9.]+(?:[eE][+-]?[0-9]+)?\s*-\s*[0-9.]+(?:[eE][+-]?[0-9]+)?", item):
+            raise InputError(f"{owner}: {item[:40]!r} may be a range or a difference. {_FORMS}")
         parts.append(_range(item, owner) if ":" in item else np.array([parse_number(item, owner)]))
         if (count := count + len(parts[-1])) > MOST_VALUES:
             raise InputError(f"{owner} passes the limit of {MOST_VALUES:,} values. Ask for fewer.")
@@ -77,8 +82,8 @@ def parse_scans(texts: Iterable[str]) -> list[tuple[str, Floats]]:
 
 
 def _assignment(text: str, flag: str, form: str) -> tuple[str, str]:
-    name, _, value = plain_value(text).rpartition("=")
-    if not name.strip():
+    name, sign, value = plain_value(text).partition("=")
+    if not (sign and name.strip()):
         raise InputError(f"{flag} takes NAME={form}, not {text[:60]!r}.")
     return name.strip(), value
 
