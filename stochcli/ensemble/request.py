@@ -24,6 +24,7 @@ from stochcli.formats.load import LoadedModel
 from stochcli.formats.ranges import MOST_VALUES, linear, parse_scans, parse_settings, parse_values
 from stochcli.formats.tables.points import read_points
 from stochcli.model.expressions import Expression
+from stochcli.model.free_parameters import check_free_parameters
 from stochcli.model.network import Network
 from stochcli.model.protocol.description import Protocol, joined
 from stochcli.model.table import Floats
@@ -77,6 +78,7 @@ class Request:
         is_timed = self.times is not None or None not in (self.t_end, self.n_steps)
         network, settings = model.network, self.settings
         scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan.tables))
+        check_free_parameters(network, {*settings, *scan.names})
         with reading_as_bionetgen(model.as_bionetgen):
             if self.times is None and self.t_end is None:
                 model.check_first_simulation({*listed_names(network, settings), *scan.names})
