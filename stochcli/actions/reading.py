@@ -14,6 +14,7 @@ from stochcli.errors import InputError, Location, suggestion
 from stochcli.formats.bngl.actions import DEEPEST_NESTING, Action, Value, parse_action
 from stochcli.formats.bngl.grammar import lone_statement
 from stochcli.formats.bngl.sections import MODEL_BLOCKS, Sections
+from stochcli.formats.bngl.settings import free_names
 from stochcli.formats.load import SBML_SUFFIXES, is_bngl, name_and_suffix
 from stochcli.formats.text import read_text
 from stochcli.model.definitions import constant_values, dependency_order
@@ -83,7 +84,7 @@ def load(
     earlier, wanted = state.sections, [name for name in MODEL_BLOCKS if not blocks or name in blocks]
     state.sections = Sections(  # of the actions, it keeps those that define the model
         {**earlier.blocks, **{name: earlier.blocks[name] + sections.blocks[name] for name in wanted}},
-        [action for action in earlier.actions + sections.actions if action.name == "setOption"],
+        [each for each in earlier.actions + sections.actions if each.name == "setOption" or free_names(each)],
         earlier.protocol + sections.protocol,
     )
     return sections.actions

@@ -21,6 +21,7 @@ from stochcli.ensemble.request import Request, parse_request
 from stochcli.ensemble.scan import Table
 from stochcli.ensemble.shards import Share
 from stochcli.errors import InputError, Location
+from stochcli.formats.tables.tfun import TableFiles
 from stochcli.model.table import Floats
 from stochcli.results.hdf5 import layout
 from stochcli.results.hdf5.header import Header, interpreting
@@ -107,6 +108,7 @@ def actions_to_data(
         "max_reactions": script.loader.max_reactions,
         "only_replicate": script.only_replicate,
         "other_files": sorted(path.name for path in script.inputs - {script.path.resolve()}),
+        "tables": script.loader.tables.to_data(),
         "common_seed": common_seed,
         "last_stage": last_stage,
     }
@@ -128,6 +130,7 @@ def stored_actions(header: Header, path: Path, outdir: Path) -> tuple[Script, Re
         # A result that does not say was made when every ambiguous text was read as BioNetGen does.
         loader = ModelLoader(max_reactions=data["max_reactions"], as_bionetgen=data.get("as_bionetgen", True))
         loader.ignore_total_rate = data["ignore_total_rate"]
+        loader.tables = TableFiles(data.get("tables", {}))
         script = Script(
             Path(f"{attributes[Attribute.MODEL]}.bngl"),
             header.texts[layout.MODEL_TEXT],

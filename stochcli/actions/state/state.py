@@ -15,8 +15,10 @@ from stochcli.formats.bngl.reader import build_model
 from stochcli.formats.bngl.sections import MODEL_BLOCKS, Sections, split_sections
 from stochcli.formats.bngl.species import find_species, listed_names
 from stochcli.formats.net.reader import read_net
+from stochcli.formats.tables.tfun import TableFiles
 from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
 from stochcli.model.expressions import Expression, number
+from stochcli.model.free_parameters import completed, free_parameters
 from stochcli.model.network import Network
 from stochcli.model.table import Floats
 from stochcli.rules.expansion.generation import expand
@@ -31,6 +33,7 @@ class ModelLoader:
     ignore_total_rate: bool = False
     max_reactions: int = DEFAULT_MAX_REACTIONS
     as_bionetgen: bool = False
+    tables: TableFiles = field(default_factory=TableFiles)
     _models: list[tuple[Sections, Model]] = field(default_factory=list)
     _networks: list[tuple[Model, Limits | None, Network]] = field(default_factory=list)
 
@@ -44,7 +47,7 @@ class ModelLoader:
             if known == sections:
                 return model
         source = next(lines[0].file for lines in reversed(sections.blocks.values()) if lines)
-        self._models.append((sections, build_model(sections, source)))
+        self._models.append((sections, build_model(sections, source, self.tables)))
         return self._models[-1][1]
 
     def network(self, model: Model, limits: Limits | None) -> Network:
@@ -108,6 +111,8 @@ class State:
         return with_parameters(self._set[1], self.parameters)
 
     def _with_settings(self, network: Network) -> Network:
+        self.used |= self.settings.keys() & free_parameters(network.parameters)  # which cannot be dropped
+        network = completed(network, {**self.scan.settings(0), **self.settings})
         names = {parameter.name for parameter in network.parameters}
         species = {each.name: each for each in network.species}
         listed: dict[str, str] = {}
