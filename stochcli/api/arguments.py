@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from stochcli.engines.registry import OPTIONS
 from stochcli.ensemble.scan import Table
 from stochcli.errors import InputError, suggestion
-from stochcli.formats.ranges import MOST_VALUES, parse_values
+from stochcli.formats.ranges import MOST_VALUES, parse_number, parse_values
 from stochcli.formats.tables.points import read_points
 from stochcli.formats.typography import plain_value
 from stochcli.model.table import Floats
@@ -40,8 +40,11 @@ def texts(given: str | Iterable[str] | None) -> list[str]:
     return [given] if isinstance(given, str) else [] if given is None else list(given)
 
 
-def settings(given: Mapping[str, SupportsFloat] | None) -> dict[str, float]:
-    numbers = {name: float(value) for name, value in _by_name(given, "set").items()}
+def settings(given: Mapping[str, SupportsFloat | str] | None) -> dict[str, float]:
+    numbers = {
+        name: parse_number(value, f"set[{name!r}]") if isinstance(value, str) else float(value)
+        for name, value in _by_name(given, "set").items()
+    }
     for name, number in numbers.items():
         if not math.isfinite(number):
             raise InputError(f"set[{name!r}] is {number}, which is not a finite number.")

@@ -42,7 +42,7 @@ def simulate(
     times: ArrayLike | None = None,
     replicates: int | None = None,
     seed: int | None = None,
-    set: Mapping[str, float] | None = None,
+    set: Mapping[str, float | str] | None = None,
     scan: Mapping[str, ArrayLike] | None = None,
     points: PathLike | Mapping[str, ArrayLike] | None = None,
     protocol: PathLike | None = None,
