@@ -105,8 +105,9 @@ def _unused_parameters(model: LoadedModel) -> Iterator[str]:
     if model.bngl:
         expressions += map(symbol, _names_in_rules_and_actions(model.bngl))
     used = followed_names(network, expressions)
+    kept = {each.name for each in network.parameters}  # as not all the free ones of a template are
     for name, _, line in model.bngl.model.parameters if model.bngl else network.parameters:
-        if name not in used:
+        if name not in used and name in kept:
             yield f"{network.at(line)}: the parameter {name} is unused, so changing it changes nothing."
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from stochcli import datasets
 from stochcli.engines.registry import METHODS
 from stochcli.errors import InputError, suggestion, warn
+from stochcli.formats.ranges import parse_number
 from stochcli.model.table import Floats, Integers
 from stochcli.notices import some
 from stochcli.results.hdf5 import blocks
@@ -231,6 +232,6 @@ def parameter_index(store: Store, name: str) -> int:
 
 def _number(text: str) -> float:
     try:
-        return float(text)
-    except ValueError:
+        return parse_number(text, "--point")
+    except InputError:
         raise InputError(f"'{text}' is not a number. Give a point as its index or as NAME=VALUE.") from None
