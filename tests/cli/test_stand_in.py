@@ -152,6 +152,36 @@ def test_pysb_runs_on_it(bng):
     assert done.returncode == 0, done.stderr
 
 
+PYSB_TOTAL_RATES = """
+import numpy as np
+from pysb import *
+from pysb.simulator import BngSimulator, ScipyOdeSimulator
+
+Model()
+for name in "ABCD":
+    Initial(Monomer(name, ["d"])(d=None), Parameter(f"{name}_0", 100))
+    Observable(f"Free{name}", model.monomers[name](d=None))
+Parameter("k", 4)
+Expression("f", k * FreeD / 100)
+Rule("decay", A() >> None, f, total_rate=True)
+Rule("pair", B(d=None) + B(d=None) >> B(d=1) % B(d=1), k, total_rate=True)
+Rule("make", None >> C(d=None), k, total_rate=True)
+Rule("catalysed", C() + D() >> D(), f, total_rate=True)
+times = np.linspace(0, 5, 3)
+expected = {"FreeA": 100 - 4 * times, "FreeB": 100 - 8 * times, "FreeC": 100, "f": 4}
+theirs = ScipyOdeSimulator(model, times, compiler="python").run()
+for result in theirs, BngSimulator(model, times).run(method="ode"):
+    assert all(np.allclose(result.all[name], values) for name, values in expected.items())
+"""
+
+
+@pytest.mark.slow
+@needs("pysb")
+def test_pysb_solves_the_equations_of_total_rates(bng):
+    done = call(sys.executable, "-c", PYSB_TOTAL_RATES)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.slow
 @needs("pybnf")
 def test_a_pybnf_fit_finds_the_rate(bng):
