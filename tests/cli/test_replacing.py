@@ -94,7 +94,7 @@ def test_a_table_keeps_its_lines_and_its_readers(cli):
     cli("run", "m.bngl")
     header, first, _ = Path("m.gdat").read_text().splitlines()
     assert f"{header}\n{first}\n" == RUN_NETWORK
-    columns = np.genfromtxt("m.gdat", names=True)["A"], read_tfun(Path("m.gdat"), False).y
+    columns = np.genfromtxt("m.gdat", names=True)["A"], read_tfun(Path("m.gdat"))[1]
     for column in (*columns, pandas.read_csv("m.gdat", sep=r"\s+", skiprows=1, header=None).iloc[:, -1]):
         assert list(column) == pytest.approx([1000, 1000 / np.e])
 

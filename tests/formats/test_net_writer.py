@@ -85,7 +85,8 @@ def test_a_network_survives_a_round_trip():
 
 
 def test_the_layout_suits_strict_readers():
-    blocks = dict(re.findall(r"begin (\w+)\n(.*?)end \1", written(generate(INTRICATE)), re.DOTALL))
+    text = re.sub("(?m)^#.*\n", "", written(generate(INTRICATE)))
+    blocks = dict(re.findall(r"begin (\w+)\n(.*?)end \1", text, re.DOTALL))
     forms = {
         "parameters": r" +\d+ \w+ +\S+ +# Constant(Expression)?",
         "functions": r" +\d+ \w+\(\) \S+",

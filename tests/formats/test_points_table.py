@@ -23,6 +23,14 @@ def read(tmp_path, content):
         "sep=;\nk;A;;\n0,500;1;;\n2;300;;\n",
         ",k,A\n0,0.5,1\n1,2,300\n",
         '"","k","A"\n"1",0.5,1\n"2",2,300\n',
+        '"k" "A"\n"1" 0.5 1\n"2" 2 300\n',
+        '"k" "A"\n"7" 0,5 1\n"high dose" 2 300\n',
+        '"k","A"\n"1",0.5,1\n"2",2,300\n',
+        '"k"\t"A"\n"1"\t0.5\t1\n"2"\t2\t300\n',
+        '"" "k" "A"\n"3" 0.5 1\n"9" 2 300\n',
+        "k A\n1 0.5 1\n2 2 300\n",
+        "k,A\n1,0.5,1\n2,2,300\n",
+        "k,A\n2^-1,exp(0)\n2,3*10^2\n",
         "k   A\n0,5 1  # the control\n#1 2\n2\t300\n",
         "#DOSES;\nk;A\n#low;\n0,5;1;#TODO\n#######\n#2;7\n# 3;7\n#see Smith; 2009\n2;300\n#END\n",
         "k A\n### low ###\n0.5 1 #1\n# 5\n#high\n2 300 #why?\n",
@@ -31,6 +39,11 @@ def read(tmp_path, content):
 )
 def test_spreadsheets(tmp_path, content):
     assert read(tmp_path, content) == (("k", "A"), [[0.5, 1], [2, 300]])
+
+
+@pytest.mark.parametrize("content", ['"k"\n"1" 0.5\n"2" 2\n', '"k"\n"1",0.5\n"2",2\n', "k\n1\t0.5\n2\t2\n"])
+def test_a_lone_column_beside_the_row_names_of_r(tmp_path, content):
+    assert read(tmp_path, content) == (("k",), [[0.5], [2]])
 
 
 def test_commas_in_names_and_in_a_lone_column(tmp_path):
@@ -46,6 +59,14 @@ def test_commas_in_names_and_in_a_lone_column(tmp_path):
         ("k,A\n", "no points"),
         ("k,k\n1,2\n", "two columns"),
         ("k,A\n0,5,1\n", ":2: this row has a value under no name"),
+        ("k,A\n1,5,1\n2,5,3\n", ":2: this row has a value under no name"),
+        ('k,A\n"0,5",1,2\n', ":2: this row has a value under no name"),
+        ("k A\n1 500 1\n2 500 3\n", ":2: this row has a value under no name"),
+        ("k\n1,234.5\n2,345.5\n", "under no name"),
+        ("k A\n1 2 3\n4 5\n", ":3: the rows above begin with their numbers"),
+        ('"k" "A"\n"1" 2 3\n"2" 5\n', ":3: the value of A is missing"),
+        ("k,A\n1/3,1\n", "k is '1/3'"),
+        ("k,A\n2*A,1\n", ":2: the value of k: '2.A' is not a finite number"),
         ("k,A\n1\n", ":2: the value of A is missing"),
         ("k,A\n1,\n", "A is missing"),
         ("k,A\n1,=B2\n", "A is '=B2'"),

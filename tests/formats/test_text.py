@@ -91,7 +91,7 @@ KINDS = {
         '# in \u00b5M\nk, "A"\n5e-3, -2\n',
         lambda path: [list(part) for part in map(_flat, read_points(path))],
     ),
-    ".tfun": ("# time \u00b5M\n0 -2\n5e-3 1\n", lambda path: read_table(path, stepwise=False)),
+    ".tfun": ("# time \u00b5M\n0 -2\n5e-3 1\n", read_table),
     ".args": ('t_end 5e-3  # in \u00b5s\nsuffix "low-k"\n', argfile),
 }
 

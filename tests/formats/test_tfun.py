@@ -6,7 +6,7 @@ from stochcli.formats.tables.tfun import find_table, read_table
 
 def read(tmp_path, content):
     (tmp_path / "t.tfun").write_text(content)
-    return read_table(tmp_path / "t.tfun", stepwise=False)[:2]
+    return read_table(tmp_path / "t.tfun")
 
 
 @pytest.mark.parametrize(
@@ -20,6 +20,12 @@ def read(tmp_path, content):
         "time;dose;\n0;1,5;\n0,5;-2;\n10;3;\n",
         "0\t1,5\n0,5\t-2\n10\t3,0\n",
         '"time" "dose"\n"0" "1.5"\n"0.5" "-2"\n"10" "3"\n',
+        '"time" "dose"\n"1" 0 1.5\n"2" 0.5 -2\n"3" 10 3\n',
+        '"time" "dose"\n"4" 0 1,5\n"7" 0,5 -2\n"9" 10 3,0\n',
+        '"1" 0 1.5\n"2" 0.5 -2\n"3" 10 3\n',
+        "time\tdose\n1\t0\t1.5\n2\t0.5\t-2\n3\t10\t3\n",
+        '"","time","dose"\n"1",0,1.5\n"2",0.5,-2\n"3",10,3\n',
+        ",time,dose\n0,0,1.5\n1,0.5,-2\n2,10,3\n",
     ],
 )
 def test_spreadsheets(tmp_path, content):
@@ -31,6 +37,9 @@ def test_spreadsheets(tmp_path, content):
     [
         ("time dose\n", "the table is empty"),
         ("0 1\n1 2 3\n", ":2: expected two numbers"),
+        ("1 2 3\n2 4 5\n", ":1: expected two numbers"),
+        ("t y sd\n1 2 3\n2 4 5\n", ":2: expected two numbers"),
+        ("t,y\n1,2,5\n2,4,5\n", ":2: expected two numbers"),
         ("0;1\n1 2\n", ":1: expected two numbers"),
         ("O 1\n1 2\n", ":1: the index is 'O'"),
         ("0\t1\n#N/A\t2\n3\t4\n", ":2: '#N/A' stands where a number belongs"),

@@ -92,6 +92,37 @@ def test_a_sign_before_a_power_is_refused_or_binds_tighter(expression, readings,
         assert value(expression) == pytest.approx(of_bionetgen)
 
 
+@pytest.mark.parametrize(
+    ("rare", "usual"),
+    [
+        ("pair:A(b!1).B(a!1)", "A(b!1).B(a!1)"),
+        ("pair%x::A(b!1).B(a!1)", "A(b!1).B(a!1)"),
+        ("A(b!1){Context}.B(a!1)", "A(b!1).B(a!1)"),
+        ("A(b!1).$B(a!1)", "$A(b!1).B(a!1)"),
+        ("A(b!1).B(a!1)$", "$A(b!1).B(a!1)"),
+    ],
+)
+def test_rare_spellings_of_a_pattern(rare, usual):
+    first, second = (
+        generate(
+            bngl(
+                species=f"s: {each} 1", observables=f"Molecules O {each}", rules=f"r: {each} -> A(b) + B(a) 1"
+            )
+        )
+        for each in (rare, usual)
+    )
+    assert first == second
+
+
+@pytest.mark.parametrize(
+    ("observable", "message"),
+    [("Molecules O A:B", "Join molecules by"), ("Molecules O C:A", "Write @C:"), ("Counter O A", "stays 0")],
+)
+def test_what_bionetgen_reads_to_no_effect(observable, message):
+    with pytest.raises(InputError, match=message):
+        generate(bngl(compartments="C 3 1", species="@C:A() 1; @C:B() 1", observables=observable))
+
+
 def test_the_ways_in_which_published_files_differ():
     plain = bngl(
         parameters="k 2; j 3*k",
