@@ -11,7 +11,8 @@ from tests.large_inputs import LARGE, PAST_A_LIMIT
 # The beginning of a row of the documented table, and the constant behind it.
 CONSTANTS = {
     "Text, after gzip": "formats.text:MOST_MEGABYTES",
-    "Lines": "formats.text:MOST_LINES",
+    "Lines |": "formats.text:MOST_LINES",
+    "Lines read again": "actions.reading:MOST_LINES_READ_AGAIN",
     "BNGL | Text": "formats.bngl.sections:MOST_MEGABYTES",
     "Reactions that the rules": "rules.expansion.limits:DEFAULT_MAX_REACTIONS",
     "Molecules on one side": "formats.bngl.checks:MOST_MOLECULES_IN_RULE",
