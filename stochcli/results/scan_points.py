@@ -48,7 +48,7 @@ def factors(selection: Selection) -> list[Factor]:
             continue
         own = Factor([parameter], _ranks(_values(selection, parameter)))
         combinations = (combined.max() + 1) * own.size
-        combined = _ranks(combined * own.size + own.levels)
+        combined = _ranks(combined * own.size + own.levels) if found else own.levels
         if combined.max() + 1 <= _FILLED * combinations:
             last = found.pop()
             own = Factor([*last.parameters, parameter], _ranks(last.levels * own.size + own.levels))
@@ -63,7 +63,8 @@ def _values(selection: Selection, parameter: int) -> Floats:
 
 
 def _ranks(values: Floats | Integers) -> Integers:
-    return np.unique(values, return_inverse=True)[1]
+    ordered = np.sort(values)  # half the memory of `unique`, with its inverse
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])].searchsorted(values)
 
 
 def thinned(selection: Selection, most: int) -> Selection:
@@ -80,7 +81,8 @@ def thinned(selection: Selection, most: int) -> Selection:
         return replace(selection, points=selection.points[::step])
     kept, room = np.ones(count, bool), most
     for left, factor in zip(range(len(design), 0, -1), design):
-        levels = blocks.thinned(np.unique(factor.levels[kept]), int(room ** (1 / left) + 1e-9))
+        present = np.flatnonzero(np.bincount(factor.levels[kept]))
+        levels = blocks.thinned(present, int(room ** (1 / left) + 1e-9))
         kept &= np.isin(factor.levels, levels)
         room //= len(levels)
     return replace(selection, points=blocks.as_array(selection.points)[kept])

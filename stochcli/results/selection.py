@@ -9,14 +9,12 @@ from functools import cached_property, reduce
 import numpy as np
 
 from stochcli import datasets
-from stochcli.engines.registry import METHODS
 from stochcli.errors import InputError, suggestion, warn
 from stochcli.formats.ranges import parse_number
 from stochcli.model.table import Floats, Integers
 from stochcli.notices import some
 from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.blocks import Indices
-from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.hdf5.store import Store
 
 _SAME = 1e-5  # relative: a number typed as a table shows it, to six digits, is the stored one
@@ -58,11 +56,6 @@ class Selection:
     def is_single(self) -> bool:
         """Each point has one trajectory, and so no statistics."""
         return bool(self.store.replicate_count == 1)
-
-    @property
-    def is_deterministic(self) -> bool:
-        method = METHODS.get(self.store.attributes.get(Attribute.METHOD, ""))
-        return self.is_single and method is not None and not method.stochastic
 
     @property
     def point_numbers(self) -> Integers:

@@ -118,7 +118,7 @@ def test_a_run_in_progress_checkpoints_can_be_read_and_is_not_shared(cli, spawn)
     wait_until(lambda: has_row(RESULT), process)
     process.send_signal(signal.SIGUSR1)
     wait_until((CHECKPOINTS / "0-0.npz").exists, process)
-    assert "1 replicates under way" in cli("info", RESULT).out
+    assert "1 replicate under way" in cli("info", RESULT).out
     for flag in ("--resume", "--overwrite"):
         outcome = cli("simulate", *ENDLESS, flag)
         assert outcome.status == 2 and f"another run (process {process.pid} " in outcome.err

@@ -12,7 +12,8 @@ from stochcli.results.selection import select
 from stochcli.results.stats import histograms
 from stochcli.results.stats.passage import first_passage
 from stochcli.results.stats.statistics import QUANTILES, tiles
-from tests.result_files import write_result
+from stochcli.results.stats.survivors import telling_time, while_running
+from tests.result_files import stopped_run, write_result
 
 
 @pytest.mark.parametrize(
@@ -33,3 +34,26 @@ def test_statistics_hold_a_small_part_of_a_result_of_any_shape(tmp_path, monkeyp
     finally:
         tracemalloc.stop()
     assert peak < values.nbytes / 3
+
+
+@pytest.mark.parametrize(
+    "points", [[40, 3, 3, 17, 0, 8, 29, 30], [49, 48, 47], [1, 2, 4, 8, 16, 32]], ids=str
+)
+def test_scattered_points_are_read_in_the_order_asked_for(tmp_path, points):
+    values, times = np.random.default_rng(1).random((50, 2, 9, 1)), np.array([0, 1, 3, 7, 8])
+    with open_store(write_result(tmp_path / "r.h5", values)) as store:
+        found = store.values(np.array(points), range(2), times, np.array([0]))
+    np.testing.assert_array_equal(found, values[points][:, :, times])
+
+
+def test_the_end_of_a_stopped_run_is_found_without_holding_its_times(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "TILE", 2**10)
+    path = write_result(tmp_path / "r.h5", **stopped_run([[1e4, 5e4, 1.5e5 + 0.5]], rows=200_000))
+    with open_store(path) as store:
+        tracemalloc.start()
+        try:
+            reached, time = len(while_running(select(store)).times), telling_time(select(store))
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+    assert reached == 150_001 and 5e4 - 150 <= time <= 5e4 and peak < 200_000

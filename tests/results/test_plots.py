@@ -119,7 +119,9 @@ def test_first_passage_against_a_parameter(figure_of):
 
 
 def test_logarithmic_first_passage_is_of_the_times(figure_of):
-    (axes,) = figure_of(kind="passage", log=True, **stopped_run([[0.01, 0.1, 1]])).axes
+    run = stopped_run([[0.01, 0.1, 1], [0, 2, 3], [10, 10, 10]])
+    (axes,) = figure_of(kind="passage", log=True, scan={"k": [1, 2, 3]}, **run).axes
+    assert [line.get_xdata().min() for line in axes.lines] == [0.005] * 3
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "linear")
 
 
@@ -127,6 +129,21 @@ def test_a_stopped_run_is_shown_while_it_has_values(figure_of):
     figure = figure_of(kind="histogram", **stopped_run([[1.5, 2.5, 3.5, 3.7, 8.5]]))
     assert "n = 3 replicates at time 3." in caption(figure)
     assert [axes.get_title() for axes in figure_of(**stopped_run([[0.1, 0.2]])).axes] == ["first passage"]
+
+
+def test_stopped_runs_are_compared_at_the_same_time(tmp_path):
+    early = write_result(tmp_path / "early.h5", **stopped_run([[1.5, 3.5, 3.7]]))
+    late = write_result(tmp_path / "late.h5", **stopped_run([[5.5, 6.5, 7.5]]))
+    with open_store(early) as one, open_store(late) as other, styled():
+        figure = draw(PlotRequest([select(one), select(other)], False, None, None, False), "histogram")
+    assert "replicates at time 3." in caption(figure)
+
+
+def test_the_caption_counts_what_a_figure_lacks(figure_of):
+    run = stopped_run([[1.5, 2.5], [10, 10], [10, 10]]) | {"scan": {"k": [1, 2, 3]}}
+    assert "no values then at 1 of the 3 points" in caption(figure_of(kind="dose", **run))
+    run["status"][2] = 0
+    assert "2 not finished: left out." in caption(figure_of(kind="passage", **run))
 
 
 def test_a_control_at_zero_keeps_a_scan_logarithmic(figure_of):

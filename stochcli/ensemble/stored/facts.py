@@ -24,7 +24,7 @@ from stochcli.results.tally import tally_result
 _MOST_NAMED = 8
 _ENGINES = {"rejection": "RSSA", "pivots": "partial RSSA", "spdm": "SPDM"}  # by their keys in the JSON
 _NEEDS = {
-    "result": "From the result's file alone",
+    "result": "From the result's file alone, in its folder",
     "model": "From the model and its other files, in their folder",
 }
 _OTHER_PATHS = "A seed's paths have changed since this was made. To repeat it, use the version given below."
@@ -110,11 +110,15 @@ def fact_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "scan", scanned and f"{counted(facts['points'], 'point')} of {scanned}"
     yield "replicates", f"{facts['replicates']:,}{' at each point' * bool(scanned)}" * is_random
     yield "shard", facts["shard"]
-    yield "times", f"{times['count']:,} from {times['first']:.15g} to {times['last']:.15g}"
+    span = f"from {times['first']:.15g} to" if times["count"] > 1 else "at"
+    yield "times", f"{times['count']:,} {span} {times['last']:.15g}"
     yield "observables", some(facts["observables"], _MOST_NAMED)
     yield "also saved", ", ".join(facts["also_saved"]).replace("_", " ")
     yield "progress", f"{total - counts['pending']:,} of {total:,} finished" + f" ({states})" * bool(total)
-    yield "checkpoints", f"{facts['checkpoints']:,} replicates under way" * bool(facts["checkpoints"])
+    yield (
+        "checkpoints",
+        f"{counted(facts['checkpoints'], 'replicate')} under way" * bool(facts["checkpoints"]),
+    )
     yield "steps", f"{facts['steps']:,}"
     yield "created", facts["created"]
     versions = (f"{name.replace('_', ' ')} {version}" for name, version in facts["versions"].items())

@@ -11,6 +11,7 @@ from stochcli.model.table import Floats, Integers
 
 MOST_VALUES = 2**22  # in memory at once; the work on a block needs a few times its 32 MB
 TILE = 2**18  # the same, for numbers that are only passed on or added up
+_MOST_LISTED = 1000  # rising indices of the first axis, which HDF5 then reads in one call
 
 Indices: TypeAlias = range | Integers  # along one axis; a range costs no memory however long the axis is
 
@@ -69,9 +70,15 @@ def thinned(indices: Indices, most: int) -> Indices:
 
 def read(dataset: Sliceable, *leading: Indices) -> Floats:
     """The given indices of the first axes, and the whole of the others."""
+    if leading and not isinstance(first := leading[0], range) and (np.diff(first) <= 0).any():
+        rising, places = np.unique(first, return_inverse=True)
+        return read(dataset, rising, *leading[1:])[places]
     values = np.empty([len(indices) for indices in leading] + list(dataset.shape[len(leading) :]))
     if values.size:
-        for pieces in itertools.product(*map(_runs, leading)):
+        runs: list[Sequence[tuple[Indices | slice, slice]]] = list(map(_runs, leading))
+        if runs and len(runs[0]) > 2 and len(leading[0]) <= _MOST_LISTED:
+            runs[0] = [(leading[0], slice(None))]
+        for pieces in itertools.product(*runs):
             source, target = zip(*pieces)
             values[target] = dataset[source]
     return values

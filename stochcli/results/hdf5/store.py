@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from stochcli import datasets
 from stochcli.engines.interface import Status
+from stochcli.engines.registry import METHODS
 from stochcli.errors import InputError, Location
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5 import blocks, layout
@@ -55,6 +56,12 @@ class Store:
     def start_time(self) -> float:
         return float(self.attributes.get(Attribute.T_START, min(0.0, self.datasets[datasets.TIME][0])))
 
+    @property
+    def is_deterministic(self) -> bool:
+        """Each point has the solution of its equations, and no replicates."""
+        method = METHODS.get(self.attributes.get(Attribute.METHOD, ""))
+        return self.replicate_count == 1 and method is not None and not method.stochastic
+
     @cached_property
     def status_counts(self) -> dict[Status, int]:
         return count_statuses(self.status)
@@ -95,8 +102,9 @@ class Store:
             Status.STOPPED: f"{{}} met the stop condition: {stopped}.",
             Status.FAILED: f"{{}} failed: {_UP_TO_THEN}.",
         }
+        noun = ("run" if self.is_deterministic else "replicate") + "s" * (self.status.size > 1)
         caveats = [
-            sentence.format(f"{counts[status]} of {self.status.size} replicates")
+            sentence.format(f"{counts[status]} of {self.status.size} {noun}")
             for status, sentence in sentences.items()
             if counts[status]
         ]

@@ -110,13 +110,15 @@ class PlotRequest:
         if self.at_time and any(len(selection.times) > 1 for selection in selections):
             raise InputError("this kind of plot shows one time. Give --time once.")
         places = {whole.store: telling_time(whole) for whole in self.selections}
+        if len({(len(whole.times), *whole.with_most_times(1).time_values) for whole in self.selections}) == 1:
+            places = dict.fromkeys(places, min(places.values()))  # so that like is compared with like
         spans = (slice(places[part.store], places[part.store] + 1) for part in selections)
         return [part.part((slice(None), span, slice(None))) for part, span in zip(selections, spans)]
 
     def described(self, opening: str, samples: Sequence[Sample], when: str = "", spread: str = "") -> str:
         """The caption's first sentence, as in `Mean of n = 20 replicates`. A single run has no statistics."""
         singles = {
-            label: "deterministic solution" if selection.is_deterministic else "a single replicate"
+            label: "deterministic solution" if selection.store.is_deterministic else "a single replicate"
             for selection, label in zip(self.selections, self.result_labels())
             if selection.is_single
         }

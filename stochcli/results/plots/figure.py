@@ -76,7 +76,7 @@ def draw(request: PlotRequest, kind: str | None) -> Figure:
         if chosen != "passage":
             grid.caption += [f"{label}: {caveat}" if label else caveat for caveat in store.caveats()]
     if chosen not in ("passage", "paths") and any(s.cut_short and s.replicate_count > 1 for s in stores):
-        grid.caption.append("So each time shows the survivors only, and not all replicates.")
+        grid.caption.append("Each time shows the survivors only, and not all replicates.")
     return grid.finish()
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stochcli.engines.interface import Status
+from stochcli.errors import Location, warn
 from stochcli.model.table import Floats
 from stochcli.results.plots.curves import Curve, PlotRequest, sample_words, time_words
 from stochcli.results.plots.grid import PanelGrid
@@ -18,22 +20,28 @@ _Z_95 = 1.959964
 
 
 def passage(request: PlotRequest, grid: PanelGrid) -> None:
+    stores = [selection.store for selection in request.selections]
+    if not any(store.has_stop_condition for store in stores):
+        warn("has no stop condition. Simulate with --stop-when.", Location(stores[0].name))
     if request.parameter is None:
         add_passage_panel(request, request.curves(grid), grid, log=request.log)
     else:
         _against_parameter(request, grid)
+    if pending := sum(store.status_counts[Status.PENDING] for store in stores):
+        grid.caption.append(f"{pending} not finished: left out.")
 
 
 def add_passage_panel(request: PlotRequest, shown: Sequence[Curve], grid: PanelGrid, log: bool) -> None:
     axes = grid.panel("first passage", "time", "share that has stopped", request.scale if log else None)
-    banded, passages = len(shown) <= MOST_BANDS, []
-    for selection, style in shown:
-        found = first_passage(selection.store, int(selection.points[0]), _LEVELS)
-        passages.append(found)
+    banded = len(shown) <= MOST_BANDS
+    passages = [first_passage(selection.store, int(selection.points[0]), _LEVELS) for selection, _ in shown]
+    ends = np.concatenate([[*found.quantiles, found.horizon] for found in passages])
+    earliest = ends.min(where=ends > 0, initial=np.inf)
+    for (selection, style), found in zip(shown, passages):
         reached = ~np.isnan(found.quantiles)
         times = np.concatenate([[selection.store.start_time], found.quantiles[reached], [found.horizon]])
-        if log and times[0] <= 0:  # the start has no place on the axis
-            times[0] = times[1] / 2
+        if log:  # a time of 0 has no place on the axis
+            times[times <= 0] = earliest / 2
         share, error = (
             np.pad(np.append(0, y[reached]), (0, 1), "edge") for y in (found.fractions, found.fraction_se)
         )

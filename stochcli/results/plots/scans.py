@@ -1,5 +1,7 @@
 """Plots over the scanned parameters at one time: the dose response and the heat map."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -14,7 +16,7 @@ from stochcli.results.plots.style import HEAT, cell_edges, colour_norm
 from stochcli.results.scales import LogScale, is_constant, scan_scale
 from stochcli.results.scan_points import varying
 from stochcli.results.selection import Selection, parameter_index
-from stochcli.results.stats.statistics import statistics
+from stochcli.results.stats.statistics import Statistics, statistics
 
 _MOST_CELLS = 1_000_000  # points times observables
 _MOST_DOTS = 50_000
@@ -30,7 +32,7 @@ def dose(request: PlotRequest, grid: PanelGrid) -> None:
         responses.draw(name, values, request.scale)
     band = ", with the band from 5 to 95%" * responses.is_banded
     samples = [(selection, each.n) for selection, each in zip(moments, found)]
-    grid.caption.insert(0, request.described("Mean of", samples, time_words(moments), band))
+    grid.caption[:0] = [request.described("Mean of", samples, time_words(moments), band), *_gaps(found)]
 
 
 def heatmap(request: PlotRequest, grid: PanelGrid) -> None:
@@ -47,9 +49,14 @@ def heatmap(request: PlotRequest, grid: PanelGrid) -> None:
             _draw_map(axes, x, y, mean, norm)
             grid.own_colour_bar(axes, ScalarMappable(norm, HEAT))
     samples = [(selection, each.n) for selection, each in zip(moments, found)]
-    grid.caption.insert(0, request.described("Mean of", samples, time_words(moments)))
+    grid.caption[:0] = [request.described("Mean of", samples, time_words(moments)), *_gaps(found)]
     if request.log and any((each.mean <= 0).any() for each in found):
         grid.caption.insert(1, "White where it is 0 or less.")
+
+
+def _gaps(found: Sequence[Statistics]) -> list[str]:
+    empty = np.concatenate([~each.n.any(axis=(1, 2)) for each in found])
+    return [f"There are no values then at {empty.sum()} of the {len(empty)} points."] if empty.any() else []
 
 
 def _plane(selection: Selection, horizontal: str | None) -> dict[str, Floats]:

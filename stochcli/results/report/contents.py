@@ -40,7 +40,7 @@ def omissions(part: Selection) -> list[str]:
     store, observables = part.store, len(part.observables)
     species = len(part.columns) - observables
     reached = while_running(replace(part, times=range(store.time_count)))
-    ending = f"No replicate has values after time {rounded(reached.with_most_times(1).time_values[0])}."
+    ending = f"There are no values after time {rounded(reached.with_most_times(1).time_values[0])}."
     counts = [
         (len(part.points), store.point_count, "points", "--point"),
         (len(part.times), len(reached.times), "output times", "--time"),

@@ -1,11 +1,13 @@
 """The numbers and labels of a page, for `scripts/result.js`."""
 
 import base64
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stochcli.engines.interface import Status
 from stochcli.model.table import Floats
 from stochcli.results.labels import short_names, short_numbers, shortened
 from stochcli.results.scales import ROUNDING, is_constant, scan_scale
@@ -51,7 +53,7 @@ def page_data(part: Selection) -> dict[str, Any]:
         "factors": [_menu(part, factor) for factor in design],
         "parameters": parameters,
         "isSingle": part.is_single,
-        "isDeterministic": part.is_deterministic,
+        "isDeterministic": store.is_deterministic,
         "rounding": ROUNDING,
         "opening": _opening(part, found, passages),
         "levels": QUANTILES,
@@ -78,7 +80,10 @@ def _named_parameters(part: Selection) -> list[int]:
 def _menu(part: Selection, factor: Factor) -> dict[str, Any]:
     """A parameter's values; or whole points, where parameters change together or values recur."""
     firsts = np.unique(factor.levels, return_index=True)[1]
-    title, labels = "Point", point_labels(part, factor.parameters[:_MOST_PARAMETERS])
+    title, labels = (
+        "Point",
+        point_labels(part, factor.parameters[:_MOST_PARAMETERS] or _named_parameters(part)),
+    )
     if len({labels[at] for at in firsts}) < factor.size:
         labels = [f"{number}: {label}" for number, label in zip(part.point_numbers, labels)]
     elif len(factor.parameters) == 1:
@@ -128,11 +133,14 @@ def _shares(part: Selection, bins: histograms.Bins) -> ArrayLike:
 
 
 def _paths(part: Selection) -> ArrayLike:
-    paths = np.full((*part.shape, min(_PATHS, part.store.replicate_count)), np.nan)
-    for place, point in zip(paths, part.each_point()):
-        sample = point.paths(_PATHS)
-        place[..., : len(sample)] = np.moveaxis(sample, 0, -1)
-    return paths
+    """Of the first finished replicates. Only a point at which some are pending needs a read of its own."""
+    first = range(min(_PATHS, part.store.replicate_count))
+    paths, status = part.values(first), part.store.status_of(part.points, first)
+    for at in np.flatnonzero((status == int(Status.PENDING)).any(axis=1)):
+        sample = replace(part, points=part.points[at : at + 1]).paths(_PATHS)
+        paths[at] = np.nan
+        paths[at, : len(sample)] = sample
+    return np.moveaxis(paths, 1, -1)
 
 
 def _packed(values: ArrayLike, kind: str) -> str:

@@ -1,13 +1,15 @@
 """The times worth showing of a run whose replicates may have stopped or failed long before its end."""
 
+import bisect
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from stochcli import datasets
 from stochcli.engines.interface import Status
-from stochcli.model.table import Integers
+from stochcli.model.table import Floats
 from stochcli.results.hdf5 import blocks
 from stochcli.results.hdf5.layout import Attribute
 from stochcli.results.selection import Selection
@@ -17,7 +19,11 @@ def while_running(selection: Selection) -> Selection:
     """Without the times that no replicate reached; but with one at least."""
     if not _may_end_early(selection):
         return selection
-    reached = int(np.count_nonzero(_survivors(selection)))
+    latest = np.max([ends.max(initial=-np.inf) for ends in _end_times(selection)])
+    times = selection.store.datasets[datasets.TIME]
+    reached = bisect.bisect_right(
+        range(len(selection.times)), latest, key=lambda at: times[selection.times[at]]
+    )
     return replace(selection, times=selection.times[: max(1, reached)])
 
 
@@ -28,8 +34,14 @@ def telling_time(selection: Selection) -> int:
     """
     if not _may_end_early(selection):
         return len(selection.times) - 1
-    survivors = _survivors(selection)
-    return max(int(np.count_nonzero(2 * survivors >= survivors[0])) - 1, int(survivors[1] > 0))
+    running = while_running(selection)
+    places = blocks.thinned(range(len(running.times)), blocks.TILE)
+    times = running.with_most_times(blocks.TILE).time_values
+    endings = np.zeros(len(times) + 1, np.int64)  # by the number of times that a replicate reached
+    for ends in _end_times(selection):
+        endings += np.bincount(times.searchsorted(ends, side="right"), minlength=len(endings))
+    survivors = endings.sum() - endings.cumsum()[:-1]
+    return int(places[max(np.count_nonzero(2 * survivors >= survivors[0]) - 1, int(len(places) > 1))])
 
 
 def _may_end_early(selection: Selection) -> bool:
@@ -40,15 +52,11 @@ def _may_end_early(selection: Selection) -> bool:
     return not json.loads(store.attributes.get(Attribute.OPTIONS, "{}")).get("steady_state")
 
 
-def _survivors(selection: Selection) -> Integers:
-    """How many finished replicates reached each time, at all the points together."""
-    store, times = selection.store, selection.time_values
-    replicates = range(store.replicate_count)
-    endings = np.zeros(len(times) + 1, np.int64)  # by the number of times that a replicate reached
+def _end_times(selection: Selection) -> Iterator[Floats]:
+    """Of the finished replicates at all the points, in chunks. One that is done never ends."""
+    store, replicates = selection.store, range(selection.store.replicate_count)
     for rows, columns in blocks.boxes((len(selection.points), len(replicates)), blocks.TILE):
         cells = selection.points[rows], replicates[columns]
         status, ends = store.status_of(*cells), blocks.read(store.datasets[datasets.END_TIME], *cells)
         ends[status == int(Status.DONE)] = np.inf
-        np.add.at(endings, times.searchsorted(ends[status != int(Status.PENDING)], side="right"), 1)
-    survivors: Integers = endings.sum() - endings.cumsum()[:-1]
-    return survivors
+        yield ends[status != int(Status.PENDING)]

@@ -39,8 +39,17 @@ def as_table(selection: Selection, levels: Sequence[float], passage: bool) -> It
         yield from _statistics_table(selection, levels)
     if passage or selection.store.has_stop_condition:
         yield "" if passage else "\n"
+        yield from _passage_table(selection, levels)
+
+
+def _passage_table(selection: Selection, levels: Sequence[float]) -> Iterator[str]:
+    if selection.store.is_deterministic:
+        yield "First-passage time\n"
+        batches = _values_alone(tidy.passage_table(selection, [0.5]), "q50", "stopped_at")
+    else:
         yield "First-passage time (Kaplan-Meier; replicates that never stopped are censored)\n"
-        yield from tables.terminal_text(_narrow(tidy.passage_table(selection, levels), selection))
+        batches = tidy.passage_table(selection, levels)
+    yield from tables.terminal_text(_narrow(batches, selection))
 
 
 def _statistics_table(selection: Selection, levels: Sequence[float]) -> Iterator[str]:
@@ -52,8 +61,8 @@ def _statistics_table(selection: Selection, levels: Sequence[float]) -> Iterator
     batches = tidy.statistics_table(shown, levels)
     if shown.size <= _MOST_REORDERED:
         batches = _by_observable(list(batches), shown)
-    if selection.is_deterministic:
-        batches = map(_values_alone, batches)
+    if selection.store.is_deterministic:
+        batches = _values_alone(batches, "mean", "value")
     yield from tables.terminal_text(_narrow(batches, selection))
     if len(shown.times) < len(selection.times):
         count = f"{len(shown.times)} of {len(selection.times)}"
@@ -68,10 +77,11 @@ def _by_observable(batches: Sequence[Batch], shown: Selection) -> Iterator[Batch
     yield {name: np.concatenate([batch[name] for batch in batches])[order] for name in batches[0]}
 
 
-def _values_alone(batch: Batch) -> Batch:
-    """A deterministic solution has no statistics."""
-    leading = {name: batch[name] for name in takewhile(lambda name: name != "n", batch)}
-    return leading | {"mean" if "value" in leading else "value": batch["mean"]}
+def _values_alone(batches: Iterable[Batch], column: str, heading: str) -> Iterator[Batch]:
+    """A deterministic solution has no statistics. One column has its values, and gets that heading."""
+    for batch in batches:
+        leading = {name: batch[name] for name in takewhile(lambda name: name != "n", batch)}
+        yield leading | {column if heading in leading else heading: batch[column]}
 
 
 def _round_count(times: int, room: int) -> int:

@@ -73,4 +73,5 @@ def test_an_option_that_the_kind_has_no_use_for_is_pointed_out(cli):
     write_result("r.h5", counts(4, 2, 2, 1), scan=GRID)
     outcome = cli("plot", "r.h5", "--kind", "histogram", "--parameter", "a", "--paths", 3)
     assert "--parameter has no effect" in outcome.err and "--paths has no effect" in outcome.err
+    assert "Simulate with --stop-when" in cli("plot", "r.h5", "--kind", "passage").err
     assert "no scanned parameter 'c'" in cli("plot", "r.h5", "--kind", "passage", "--parameter", "c").err

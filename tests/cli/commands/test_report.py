@@ -150,6 +150,26 @@ def test_a_phone_keeps_the_text_legible_and_the_chosen_name_in_sight(page_of):
 
 
 @needs_chromium
+def test_the_tables_fit_a_desktop(page_of):
+    run = stopped_run(np.random.default_rng(1).uniform(8, 9, (2, 30)))
+    values = run.pop("values") * np.resize([1 / 7, 1e-7 / 3, 1e8 / 7], 30)
+    tab = page_of(values, names=look_alike_names(30, length=2), scan={"k": [1, 2]}, **run)
+    assert each(tab, ".scroll", "e.scrollWidth - e.clientWidth") == [0, 0]
+
+
+@needs_chromium
+def test_points_without_values_are_counted_and_paths_are_of_finished_replicates(page_of):
+    status = np.array([[0, 0, 0, 0, 0], [1, 1, 1, 1, 1], [0, 1, 0, 1, 0]], np.int8)
+    values = counts(3, 5, 4, 1)
+    tab = page_of(values, scan={"k": [3, 2, 1]}, status=status)
+    assert "no values then at 1 of the 3 points" in each(tab, "#response figcaption")[0]
+    for level, sample in enumerate([values[2, [1, 3]], values[1, :3]]):
+        pick(tab, factor_0=level)
+        heights = each(tab, "#course .path", "[...e.points].map((p) => p.y)")
+        assert np.corrcoef(np.ravel(heights), sample.ravel())[0, 1] == pytest.approx(-1, abs=1e-4)
+
+
+@needs_chromium
 @pytest.mark.parametrize(
     ("doses", "labels"),
     [([2, 5, 15, 50], ["3", "10", "30"]), ([100, 0, 1, 10], ["0", "1", "10", "100"])],
@@ -181,7 +201,7 @@ def test_points_that_make_no_grid_have_one_menu(page_of):
 def test_a_stopped_run_opens_where_most_replicates_still_run(page_of):
     tab = page_of(**stopped_run([[1.5, 2.5, 3.5, 3.7, 8.5]], rows=2001))
     assert each(tab, "#statistics-title") == ["Statistics at time 3"]
-    assert each(tab, "#omissions p") == ["No replicate has values after time 8."]
+    assert each(tab, "#omissions p") == ["There are no values after time 8."]
     assert each(tab, "#course text.x")[-1] == "8"
     row = current_row(tab, "passages")
     assert (row["Stopped"], row["Restricted mean"], row["Median"]) == ("5", "3.94", "3.5")
@@ -202,6 +222,14 @@ def test_a_deterministic_run_is_no_ensemble_and_its_rounding_no_trend(page_of):
     assert "replicate" not in tab.evaluate("document.querySelector('main').innerText")
     pick(tab, observable=0)
     assert len(set(each(tab, "#course .mean", "[...e.points].map((p) => p.y)")[0])) == 1
+
+
+@needs_chromium
+def test_a_deterministic_scan_that_stops_has_no_replicates(page_of):
+    tab = page_of(**stopped_run([[1.5], [8.5]]), scan={"k": [1, 2]}, attrs={"method": "ode"})
+    pick(tab, factor_0=0, time=5)
+    text = tab.evaluate("document.body.innerText")
+    assert "2 of 2 runs met the stop condition" in text and "replicate" not in text
 
 
 @needs_chromium

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.result_files import counts, write_result
+from tests.result_files import counts, stopped_run, write_result
 
 
 def rows_of(outcome):
@@ -109,6 +109,14 @@ def test_first_passage_in_each_form(cli):
     document = json.loads(cli("summary", "r.h5", "--json").out)
     assert document["replicates"] == {"pending": 1, "done": 1, "stopped": 3, "failed": 0}
     assert (document["first_passage"][0]["q50"], document["first_passage"][0]["q95"]) == (2, None)
+
+
+def test_a_deterministic_run_has_the_time_at_which_it_stopped(cli):
+    write_result("r.h5", **stopped_run([[1.5], [10]]), scan={"k": [1, 2]}, attrs={"method": "ode"})
+    outcome = cli("summary", "r.h5", "--first-passage")
+    rows = [line.split() for line in outcome.out.splitlines()[1:]]
+    assert rows == [["point", "k", "stopped_at"], ["0", "1", "1.5"], ["1", "2", "-"]]
+    assert "1 of 2 runs met" in outcome.err
 
 
 def test_a_condition_that_was_never_met_leaves_all_censored(cli):

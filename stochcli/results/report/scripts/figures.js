@@ -16,7 +16,7 @@ function sampleWords(cells) {
 }
 
 function drawNothing(figure) {
-  const causes = "A replicate has none once it has stopped or failed, or while it is not finished.";
+  const causes = "A simulation has none once it has stopped or failed, or while it is not finished.";
   new Chart(figure, causes).say("No values here");
 }
 
@@ -76,10 +76,12 @@ function drawAlong(figure, { point, parameter }, choose, { caption, label, value
 function drawResponse(figure, state, choose) {
   const { point, time, observable, parameter } = state;
   const cells = pointsAlong(parameters[parameter], point).map((other) => cellAt(other, time, observable));
-  if (!cells.some((cell) => data.n[cell])) return drawNothing(figure);
+  const empty = cells.filter((cell) => !data.n[cell]).length;
+  if (empty === cells.length) return drawNothing(figure);
+  const gaps = empty ? ` There are no values then at ${empty} of the ${cells.length} points.` : "";
   const band = parameters[parameter].isAlone && !isSingle ? ", with the band from 5 to 95%" : "";
   drawAlong(figure, state, choose, {
-    caption: `${isSingle ? SINGLE_RUN : `Mean of ${sampleWords(cells)}`} at time ${timeLabels[time]}${band}.`,
+    caption: `${isSingle ? SINGLE_RUN : `Mean of ${sampleWords(cells)}`} at time ${timeLabels[time]}${band}.${gaps}`,
     label: valueLabel(observable),
     valuesAt(other) {
       const cell = cellAt(other, time, observable);
