@@ -64,7 +64,8 @@ def _values(selection: Selection, parameter: int) -> Floats:
 
 def _ranks(values: Floats | Integers) -> Integers:
     ordered = np.sort(values)  # half the memory of `unique`, with its inverse
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])].searchsorted(values)
+    ranks: Integers = ordered[np.append(True, ordered[1:] != ordered[:-1])].searchsorted(values)
+    return ranks
 
 
 def thinned(selection: Selection, most: int) -> Selection:

@@ -102,7 +102,7 @@ class Store:
             Status.STOPPED: f"{{}} met the stop condition: {stopped}.",
             Status.FAILED: f"{{}} failed: {_UP_TO_THEN}.",
         }
-        noun = ("run" if self.is_deterministic else "replicate") + "s" * (self.status.size > 1)
+        noun = "runs" if self.is_deterministic else "replicates"
         caveats = [
             sentence.format(f"{counts[status]} of {self.status.size} {noun}")
             for status, sentence in sentences.items()

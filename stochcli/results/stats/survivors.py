@@ -20,10 +20,8 @@ def while_running(selection: Selection) -> Selection:
     if not _may_end_early(selection):
         return selection
     latest = np.max([ends.max(initial=-np.inf) for ends in _end_times(selection)])
-    times = selection.store.datasets[datasets.TIME]
-    reached = bisect.bisect_right(
-        range(len(selection.times)), latest, key=lambda at: times[selection.times[at]]
-    )
+    time_at = selection.store.datasets[datasets.TIME].__getitem__
+    reached = bisect.bisect_right(selection.times, latest, key=time_at)
     return replace(selection, times=selection.times[: max(1, reached)])
 
 
@@ -41,7 +39,8 @@ def telling_time(selection: Selection) -> int:
     for ends in _end_times(selection):
         endings += np.bincount(times.searchsorted(ends, side="right"), minlength=len(endings))
     survivors = endings.sum() - endings.cumsum()[:-1]
-    return int(places[max(np.count_nonzero(2 * survivors >= survivors[0]) - 1, int(len(places) > 1))])
+    last = int(np.count_nonzero(2 * survivors >= survivors[0])) - 1
+    return int(places[max(last, 1) if len(places) > 1 else 0])
 
 
 def _may_end_early(selection: Selection) -> bool:
