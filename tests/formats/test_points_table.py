@@ -27,6 +27,8 @@ def read(tmp_path, content):
         '"k" "A"\n"7" 0,5 1\n"high dose" 2 300\n',
         '"k","A"\n"1",0.5,1\n"2",2,300\n',
         '"k"\t"A"\n"1"\t0.5\t1\n"2"\t2\t300\n',
+        '"k"\t"A"\n"low"\t0.5\t1\n"high dose"\t2\t300\n',
+        '"k"\t"A"\n1 * 0.5\t1\n2\t300\n',
         '"" "k" "A"\n"3" 0.5 1\n"9" 2 300\n',
         "k A\n1 0.5 1\n2 2 300\n",
         "k,A\n1,0.5,1\n2,2,300\n",

@@ -92,7 +92,8 @@ class NumberTable:
     def is_quoted(self, line: int) -> bool:
         """Whether a row's first cell is in quotes, as a name is, and not just like every other."""
         text = self._lines[line - 1].strip()
-        return bool(_ROW_NAME.match(text)) and any(part[:1] != '"' for part in text.split(self._separator))
+        parts = text.split(None if self._separator == " " else self._separator)
+        return bool(_ROW_NAME.match(text)) and any(part[:1] != '"' for part in parts)
 
     def _has_names_from(self, line: int) -> bool:
         """Whether a cell too many is a row's name, and no part of a number such as 1,5 or 1 500."""
@@ -202,8 +203,8 @@ def _reads_as_error(cell: str) -> bool:
 
 
 def _masked(row: str) -> str:
-    """With a digit for all that is in quotes or brackets."""
-    return re.sub(r'"[^"]*"|\([^()]*\)', "0", row)
+    """With an underscore for all that is in quotes or brackets."""
+    return re.sub(r'"[^"]*"|\([^()]*\)', "_", row)
 
 
 def _separator_beside_name(row: str) -> str:
@@ -216,7 +217,7 @@ def _separator_of(row: str) -> str:
     """The separator of a row's cells. A space stands for any white space."""
     outside = _masked(row)
     words = outside.split()
-    if len(words) > 1 and " ," not in outside and all(map(NUMBER.fullmatch, words)):
+    if len(words) > 1 and " ," not in outside and all(map(NUMBER.fullmatch, words[words[0] == "_" :])):
         return " "
     found = [separator for separator in ";,\t" if separator in outside]
     # In a table of one column, a comma can only belong to a number.
