@@ -55,7 +55,26 @@ def kummer_ratio(a: float, b: float, z: float) -> float:
             break
     else:
         return math.nan
-    return _continued_fraction(a, b, z)
+    ratio = _continued_fraction(a, b, z)
+    if math.isnan(ratio) and _ends_series(lower) and lower < 0 < b:
+        return _polynomial_ratio(lower, b, argument, transformed)
+    return ratio
+
+
+def _polynomial_ratio(a: float, b: float, z: float, keeps_a: bool) -> float:
+    """M(a + 1, b + 1, z), or else M(a, b + 1, z), over M(a, b, z), for a negative whole a.
+
+    These are Laguerre polynomials, whose recurrence in the degree is stable.
+    """
+    top, bottom = 0.0, 1.0
+    for degree in range(int(-a)):
+        top = (b * bottom + degree * top) / (b + degree)
+        bottom -= z / b * top
+        size = abs(top) + abs(bottom)
+        top, bottom = top / size, bottom / size
+    if keeps_a:
+        top = (b * bottom - a * top) / (b - a)
+    return top / bottom if bottom != 0 else math.nan
 
 
 def _continued_fraction(a: float, b: float, z: float) -> float:
@@ -103,4 +122,11 @@ def _first_that_counts(a: float, b: float, z: float) -> int:
     return int(max(0.0, peak - math.sqrt(2 * fall / max(curvature, 1e-30))))
 
 
-ROUTINES = (kummer_ratio, _continued_fraction, _ends_series, _asymptotic_series, _first_that_counts)
+ROUTINES = (
+    kummer_ratio,
+    _polynomial_ratio,
+    _continued_fraction,
+    _ends_series,
+    _asymptotic_series,
+    _first_that_counts,
+)

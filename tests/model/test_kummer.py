@@ -18,6 +18,15 @@ def test_against_arbitrary_precision(a):
             assert kummer_ratio(a, b, z) == pytest.approx(float(top / bottom), rel=1e-8)
 
 
+@pytest.mark.parametrize(
+    "values", [(374, 2, -1266.06), (-104, 1, 1679), (-311, 341, 13763), (214, 5, -584.1)]
+)
+def test_a_polynomial_whose_terms_cancel(values):
+    a, b, z = values
+    top, bottom = (mpmath.hyp1f1(a + n, b + n, z) for n in (1, 0))
+    assert kummer_ratio(a, b, z) == pytest.approx(float(top / bottom), rel=1e-10)
+
+
 def test_it_is_nan_where_it_is_undefined():
     assert all(math.isnan(kummer_ratio(*values)) for values in [(1, 0, 1), (1, -2, 1), (1, 2, math.inf)])
 
@@ -64,7 +73,7 @@ def test_a_long_series_is_summed_around_its_peak(monkeypatch, values):
 
 
 @pytest.mark.parametrize(
-    "values", [(30, 2, 92775808), (-5e7, 3e7, -5e7), (40.5, 2, -30), (214.2, 5.06, -584.1)]
+    "values", [(30, 2, 92775808), (-5e7, 3e7, -5e7), (40.5, 2, -30), (214, 5, -584), (214.2, 5.06, -584.1)]
 )
 def test_a_kernel_gives_the_same(values):
     model = network({"A": 1}, "A -> A @ 1", functions={"f": "mratio({},{},{}*A)".format(*values)})
