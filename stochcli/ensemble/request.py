@@ -138,11 +138,16 @@ class Request:
             start, end = self.t_start or 0.0, self.t_end
         elif not own:
             raise InputError("the model does not say how long to run. Give --t-end, as in --t-end 100.")
-        elif self.t_start is None and (self.n_steps is None or len(own) == 1):
+        elif len(own) == 1:
+            raise InputError(
+                "the model's first simulation ends where it starts. Give --t-end, as in --t-end 100, "
+                "or carry out all its actions with `stochsim run`."
+            )
+        elif self.t_start is None and self.n_steps is None:
             return own[0], np.array(own, np.float64)
         else:
             start, end = own[0] if self.t_start is None else self.t_start, own[-1]
-        steps = (len(own) - 1 if own and own[1:] else DEFAULT_STEPS) if self.n_steps is None else self.n_steps
+        steps = (max(1, len(own) - 1) if own else DEFAULT_STEPS) if self.n_steps is None else self.n_steps
         if not 1 <= steps < MOST_VALUES:
             raise InputError(f"--n-steps must be from 1 to {MOST_VALUES - 1:,}, not {steps}.")
         check_end(start, end)

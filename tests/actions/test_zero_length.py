@@ -22,10 +22,15 @@ def test_it_writes_one_row_and_the_later_actions_run(cli):
     assert np.loadtxt("zero_length_run_pre.gdat").tolist() == [0, 100]
     assert column("zero_length_run.gdat", "Left") == pytest.approx([100, 100 * math.exp(-0.5)])
     assert cli("rerun", "zero_length_run_pre.h5", "-o", "again.h5").status == 0
-    assert cli("simulate", CASES / "zero_length_run.bngl", "--n-steps", 5, "-o", "first.h5").status == 0
-    assert rows("zero_length_run_pre.h5") == rows("again.h5") == rows("first.h5") == ([0], [100])
+    assert rows("zero_length_run_pre.h5") == rows("again.h5") == ([0], [100])
     for command in (["summary"], ["info"], ["plot", "-o", "p.png"], ["report", "-o", "r.html"]):
         assert cli(*command, "again.h5").status == 0
+
+
+@pytest.mark.parametrize("command", ["simulate", "advise"])
+def test_other_commands_do_not_borrow_its_times(cli, command):
+    status, _, err = cli(command, CASES / "zero_length_run.bngl", "--n-steps", 5)
+    assert status == 2 and "ends where it starts. Give --t-end" in err
 
 
 @pytest.mark.parametrize("method", METHODS)
