@@ -1,8 +1,11 @@
 """The points of a scan, worked out when they are wanted."""
 
 import math
+from collections import ChainMap
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +49,17 @@ class Scan:
             point, row = divmod(point, len(table.values))
             values[:0] = table.values[row].tolist()
         return dict(zip(self.names, values))
+
+    def distinct_settings(self, names: Container[str]) -> Iterator[dict[str, float]]:
+        """Each combination of values that the points give to these names."""
+        parts = []
+        for table in self.tables:
+            if columns := [column for column, name in enumerate(table.names) if name in names]:
+                own = [table.names[column] for column in columns]
+                parts.append(
+                    [dict(zip(own, row)) for row in np.unique(table.values[:, columns], axis=0).tolist()]
+                )
+        return (dict(ChainMap(*rows)) for rows in product(*parts))
 
     def describe(self, point: int) -> str:
         """As in `point 3 (k=0.1, A0=20)`."""

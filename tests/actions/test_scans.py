@@ -124,6 +124,14 @@ def test_a_scan_of_a_species_that_cannot_act_is_refused(cli, action, options, wo
     assert words in run(cli, action, ONE, options=options, status=2) and files() == []
 
 
+def test_a_key_must_be_the_same_at_every_point_and_not_just_the_outer_ones(cli):
+    Path("points.csv").write_text("k,dose\n1,1\n2,5\n3,1\n")
+    action = f'simulate({{{ODE},t_end=>"A0"}})'
+    assert "'A0' changes along the scan" in run(cli, action, options=["--points", "points.csv"], status=2)
+    run(cli, action, options=["--scan", "k=1,2,3", "--scan", "dose=1"])
+    assert last_rows("m.h5")[1] == pytest.approx(2 * np.exp([-2, -4, -6]))
+
+
 def test_simulate_protocol_carries_out_the_block_once(cli):
     assert cli("run", CASES / "protocol_action.bngl").status == 0
     assert column("protocol_action.gdat", "time").tolist() == [0, 1, 2]

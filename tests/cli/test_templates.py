@@ -68,6 +68,13 @@ def test_a_free_name_that_a_rule_uses_too_needs_a_value_of_its_own(cli):
     assert status == 2 and "no value for k__FREE" in err and "--set k=1" not in err
 
 
+def test_a_value_that_completes_a_template_is_taken_though_an_action_replaces_it(cli):
+    Path("m.bngl").write_text(TEMPLATE.read_text().replace("simulate(", 'setParameter("k",2)\nsimulate('))
+    assert "drop 'k'" in cli("run", "m.bngl", "--set=k=1", "--set=k__FREE=1").err
+    status, _, err = cli("run", "m.bngl", "--set=k=1")
+    assert status == 0 and "still changes it" in err and last("m.h5") == pytest.approx([LEFT], rel=1e-6)
+
+
 @pytest.mark.parametrize("output", ["m.net", "m.xml"])
 @pytest.mark.parametrize("name", ["k", "k__FREE"])
 def test_network_and_check_take_the_values(cli, name, output):
@@ -95,6 +102,10 @@ def test_formulas_stand_for_numbers(cli):
     )
     assert last("a.h5")[:3] == pytest.approx([250, 1000 * math.exp(-12), 1000 * math.exp(-0.6)], rel=1e-4)
     assert cli("summary", "a.h5", "--point=k=ln(2)/3", "--time=12/2").status == 0
+
+
+def test_advise_takes_formulas_too(cli):
+    assert "no value for k__FREE" in cli("advise", TEMPLATE, "--budget=2*60", "--tolerance=1/50").err
 
 
 @pytest.mark.parametrize(

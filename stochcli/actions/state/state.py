@@ -16,7 +16,13 @@ from stochcli.formats.bngl.sections import MODEL_BLOCKS, Sections, split_section
 from stochcli.formats.bngl.species import find_species, listed_names
 from stochcli.formats.net.reader import read_net
 from stochcli.formats.tables.tfun import TableFiles
-from stochcli.model.definitions import constant_values, dependency_order, varies, varying_names
+from stochcli.model.definitions import (
+    constant_values,
+    dependency_order,
+    followed_names,
+    varies,
+    varying_names,
+)
 from stochcli.model.expressions import Expression, number
 from stochcli.model.free_parameters import completed, free_parameters
 from stochcli.model.network import Network
@@ -81,9 +87,7 @@ class State:
         self.saved_amounts: dict[str, Amounts] = {}
         self.time: float | None = None  # None before the first simulation
         self.stopped = False  # the last simulation ended on a condition
-        self.overruled: dict[
-            str, Location
-        ] = {}  # each set or scanned name, by the first action to replace it
+        self.overruled: dict[str, Location] = {}  # by set or scanned name: the first action to replace it
         self.cut_off: dict[str, Location] = {}  # likewise, where it replaced a value that followed one
         self.used: set[str] = set()  # set or scanned names that have gone into a simulation, or a value
         self._set: tuple[Network, Network] | None = None  # as declared, and with the settings
@@ -111,7 +115,12 @@ class State:
         return with_parameters(self._set[1], self.parameters)
 
     def _with_settings(self, network: Network) -> Network:
-        self.used |= self.settings.keys() & free_parameters(network.parameters)  # which cannot be dropped
+        free = free_parameters(network.parameters)
+        lacking = free.keys() - self.settings.keys() - set(self.scan.names)
+        self.used |= self.settings.keys() & {  # those that complete a template cannot be dropped
+            *free,
+            *(each.name for each in network.parameters if lacking.intersection(each.expression.names())),
+        }
         network = completed(network, {**self.scan.settings(0), **self.settings})
         names = {parameter.name for parameter in network.parameters}
         species = {each.name: each for each in network.species}
@@ -143,12 +152,15 @@ class State:
             return float(text)
         except ValueError:
             network = self.network(location)
-        ends = [constant_values(network, self.scan.settings(point)) for point in {0, self.scan.count - 1}]
-        expression = parse_expression(text, ends[0], location)
+        first = constant_values(network, self.scan.settings(0))
+        expression = parse_expression(text, first, location)
         self.note_uses(network, set(expression.names()) - set(self.scan.names))
-        if len({repr(expression.evaluate(values)) for values in ends}) > 1:
-            raise InputError(f"'{text}' changes along the scan, and must not. Write a number.", location)
-        return expression.evaluate(ends[0])
+        value = expression.evaluate(first)
+        for settings in self.scan.distinct_settings(followed_names(network, [expression])):
+            if repr(expression.evaluate(constant_values(network, settings))) != repr(value):
+                remedy = "Write a number, or run once for each value, with --set."
+                raise InputError(f"'{text}' changes along the scan, and must not. {remedy}", location)
+        return value
 
     def constant(self, value: Value, location: Location) -> Expression:
         network = self.network(location)

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from stochcli.cli.options import model_options, set_option, take_model_options
+from stochcli.cli.options import model_options, real_number, set_option, take_model_options
 from stochcli.cli.simulation_options import observe_option, seed_option, time_options
 from stochcli.errors import InputError
 from stochcli.notices import notice
@@ -21,14 +21,14 @@ _OWN_OPTIONS = ("tolerance", "budget", "means_only", "seed", "quiet")  # not for
 @click.argument("model")
 @click.option(
     "--tolerance",
-    type=float,
+    type=real_number,
     default=0.02,
     metavar="X",
     help="The relative error allowed in means and sds. [default: 0.02]",
 )
 @click.option(
     "--budget",
-    type=float,
+    type=real_number,
     default=30.0,
     metavar="SECONDS",
     help="How long to try at most. [default: 30]",
