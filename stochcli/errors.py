@@ -1,6 +1,7 @@
 """The one family of errors and warnings that users see."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,13 +9,19 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice, takewhile
 from traceback import walk_stack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _LONGEST_EXCERPT = 160
 _MOST_FAULTS = 50
 _MOST_RECORDED = 1000
 _MOST_COMPARED = 20_000  # names, for one suggestion
 _RECORDS: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("records", default=())
+# Under a cap on memory, a library that cannot be loaded and a thread that cannot start raise no MemoryError,
+# and nor do HDF5 and LLVM. Only their words tell.
+_NO_MEMORY = (
+    "(?i)failed to map segment|cannot map zero-fill|can't start new thread|cannot allocate"
+    "|allocation (still )?failed|out of memory|bad_alloc|MemoryError"
+)
 
 
 class Location(NamedTuple):
@@ -46,6 +53,14 @@ class StochsimError(Exception):
     def __init__(self, message: str, location: Location | None = None) -> None:
         super().__init__(_placed(message, location))
         self.location = location
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Python's own way would give the finished message to `__init__`, whatever that takes."""
+        return _blank_error, (type(self), *self.args), vars(self)
+
+
+def _blank_error(kind: type[StochsimError], *args: object) -> StochsimError:
+    return kind.__new__(kind, *args)
 
 
 class InputError(StochsimError):
@@ -129,6 +144,11 @@ def recording_warnings(*, shown: bool = True) -> Iterator[list[str]]:
         yield recorded
     finally:
         _RECORDS.reset(token)
+
+
+def tells_of_no_memory(text: str) -> bool:
+    """Whether a library's message, or another process's, says that memory ran out."""
+    return bool(re.search(_NO_MEMORY, text))
 
 
 def nearest(name: str, known: Iterable[str], likeness: float = 0.5) -> str:

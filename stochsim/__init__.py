@@ -8,6 +8,7 @@ import importlib
 import typing
 
 from stochcli import __version__ as __version__
+from stochcli import forks as _forks  # noqa: F401  # before the imports that a fork must wait for
 from stochcli.errors import InputError, RunError, StochsimError, StochsimWarning
 
 if typing.TYPE_CHECKING:
