@@ -1,7 +1,6 @@
 """A model in Python."""
 
 import os
-import threading
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TypeVar
@@ -11,6 +10,7 @@ from stochcli.ensemble.description import CompiledModel, Run
 from stochcli.ensemble.execution.job import Job, make_job
 from stochcli.ensemble.executors.local import SimulatorPool
 from stochcli.errors import recording_warnings
+from stochcli.forks import lock_of_process
 from stochcli.formats.load import LoadedModel, load_model, read_model
 from stochcli.model.definitions import constant_values
 from stochcli.rules.expansion.limits import DEFAULT_MAX_REACTIONS
@@ -20,7 +20,7 @@ _MOST_KEPT = 8  # of each kind; the least recently used goes first
 T = TypeVar("T")
 
 # Kernels are loaded, and a compiled network's program grows, in one thread at a time.
-_PREPARING = threading.RLock()
+_PREPARING = lock_of_process()
 
 
 class ModelCache:
@@ -35,7 +35,8 @@ class ModelCache:
         return ModelCache, ()
 
     def job(self, run: Run) -> Job:
-        key = find_method(run.method).discrete, run.outputs, run.stop, run.protocol
+        # A forked child compiles its own, since a thread of its parent may have left one half grown.
+        key = os.getpid(), find_method(run.method).discrete, run.outputs, run.stop, run.protocol
         with _PREPARING:
             return make_job(run, _cached(self._compiled, key, lambda: run.model.compile(run)))
 
