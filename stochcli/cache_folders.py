@@ -4,29 +4,54 @@ What is kept is run, so it is taken only from where no other user can write. Roo
 """
 
 import grp
+import hashlib
 import os
 import pwd
 import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import Context
+from functools import cache
 from pathlib import Path
 
 import platformdirs
 
 from stochcli import drafts
+from stochcli.errors import warn
 from stochcli.notices import notice
 
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def read_cached(name: str, folders: list[Path]) -> bytes | None:
+    """None if the file is missing or damaged, or another user could have written it, in every folder."""
+    for path in (folder / name for folder in folders):
+        with suppress(OSError):
+            stored = path.read_bytes() if is_private(path) else b""
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(content).digest() == checksum:
+                return content
+    return None
+
+
+def keep(name: str, content: bytes, folders: list[Path]) -> None:
+    """Write a file into the first folder that takes it. If that is not the preferred one, say why."""
+    causes: dict[Path, str] = {}
+    for folder in folders:
+        try:
+            with drafting(folder / name) as draft:
+                draft.write_bytes(hashlib.sha256(content).digest() + content)
+        except OSError as error:
+            causes[folder] = error.strerror or str(error)
+        else:
+            return _explain(folder, causes)
+    _explain(None, causes)
 
 
 def cache_folders() -> list[Path]:
-    return [] if os.environ.get("STOCHSIM_CACHE_DIR") == "off" else list(own_folders())
-
-
-def writable_folder() -> Path | None:
-    """Where a new file of the cache goes."""
-    return next((folder for folder in cache_folders() if os.access(folder, os.W_OK)), None)
+    return [] if _is_off() else list(own_folders())
 
 
 def own_folders() -> Iterator[Path]:
@@ -41,17 +66,10 @@ def own_folders() -> Iterator[Path]:
 
 def preferred_folder() -> Path | None:
     if chosen := os.environ.get("STOCHSIM_CACHE_DIR"):
-        return None if chosen == "off" else Path(chosen)
+        return None if _is_off() else Path(chosen)
     with suppress(RuntimeError):  # no home
         return platformdirs.user_cache_path("stochsim").expanduser()
     return None
-
-
-def explain_unused_folder() -> None:
-    folder = preferred_folder()
-    if folder and os.path.isdir(folder) and (shared := open_to_others(folder.resolve())):
-        remedy = f"Run `chmod go-w {shared}`, or set STOCHSIM_CACHE_DIR to a folder of your own"
-        notice(f"The cache {folder} is not used, since other users can write to {shared}. {remedy}.")
 
 
 def open_to_others(folder: Path) -> Path | None:
@@ -77,6 +95,36 @@ def drafting(path: Path, mode: int = 0o644) -> Iterator[Path]:
         path.unlink()
     with drafts.drafting(path, access=drafts.Access(mode)) as draft:
         yield draft
+
+
+def _is_off() -> bool:
+    return os.environ.get("STOCHSIM_CACHE_DIR") == "off"
+
+
+def _explain(used: Path | None, causes: dict[Path, str]) -> None:
+    """`causes` are those of the folders that have refused a file."""
+    preferred = preferred_folder()
+    real = preferred and Path(os.path.realpath(preferred))
+    if _is_off() or (used and used == real):
+        return
+    mend = "Mend that"
+    if not real:
+        fault = "there is no home folder for the cache"
+    elif real in causes or not os.path.isdir(real):
+        fault = f"the cache {preferred} cannot be written: {causes.get(real, 'it cannot be made')}"
+    else:
+        shared = open_to_others(real)
+        fault = f"the cache {preferred} is not used, since other users can write to {shared}"
+        mend = f"Run `chmod go-w {shared}`"
+    _tell_once(fault, used, f"{mend}, or set STOCHSIM_CACHE_DIR to a folder of your own.")
+
+
+@cache
+def _tell_once(fault: str, used: Path | None, remedy: str) -> None:
+    if used:
+        notice(f"Using {used}, as {fault}. {remedy}")
+    else:  # in a context of its own, since a result is not to store this among its warnings
+        Context().run(warn, f"{fault}. No other folder serves, so every run compiles again. {remedy}")
 
 
 def _made_private(folder: Path) -> Path | None:

@@ -12,6 +12,7 @@ import pytest
 from lark import Transformer
 
 from stochcli.cache_folders import cache_folders
+from stochcli.errors import StochsimWarning, recording_warnings
 from stochcli.formats.parsing import Grammar
 from stochcli.jit import cache
 
@@ -80,19 +81,62 @@ def test_bngpath_names_no_folder_or_script_that_others_can_change(cli, chosen):
     assert not Path(cli("bngpath").out.strip()).is_relative_to(chosen)
 
 
-def test_a_parsers_tables_that_others_can_change_are_not_unpickled(chosen, monkeypatch):
-    def parse():
-        return Grammar("actions.lark", {"action": "an action"}, Transformer).parse("action", "quit()", str)
+def parse():
+    return Grammar("actions.lark", {"action": "an action"}, Transformer).parse("action", "quit()", str)
 
+
+def test_a_parsers_tables_that_others_can_change_are_not_unpickled(chosen, monkeypatch):
     parse()
     (tables,) = chosen.glob("*.tables")
+    unpickled, loads = [], pickle.loads
+    monkeypatch.setattr(pickle, "loads", lambda content: unpickled.append(content) or loads(content))
     tables.chmod(0o666)
-    modes, load = [], pickle.load
-    monkeypatch.setattr(
-        pickle, "load", lambda file: modes.append(os.fstat(file.fileno()).st_mode) or load(file)
-    )
     parse()
-    assert modes and not any(mode & 0o022 for mode in modes)
+    assert not unpickled
+    parse()
+    assert unpickled
+
+
+def test_a_parsers_damaged_tables_are_replaced(chosen):
+    expected = parse()
+    (tables,) = chosen.glob("*.tables")
+    whole = tables.read_bytes()
+    for damaged in (whole.replace(b"NAME", b"NAMD", 1), whole[:-9], b""):
+        tables.write_bytes(damaged)
+        assert parse() == expected == parse()
+        assert tables.read_bytes() != damaged
+
+
+def refuse_writes(monkeypatch, folder, number):
+    def write_bytes(path, content, write=Path.write_bytes):
+        if path.is_relative_to(folder):
+            raise OSError(number, os.strerror(number))
+        write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", write_bytes)
+
+
+@pytest.mark.parametrize("number", [errno.ENOSPC, errno.EDQUOT, errno.EROFS])
+def test_a_cache_that_takes_no_more_gives_way_to_the_temporary_folder(chosen, load, monkeypatch, number):
+    remarks = []
+    monkeypatch.setattr("stochcli.cache_folders.notice", remarks.append)
+    refuse_writes(monkeypatch, chosen, number)
+    assert load() == load() == b"code 0"
+    assert f"{chosen} cannot be written: {os.strerror(number)}" in remarks[0]
+
+
+@pytest.mark.parametrize("use", ["kernels", "parser"])
+def test_with_nowhere_to_write_a_warning_says_so_and_is_not_stored(chosen, load, monkeypatch, use):
+    refuse_writes(monkeypatch, chosen.parents[1], errno.EDQUOT)
+    with pytest.warns(StochsimWarning, match="quota.*every run compiles"), recording_warnings() as stored:
+        assert load() if use == "kernels" else parse()
+    assert not stored and not list(chosen.parents[1].rglob("*.partial"))
+
+
+def test_compiling_in_advance_fails_if_nothing_can_be_kept(cli, chosen, load, monkeypatch):
+    refuse_writes(monkeypatch, chosen.parents[1], errno.ENOSPC)
+    status, _, err = cli("methods", "--compile", "-q")
+    assert status == 1 and err.count("No space left") == 1 and "could not be kept" in err
 
 
 def test_the_oldest_code_makes_room_and_other_files_stay(chosen, load, monkeypatch):

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from stochcli.errors import RunError
 from stochcli.jit import cache
 from tests.conftest import ROOT
 
@@ -70,6 +71,37 @@ def test_a_cache_that_cannot_be_written_moves_to_the_temporary_folder(start, tmp
     (tmp_path / "cache").write_text("a file, where a folder is wanted")
     assert outcome(start()) == ("14 False", True)
     assert outcome(start()) == ("14 False", False)
+
+
+@pytest.fixture
+def builder(tmp_path, monkeypatch):
+    """Puts a program in the compiler's place, on a machine with two cores."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(cache, "_BUILDER", "builder")
+    monkeypatch.setattr(cache, "usable_cores", lambda: 2)
+    return lambda code: (tmp_path / "builder.py").write_text(f"import os, sys\n{code}")
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("os.kill(os.getpid(), 9)", "ran out of memory"),
+        ("raise MemoryError", "ran out of memory"),
+        ("sys.exit('LLVM ERROR: out of memory')", "ran out of memory"),
+        ("os.kill(os.getpid(), 15)", "ended by signal 15"),
+        ("import no_numba", "Reinstall"),
+    ],
+)
+def test_a_compiler_that_dies_is_explained(builder, code, words):
+    builder(code)
+    with pytest.raises(RunError, match=words) as caught:
+        list(cache._compile(["a", "b"]))
+    assert ("Reinstall" in str(caught.value)) == (words == "Reinstall")
+
+
+def test_one_compiler_does_what_two_had_no_memory_for(builder):
+    builder("if len(sys.argv) < 3: os.kill(os.getpid(), 9)\nprint(*sys.argv[1:])")
+    assert dict(cache._compile(["0a", "0b"])) == {"0a": b"\x0a", "0b": b"\x0b"}
 
 
 IMPORTS = {

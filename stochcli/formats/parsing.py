@@ -1,12 +1,13 @@
 """Running a Lark grammar over one piece of a file, with errors that point at the fault."""
 
-import contextlib
 import hashlib
+import io
+import pickle
 import re
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -15,7 +16,7 @@ import lark
 from lark import Lark, Token, Transformer
 from lark.exceptions import UnexpectedInput, UnexpectedToken
 
-from stochcli.cache_folders import drafting, is_private, writable_folder
+from stochcli.cache_folders import cache_folders, keep, read_cached
 from stochcli.errors import InputError, Location
 from stochcli.formats.typography import odd_character
 from stochcli.resources import GRAMMARS
@@ -75,17 +76,16 @@ class Grammar(threading.local, Generic[Builder]):
         Building one takes longer than reading most models, so its tables are kept between runs.
         """
         text, starts = (GRAMMARS / self._file).read_text("utf-8"), [*self._forms, "lines"]
-        build = partial(Lark, text, parser="lalr", start=starts, transformer=self.builder)
-        digest = hashlib.sha256(repr((text, starts, lark.__version__, sys.version_info[:2])).encode())
-        if folder := writable_folder():
-            path = folder / f"{Path(self._file).stem}-{digest.hexdigest()[:32]}.tables"
-            with contextlib.suppress(OSError):
-                if not is_private(path):  # the tables are a pickle, which can run code
-                    with drafting(path) as draft:
-                        build(cache=str(draft))
-                if is_private(path):
-                    return build(cache=str(path))
-        return build()
+        digest = hashlib.sha256(repr((text, starts, lark.__version__, sys.version_info[:3])).encode())
+        name, folders = f"{Path(self._file).stem}-{digest.hexdigest()[:32]}.tables", cache_folders()
+        if tables := read_cached(name, folders):
+            # Lark's own cache would trust a damaged file, and `Lark.load` takes no transformer.
+            parser: Lark = Lark._load_from_dict(**pickle.loads(tables), transformer=self.builder)  # type: ignore[no-untyped-call]
+            return parser
+        parser, saved = Lark(text, parser="lalr", start=starts, transformer=self.builder), io.BytesIO()
+        parser.save(saved, exclude_options=["transformer"])
+        keep(name, saved.getvalue(), folders)
+        return parser
 
 
 def unclosed_block(name: str, opened: int, location: Location, *, file_ends: bool = False) -> InputError:

@@ -8,9 +8,9 @@ import contextlib
 import hashlib
 import os
 import re
+import signal
 import subprocess
 import sys
-import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -21,9 +21,10 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from stochcli.cache_folders import cache_folders, drafting, explain_unused_folder, is_private, writable_folder
+from stochcli.cache_folders import cache_folders, keep, read_cached
 from stochcli.cores import usable_cores
-from stochcli.errors import RunError
+from stochcli.errors import RunError, tells_of_no_memory
+from stochcli.forks import NO_FORK, lock_of_process
 from stochcli.notices import notice
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -36,9 +37,12 @@ _FILE_NAME = re.compile(r"[\w-]+-[0-9a-f]{32}\.(o|lock)")
 _MOST_FILES = 2000  # of machine code and their locks: about 50 MB
 _MOST_BUILDERS = 4
 _LONGEST_WAIT = 600  # seconds, for another task's compilation
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_NO_MEMORY = (
+    "the compiler of the kernels ran out of memory, or was killed. It needs up to 1 GB. Ask for more memory, "
+    "or run `stochsim methods --compile` once on a machine of this kind that has it."
+)
 
-_loading = threading.Lock()
+_loading = lock_of_process()
 _loaded: dict[str, Any] = {}
 
 
@@ -59,11 +63,15 @@ def load_modules(modules: Iterable[str]) -> None:
             _loaded[module] = engine
 
 
-def load_every_module() -> None:
-    """Fill the cache for every method."""
+def fill_cache() -> None:
+    """For every method."""
     sources = sorted(_PACKAGE.glob("engines/**/*.py"))
     paths = [path for path in sources if _ENTRY_POINT.search(path.read_bytes())]
-    load_modules([".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts) for path in paths])
+    modules = [".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts) for path in paths]
+    names = {module: _file_name(module) for module in modules}
+    _machine_code(names)
+    if len(_cached(names, cache_folders())) < len(names):
+        raise RunError("the kernels could not be kept. Set STOCHSIM_CACHE_DIR to a folder that has room.")
 
 
 def symbol_of(name: str) -> str:
@@ -99,25 +107,24 @@ def target_machine(*, quickly: bool = False) -> Any:
 def _machine_code(names: dict[str, str]) -> dict[str, bytes]:
     """Each module's machine code, from the cache or the compiler, given the name of its file."""
     folders = cache_folders() if names else []
-
-    def cached() -> dict[str, bytes]:
-        return {m: code for m, name in names.items() for folder in folders if (code := _read(folder / name))}
-
-    found = cached()
+    found = _cached(names, folders)
     if len(found) == len(names):
         return found
-    explain_unused_folder()
-    folder = writable_folder()
-    with _locked([folder / names[module] for module in names if folder and module not in found]):
-        found = cached()
-        for module, code in _compile([module for module in names if module not in found]):
+    writable = [folder for folder in folders if os.access(folder, os.W_OK)]
+    with _locked([folder / names[each] for folder in writable[:1] for each in names if each not in found]):
+        found = _cached(names, folders)
+        if missing := [module for module in names if module not in found]:
+            notice("Compiling kernels for this processor." + " That is done once." * bool(writable))
+        for module, code in _compile(missing):
             found[module] = code
-            if folder:
-                with contextlib.suppress(OSError), drafting(folder / names[module]) as draft:
-                    draft.write_bytes(hashlib.sha256(code).digest() + code)
-    if folder:
+            keep(names[module], code, folders)
+    for folder in writable:
         _drop_oldest(folder)
     return found
+
+
+def _cached(names: dict[str, str], folders: list[Path]) -> dict[str, bytes]:
+    return {module: code for module, name in names.items() if (code := read_cached(name, folders))}
 
 
 @contextlib.contextmanager
@@ -139,8 +146,8 @@ def _locked(paths: list[Path]) -> Iterator[None]:
 
 def _drop_oldest(folder: Path) -> None:
     """Bound the cache, to which each version and processor adds. What is still wanted is made again."""
-    files = [path for path in folder.iterdir() if _FILE_NAME.fullmatch(path.name)]
     with contextlib.suppress(OSError):  # another task is doing the same
+        files = [path for path in folder.iterdir() if _FILE_NAME.fullmatch(path.name)]
         for path in sorted(files, key=os.path.getmtime)[:-_MOST_FILES]:
             path.unlink()
 
@@ -170,34 +177,50 @@ def _source_digest(package: str) -> str:
     return digest.hexdigest()
 
 
-def _read(path: Path) -> bytes | None:
-    """The code, unless the file is missing or damaged, or another user could have written it."""
-    try:
-        content = path.read_bytes() if is_private(path) else b""
-    except OSError:
-        return None
-    checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-    return code if hashlib.sha256(code).digest() == checksum else None
-
-
-def _compile(modules: list[str]) -> Iterator[tuple[str, bytes]]:
+def _compile(modules: list[str], most_builders: int = _MOST_BUILDERS) -> Iterator[tuple[str, bytes]]:
     """Compile in a process for each core. Those can be ended, and keep numba's state to themselves."""
-    if modules:
-        notice("Compiling kernels for this processor. That is done once.")
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *sys.path])}
-    count = min(len(modules), usable_cores(), _MOST_BUILDERS)
+    count = min(len(modules), usable_cores(), most_builders)
+    starved: list[str] = []
     with contextlib.ExitStack() as stack:
-        readers = stack.enter_context(ThreadPoolExecutor(_MOST_BUILDERS))
+        readers = stack.enter_context(ThreadPoolExecutor(most_builders))
         builds = []
         for share in (modules[first::count] for first in range(count)):
-            command = [sys.executable, "-P", "-m", _BUILDER, *share]
-            builder = subprocess.Popen(command, env=environment, stdin=DEVNULL, stdout=PIPE, stderr=PIPE)
+            builder = _start_builder(share)
             stack.callback(builder.kill)
             builds.append((share, builder, readers.submit(builder.communicate)))
         for share, builder, output in builds:
-            lines, errors = output.result()
-            if builder.returncode != 0:
-                details = errors.decode(errors="replace").strip() or f"exit status {builder.returncode}"
-                raise RunError(f"the kernels did not compile. Reinstall stochsim.\n{details}")
-            yield from zip(share, map(bytes.fromhex, lines.decode().split()), strict=True)
+            printed, errors = (each.decode(errors="replace") for each in output.result())
+            if not builder.returncode:
+                yield from zip(share, map(bytes.fromhex, printed.split()), strict=True)
+            elif builder.returncode == -signal.SIGKILL or tells_of_no_memory(errors):
+                starved += share
+            else:
+                raise _failure(builder.returncode, errors)
+    if starved and count == 1:
+        raise RunError(_NO_MEMORY)
+    if starved:
+        notice("Memory ran out, so one process compiles the rest.")
+        yield from _compile(starved, 1)
+
+
+def _start_builder(modules: list[str]) -> subprocess.Popen[bytes]:
+    """In a process group of its own: a signal to ours, such as a call for checkpoints, would end it."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    environment |= {"NUMBA_OPT": "0", "OPENBLAS_NUM_THREADS": "1"}
+    environment["PYTHONPATH"] = os.pathsep.join([str(_PACKAGE.parent), *sys.path])
+    command = [sys.executable, "-P", "-m", _BUILDER, *modules]
+    with NO_FORK:  # a child would keep the pipes open
+        return subprocess.Popen(
+            command, env=environment, stdin=DEVNULL, stdout=PIPE, stderr=PIPE, process_group=0
+        )
+
+
+def _failure(status: int, errors: str) -> RunError:
+    if status > 0:
+        cause = f"the kernels did not compile (exit status {status}). Reinstall stochsim."
+    else:
+        cause = (
+            f"the compiler of the kernels was ended by signal {-status} ({signal.strsignal(-status)}). "
+            "Check the limits on memory and CPU time, as with `ulimit -a`, and try again."
+        )
+    return RunError(f"{cause}\n{errors}".strip())

@@ -41,9 +41,9 @@ def methods(name: str | None, compiles: bool) -> None:
     if compiles and name is not None:
         raise InputError(f"--compile compiles every method. Drop '{name}'.")
     if compiles:
-        from stochcli.jit.cache import load_every_module
+        from stochcli.jit.cache import fill_cache
 
-        load_every_module()
+        fill_cache()
         return
     listed = METHODS.values() if name is None else [find_method(name)]
     click.echo("\n\n".join(map(_describe, listed)))
