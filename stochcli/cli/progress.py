@@ -3,7 +3,6 @@
 import shutil
 import sys
 import time
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -71,6 +70,4 @@ def _describe(progress: "Progress", first: "Progress", seconds: float, form: str
 
 
 def _write(text: str) -> None:
-    with suppress(OSError):  # a full log or a closed terminal must not end the run
-        sys.stderr.write(text)
-        sys.stderr.flush()
+    print(text, end="", file=sys.stderr, flush=True)

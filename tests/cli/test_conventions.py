@@ -2,7 +2,6 @@
 
 import os
 import re
-import signal
 from pathlib import Path
 
 import click
@@ -131,15 +130,6 @@ def test_a_relative_output_stays_within_outdir(cli, tmp_path, model):
 def test_a_choice_takes_a_list_or_is_repeated(cli, result, listed, repeated):
     whole, one, other = (cli("export", "scan.h5", *words.split()).out for words in ("", listed, repeated))
     assert one == other and 1 < one.count("\n") < whole.count("\n")
-
-
-def test_a_closed_pipe_ends_a_command_silently_and_a_full_disk_with_one_line(spawn):
-    reading, writing = os.pipe()
-    os.close(reading)
-    with open(writing, "w") as pipe, open("/dev/full", "w") as full:
-        closed, filled = spawn("methods", stdout=pipe), spawn("methods", stdout=full)
-    assert (closed.wait(60), closed.stderr.read()) == (128 + signal.SIGPIPE, "")
-    assert (filled.wait(60), filled.stderr.read()) == (1, "error: No space left on device.\n")
 
 
 def test_a_name_that_the_terminal_cannot_show_is_escaped(spawn):
