@@ -13,7 +13,7 @@ from stochcli.api.arguments import PathLike
 from stochcli.api.models import Model, load
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.runner import Execution, run_into, run_to_file
-from stochcli.ensemble.execution.signals import Control
+from stochcli.ensemble.execution.signals import Control, holding_interrupts
 from stochcli.ensemble.execution.sink import ArraySink
 from stochcli.ensemble.executors import Executor, open_executor
 from stochcli.ensemble.executors.local import LocalExecutor
@@ -66,46 +66,48 @@ def simulate(
     `options` are those of the method, such as `poplevel` or `rtol`. The result stays in memory unless
     `output` names a file. Replicates that fail give a warning, and have NaN from then on.
     """
-    request = Request(
-        method=method,
-        options=arguments.method_options(options, _KEYWORDS),
-        device=device,
-        t_start=arguments.real(t_start),
-        t_end=arguments.real(t_end),
-        n_steps=arguments.whole(n_steps, "n_steps"),
-        times=None if times is None else arguments.values(times, "times"),
-        replicates=arguments.whole(replicates, "replicates"),
-        seed=arguments.whole(seed, "seed"),
-        settings=arguments.settings(set),
-        scans=arguments.scans(scan),
-        points=arguments.points_table(points),
-        points_file=Path(points) if isinstance(points, str | os.PathLike) else None,
-        observe=names_in(arguments.texts(observe)),
-        save_species=bool(save_species),
-        diagnostics=bool(diagnostics),
-        shard=None if shard is None else parse_shard(shard),
-        protocol=arguments.path(protocol),
-        stop_when=any_of(arguments.texts(stop_when)),
-    )
-    if_exists, path = chosen_if_exists(overwrite, resume), arguments.path(output)
-    if path is None and (resume or shard):
-        raise InputError("resume and shard need a result file. Give output.")
-    model = model if isinstance(model, Model) else load(model, as_bionetgen=as_bionetgen)
-    if as_bionetgen and not model._loaded.as_bionetgen:
-        raise InputError("this model has been read without as_bionetgen. Give that keyword to load().")
-    control = Control()
-    with (
-        _executor(model, executor, control, arguments.whole(jobs, "jobs"), scheduler) as opened,
-        recording_warnings() as warnings,
-    ):
-        warnings += model._warnings
-        origin = Origin(model.name, model._loaded.text, _COMMAND, warnings)
-        execution = Execution(opened, control)
-        if path is None:
-            return _in_memory(model, request.describe(model._loaded), origin, execution)
-        run = request.describe_for_file(model._loaded, path, if_exists)
-        warn_of_outcome(run, run_to_file(run, origin, path, if_exists, execution), path)
-    return Result(path)
+    with nullcontext(Control()) if output is None else holding_interrupts() as control:
+        request = Request(
+            method=method,
+            options=arguments.method_options(options, _KEYWORDS),
+            device=device,
+            t_start=arguments.real(t_start),
+            t_end=arguments.real(t_end),
+            n_steps=arguments.whole(n_steps, "n_steps"),
+            times=None if times is None else arguments.values(times, "times"),
+            replicates=arguments.whole(replicates, "replicates"),
+            seed=arguments.whole(seed, "seed"),
+            settings=arguments.settings(set),
+            scans=arguments.scans(scan),
+            points=arguments.points_table(points),
+            points_file=Path(points) if isinstance(points, str | os.PathLike) else None,
+            observe=names_in(arguments.texts(observe)),
+            save_species=bool(save_species),
+            diagnostics=bool(diagnostics),
+            shard=None if shard is None else parse_shard(shard),
+            protocol=arguments.path(protocol),
+            stop_when=any_of(arguments.texts(stop_when)),
+        )
+        if_exists, path = chosen_if_exists(overwrite, resume), arguments.path(output)
+        if path is None and (resume or shard):
+            raise InputError("resume and shard need a result file. Give output.")
+        if not isinstance(model, Model):
+            with control.unguarded():
+                model = load(model, as_bionetgen=as_bionetgen)
+        if as_bionetgen and not model._loaded.as_bionetgen:
+            raise InputError("this model has been read without as_bionetgen. Give that keyword to load().")
+        with (
+            _executor(model, executor, control, arguments.whole(jobs, "jobs"), scheduler) as opened,
+            recording_warnings() as warnings,
+        ):
+            warnings += model._warnings
+            origin = Origin(model.name, model._loaded.text, _COMMAND, warnings)
+            execution = Execution(opened, control)
+            if path is None:
+                return _in_memory(model, request.describe(model._loaded), origin, execution)
+            run = request.describe_for_file(model._loaded, path, if_exists)
+            warn_of_outcome(run, run_to_file(run, origin, path, if_exists, execution), path)
+        return Result(path)
 
 
 _KEYWORDS = [name for name in inspect.signature(simulate).parameters if name != "options"]

@@ -1,6 +1,8 @@
 """Runs an ensemble into a sink, or into a result file that can be resumed."""
 
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -54,7 +56,8 @@ def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, execu
     """Failed replicates are for the caller to report. An earlier file stays until the new run can start."""
     header = header_of(run, origin)
     _plan(header, path, if_exists)  # refuses early; only the plan made under the lock counts
-    work = execution.executor.prepare(make_job(run))
+    with execution.control.unguarded():
+        work = execution.executor.prepare(make_job(run))
     header = with_warnings(header, origin.warnings)
     with execution.control.guard(), locked(path, execution.control.check_stop):
         earlier, has_room = _plan(header, path, if_exists)
@@ -69,6 +72,8 @@ def run_to_file(run: Run, origin: Origin, path: Path, if_exists: IfExists, execu
         except OSError as error:
             message = f"{error.strerror}. The finished replicates are kept: mend that, then use --resume."
             raise RunError(message, Location(str(path))) from None
+        with suppress(OSError):  # even if nothing was left to do, so that Make finds it up to date
+            os.utime(path)
         tally = tally_result(path)
     if execution.control.stop_signal:
         kept = f"interrupted. {path} holds {tally.finished:,} of {tally.total:,} replicates"

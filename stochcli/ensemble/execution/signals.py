@@ -6,7 +6,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import NoReturn
+from types import FrameType
+from typing import Any, NoReturn
 
 from stochcli.errors import Interrupted
 
@@ -36,6 +37,54 @@ class Control:
             yield
         finally:
             self.guards -= 1
+
+    @contextmanager
+    def unguarded(self) -> Iterator[None]:
+        """Long work that does not heed `stop_signal`, and may be cut off anywhere."""
+        guards, self.guards = self.guards, 0
+        try:
+            self.check_stop()
+            yield
+        finally:
+            self.guards = guards
+
+
+@contextmanager
+def holding_interrupts() -> Iterator[Control]:
+    """For a script. What its signal handlers raise, such as KeyboardInterrupt, comes when the block ends.
+
+    Raised at any instruction, it could skip the release of a lock, or be swallowed in a destructor. So it
+    becomes a request to stop, and is raised on the spot only in `Control.unguarded`, and only once.
+    """
+    control, process = Control(guards=1), os.getpid()
+    raised: list[BaseException] = []
+    is_holding = True
+    in_main_thread = threading.current_thread() is threading.main_thread()  # no other runs a handler
+    numbers = (signal.SIGALRM, *WATCHED) if in_main_thread else ()
+    previous: dict[int, Any] = {each: own for each in numbers if callable(own := signal.getsignal(each))}
+
+    def hold(number: int, frame: FrameType | None) -> None:
+        try:
+            previous[number](number, frame)
+        except BaseException as error:
+            raised.append(error)
+            control.stop_signal = number
+            if not is_holding or os.getpid() != process or (len(raised) == 1 and not control.guards):
+                raise
+
+    try:
+        for number in previous:
+            signal.signal(number, hold)
+        yield control
+    finally:
+        try:
+            for number, handler in previous.items():
+                if signal.getsignal(number) is hold:  # a handler may have put another in its own place
+                    signal.signal(number, handler)
+        finally:
+            is_holding = False
+        if raised:
+            raise raised[0] from None
 
 
 @contextmanager
