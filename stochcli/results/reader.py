@@ -17,7 +17,7 @@ from stochcli.datasets import DATASETS
 from stochcli.errors import InputError, Location, StochsimError, suggestion, warn
 from stochcli.model.table import Floats, Integers
 from stochcli.results.hdf5.blocks import Indices
-from stochcli.results.hdf5.store import Store, open_store
+from stochcli.results.hdf5.store import Bookmark, Store, open_store
 from stochcli.results.selection import Selection, select, select_replicates
 from stochcli.results.stats.statistics import QUANTILES
 from stochcli.results.tables import tidy
@@ -44,14 +44,25 @@ class Result:
     finished then, and after a replicate stopped or failed.
     """
 
-    def __init__(self, source: str | os.PathLike[str] | Store) -> None:
+    def __init__(self, source: str | os.PathLike[str] | Store | Bookmark | None) -> None:
         self._file = ExitStack()
-        self._open: Store | None = (
-            source if isinstance(source, Store) else self._file.enter_context(open_store(Path(source)))
-        )
+        self._open: Store | None = None
+        self._bookmark: Bookmark | None = None  # of its file. A copy opens that when it is first read
+        if isinstance(source, Store):
+            self._open = source
+        elif isinstance(source, Bookmark):
+            self._bookmark = source
+        elif source is not None:
+            self._open = self._file.enter_context(open_store(Path(source)))
+            self._bookmark = Bookmark.of(self._open, Path(source).resolve())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy gets the numbers themselves only if no file holds them, or holds them any more."""
+        by_file = self._bookmark and (self._open is None or self._bookmark.is_valid())
+        return Result, (self._bookmark if by_file else self._open,)
 
     def close(self) -> None:
-        self._open = None
+        self._open = self._bookmark = None
         self._file.close()
 
     def __enter__(self) -> Self:
@@ -62,7 +73,7 @@ class Result:
 
     def __repr__(self) -> str:
         if (store := self._open) is None:
-            return "<Result, closed>"
+            return f"<Result {str(self._bookmark.path)!r}>" if self._bookmark else "<Result, closed>"
         return (
             f"<Result {store.name!r}: points={store.point_count}, replicates={store.replicate_count}, "
             f"times={store.time_count}, observables={len(store.observables)}, species={len(store.species)}>"
@@ -185,6 +196,8 @@ class Result:
 
     @property
     def _store(self) -> Store:
+        if self._open is None and self._bookmark:
+            self._open = self._file.enter_context(self._bookmark.open())
         if self._open is None:
             raise StochsimError("this result is closed. Open it again.")
         return self._open
@@ -247,4 +260,4 @@ def _optional(package: str) -> Any:
 
 def open_result(path: str | os.PathLike[str]) -> Result:
     """A result file, whose numbers are read when they are asked for."""
-    return Result(path)
+    return Result(os.fspath(path))

@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -160,6 +160,9 @@ class _Reopened:
     def __getitem__(self, key: Any) -> Any:
         return self._file[self._name][key]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (self[...],)
+
 
 @contextmanager
 def open_store(path: Path) -> Iterator[Store]:
@@ -179,3 +182,29 @@ def open_store(path: Path) -> Iterator[Store]:
         if sum(store.status_counts.values()) != store.status.size:
             raise damaged(path, "'status' holds unknown values")
         yield store
+
+
+class Bookmark(NamedTuple):
+    """Enough for another process to open a store again, and to see the same numbers."""
+
+    path: Path  # absolute
+    identifier: object
+    status: NDArray[np.int8]
+
+    @classmethod
+    def of(cls, store: Store, path: Path) -> "Bookmark":
+        return cls(path, store.attributes.get(Attribute.IDENTIFIER), store.status)
+
+    def is_valid(self) -> bool:
+        with suppress(InputError), self.open():
+            return True
+        return False
+
+    @contextmanager
+    def open(self) -> Iterator[Store]:
+        with open_store(self.path) as store:
+            now = self.of(store, self.path)
+            is_same = (now.identifier, now.status.shape) == (self.identifier, self.status.shape)
+            if not (is_same and ((now.status == self.status) | (self.status == Status.PENDING)).all()):
+                raise store.fault("has been replaced or extended since it was opened. Open it again.")
+            yield Store(store.name, {**store.datasets, datasets.STATUS: self.status}, store.attributes)
