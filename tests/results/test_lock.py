@@ -1,5 +1,7 @@
 import errno
 import fcntl
+import os
+from pathlib import Path
 
 import pytest
 
@@ -44,3 +46,20 @@ def test_a_live_run_is_seen_where_locks_do_not_cross_nodes(tmp_path, monkeypatch
     beating = lock.locked(tmp_path / "a.h5", check_stop=lambda: record.write_text("elsewhere 123 46"))
     with pytest.raises(InputError, match="process 123 on elsewhere"), beating:
         pass
+
+
+def test_on_an_smb_share_only_the_holder_reads_the_lock(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.03)
+    monkeypatch.setattr(Path, "read_text", refuse)
+    record = tmp_path / "a.h5.stochsim-lock"
+    record.write_text("elsewhere 123 45")
+    beating = lock.locked(tmp_path / "a.h5", check_stop=lambda: record.write_text("elsewhere 123 46"))
+    with pytest.raises(InputError, match="process 123 on elsewhere"), beating:
+        pass
+    with hold(tmp_path / "a.h5"):
+        monkeypatch.setattr(os, "pread", refuse)
+        with pytest.raises(InputError, match="another run is writing"), hold(tmp_path / "a.h5"):
+            pass

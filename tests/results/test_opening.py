@@ -73,3 +73,11 @@ def test_a_part_that_xarray_has_saved_still_gives_statistics(cli, small_model):
     cli("simulate", *SMALL, "--replicates", 3)
     xarray.load_dataset("m.h5").sel(time=[1]).to_netcdf("part.h5", engine="netcdf4")
     assert cli("summary", "part.h5", "--csv").out == cli("summary", "m.h5", "--csv", "--time", 1).out
+
+
+@pytest.mark.parametrize("locking", [None, True, False, "best-effort"])
+def test_a_result_opens_however_h5py_has_it_open(cli, small_model, locking):
+    cli("simulate", *SMALL)
+    expected = cli("summary", "m.h5", "--csv")
+    with h5py.File("m.h5", locking=locking):
+        assert cli("summary", "m.h5", "--csv") == expected

@@ -7,7 +7,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 _MISREADINGS = (ArithmeticError, AttributeError, LookupError, OSError, RuntimeError, TypeError, ValueError)
 # HDF5 reads this much around each piece of a strided selection; its default, 64 kB, makes narrow tiles slow.
 _SIEVE_BYTES = 8192
+# HDF5's settings: whether to lock, and whether to go on where the file system has no locks.
+_OTHER_LOCKINGS = ((False, True), (False, False), (True, True), (True, False))
 _OF_A_STAGE = (Attribute.STAGE, Attribute.T_START, Attribute.METHOD, Attribute.SEED)
 _TEXTS = (layout.MODEL_TEXT, layout.NETWORK, layout.DESIGN)
 
@@ -177,12 +179,13 @@ def _native(path: Path) -> "h5py.h5f.FileID":
     access = h5p.create(h5p.FILE_ACCESS)
     access.set_sieve_buf_size(_SIEVE_BYTES)
     access.set_fclose_degree(h5f.CLOSE_WEAK)
-    try:
-        # With the usual locking, or else h5py and xarray could not open the file in this process meanwhile.
-        return h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
-    except OSError:  # cluster file systems refuse locks
-        access.set_file_locking(False, True)
-        return h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
+    # The usual locking is first, or h5py and xarray could not open the file in this process meanwhile.
+    # Cluster file systems refuse it, and so does HDF5 if the process has the file open with another.
+    for locking in _OTHER_LOCKINGS:
+        with suppress(OSError):
+            return h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
+        access.set_file_locking(*locking)
+    return h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
 
 
 @contextmanager

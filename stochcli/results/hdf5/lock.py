@@ -23,23 +23,37 @@ BEAT_SECONDS = 1.0
 _BEATS_UNTIL_DEAD = 10
 _RECORD_BYTES = 320
 
+_held: set[int] = set()  # descriptors
+
 
 @contextmanager
 def locked(path: Path, check_stop: Callable[[], None]) -> Iterator[None]:
     """`check_stop` is called during a wait, and may raise to give up. Makes the folder if there is none."""
     lock_path = Path(f"{path.resolve()}.stochsim-lock")
     descriptor = _acquire(lock_path, path, check_stop)
+    _held.add(descriptor)
     released = threading.Event()
     heart = threading.Thread(target=_keep_beating, args=(descriptor, released), daemon=True)
-    heart.start()
     try:
+        heart.start()
         yield
     finally:
         released.set()
-        heart.join()
+        if heart.ident:  # it could be started
+            heart.join()
         with suppress(OSError):
             lock_path.unlink()
+        _held.discard(descriptor)
         os.close(descriptor)
+
+
+def _close_inherited() -> None:
+    """A forked child would keep a lock alive after its holder was killed."""
+    while _held:
+        os.close(_held.pop())
+
+
+os.register_at_fork(after_in_child=_close_inherited)
 
 
 def _acquire(lock_path: Path, path: Path, check_stop: Callable[[], None]) -> int:
@@ -67,28 +81,32 @@ def _claim(descriptor: int, lock_path: Path, path: Path, check_stop: Callable[[]
         has_lock = True
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise _taken(lock_path, path) from None
+            raise _taken(descriptor, lock_path, path) from None
         has_lock = False
-    record = _record(lock_path)
+    record = _record(descriptor, lock_path)
     if record and not (has_lock and record[0] == socket.gethostname()):
         notice(f"Checking whether the run on {record[0]} still writes {path}.")
         for _ in range(4 * _BEATS_UNTIL_DEAD):
             time.sleep(BEAT_SECONDS / 4)
             check_stop()
-            if _record(lock_path) not in (record, []):
-                raise _taken(lock_path, path)
+            if _record(descriptor, lock_path) not in (record, []):
+                raise _taken(descriptor, lock_path, path)
     _beat(descriptor, 0)
     if not has_lock:  # of those that claim it in the same moment, the last wins
         time.sleep(BEAT_SECONDS / 4)
-        if _record(lock_path)[:2] not in ([socket.gethostname(), str(os.getpid())], []):
-            raise _taken(lock_path, path)
+        if _record(descriptor, lock_path)[:2] not in ([socket.gethostname(), str(os.getpid())], []):
+            raise _taken(descriptor, lock_path, path)
 
 
-def _record(lock_path: Path) -> list[str]:
+def _record(descriptor: int, lock_path: Path) -> list[str]:
     """The holder's host, process and count of beats. Opening afresh gets past NFS's cache."""
     try:
         return lock_path.read_text(errors="replace").split()
     except FileNotFoundError:
+        return []
+    except PermissionError:  # on an SMB share, only the descriptor that has the lock can read
+        with suppress(PermissionError):
+            return os.pread(descriptor, _RECORD_BYTES, 0).decode(errors="replace").split()
         return []
 
 
@@ -106,8 +124,8 @@ def _keep_beating(descriptor: int, released: threading.Event) -> None:
         _beat(descriptor, count)
 
 
-def _taken(lock_path: Path, path: Path) -> InputError:
-    record = _record(lock_path)
+def _taken(descriptor: int, lock_path: Path, path: Path) -> InputError:
+    record = _record(descriptor, lock_path)
     holder = f" (process {record[1]} on {record[0]})" if len(record) > 1 else ""
     message = f"another run{holder} is writing this file. Wait for it, or choose another name with -o."
     return InputError(message, Location(str(path)))
