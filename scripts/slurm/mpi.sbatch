@@ -10,7 +10,7 @@
 #SBATCH --cpus-per-task=1
 #SBATCH --mem-per-cpu=1G
 #SBATCH --time=04:00:00
-#SBATCH --signal=B:TERM@60
+#SBATCH --signal=B:USR1@60
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -euo pipefail
@@ -18,6 +18,7 @@ set -euo pipefail
 out=${1:?give the name of the result, then the model and its options}
 shift
 
-# Under exec, Slurm's warning of the time limit reaches mpiexec, which passes it to the ranks.
+# Under exec, Slurm's warning of the time limit reaches mpiexec, which passes it to the ranks. They checkpoint
+# and go on. It is not SIGTERM, since Open MPI and srun answer that by killing them.
 exec mpiexec -n "${SLURM_NTASKS:?submit this with sbatch --ntasks=N}" \
     stochsim simulate "$@" --executor mpi --resume -o "${out%.h5}.h5"

@@ -41,6 +41,11 @@ class Tally:
     def finished(self) -> int:
         return self.total - self.counts[Status.PENDING]
 
+    @property
+    def is_complete(self) -> bool:
+        """No replicate is left to simulate. Some may have failed."""
+        return self.counts[Status.PENDING] == self.given_up
+
 
 def tally_result(path: Path) -> Tally:
     with open_file(path) as file, interpreting(path):

@@ -9,14 +9,41 @@ import click
 from stochcli.cli.choices import choice_options, chosen
 from stochcli.cli.options import PATH
 from stochcli.cli.outputs import PAGE_SUFFIXES, check_suffix, check_target, output_options, write
+from stochcli.errors import InputError, RunError
 from stochcli.results.checksums import with_checksum
+
+_UNFINISHED = 3  # an exit status
 
 
 @click.command()
 @click.argument("result", type=PATH, metavar="RESULT.h5")
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON object.")
-def info(result: Path, as_json: bool) -> None:
+@click.option(
+    "--check",
+    is_flag=True,
+    help="Print nothing, and exit with 0 if it is finished, 3 if not, or 1 if replicates have failed.",
+)
+def info(result: Path, as_json: bool, check: bool) -> int:
     """Print how a result was made, and how far it is."""
+    if check and as_json:
+        raise InputError("--check prints nothing, and --json prints all. Give one of them.")
+    if check:
+        return _exit_status(result)
+    _print_facts(result, as_json)
+    return 0
+
+
+def _exit_status(result: Path) -> int:
+    from stochcli.engines.interface import Status
+    from stochcli.results.tally import tally_result
+
+    tally = tally_result(result)
+    if not tally.is_complete:
+        return _UNFINISHED
+    return RunError.exit_status if tally.counts[Status.FAILED] else 0
+
+
+def _print_facts(result: Path, as_json: bool) -> None:
     from stochcli.ensemble.stored.facts import fact_lines, facts_of
     from stochcli.results.tables.text import printable
 

@@ -47,8 +47,10 @@ def open_executor(
 
 
 def launched_ranks() -> int:
-    """How many ranks mpiexec started, as MPICH and Open MPI tell them."""
+    """How many ranks were started, as MPICH, Open MPI and srun tell them."""
     size = os.environ.get("PMI_SIZE") or os.environ.get("OMPI_COMM_WORLD_SIZE") or ""
+    if not size and "SLURM_PTY_PORT" not in os.environ:  # in the shell of `srun --pty`, a command runs once
+        size = os.environ.get("SLURM_STEP_NUM_TASKS", "")
     return int(size) if size.isdecimal() else 1
 
 

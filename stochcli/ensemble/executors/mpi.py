@@ -1,6 +1,5 @@
 """A worker on every MPI rank. Rank 0 also reads the model, hands out the work and writes the file."""
 
-import os
 import sys
 import time
 import warnings
@@ -47,7 +46,10 @@ def open_mpi(control: Control, jobs: int | None) -> Iterator[Executor]:
         raise InputError(message) from None
     world = MPI.COMM_WORLD
     if world.size == 1 < launched_ranks():
-        raise InputError("the ranks cannot see each other. Use the mpiexec of the MPI that mpi4py loads.")
+        raise InputError(
+            "the ranks cannot see each other. Use the mpiexec of the MPI that mpi4py loads, or give srun "
+            "the --mpi that suits it: `srun --mpi=list` names them."
+        )
     if world.rank:
         control.guards += 1  # rank 0 decides when to stop
         warnings.simplefilter("ignore", StochsimWarning)  # and has given them
@@ -166,7 +168,7 @@ class _Root:
         while self._deadlines and self._clock < end:
             self._listen()
         if self._deadlines:
-            os.write(2, f"error: {error}\n".encode())
+            print(f"error: {error}", file=sys.stderr, flush=True)
             self._world.Abort(getattr(error, "exit_status", 1))
         for rank in self._ranks:
             self._world.send(None, rank)

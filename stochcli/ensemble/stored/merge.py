@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
-from stochcli.engines.interface import Status
 from stochcli.ensemble.description import Run
 from stochcli.ensemble.execution.signals import Control
 from stochcli.ensemble.shards import parse_shard
@@ -91,8 +90,7 @@ def _gather(parts: Sequence[Path], first: Header, run: Run) -> tuple[list[Source
         paths[shard.number] = part
         sources.append(stored_source(part, header))
         warnings |= dict.fromkeys(origin_of(header).warnings)
-        tally = tally_result(part)
-        if tally.counts[Status.PENDING] > tally.given_up:
+        if not tally_result(part).is_complete:
             unfinished.append(shard.number)
     _check_complete(paths, shard.total, unfinished)
     return sources, list(warnings)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from stochcli.ensemble.executors import launched_ranks
 from tests.ensembles import (
     ENDLESS,
     ENVIRONMENT,
@@ -109,3 +110,15 @@ def test_a_lost_rank_does_not_hang_the_job(mpiexec, number):
     rank(process, 1).send_signal(number)
     assert process.wait(120) != 0
     assert has_row(RESULT)
+
+
+def test_tasks_of_srun_that_cannot_see_each_other_are_refused(spawn, small_model):
+    process = spawn("simulate", *SMALL, "--executor", "mpi", env={"SLURM_STEP_NUM_TASKS": "2"})
+    assert process.wait(120) == 2 and "srun --mpi=list" in process.stderr.read()
+
+
+@pytest.mark.parametrize(("others", "ranks"), [({}, 4), ({"PMI_SIZE": "1"}, 1), ({"SLURM_PTY_PORT": "9"}, 1)])
+def test_the_tasks_of_srun_count_unless_it_only_started_a_shell_or_mpiexec(monkeypatch, others, ranks):
+    for name, value in {"SLURM_STEP_NUM_TASKS": "4", **others}.items():
+        monkeypatch.setenv(name, value)
+    assert launched_ranks() == ranks
