@@ -19,7 +19,10 @@ from stochcli.errors import InputError, RunError, StochsimError
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.notices import notice
 
-_INSTALL = "pip install 'numba-cuda[cu13]' 'numpy<2.5'"
+_INSTALL = (
+    "Run `pip install 'numba-cuda[cu13]' 'numpy<2.5'`, with cu12 for a driver before 580, "
+    "or for a card below compute capability 7.5, such as a V100 or P100."
+)
 
 _LOCAL_RANKS = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID")
 _MOST_THREADS = 2**17
@@ -68,14 +71,12 @@ def open_device() -> Device:
     """Ranks that share a machine take its GPUs in turn."""
     simulated = os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
     if not simulated and find_spec("numba_cuda") is None:
-        raise InputError(
-            f"--device cuda needs numba-cuda. Run `{_INSTALL}`, with cu12 for a driver before 580."
-        )
+        raise InputError(f"--device cuda needs numba-cuda. {_INSTALL}")
     try:
         cuda = importlib.import_module("numba.cuda")
         target = importlib.import_module(f"stochcli.engines.cuda.{'emulation' if simulated else 'lowering'}")
     except Exception as error:
-        raise InputError(f"--device cuda cannot load numba-cuda: {_gist(error)}. Run `{_INSTALL}`.") from None
+        raise InputError(f"--device cuda cannot load numba-cuda: {_gist(error)}. {_INSTALL}") from None
     if simulated:
         return Device(cuda, target, 0, WARP, _SIMULATED_BYTES, _SIMULATED_SECONDS)
     try:
@@ -100,10 +101,7 @@ def kernel_for(device: Device, has_protocol: bool) -> Any:
         device.cuda.select_device(device.index)
         return device.cuda.jit(SIGNATURE)(kernel_function(device.target, has_protocol))
     except Exception as error:
-        raise InputError(
-            f"--device cuda cannot compile its kernel: {_gist(error)}. "
-            f"Run `{_INSTALL}`, with cu12 for a driver before 580."
-        ) from error
+        raise InputError(f"--device cuda cannot compile its kernel: {_gist(error)}. {_INSTALL}") from error
 
 
 def _gist(error: Exception) -> str:
