@@ -102,7 +102,8 @@ def simulate(model=None, **options):
 def test_an_error_is_the_same_after_pickling(error):
     error.add_note("of the script")
     twin = copied(error)
-    assert (type(twin), str(twin), repr(vars(twin))) == (type(error), str(error), repr(vars(error)))
+    assert (type(twin), str(twin)) == (type(error), str(error))
+    assert repr(sorted(vars(twin).items())) == repr(sorted(vars(error).items()))
 
 
 @pytest.mark.filterwarnings("ignore::stochsim.StochsimWarning")
