@@ -59,9 +59,11 @@ def _fill_closed_descriptors() -> None:
 
     A folder takes no writing, not even under the name /dev/stdout.
     """
-    while (descriptor := os.open("/", os.O_RDONLY)) <= 2:
-        pass
-    os.close(descriptor)
+    for descriptor in range(3):
+        try:
+            os.fstat(descriptor)
+        except OSError:
+            os.open("/", os.O_RDONLY)  # which takes the lowest free number
 
 
 def _for_messages(stream: TextIO | None) -> TextIO:
