@@ -136,7 +136,14 @@ def test_with_nowhere_to_write_a_warning_says_so_and_is_not_stored(chosen, load,
 def test_compiling_in_advance_fails_if_nothing_can_be_kept(cli, chosen, load, monkeypatch):
     refuse_writes(monkeypatch, chosen.parents[1], errno.ENOSPC)
     status, _, err = cli("methods", "--compile", "-q")
-    assert status == 1 and err.count("No space left") == 1 and "could not be kept" in err
+    assert status == 1 and err.count("No space left") == 1 and "cannot be kept" in err
+
+
+def test_compiling_in_advance_is_refused_at_once_without_a_cache(cli, monkeypatch):
+    monkeypatch.setenv("STOCHSIM_CACHE_DIR", "off")
+    monkeypatch.delattr(cache, "_compile")
+    status, _, err = cli("methods", "--compile")
+    assert status == 1 and "cannot be kept" in err
 
 
 def test_the_oldest_code_makes_room_and_other_files_stay(chosen, load, monkeypatch):

@@ -67,32 +67,32 @@ def simulate(
     `output` names a file. Replicates that fail give a warning, and have NaN from then on.
     """
     with nullcontext(Control()) if output is None else holding_interrupts() as control:
-        request = Request(
-            method=method,
-            options=arguments.method_options(options, _KEYWORDS),
-            device=device,
-            t_start=arguments.real(t_start),
-            t_end=arguments.real(t_end),
-            n_steps=arguments.whole(n_steps, "n_steps"),
-            times=None if times is None else arguments.values(times, "times"),
-            replicates=arguments.whole(replicates, "replicates"),
-            seed=arguments.whole(seed, "seed"),
-            settings=arguments.settings(set),
-            scans=arguments.scans(scan),
-            points=arguments.points_table(points),
-            points_file=Path(points) if isinstance(points, str | os.PathLike) else None,
-            observe=names_in(arguments.texts(observe)),
-            save_species=bool(save_species),
-            diagnostics=bool(diagnostics),
-            shard=None if shard is None else parse_shard(shard),
-            protocol=arguments.path(protocol),
-            stop_when=any_of(arguments.texts(stop_when)),
-        )
-        if_exists, path = chosen_if_exists(overwrite, resume), arguments.path(output)
-        if path is None and (resume or shard):
-            raise InputError("resume and shard need a result file. Give output.")
-        if not isinstance(model, Model):
-            with control.unguarded():
+        with control.unguarded():
+            request = Request(
+                method=method,
+                options=arguments.method_options(options, _KEYWORDS),
+                device=device,
+                t_start=arguments.real(t_start),
+                t_end=arguments.real(t_end),
+                n_steps=arguments.whole(n_steps, "n_steps"),
+                times=None if times is None else arguments.values(times, "times"),
+                replicates=arguments.whole(replicates, "replicates"),
+                seed=arguments.whole(seed, "seed"),
+                settings=arguments.settings(set),
+                scans=arguments.scans(scan),
+                points=arguments.points_table(points),
+                points_file=Path(points) if isinstance(points, str | os.PathLike) else None,
+                observe=names_in(arguments.texts(observe)),
+                save_species=bool(save_species),
+                diagnostics=bool(diagnostics),
+                shard=None if shard is None else parse_shard(shard),
+                protocol=arguments.path(protocol),
+                stop_when=any_of(arguments.texts(stop_when)),
+            )
+            if_exists, path = chosen_if_exists(overwrite, resume), arguments.path(output)
+            if path is None and (resume or shard):
+                raise InputError("resume and shard need a result file. Give output.")
+            if not isinstance(model, Model):
                 model = load(model, as_bionetgen=as_bionetgen)
         if as_bionetgen and not model._loaded.as_bionetgen:
             raise InputError("this model has been read without as_bionetgen. Give that keyword to load().")

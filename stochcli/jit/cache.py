@@ -69,9 +69,13 @@ def fill_cache() -> None:
     paths = [path for path in sources if _ENTRY_POINT.search(path.read_bytes())]
     modules = [".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts) for path in paths]
     names = {module: _file_name(module) for module in modules}
-    _machine_code(names)
-    if len(_cached(names, cache_folders())) < len(names):
-        raise RunError("the kernels could not be kept. Set STOCHSIM_CACHE_DIR to a folder that has room.")
+    folders = cache_folders()
+    if any(os.access(folder, os.W_OK) for folder in folders):
+        _machine_code(names)
+    if len(_cached(names, folders)) < len(names):
+        raise RunError(
+            "the kernels cannot be kept. Set STOCHSIM_CACHE_DIR to a folder of your own with room."
+        )
 
 
 def symbol_of(name: str) -> str:

@@ -1,16 +1,18 @@
 """Ctrl-C is sent at chosen lines of `simulate`, so that no moment is left to chance."""
 
+import math
 import os
 import re
 import signal
 import sys
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
 
 import stochsim
+from stochcli.ensemble.execution import signals
 from tests.ensembles import MODEL
 
 pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
@@ -66,7 +68,7 @@ def sending(place, *numbers):
 
 @pytest.mark.parametrize("stride", [67, pytest.param(1, marks=pytest.mark.slow)])
 def test_ctrl_c_at_any_line_is_raised_and_leaves_a_result_to_resume(simulate, tmp_path, stride):
-    path, lines, threads = tmp_path / "r.h5", {}, threading.active_count()
+    path, lines, threads = tmp_path / "r.h5", {}, set(threading.enumerate())
     simulate(replicates=1)
     earlier = path.read_bytes()  # so that the run reads, extends and simulates
     expected = simulate()
@@ -83,7 +85,7 @@ def test_ctrl_c_at_any_line_is_raised_and_leaves_a_result_to_resume(simulate, tm
             caught = error  # which keeps its frames alive, as a notebook does
         assert bool(caught) != bool(at_line.unsent), line
         assert {each.name for each in tmp_path.iterdir()} <= {"r.h5", "r.h5.checkpoints"}, line
-        assert threading.active_count() == threads, line
+        assert set(threading.enumerate()) <= threads, line
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler, line
         assert np.array_equal(simulate(), expected), line
 
@@ -97,7 +99,8 @@ def under_lock(simulate, tmp_path):
     return next(line for line in lines if line[0].endswith("lock.py"))
 
 
-def test_a_second_ctrl_c_and_a_programs_own_exit_wait_too(simulate, under_lock, tmp_path):
+def test_a_second_ctrl_c_and_a_programs_own_exit_wait_too(simulate, under_lock, tmp_path, monkeypatch):
+    monkeypatch.setattr(signals, "_REPEAT_SECONDS", math.inf)
     with handling(signal.SIGTERM, lambda *_: sys.exit(7)), pytest.raises(SystemExit, match="7"):
         simulate(sending(under_lock, signal.SIGINT, signal.SIGINT, signal.SIGTERM))
     assert not list(tmp_path.iterdir())
@@ -110,13 +113,30 @@ def test_a_handler_that_raises_nothing_stops_nothing(simulate, under_lock):
     assert heard == [signal.SIGINT]
 
 
-def test_ctrl_c_does_not_wait_for_the_compiler(simulate, monkeypatch):
-    def compiling(_):
+@pytest.mark.parametrize("work", ["ensemble.execution.runner.make_job", "api.arguments.points_table"])
+def test_ctrl_c_does_not_wait_for_the_compiler_or_for_input(simulate, monkeypatch, work):
+    def working(_):
         signal.raise_signal(signal.SIGINT)
         went_on.append(True)
 
     went_on = []
-    monkeypatch.setattr("stochcli.ensemble.execution.runner.make_job", compiling)
+    monkeypatch.setattr(f"stochcli.{work}", working)
     with pytest.raises(KeyboardInterrupt):
         simulate()
     assert not went_on
+
+
+@pytest.mark.parametrize("work", ["make_job", "Execution.dispatch"])
+def test_a_later_ctrl_c_ends_a_run_that_is_stuck(simulate, monkeypatch, tmp_path, work):
+    def stuck(*_):
+        with suppress(KeyboardInterrupt):  # as in a destructor
+            signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        went_on.append(True)
+
+    went_on = []
+    monkeypatch.setattr(signals, "_REPEAT_SECONDS", 0)
+    monkeypatch.setattr(f"stochcli.ensemble.execution.runner.{work}", stuck)
+    with pytest.raises(KeyboardInterrupt):
+        simulate()
+    assert not went_on and not list(tmp_path.glob("*-lock"))

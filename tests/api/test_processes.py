@@ -56,7 +56,7 @@ WITHIN_AN_IMPORT = """
 import faulthandler, os, signal, sys, threading, time, stochsim
 from stochcli.jit import cache
 faulthandler.dump_traceback_later(100, exit=True)
-sys.modules["stochcli.forks"]._IMPORT_SECONDS = 1000
+sys.modules["stochcli.forks"]._LONGEST_WAIT = 1000
 registered, register = threading.Event(), os.register_at_fork
 use = {"h5py": lambda: stochsim.Result, "filelock": lambda: [cache._locked([]).__enter__()]}[sys.argv[1]]
 

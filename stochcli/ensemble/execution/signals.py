@@ -1,8 +1,10 @@
 """Turns signals into requests that a run answers at a safe moment."""
 
+import math
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,6 +15,7 @@ from stochcli.errors import Interrupted
 
 WATCHED = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1)
 _GRACE_SECONDS = 20.0
+_REPEAT_SECONDS = 3.0
 
 
 @dataclass
@@ -54,22 +57,26 @@ def holding_interrupts() -> Iterator[Control]:
     """For a script. What its signal handlers raise, such as KeyboardInterrupt, comes when the block ends.
 
     Raised at any instruction, it could skip the release of a lock, or be swallowed in a destructor. So it
-    becomes a request to stop, and is raised on the spot only in `Control.unguarded`, and only once.
+    becomes a request to stop, and is raised on the spot only in `Control.unguarded`, and only once. A run
+    that goes on for some seconds may be stuck, so a further signal is then raised wherever it comes.
     """
     control, process = Control(guards=1), os.getpid()
     raised: list[BaseException] = []
-    is_holding = True
+    held_until, has_ended = math.inf, False
     in_main_thread = threading.current_thread() is threading.main_thread()  # no other runs a handler
     numbers = (signal.SIGALRM, *WATCHED) if in_main_thread else ()
     previous: dict[int, Any] = {each: own for each in numbers if callable(own := signal.getsignal(each))}
 
     def hold(number: int, frame: FrameType | None) -> None:
+        nonlocal held_until
         try:
             previous[number](number, frame)
         except BaseException as error:
             raised.append(error)
             control.stop_signal = number
-            if not is_holding or os.getpid() != process or (len(raised) == 1 and not control.guards):
+            is_first, now = len(raised) == 1, time.monotonic()
+            held_until = min(held_until, now + _REPEAT_SECONDS)
+            if (not control.guards if is_first else now >= held_until) or has_ended or os.getpid() != process:
                 raise
 
     try:
@@ -82,7 +89,7 @@ def holding_interrupts() -> Iterator[Control]:
                 if signal.getsignal(number) is hold:  # a handler may have put another in its own place
                     signal.signal(number, handler)
         finally:
-            is_holding = False
+            has_ended = True
         if raised:
             raise raised[0] from None
 
