@@ -15,6 +15,7 @@ from stochcli.cache_folders import cache_folders
 from stochcli.errors import StochsimWarning, recording_warnings
 from stochcli.formats.parsing import Grammar
 from stochcli.jit import cache
+from stochcli.resources import GRAMMARS
 
 
 @pytest.fixture
@@ -137,6 +138,12 @@ def test_compiling_in_advance_fails_if_nothing_can_be_kept(cli, chosen, load, mo
     refuse_writes(monkeypatch, chosen.parents[1], errno.ENOSPC)
     status, _, err = cli("methods", "--compile", "-q")
     assert status == 1 and err.count("No space left") == 1 and "cannot be kept" in err
+
+
+def test_compiling_in_advance_keeps_every_parser_too(cli, chosen, load):
+    assert cli("methods", "--compile").status == 0
+    kept = {path.name.partition("-")[0] for path in chosen.glob("*.tables")}
+    assert kept == {path.stem for path in GRAMMARS.glob("*.lark")}
 
 
 def test_compiling_in_advance_is_refused_at_once_without_a_cache(cli, monkeypatch):

@@ -71,6 +71,9 @@ class Grammar(threading.local, Generic[Builder]):
 
     @cached_property
     def _parser(self) -> Lark:
+        return self.load_parser()
+
+    def load_parser(self) -> Lark:
         """An LALR parser, which needs no recursion and builds its result as it goes.
 
         Building one takes longer than reading most models, so its tables are kept between runs.

@@ -41,12 +41,21 @@ def methods(name: str | None, compiles: bool) -> None:
     if compiles and name is not None:
         raise InputError(f"--compile compiles every method. Drop '{name}'.")
     if compiles:
-        from stochcli.jit.cache import fill_cache
-
-        fill_cache()
-        return
+        return _fill_cache()
     listed = METHODS.values() if name is None else [find_method(name)]
     click.echo("\n\n".join(map(_describe, listed)))
+
+
+def _fill_cache() -> None:
+    """With all that a run keeps there, so that it can then be read-only."""
+    from stochcli.formats.bngl.actions import ACTIONS
+    from stochcli.formats.bngl.grammar import BNGL
+    from stochcli.formats.net.reader import NET
+    from stochcli.jit.cache import fill_cache
+
+    fill_cache()
+    for grammar in (ACTIONS, BNGL, NET):
+        grammar.load_parser()
 
 
 def _describe(method: Method) -> str:

@@ -138,22 +138,22 @@ def _finite(value: float, operator: Token) -> float:
     return value
 
 
-_ACTIONS = Grammar("actions.lark", {"action": _FORM}, _ActionBuilder)
+ACTIONS = Grammar("actions.lark", {"action": _FORM}, _ActionBuilder)
 
 
 def action_name(statement: Statement) -> str:
     """The name of the action that the line begins with, if it does."""
-    start = _ACTIONS.terminal("ACTION_START").match(statement.text)
+    start = ACTIONS.terminal("ACTION_START").match(statement.text)
     return start[1] if start else ""
 
 
 def parse_action(statement: Statement) -> Action:
     name, location = action_name(statement), statement.at()
     too_deep = InputError(f"this action nests lists more than {DEEPEST_NESTING} deep.", location)
-    repeated = _ACTIONS.builder.repeated_keys
+    repeated = ACTIONS.builder.repeated_keys
     repeated.clear()
     try:
-        arguments = _ACTIONS.parse("action", statement.text, statement.at)
+        arguments = ACTIONS.parse("action", statement.text, statement.at)
         if _depth(arguments) > DEEPEST_NESTING:
             raise too_deep
     except InputError as error:
