@@ -149,7 +149,7 @@ def about(path: Path) -> About:
         facts = _facts(header, run, path, path.name)
         with interpreting(path):
             words = shlex.split(facts["command"])
-        is_outdated = stream_version(run, header.stages) != header.attributes[Attribute.STREAM_VERSION]
+            is_outdated = stream_version(run, header.stages) != header.attributes[Attribute.STREAM_VERSION]
     except InputError as error:  # the numbers are still worth a page
         cause = public_text(str(error), [str(path)])
         return About(path.name, warnings=[f"How this run was made is unknown. {cause}"])
