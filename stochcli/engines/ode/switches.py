@@ -17,7 +17,7 @@ from stochcli.jit.markers import helper, routine
 from stochcli.jit.struct import Struct, constant
 from stochcli.model.compiler import CompiledNetwork
 from stochcli.model.program import Code
-from stochcli.model.table import Flags, Floats, Indices, grouped, owners
+from stochcli.model.table import Flags, Floats, Indices, distinct, grouped, owners
 
 _COMPARISONS = [Code(code) for code in range(Code.LESS, Code.UNEQUAL + 1)]
 _ABRUPT = frozenset(
@@ -56,7 +56,7 @@ class Switches(Struct):
 
 def make_switches(compiled: CompiledNetwork, table: Table, timers: Flags) -> Switches:
     structure, formulas = compiled.structure, compiled.program.formulas
-    rates, conditions = set(np.unique(structure.rate_formula).tolist()), set(compiled.conditions)
+    rates, conditions = set(distinct(structure.rate_formula).tolist()), set(compiled.conditions)
     abrupt = set(owners(structure.formula_start)[np.isin(structure.code, list(_ABRUPT))].tolist())
     moves = ~(timers | structure.fixed)
     group_moves = np.zeros(len(structure.group_start), np.bool_)
@@ -96,9 +96,9 @@ def make_switches(compiled: CompiledNetwork, table: Table, timers: Flags) -> Swi
         places=constant(places),
         code=constant(structure.code[places[place_start[:-1]]]),
         first=constant(structure.first[places[place_start[:-1]]]),
-        in_rate=constant(np.isin(registers, list(in_rate))),
-        in_condition=constant(np.isin(registers, list(in_condition))),
-        follows_amounts=constant(np.isin(registers, list(following))),
+        in_rate=constant(np.isin(registers, list(in_rate), assume_unique=True)),
+        in_condition=constant(np.isin(registers, list(in_condition), assume_unique=True)),
+        follows_amounts=constant(np.isin(registers, list(following), assume_unique=True)),
         **{name: np.zeros(len(found)) for name in ("side", "margin", "first_margin", "flips", "jumps")},
         released=np.zeros(len(found), np.bool_),
     )

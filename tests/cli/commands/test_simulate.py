@@ -200,3 +200,12 @@ def test_help_imports_nothing_heavy():
     shown = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, check=True)
     assert "--poplevel" in shown.stdout
     assert not {"numpy", "numba", "h5py"} & set(shown.stderr.split())
+
+
+@pytest.mark.parametrize("method", ["ssa", "ode"])
+def test_a_warm_run_imports_nothing_that_it_does_not_need(cli, spawn, method):
+    command = "simulate", "telegraph", "--method", method, "--overwrite"
+    assert cli(*command).status == 0
+    imported = set(spawn(*command, env={"PYTHONPROFILEIMPORTTIME": "1"}).communicate()[1].split())
+    assert "h5py" in imported
+    assert not imported & {"numba", "numpy.ma", "scipy", "matplotlib", "jinja2", "filelock"}
