@@ -79,9 +79,10 @@ class Request:
         network, settings = model.network, self.settings
         scan = Scan(tuple(t._replace(names=listed_names(network, t.names)) for t in self.scan.tables))
         check_free_parameters(network, {*settings, *scan.names})
+        listed = dict(zip(listed_names(network, settings), settings.values()))
         with reading_as_bionetgen(model.as_bionetgen):
             if self.times is None and self.t_end is None:
-                model.check_first_simulation({*listed_names(network, settings), *scan.names})
+                model.check_first_simulation({*listed, *scan.names})
             start, times = self.output_times(None if is_timed else model.times_with(settings))
             protocol, stop = self.experiment(network, model.protocol)
         amounts = self.save_species or not (self.observe or network.observables)
@@ -94,7 +95,7 @@ class Request:
             options=method.resolve(self.options),
             device=self.chosen_device(method),
             replicates=self.replicate_count(scan, method.stochastic),
-            settings=dict(zip(listed_names(network, settings), settings.values())),
+            settings=listed,
             scan=scan,
             outputs=listed_names(network, self.observe, observed=True) or None,
             stop=stop,

@@ -96,7 +96,8 @@ class Scheduler:
         self._species = {species.name: index for index, species in enumerate(network.species)}
         self._groups = {group.name: group for group in network.groups}
         self._constants: list[tuple[int, str, Place]] = []
-        self._events = [self._event(event) for event in protocol.events]
+        self._triggers: dict[int, int] = {}  # the register of each event that has one
+        self._events = [self._event(index, event) for index, event in enumerate(protocol.events)]
         self._assignments = [row for event in protocol.events for row in self._assignments_of(event)]
         division = protocol.division
         kept = kept_species(network, division) if division else set()
@@ -123,9 +124,7 @@ class Scheduler:
         for register, key, place in self._constants:
             if register in changeable:
                 raise _not_constant(key, place)
-        conditions = {index: each.when for index, each in enumerate(self._protocol.events) if each.when}
-        triggers = {index: self._program.compile(_truth(when)) for index, when in conditions.items()}
-        thresholds = find_thresholds(self._program, triggers, changeable)
+        thresholds = find_thresholds(self._program, self._triggers, changeable)
         events = np.array([(*fields, False) for fields in self._events], EVENT)
         events["on_clock"][thresholds.on_clock] = True
         return Schedule(
@@ -141,12 +140,14 @@ class Scheduler:
             initiations=tuple(self._initiations),
         )
 
-    def _event(self, event: Event) -> tuple[int, ...]:
+    def _event(self, index: int, event: Event) -> tuple[int, ...]:
         times = [self._constant(getattr(event, key), key, event.place) for key in ("time", "every", "until")]
         trigger = lapse = NO_FORMULA
         if event.when:
             truth = _truth(event.when)
-            trigger, lapse = (self._formula(each, event.place) for each in (truth, apply("not", truth)))
+            self._triggers[index] = self._register(truth, event.place)
+            trigger = self._program.formula(self._triggers[index])
+            lapse = self._formula(apply("not", truth), event.place)
         return *times, trigger, lapse, event.at_start, event.once, event.persistent, event.values_from_trigger
 
     def _assignments_of(self, event: Event) -> list[tuple[int, int, int, bool]]:
