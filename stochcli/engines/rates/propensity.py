@@ -31,7 +31,12 @@ def mass_action(table: Table, reaction: int, counts: NDArray[Any]) -> float:
 @helper
 def rate_at(table: Table, reaction: int, amounts: NDArray[Any], time: float) -> float:
     """The propensity at any amounts and time, unchecked: it may be negative or NaN."""
-    value = mass_action(table, reaction, amounts)
+    return _times_formula(table, reaction, mass_action(table, reaction, amounts), amounts, time)
+
+
+@helper
+def _times_formula(table: Table, reaction: int, value: float, amounts: NDArray[Any], time: float) -> float:
+    """A mass-action value times the reaction's formula, if it has one. A value of 0 stays 0."""
     formula = table.rate_formula[reaction]
     if formula != NO_FORMULA and value != 0:
         value *= evaluate(table, formula, amounts, time)
@@ -63,11 +68,7 @@ def mass_action_flux(table: Table, reaction: int, amounts: Floats) -> float:
 @helper
 def flux(table: Table, reaction: int, amounts: Floats, time: float) -> float:
     """A reaction's rate at real amounts. It is 0 without a reactant, whatever the formula gives."""
-    value = mass_action_flux(table, reaction, amounts)
-    formula = table.rate_formula[reaction]
-    if formula != NO_FORMULA and value != 0:
-        value *= evaluate(table, formula, amounts, time)
-    return value
+    return _times_formula(table, reaction, mass_action_flux(table, reaction, amounts), amounts, time)
 
 
 @helper
